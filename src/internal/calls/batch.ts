@@ -1,0 +1,185 @@
+import * as Cause from "effect/Cause"
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type { Fields } from "../options/check.ts"
+import { batchLabeller, specOf } from "../options/job.ts"
+import type { Engine } from "../scheduling/engine.ts"
+import { type Owner, type Spec, Ticket } from "../scheduling/ticket.ts"
+import { Waitlist } from "../scheduling/waitlist.ts"
+
+/** Keys and priorities only order the jobs that the pool has seen, so a batch that has them looks further ahead. */
+const ORDERED_WINDOW = 1024
+
+/**
+ * Turns items into jobs, a window at a time, for `map`, `settle` and `mapStream`.
+ *
+ * It runs inside the scheduler's steps and has no fiber of its own. So the job that ends pulls the next
+ * item, and a failure cancels the rest before the pool can start another.
+ */
+export abstract class Batch implements Owner {
+  readonly awaits = true
+  readonly patient = true
+  /** Why the batch was stopped, if it was. */
+  protected failure: Cause.Cause<unknown> | undefined = undefined
+  protected readonly engine: Engine
+  protected readonly changed: Waitlist = new Waitlist()
+  protected unsettled = 0
+  private readonly spec: Spec
+  private readonly context: Context.Context<never>
+  private readonly label: ((ticket: Ticket) => void) | undefined
+  private readonly minWindow: number
+  /** Every unsettled ticket, among settled ones that `forgetSettled` has yet to drop. */
+  private tickets: Array<Ticket> = []
+  /** The items at hand. A stream gives one chunk at a time. */
+  private items: Iterator<unknown> | undefined = undefined
+  private moreToCome = true
+  private pulled = 0
+  private filling = false
+  private waitingForRoom: Ticket | undefined = undefined
+  private stopped = false
+  /** The job whose failure stopped the batch, until the caller has been told. */
+  private culprit: Ticket | undefined = undefined
+
+  /** Throws `InvalidOption`. */
+  constructor(base: Spec, context: Context.Context<never>, given: Fields) {
+    this.engine = base.engine
+    this.spec = specOf(base, given)
+    this.context = context
+    this.label = batchLabeller(given)
+    this.minWindow = typeof given.key === "function" || typeof given.priority === "function" ? ORDERED_WINDOW : 16
+  }
+
+  /** How much of the window is in use. */
+  protected abstract held(): number
+  protected abstract pulling(ticket: Ticket): void
+  protected abstract received(ticket: Ticket): void
+
+  /** Whether every job is over and no more will be made. */
+  get done(): boolean {
+    return this.unsettled === 0 && (this.stopped || (this.items === undefined && !this.moreToCome))
+  }
+
+  /** Gives the batch its next items. */
+  supply(items: Iterable<unknown>, last: boolean): void {
+    this.engine.loop.step(() => {
+      if (this.stopped) return
+      this.items = items[Symbol.iterator]()
+      this.moreToCome = !last
+      this.fill()
+    })
+  }
+
+  /** Waits until the items at hand have all been pulled. */
+  hungry(): Effect.Effect<void> {
+    const isHungry = () => this.items === undefined
+    return Effect.whileLoop({ while: () => !isHungry(), body: () => this.changed.unless(isHungry), step: () => {} })
+  }
+
+  /** Waits until every job is over. */
+  finished(): Effect.Effect<void> {
+    const isDone = () => this.done
+    return Effect.whileLoop({ while: () => !isDone(), body: () => this.changed.unless(isDone), step: () => {} })
+  }
+
+  /** Stops what is left, and waits until it has. */
+  leave(): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      this.engine.loop.step(() => {
+        this.stop(undefined)
+        if (this.culprit !== undefined) this.decline(this.culprit)
+        this.culprit = undefined
+      })
+      return this.finished()
+    })
+  }
+
+  accepted(ticket: Ticket): void {
+    if (ticket === this.waitingForRoom) this.waitingForRoom = undefined
+    this.fill()
+  }
+
+  settled(ticket: Ticket): void {
+    this.unsettled--
+    if (ticket === this.waitingForRoom) this.waitingForRoom = undefined
+    if (this.stopped) this.decline(ticket)
+    else this.received(ticket)
+    this.fill()
+    if (this.unsettled === 0 && this.done) this.changed.release(this.engine.loop)
+  }
+
+  /** Stops the batch because this job did not succeed. */
+  protected failWith(ticket: Ticket, cause: Cause.Cause<unknown>): void {
+    this.culprit = ticket
+    this.stop(cause)
+  }
+
+  /** The batch's failure, for the caller, which thereby takes it. */
+  protected report(failure: Cause.Cause<unknown>): Effect.Effect<never, unknown> {
+    this.culprit = undefined
+    return Effect.failCause(failure)
+  }
+
+  protected decline(ticket: Ticket): void {
+    this.engine.ledger.unclaimed.decline(ticket)
+  }
+
+  protected fill(): void {
+    if (this.filling) return
+    this.filling = true
+    const window = Math.max(this.engine.window(), this.minWindow)
+    while (this.items !== undefined && this.waitingForRoom === undefined && this.held() < window) {
+      let next: IteratorResult<unknown>
+      try {
+        next = this.items.next()
+      } catch (thrown) {
+        this.items = undefined
+        this.stop(Cause.die(thrown))
+        break
+      }
+      if (next.done === true) {
+        this.items = undefined
+        this.changed.release(this.engine.loop)
+      } else if (!this.stopped) {
+        this.submit(next.value)
+      }
+    }
+    this.filling = false
+  }
+
+  private submit(item: unknown): void {
+    const ticket = new Ticket(this.spec, this.context, item, this.pulled++, this)
+    if (this.tickets.length > 2 * this.unsettled + 64) this.forgetSettled()
+    this.tickets.push(ticket)
+    this.unsettled++
+    this.pulling(ticket)
+    try {
+      this.label?.(ticket)
+    } catch (thrown) {
+      return this.engine.ledger.reject(ticket, Exit.die(thrown), true)
+    }
+    this.engine.submit(ticket)
+    if (ticket.state === "arriving") this.waitingForRoom = ticket
+  }
+
+  private forgetSettled(): void {
+    this.tickets = this.tickets.filter((ticket) => ticket.owner !== undefined)
+  }
+
+  private stop(failure: Cause.Cause<unknown> | undefined): void {
+    if (this.stopped) return
+    const { engine, items } = this
+    this.stopped = true
+    this.failure = failure
+    this.items = undefined
+    if (this.unsettled > 0) engine.recall()
+    for (const ticket of this.tickets) engine.cancel(ticket, engine.ledger.stops.cancelled)
+    this.tickets = []
+    try {
+      items?.return?.()
+    } catch (thrown) {
+      engine.loop.log(Effect.logError("The input of a batch threw as it was being closed.", thrown))
+    }
+    this.changed.release(engine.loop)
+  }
+}

@@ -1,0 +1,74 @@
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { InvalidOption, WorkerStartFailed } from "../../Errors.ts"
+import type * as Pool from "../../Pool.ts"
+import { observe } from "../observing/observe.ts"
+import * as check from "../options/check.ts"
+import type { Backend } from "../scheduling/backend.ts"
+import { awaitIdle, closeFromOutside } from "../scheduling/caller.ts"
+import type { Engine } from "../scheduling/engine.ts"
+import { Scheduler } from "../scheduling/scheduler.ts"
+import type { Settings } from "../scheduling/settings.ts"
+import type { Limits, Membership, Spec } from "../scheduling/ticket.ts"
+
+/** The spec of a job that is given no options. */
+export const baseSpec = (
+  engine: Engine,
+  { deadline, retry, timeout }: Limits,
+  group: Membership | undefined,
+  work: unknown,
+  task: string | undefined
+): Spec => ({
+  engine,
+  work,
+  task,
+  timeout,
+  deadline,
+  retry,
+  hooks: undefined,
+  group,
+  sink: undefined,
+  broadcast: undefined
+})
+
+export const closeMode = (mode: unknown): Pool.CloseMode =>
+  check.oneOf("mode", mode ?? "drain", ["drain", "finishRunning", "interrupt"])
+
+/** Makes a scheduler that lasts as long as the scope, and waits for its first `minSize` workers. */
+export const openScheduler = (
+  settings: Settings,
+  backend: (scheduler: Scheduler) => Backend
+): Effect.Effect<Scheduler, WorkerStartFailed, Scope.Scope> =>
+  Effect.gen(function* () {
+    const scheduler = yield* Effect.acquireRelease(
+      Effect.withFiber((fiber) => Effect.succeed(new Scheduler(fiber, settings, backend))),
+      ({ lifecycle }) => lifecycle.finalize()
+    )
+    observe(scheduler, settings, () => scheduler.stats())
+    yield* Effect.onError(scheduler.crew.warmUp(), () => scheduler.lifecycle.close("interrupt"))
+    scheduler.lifecycle.open()
+    return scheduler
+  })
+
+/** The members of a local pool that submit nothing. */
+export const control = (scheduler: Scheduler): Pool.Control & Pool.Resizable => {
+  const { ledger, lifecycle, loop } = scheduler
+  return {
+    pause: Effect.sync(() => loop.step(() => lifecycle.setPaused(true))),
+    resume: Effect.sync(() => loop.step(() => lifecycle.setPaused(false))),
+    resize: (size) =>
+      Effect.map(
+        Effect.try({ try: () => check.positiveInteger("size", size), catch: (error) => error as InvalidOption }),
+        (checked) => loop.step(() => scheduler.resize(checked))
+      ),
+    awaitIdle: awaitIdle(scheduler),
+    close: (mode) =>
+      closeFromOutside(
+        scheduler,
+        Effect.suspend(() => lifecycle.close(closeMode(mode)))
+      ),
+    stats: Effect.sync(() => scheduler.stats()),
+    events: ledger.events.all(),
+    outcomes: ledger.events.outcomes()
+  }
+}

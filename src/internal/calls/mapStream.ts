@@ -1,0 +1,88 @@
+import * as Arr from "effect/Array"
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import type * as Pull from "effect/Pull"
+import * as Stream from "effect/Stream"
+import * as check from "../options/check.ts"
+import { jobFields, jobOptionNames } from "../options/job.ts"
+import type { Spec, Ticket } from "../scheduling/ticket.ts"
+import { Batch } from "./batch.ts"
+
+/** A batch whose results stay in its window until the reader takes them, so a slow reader holds back the input. */
+class Streaming extends Batch {
+  ordered = true
+  /** The input stream's own failure, which follows the results of the items that came before it. */
+  inputFailure: Cause.Cause<unknown> | undefined = undefined
+  /** The next to give out come first. When `ordered`, it has the jobs that are not over too. */
+  private readonly line: Array<Ticket> = []
+
+  protected held(): number {
+    return this.ordered ? this.line.length : this.line.length + this.unsettled
+  }
+
+  protected pulling(ticket: Ticket): void {
+    if (this.ordered) this.line.push(ticket)
+  }
+
+  protected received(ticket: Ticket): void {
+    if (ticket.exit._tag === "Failure") return this.failWith(ticket, ticket.exit.cause)
+    if (!this.ordered) this.line.push(ticket)
+    if (this.line[0] === ticket) this.changed.release(this.engine.loop)
+  }
+
+  readonly pull: Pull.Pull<Arr.NonEmptyArray<unknown>, unknown> = Effect.suspend(() => {
+    const results: Array<unknown> = []
+    for (const { exit, state } of this.line) {
+      if (state !== "succeeded" || exit._tag !== "Success") break
+      results.push(exit.value)
+    }
+    if (Arr.isArrayNonEmpty(results)) {
+      this.line.splice(0, results.length)
+      this.engine.loop.step(() => this.fill())
+      return Effect.succeed(results)
+    }
+    if (!this.done) {
+      return Effect.andThen(
+        this.changed.unless(() => this.done || this.line[0]?.state === "succeeded"),
+        this.pull
+      )
+    }
+    const failure = this.failure ?? this.inputFailure
+    return failure === undefined ? Cause.done() : this.report(failure)
+  })
+}
+
+const optionNames = [...jobOptionNames, "ordered"]
+
+export const mapStream = (
+  base: Spec,
+  input: Iterable<unknown> | Stream.Stream<unknown, unknown>,
+  options: unknown
+): Stream.Stream<unknown, unknown> =>
+  Stream.unwrap(
+    Effect.gen(function* () {
+      const given = jobFields(options, optionNames)
+      const batch = new Streaming(base, yield* Effect.context(), given)
+      batch.ordered = check.optional("ordered", given.ordered, check.boolean) ?? true
+      yield* Effect.addFinalizer(() => batch.leave())
+      if (Stream.isStream(input)) {
+        yield* Stream.runForEachArray(input as Stream.Stream<unknown, unknown>, (items) => {
+          batch.supply(items, false)
+          return batch.hungry()
+        }).pipe(
+          Effect.onExit((exit) =>
+            Effect.sync(() => {
+              if (exit._tag === "Failure") batch.inputFailure = exit.cause
+              batch.supply([], true)
+            })
+          ),
+          Effect.forkScoped
+        )
+        // Finalizers run in reverse, and the jobs should not carry on while the input is being closed.
+        yield* Effect.addFinalizer(() => batch.leave())
+      } else {
+        batch.supply(input, true)
+      }
+      return Stream.fromPull(Effect.succeed(batch.pull))
+    })
+  )

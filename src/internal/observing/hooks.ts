@@ -1,0 +1,76 @@
+import * as Cause from "effect/Cause"
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import { type Frame, withFrame } from "../frame.ts"
+import type { Loop } from "../scheduling/loop.ts"
+import type { Attempt, Hooks, Ticket } from "../scheduling/ticket.ts"
+import { Backlog } from "./backlog.ts"
+
+interface Call {
+  readonly name: keyof Hooks
+  readonly hook: (argument: never) => Effect.Effect<unknown, unknown>
+  readonly argument: { readonly id: string }
+  readonly context: Context.Context<never>
+}
+
+const hookFor = ({ exit }: Ticket): keyof Hooks =>
+  exit._tag === "Success" ? "onSuccess" : Cause.hasDies(exit.cause) ? "onDefect" : "onError"
+
+/** Runs the hooks of a pool and of its jobs, one at a time and in order, on fibers that no job waits for. */
+export class HookRunner {
+  /** No hook is running or waiting to. */
+  idle = true
+  private readonly loop: Loop
+  private readonly ofPool: Hooks | undefined
+  private readonly backlog: Backlog<Call>
+  private frame: Frame | undefined = undefined
+
+  constructor(loop: Loop, ofPool: Hooks | undefined) {
+    this.loop = loop
+    this.ofPool = ofPool
+    this.backlog = new Backlog(loop, "this pool's hooks")
+  }
+
+  isRunning(frame: Frame | undefined): boolean {
+    return frame !== undefined && frame === this.frame
+  }
+
+  started(attempt: Attempt): void {
+    const ticket = attempt.ticket
+    if (this.ofPool?.onStart || ticket.spec.hooks?.onStart) this.call("onStart", ticket, attempt.info())
+  }
+
+  settled(ticket: Ticket): void {
+    if (this.ofPool === undefined && ticket.spec.hooks === undefined) return
+    const name = hookFor(ticket)
+    if (this.ofPool?.[name] === undefined && ticket.spec.hooks?.[name] === undefined) return
+    if (name !== "onSuccess") ticket.extra().takers++
+    this.call(name, ticket, ticket.outcome())
+  }
+
+  /** The job's hook sees the submitter's services, and the pool's hook those of `make`. */
+  private call(name: keyof Hooks, ticket: Ticket, argument: Call["argument"]): void {
+    const ofJob = ticket.spec.hooks?.[name]
+    const ofPool = this.ofPool?.[name]
+    if (ofJob !== undefined) this.backlog.push({ name, hook: ofJob, argument, context: ticket.context })
+    if (ofPool !== undefined) this.backlog.push({ name, hook: ofPool, argument, context: this.loop.context })
+    if (this.idle) this.drain()
+  }
+
+  private drain(): void {
+    this.idle = this.backlog.isEmpty
+    if (this.idle) return
+    const calls = Effect.suspend(() => Effect.forEach(this.backlog.takeAll(), this.run, { discard: true }))
+    this.loop.fork(Effect.andThen(Effect.yieldNow, calls), () => this.drain())
+  }
+
+  private readonly run = ({ argument, context, hook, name }: Call): Effect.Effect<unknown> => {
+    this.frame = { describe: () => undefined }
+    const logged = Effect.catchCause(
+      Effect.suspend(() => hook(argument as never)),
+      (cause) => Effect.logError(`The ${name} hook of job ${argument.id} failed.`, cause)
+    )
+    const done = Effect.sync(() => (this.frame = undefined))
+    return Effect.andThen(Effect.setContext(logged, withFrame(context, this.frame)), done)
+  }
+}

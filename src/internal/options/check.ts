@@ -1,0 +1,91 @@
+/**
+ * Checks of single options. Each returns the value in the form that the pool uses, or throws `InvalidOption`.
+ */
+import * as Duration from "effect/Duration"
+import * as Formatter from "effect/Formatter"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import { InvalidOption } from "../../Errors.ts"
+
+export type Fields = { readonly [option: string]: unknown }
+
+export const show = (value: unknown): string => {
+  const text = typeof value === "function" ? "a function" : Formatter.format(value)
+  return text.length > 120 ? `${text.slice(0, 120)}…` : text
+}
+
+export const invalidOption = (option: string, expected: string, value: unknown): InvalidOption =>
+  new InvalidOption({ option, expected, received: show(value) })
+
+export const invalid = (option: string, expected: string, value: unknown): never => {
+  throw invalidOption(option, expected, value)
+}
+
+export const optional = <A>(
+  option: string,
+  value: unknown,
+  check: (option: string, value: unknown) => A
+): A | undefined => (value === undefined ? undefined : check(option, value))
+
+export const integer = (option: string, value: unknown, min: number): number =>
+  Number.isSafeInteger(value) && (value as number) >= min
+    ? (value as number)
+    : invalid(option, `a whole number of at least ${min}`, value)
+
+export const positiveInteger = (option: string, value: unknown): number => integer(option, value, 1)
+
+export const naturalNumber = (option: string, value: unknown): number => integer(option, value, 0)
+
+export const number = (option: string, value: unknown): number =>
+  typeof value === "number" && !Number.isNaN(value) ? value : invalid(option, "a number", value)
+
+export const string = (option: string, value: unknown): string =>
+  typeof value === "string" ? value : invalid(option, "a string", value)
+
+export const boolean = (option: string, value: unknown): boolean =>
+  typeof value === "boolean" ? value : invalid(option, "true or false", value)
+
+export const oneOf = <const A extends string>(option: string, value: unknown, choices: ReadonlyArray<A>): A =>
+  choices.includes(value as A) ? (value as A) : invalid(option, `one of ${choices.map(show).join(", ")}`, value)
+
+export const callable = <F>(option: string, value: unknown): F =>
+  typeof value === "function" ? (value as F) : invalid(option, "a function", value)
+
+const units = ["weeks", "days", "hours", "minutes", "seconds", "milliseconds", "microseconds", "nanoseconds"]
+
+/** Effect reads `NaN` and an object of unknown units as zero, which would pass for a very short time. */
+const readsAsZero = (value: unknown): boolean => {
+  if (Duration.isDuration(value)) return false
+  if (Array.isArray(value)) return value.some(Number.isNaN)
+  if (!Predicate.isObject(value)) return Number.isNaN(value)
+  const entries = Object.entries(value)
+  return entries.length === 0 || entries.some(([unit, amount]) => !units.includes(unit) || Number.isNaN(amount))
+}
+
+/** A duration of zero or more, in milliseconds. It may be infinite. */
+export const millis = (option: string, value: unknown): number => {
+  const duration = readsAsZero(value) ? undefined : Option.getOrUndefined(Duration.fromInput(value as Duration.Input))
+  const result = duration === undefined ? -1 : Duration.toMillis(duration)
+  return result >= 0 ? result : invalid(option, 'a duration of zero or more, such as "5 seconds"', value)
+}
+
+export const positiveMillis = (option: string, value: unknown): number => {
+  const result = millis(option, value)
+  return result > 0 && result < Infinity ? result : invalid(option, "a finite duration above zero", value)
+}
+
+/** A time limit, where infinity means none. */
+export const limit = (option: string, value: unknown, otherwise: number | undefined): number | undefined => {
+  const result = value === undefined ? otherwise : millis(option, value)
+  return result === Infinity ? undefined : result
+}
+
+/** An object that has no options but these, so that a misspelt one is not ignored. `option` is empty at the top level. */
+export const fields = (option: string, value: unknown, known: ReadonlyArray<string>): Fields => {
+  if (!Predicate.isObject(value)) return invalid(option || "options", "an object", value)
+  for (const name in value) {
+    if (known.includes(name) || value[name] === undefined) continue
+    invalid(option ? `${option}.${name}` : name, `no such option here (there are: ${known.join(", ")})`, value[name])
+  }
+  return value
+}

@@ -1,0 +1,100 @@
+import * as Effect from "effect/Effect"
+import type * as Job from "../../Job.ts"
+import type { CommonSettings, Settings } from "../scheduling/settings.ts"
+import * as check from "./check.ts"
+import { hookNames, hooksOf, limitNames, limitsOf } from "./job.ts"
+
+export const commonOptionNames: ReadonlyArray<string> = [
+  "name",
+  "metrics",
+  "tracing",
+  "rateLimit",
+  ...limitNames,
+  ...hookNames
+]
+
+export const localOptionNames: ReadonlyArray<string> = [
+  ...commonOptionNames,
+  "queue",
+  "whenReady",
+  "routing",
+  "idleTimeout",
+  "minSize",
+  "gracePeriod"
+]
+
+/** Asks Node without importing from it, so that the package also bundles for a browser. */
+const availableCores = (): number =>
+  globalThis.process?.getBuiltinModule?.("node:os").availableParallelism() ??
+  globalThis.navigator?.hardwareConcurrency ??
+  1
+
+/** FNV-1a, with the high bits folded in, as its low bits alone spread similar keys badly. */
+export const hashKey = (key: Job.Key): number => {
+  const text = String(key)
+  let hash = 0x811c9dc5
+  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193)
+  return (hash ^ (hash >>> 15)) >>> 0
+}
+
+const router = (routing: unknown): Settings["router"] => {
+  if (typeof routing === "function") return routing as Settings["router"]
+  if (routing === undefined || routing === "any") return undefined
+  if (routing === "sticky") return (key, size) => hashKey(key) % size
+  return check.invalid("routing", '"any", "sticky" or a function (key, size) => workerId', routing)
+}
+
+const metricWord = (option: string, value: unknown): string =>
+  typeof value === "string" && /^[a-zA-Z_][a-zA-Z0-9_]*$/.test(value)
+    ? value
+    : check.invalid(option, "letters, digits and underscores, not starting with a digit", value)
+
+const metrics = (value: unknown): CommonSettings["metrics"] => {
+  if (value === undefined || value === false) return undefined
+  const { namespace, subsystem } =
+    value === true ? ({} as check.Fields) : check.fields("metrics", value, ["namespace", "subsystem"])
+  return {
+    namespace: check.optional("metrics.namespace", namespace, metricWord),
+    subsystem: check.optional("metrics.subsystem", subsystem, metricWord)
+  }
+}
+
+const rateLimit = (option: string, value: unknown): CommonSettings["rateLimit"] => {
+  const { limit, per } = check.fields(option, value, ["limit", "per"])
+  return { limit: check.positiveInteger("rateLimit.limit", limit), per: check.positiveMillis("rateLimit.per", per) }
+}
+
+export const commonSettings = (given: check.Fields): CommonSettings => ({
+  ...limitsOf(given, undefined),
+  name: check.optional("name", given.name, check.string),
+  metrics: metrics(given.metrics),
+  tracing: check.optional("tracing", given.tracing, check.boolean) ?? false,
+  hooks: hooksOf(given),
+  rateLimit: check.optional("rateLimit", given.rateLimit, rateLimit)
+})
+
+export const localSettings = (
+  givenSize: unknown,
+  given: check.Fields,
+  defaults: Pick<Settings, "minSize" | "idleTimeout">
+): Settings => {
+  const size = check.optional("size", givenSize, check.positiveInteger) ?? availableCores()
+  const minSize = check.optional("minSize", given.minSize, check.naturalNumber) ?? defaults.minSize
+  if (minSize > size) check.invalid("minSize", `at most the size, ${size}`, minSize)
+  const { capacity = Infinity, whenFull = "wait" } = check.fields("queue", given.queue ?? {}, ["capacity", "whenFull"])
+  if (given.whenReady !== undefined && !Effect.isEffect(given.whenReady)) {
+    check.invalid("whenReady", "an Effect", given.whenReady)
+  }
+  return {
+    ...commonSettings(given),
+    size,
+    minSize,
+    concurrency: check.optional("concurrency", given.concurrency, check.positiveInteger) ?? 1,
+    capacity: capacity === Infinity ? Infinity : check.naturalNumber("queue.capacity", capacity),
+    whenFull: check.oneOf("queue.whenFull", whenFull, ["wait", "reject", "dropOldest"]),
+    whenReady: given.whenReady as Settings["whenReady"],
+    router: router(given.routing),
+    idleTimeout: check.limit("idleTimeout", given.idleTimeout, defaults.idleTimeout),
+    gracePeriod: check.optional("gracePeriod", given.gracePeriod, check.millis) ?? 0
+  }
+}

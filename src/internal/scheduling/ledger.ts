@@ -1,0 +1,171 @@
+import type * as Pool from "../../Pool.ts"
+import { Events } from "../observing/events.ts"
+import { HookRunner } from "../observing/hooks.ts"
+import { Unclaimed } from "../observing/unclaimed.ts"
+import type { Loop } from "./loop.ts"
+import { Stops } from "./stops.ts"
+import type { AnyExit, Attempt, Hooks, Tally, Ticket } from "./ticket.ts"
+import { Waitlist } from "./waitlist.ts"
+
+/** Follows a pool's jobs. It is called inside the step that makes each change, and must not throw or wait. */
+export interface Watcher {
+  accepted?(ticket: Ticket): void
+  started?(attempt: Attempt): void
+  retrying?(attempt: Attempt, failure: AnyExit): void
+  /** The ticket still has its context. */
+  settled?(ticket: Ticket): void
+  rejected?(ticket: Ticket): void
+  /** A worker crashed, was killed or was recycled. */
+  workerReplaced?(): void
+  closed?(): void
+}
+
+/** Which jobs a pool has, what became of the others, and who is told. It decides nothing. */
+export class Ledger {
+  readonly stops: Stops = new Stops()
+  readonly unclaimed: Unclaimed
+  readonly hooks: HookRunner
+  readonly events: Events
+  /** Released whenever no job is unsettled at the end of a step. */
+  readonly idle: Waitlist = new Waitlist()
+  /** Replaced and never changed, so that a watcher can leave while it is being told. */
+  watchers: ReadonlyArray<Watcher> = []
+  /** The head of the list of unsettled jobs, in order of acceptance. */
+  oldest: Ticket | undefined = undefined
+  queued = 0
+  running = 0
+  retrying = 0
+  private newest: Ticket | undefined = undefined
+  private readonly loop: Loop
+  private lastId = 0
+  private submitted = 0
+  private succeeded = 0
+  private failed = 0
+  private cancelled = 0
+  private rejected = 0
+
+  constructor(loop: Loop, hooks: Hooks | undefined) {
+    this.loop = loop
+    this.unclaimed = new Unclaimed(loop)
+    this.hooks = new HookRunner(loop, hooks)
+    this.events = new Events(loop, this)
+  }
+
+  /** Returns a function that ends the watching. */
+  watch(watcher: Watcher): () => void {
+    this.watchers = [...this.watchers, watcher]
+    return () => {
+      this.watchers = this.watchers.filter((other) => other !== watcher)
+    }
+  }
+
+  /** Counts a new job as queued. Its `queueTime` must hold the time of submission. */
+  accept(ticket: Ticket): void {
+    ticket.id = ++this.lastId
+    ticket.state = "ready"
+    this.submitted++
+    this.queued++
+    ticket.older = this.newest
+    if (this.newest === undefined) this.oldest = ticket
+    else this.newest.newer = ticket
+    this.newest = ticket
+    for (const watcher of this.watchers) watcher.accepted?.(ticket)
+  }
+
+  /** Counts a queued job as running. */
+  start(attempt: Attempt): void {
+    const ticket = attempt.ticket
+    if (ticket.attempt === undefined) ticket.queueTime = Math.max(0, attempt.startedAt - ticket.queueTime)
+    ticket.attempt = attempt
+    ticket.state = "running"
+    this.queued--
+    this.running++
+    this.hooks.started(attempt)
+    for (const watcher of this.watchers) watcher.started?.(attempt)
+  }
+
+  /** Counts a running job as in back-off. */
+  backOff(ticket: Ticket): void {
+    this.uncount(ticket)
+    ticket.state = "retrying"
+    this.retrying++
+  }
+
+  /** Counts a job that is running or in back-off as queued. */
+  requeue(ticket: Ticket): void {
+    this.uncount(ticket)
+    ticket.state = "ready"
+    this.queued++
+  }
+
+  /** The one place where an accepted job ends. */
+  settle(ticket: Ticket, exit: AnyExit, tally: Tally): void {
+    this.uncount(ticket)
+    if (tally === "succeeded") this.succeeded++
+    else if (tally === "failed") this.failed++
+    else this.cancelled++
+
+    const { newer, older } = ticket
+    if (older === undefined) this.oldest = newer
+    else older.newer = newer
+    if (newer === undefined) this.newest = older
+    else newer.older = older
+    ticket.older = ticket.newer = undefined
+
+    ticket.state = tally
+    ticket.value = exit
+    if (ticket.attempt === undefined) ticket.queueTime = Math.max(0, this.loop.now() - ticket.queueTime)
+    this.hooks.settled(ticket)
+    for (const watcher of this.watchers) watcher.settled?.(ticket)
+    if (tally !== "succeeded") this.unclaimed.settled(ticket)
+    this.tell(ticket)
+  }
+
+  /** Ends a job that was never accepted. One whose submitter gave up waiting is not counted. */
+  reject(ticket: Ticket, exit: AnyExit, counted: boolean): void {
+    ticket.id = ++this.lastId
+    ticket.state = "rejected"
+    ticket.value = exit
+    ticket.queueTime = 0
+    if (counted) {
+      this.rejected++
+      for (const watcher of this.watchers) watcher.rejected?.(ticket)
+    }
+    this.tell(ticket)
+  }
+
+  /** Every unsettled job, oldest first, as of now. */
+  unsettled(): Array<Ticket> {
+    const tickets: Array<Ticket> = []
+    for (let ticket = this.oldest; ticket !== undefined; ticket = ticket.newer) tickets.push(ticket)
+    return tickets
+  }
+
+  counts(): Omit<Pool.Stats, "state" | "size" | "workers"> {
+    const { cancelled, failed, queued, rejected, retrying, running, submitted, succeeded } = this
+    return { queued, running, retrying, submitted, succeeded, failed, cancelled, rejected }
+  }
+
+  /** Logs the failures that nobody took, and ends the streams. */
+  close(): void {
+    this.unclaimed.close()
+    for (const watcher of this.watchers) watcher.closed?.()
+    this.events.closed = true
+  }
+
+  private uncount(ticket: Ticket): void {
+    if (ticket.state === "running") this.running--
+    else if (ticket.state === "retrying") this.retrying--
+    else this.queued--
+  }
+
+  private tell(ticket: Ticket): void {
+    const owner = ticket.owner
+    ticket.owner = undefined
+    ticket.context = this.loop.context
+    ticket.extras?.joiners?.release(this.loop)
+    // A batch must hear of its own failure before it hears of the cancellations that this causes in its group.
+    owner?.settled(ticket)
+    ticket.spec.group?.settled(ticket)
+  }
+}

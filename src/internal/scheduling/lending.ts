@@ -1,0 +1,210 @@
+/**
+ * Lets a job wait for other jobs of its own pool without deadlock. While it waits it lends its worker to
+ * one of them at a time, which may lend it on. The chain holds one seat until the last of it has stopped.
+ */
+import * as Effect from "effect/Effect"
+import type { Scheduler } from "./scheduler.ts"
+import type { Attempt, Ticket } from "./ticket.ts"
+
+/** A running job waits for `ticket`. The waits of one job are a list in order of rank. */
+export class Wait {
+  readonly waiter: Attempt
+  readonly ticket: Ticket
+  previous: Wait | undefined = undefined
+  next: Wait | undefined = undefined
+
+  constructor(waiter: Attempt, ticket: Ticket) {
+    this.waiter = waiter
+    this.ticket = ticket
+  }
+}
+
+export class Loan {
+  lender: Attempt | undefined = undefined
+  borrower: Attempt | undefined = undefined
+  first: Wait | undefined = undefined
+  last: Wait | undefined = undefined
+}
+
+const loanOf = (attempt: Attempt): Loan => (attempt.loan ??= new Loan())
+
+const link = (wait: Wait): void => {
+  const loan = loanOf(wait.waiter)
+  let before = loan.last
+  while (before !== undefined && wait.ticket.outranks(before.ticket)) before = before.previous
+  wait.previous = before
+  wait.next = before === undefined ? loan.first : before.next
+  if (before === undefined) loan.first = wait
+  else before.next = wait
+  if (wait.next === undefined) loan.last = wait
+  else wait.next.previous = wait
+}
+
+const unlink = ({ next, previous, waiter }: Wait): void => {
+  if (previous === undefined) waiter.loan!.first = next
+  else previous.next = next
+  if (next === undefined) waiter.loan!.last = previous
+  else next.previous = previous
+}
+
+/** The jobs that wait for this one, directly or through others. */
+const ancestorsOf = (ticket: Ticket): Set<Ticket> => {
+  const found = new Set<Ticket>([ticket])
+  for (const each of found) for (const wait of each.extras?.waits ?? []) found.add(wait.waiter.ticket)
+  found.delete(ticket)
+  return found
+}
+
+/** Whether another job on the same seat is in this job's group, so that the two count as one there too. */
+export const sharesGroupSeat = (attempt: Attempt): boolean => {
+  const group = attempt.ticket.spec.group
+  for (let other = attempt.loan?.lender; other; other = other.loan!.lender) {
+    if (other.ticket.spec.group === group) return true
+  }
+  for (let other = attempt.loan?.borrower; other; other = other.loan!.borrower) {
+    if (other.ticket.spec.group === group) return true
+  }
+  return false
+}
+
+export const deadlock = (): Error =>
+  new Error(
+    "Deadlock: this job waits for a job that cannot end before it does, through a cycle of keys or joins. " +
+      "Take keys in one order, or submit the job and do not wait for it."
+  )
+
+export class Lending {
+  /** Running jobs that wait, and have nobody on their seat. */
+  readonly lenders: Set<Attempt> = new Set()
+  private readonly scheduler: Scheduler
+
+  constructor(scheduler: Scheduler) {
+    this.scheduler = scheduler
+  }
+
+  /** Records a wait. Returns `undefined` and records nothing if it could never end. */
+  wait(waiter: Attempt, ticket: Ticket): Wait | undefined {
+    const wait = new Wait(waiter, ticket)
+    ;(ticket.extra().waits ??= []).push(wait)
+    link(wait)
+    this.review(waiter)
+    if (!this.dependsOn(ticket, waiter.ticket)) return wait
+    this.endWait(wait)
+    return undefined
+  }
+
+  /** Runs `wait` with the waiter's worker on offer to these jobs. */
+  during(waiter: Attempt, tickets: ReadonlyArray<Ticket>, wait: Effect.Effect<void>): Effect.Effect<void> {
+    const loop = this.scheduler.loop
+    const waits: Array<Wait | undefined> = []
+    const begin = Effect.suspend(() => {
+      loop.step(() => {
+        for (const ticket of tickets) if (!ticket.isSettled && waiter.slot) waits.push(this.wait(waiter, ticket))
+      })
+      return waits.includes(undefined) ? Effect.die(deadlock()) : wait
+    })
+    return Effect.ensuring(
+      begin,
+      Effect.sync(() => loop.step(() => waits.forEach((each) => each && this.endWait(each))))
+    )
+  }
+
+  private endWait(wait: Wait): void {
+    const waits = wait.ticket.extras!.waits!
+    const at = waits.lastIndexOf(wait)
+    if (at < 0) return
+    waits.splice(at, 1)
+    unlink(wait)
+    this.review(wait.waiter)
+  }
+
+  /** The job has settled, so nobody waits for it any more. */
+  settled(waits: Array<Wait>): void {
+    while (waits.length > 0) this.endWait(waits[waits.length - 1]!)
+  }
+
+  reranked(ticket: Ticket): void {
+    for (const wait of ticket.extras?.waits ?? []) {
+      unlink(wait)
+      link(wait)
+    }
+  }
+
+  borrow(borrower: Attempt, lender: Attempt): void {
+    loanOf(borrower).lender = lender
+    loanOf(lender).borrower = borrower
+    this.lenders.delete(lender)
+  }
+
+  /** Takes a stopped attempt out of its chain. Returns whether others still hold the seat. */
+  leave(attempt: Attempt, loan: Loan, seats: Array<Attempt>): boolean {
+    while (loan.first !== undefined) this.endWait(loan.first)
+    const { borrower, lender } = loan
+    attempt.loan = undefined
+    if (borrower !== undefined) borrower.loan!.lender = lender
+    if (lender !== undefined) {
+      lender.loan!.borrower = borrower
+      this.review(lender)
+    } else if (borrower !== undefined) {
+      seats[seats.indexOf(attempt)] = borrower
+    }
+    return lender !== undefined || borrower !== undefined
+  }
+
+  /** Starts a job on the seat of each lender that has one to start. */
+  lend(): void {
+    const { loop, queue, rate } = this.scheduler
+    for (const lender of this.lenders) {
+      if (this.scheduler.interrupted()) return
+      const ticket = this.borrowerFor(lender)
+      if (ticket === undefined) continue
+      if (rate?.permits() === false || !loop.mayStart()) return
+      queue.remove(ticket)
+      this.scheduler.start(ticket, lender.slot!, lender)
+    }
+  }
+
+  private review(attempt: Attempt): void {
+    const loan = attempt.loan!
+    if (loan.first !== undefined && loan.borrower === undefined) this.lenders.add(attempt)
+    else this.lenders.delete(attempt)
+  }
+
+  /** The best awaited job that can start or, for one that is behind its key, the job that holds it up. */
+  private borrowerFor(lender: Attempt): Ticket | undefined {
+    const queue = this.scheduler.queue
+    for (let wait = lender.loan!.first; wait !== undefined; wait = wait.next) {
+      const ticket = wait.ticket
+      if (ticket.state === "ready") return ticket
+      if (ticket.state !== "blocked") continue
+      const lane = queue.keys.laneOf(ticket)!
+      const holder = lane.holders[lane.holders.length - 1]!
+      if (holder.state === "ready") return holder
+      if (!ancestorsOf(ticket).has(holder)) continue
+      // The holder waits for jobs with its own key. They pass it, in the order of their submission.
+      let first = lane.first!
+      while (first.extras?.waits === undefined || !ancestorsOf(first).has(holder)) first = first.next!
+      queue.makeReady(lane.grant(first))
+      return first
+    }
+    return undefined
+  }
+
+  /** Whether `ticket` cannot settle before `target` has. */
+  private dependsOn(ticket: Ticket, target: Ticket): boolean {
+    if (ticket.state === "ready") return false
+    const needed = new Set<Ticket>([ticket])
+    for (const each of needed) {
+      if (each === target) return true
+      if (each.state === "running") {
+        for (let wait = each.attempt!.loan?.first; wait !== undefined; wait = wait.next) needed.add(wait.ticket)
+      } else if (each.state === "blocked") {
+        const ancestors = ancestorsOf(each)
+        for (const holder of this.scheduler.queue.keys.laneOf(each)!.holders) {
+          if (!ancestors.has(holder)) needed.add(holder)
+        }
+      }
+    }
+    return false
+  }
+}

@@ -1,0 +1,43 @@
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import { WorkerStartFailed } from "../../Errors.ts"
+import type * as TaskGroup from "../../TaskGroup.ts"
+import { buildFresh, ownServices } from "../fibers/services.ts"
+
+export type Handlers = { readonly [task: string]: ((payload: unknown) => unknown) | undefined }
+
+/** What `toLayer` provides: the handlers, and the services that there were when they were made. */
+export interface Built {
+  readonly handlers: Handlers
+  readonly services: Context.Context<never>
+}
+
+export const handlersKey = (group: string): Context.Service<Built, Built> =>
+  Context.Service<Built>(`effect-workpool/${group}/Handlers`)
+
+/** Builds one worker's handlers. The services that it returns are those of the Layer alone. */
+export const buildHandlers = (
+  group: TaskGroup.Any,
+  layer: Layer.Layer<never, unknown>,
+  data: unknown
+): Effect.Effect<Built, unknown, Scope.Scope> =>
+  Effect.gen(function* () {
+    const ambient = yield* Effect.context<never>()
+    const provided = yield* Effect.provideContext(
+      buildFresh(layer),
+      Context.makeUnsafe(new Map([[group.Data.key, data]]))
+    )
+    const built = Context.getOrUndefined(provided, handlersKey(group.name))
+    if (built === undefined) {
+      const detail = `its Layer has no handlers for the group "${group.name}". Make them with that group's toLayer.`
+      return yield* new WorkerStartFailed({ reason: "wrongGroup", detail })
+    }
+    const missing = group.tasks.find(({ name }) => typeof built.handlers[name] !== "function")
+    if (missing !== undefined) {
+      const detail = `it has no handler for the task "${missing.name}". Add one to ${group.name}.toLayer.`
+      return yield* new WorkerStartFailed({ reason: "missingTask", detail })
+    }
+    return { handlers: built.handlers, services: ownServices(built.services, ambient) }
+  })

@@ -1,0 +1,47 @@
+import { MessageChannel, receiveMessageOnPort, type Transferable, Worker } from "node:worker_threads"
+import { LINK } from "../wire/protocol.ts"
+import type { Death, Launcher } from "./launcher.ts"
+
+/**
+ * Runs before the entry file, as a script or as a module, whichever the parent's flags make it. It registers
+ * tsx itself because `--import` does not reach a thread on Node 20.
+ */
+const bootstrap = `{
+  const { workerData: { port, entry } } = process.getBuiltinModule("node:worker_threads")
+  globalThis[Symbol.for("${LINK}")] = { _tag: "Thread", port }
+  const load = async () => {
+    if (entry.tsx) for (const api of [entry.tsx.cjs, entry.tsx.esm]) (await import(api)).register()
+    await import(entry.url)
+  }
+  load().catch((error) => process.nextTick(() => { throw error }))
+}`
+
+export const threads: Launcher = {
+  sharesMemory: true,
+  launch({ entry, env, execArgv, resourceLimits }, message, died) {
+    // A channel of its own leaves `parentPort` to the worker's code.
+    const { port1: port, port2 } = new MessageChannel()
+    const worker = new Worker(bootstrap, {
+      eval: true,
+      workerData: { port: port2, entry },
+      transferList: [port2],
+      ...(env && { env }),
+      ...(execArgv && { execArgv: [...execArgv] }),
+      ...(resourceLimits && { resourceLimits })
+    })
+    const receive = () => receiveMessageOnPort(port)?.message
+    let uncaught: Death["uncaught"]
+    port.on("message", message)
+    worker.on("error", (error) => (uncaught ??= { error }))
+    worker.on("exit", (exitCode) => {
+      for (let last = receive(); last !== undefined; last = receive()) message(last)
+      port.close()
+      died({ exitCode, signal: undefined, uncaught })
+    })
+    return {
+      send: (sent, transfer) => port.postMessage(sent, transfer as Array<Transferable>),
+      receive,
+      kill: () => void worker.terminate()
+    }
+  }
+}

@@ -1,0 +1,144 @@
+/**
+ * Derives, from any schema, one whose encoded side survives structured clone.
+ *
+ * Plain encoding leaves class instances such as `Option` and `URL` in place, which a clone strips, and the
+ * JSON codec turns bytes into text. This follows the links that declarations carry only for what a clone
+ * cannot copy, and leaves numbers, bigints, dates and binary data as they are.
+ */
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import * as AST from "effect/SchemaAST"
+import * as SchemaTransformation from "effect/SchemaTransformation"
+
+/** The keys of the envelope that says which member of a union a value is. */
+export const MEMBER = "~member"
+export const VALUE = "~value"
+
+const clonedAsTheyAre = new Set(["Uint8Array", "Date", "RegExp", "File"].map((name) => `effect/schema/${name}`))
+
+const changed = <A extends AST.AST>(ast: A, changes: Partial<A>): A =>
+  Object.assign(Object.create(Object.getPrototypeOf(ast)), ast, changes)
+
+const mapLastLink = (ast: AST.AST, encoding: AST.Encoding, f: (to: AST.AST) => AST.AST): AST.AST => {
+  const last = encoding.at(-1)!
+  const to = f(last.to)
+  if (to === last.to) return ast
+  const links = [...encoding.slice(0, -1), new AST.Link(to, last.transformation)]
+  return changed(ast, { encoding: links as unknown as AST.Encoding })
+}
+
+/** Gives a node its first link. An optional key must be optional at the far end of the link too. */
+const linked = (ast: AST.AST, link: AST.Link): AST.AST => {
+  const context = ast.context && new AST.Context(ast.context.isOptional, ast.context.isMutable)
+  const keyed = (to: AST.AST): AST.AST => {
+    const inner = to.encoding === undefined ? to : mapLastLink(to, to.encoding, keyed)
+    return changed(inner, { context })
+  }
+  return changed(ast, { encoding: [new AST.Link(context ? keyed(link.to) : link.to, link.transformation)] })
+}
+
+const via = (to: AST.AST, encode: (value: never) => unknown, decode: (encoded: never) => unknown): AST.Link =>
+  new AST.Link(to, SchemaTransformation.transform<unknown, unknown>({ encode, decode } as never))
+
+const declaration = (ast: AST.Declaration): AST.AST => {
+  const { representation, toCodec, toCodecJson } = ast.annotations ?? {}
+  if (Predicate.hasProperty(representation, "id") && clonedAsTheyAre.has(representation.id as string)) return ast
+  const getLink = toCodec ?? toCodecJson
+  const link: AST.Link | undefined = Predicate.isFunction(getLink)
+    ? getLink(ast.typeParameters.map((parameter) => Schema.make(parameter)))
+    : undefined
+  if (link === undefined) return ast
+  // The link encodes the type parameters, so the declaration itself only checks them.
+  const checked = changed(ast, { typeParameters: ast.typeParameters.map(AST.toType) })
+  return linked(checked, new AST.Link(transportAst(link.to), link.transformation))
+}
+
+/** A `URL` and a string are both strings once encoded, so members that are transformed travel with their position. */
+const union = (ast: AST.Union): AST.AST => {
+  const types = ast.types.map(transportAst)
+  if (types.every((member) => AST.toEncoded(member) === member)) return ast
+  const enveloped = types.map((member, position) => {
+    const envelope = Schema.Struct({ [MEMBER]: Schema.Literal(position), [VALUE]: Schema.Unknown })
+    const link = via(
+      envelope.ast,
+      (value) => ({ [MEMBER]: position, [VALUE]: value }),
+      (encoded) => encoded[VALUE]
+    )
+    return atEncodedEnd(member, link)
+  })
+  return changed(ast, { types: enveloped })
+}
+
+const atEncodedEnd = (ast: AST.AST, link: AST.Link): AST.AST =>
+  changed(ast, { encoding: [...(ast.encoding ?? []), link] as unknown as AST.Encoding })
+
+const derive = (ast: AST.AST): AST.AST => {
+  if (ast.encoding !== undefined) return mapLastLink(ast, ast.encoding, transportAst)
+  switch (ast._tag) {
+    case "Declaration":
+      return declaration(ast)
+    case "Union":
+      return union(ast)
+    case "Symbol":
+      return linked(ast, via(AST.string, Symbol.keyFor, Symbol.for))
+    case "UniqueSymbol":
+      return linked(
+        ast,
+        via(
+          Schema.Null.ast,
+          () => null,
+          () => ast.symbol
+        )
+      )
+    case "Suspend":
+      return new AST.Suspend(() => transportAst(ast.thunk()), ast.annotations, undefined, undefined, ast.context)
+    case "Arrays": {
+      const elements = AST.mapOrSame(ast.elements, transportAst)
+      const rest = AST.mapOrSame(ast.rest, transportAst)
+      return elements === ast.elements && rest === ast.rest ? ast : changed(ast, { elements, rest })
+    }
+    case "Objects": {
+      const propertySignatures = AST.mapOrSame(ast.propertySignatures, (property) => {
+        const type = transportAst(property.type)
+        return type === property.type ? property : new AST.PropertySignature(property.name, type)
+      })
+      const indexSignatures = AST.mapOrSame(ast.indexSignatures, (index) => {
+        const type = transportAst(index.type)
+        return type === index.type ? index : new AST.IndexSignature(index.parameter, type)
+      })
+      const same = propertySignatures === ast.propertySignatures && indexSignatures === ast.indexSignatures
+      return same ? ast : changed(ast, { propertySignatures, indexSignatures })
+    }
+    default:
+      return ast
+  }
+}
+
+const derived = new WeakMap<AST.AST, AST.AST>()
+
+export const transportAst = (ast: AST.AST): AST.AST => {
+  let result = derived.get(ast)
+  if (result === undefined) derived.set(ast, (result = derive(ast)))
+  return result
+}
+
+export interface Survey {
+  /** The property names that encoded values have, as far as the schema says without recursing. */
+  readonly names: Set<string>
+  /** Encoded values may hold more than primitives, arrays and plain objects. */
+  opaque: boolean
+}
+
+export const survey = (ast: AST.AST, found: Survey = { names: new Set(), opaque: false }): Survey => {
+  for (const link of ast.encoding ?? []) survey(link.to, found)
+  if (ast._tag === "Objects") {
+    for (const { name } of ast.propertySignatures) if (typeof name === "string") found.names.add(name)
+    for (const { type } of [...ast.propertySignatures, ...ast.indexSignatures]) survey(type, found)
+    found.opaque ||= ast.propertySignatures.length + ast.indexSignatures.length === 0
+  } else if (ast._tag === "Arrays" || ast._tag === "Union") {
+    for (const part of ast._tag === "Union" ? ast.types : [...ast.elements, ...ast.rest]) survey(part, found)
+  } else if (ast.encoding === undefined) {
+    found.opaque ||= ["Declaration", "Suspend", "Any", "Unknown", "ObjectKeyword"].includes(ast._tag)
+  }
+  return found
+}
