@@ -1,0 +1,4 @@
+import { serve } from "effect-workpool/worker"
+import { Common, CommonLive } from "./tasks.js"
+
+serve(Common, CommonLive)

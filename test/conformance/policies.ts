@@ -1,0 +1,133 @@
+import { describe, expect, it } from "@effect/vitest"
+import { Cause, Effect } from "effect"
+import { JobTimeout } from "effect-workpool"
+import { Act, Boom, Double } from "../fixtures/staged.js"
+import { makeStage } from "../support/stage.ts"
+import { errorOf } from "./results.ts"
+import { FailOdd, Throw } from "./tasks.js"
+
+export const policies = (make) => {
+  describe("order", () => {
+    it.live("higher priority starts first, and equals in the order of submission", () =>
+      Effect.gen(function* () {
+        const stage = yield* makeStage
+        const pool = yield* make({ size: 1 })
+        yield* pool.submit(Act, stage.job("first"))
+        yield* stage.started("first")
+        for (const [label, priority] of Object.entries({ low: -1, a: 0, high: 5, b: 0 })) {
+          yield* pool.submit(Act, stage.job(label), { priority })
+        }
+        const order = ["first", "high", "a", "b", "low"]
+        for (const label of order) yield* Effect.forkChild(stage.cue(label))
+        yield* pool.awaitIdle
+        expect(stage.starts()).toEqual(order)
+      })
+    )
+
+    it.live("jobs with one key run one at a time and in order, across a retry, and hold up no other key", () =>
+      Effect.gen(function* () {
+        const stage = yield* makeStage
+        const pool = yield* make({ size: 2 })
+        yield* pool.submit(Act, stage.job("a1"), { key: "a", retry: { times: 1, backoff: "20 millis" } })
+        const last = yield* pool.submit(Act, stage.job("a2"), { key: "a", priority: 9 })
+        yield* stage.started("a1")
+        const other = yield* pool.submit(Act, stage.job("b1"), { key: "b" })
+        yield* stage.cue("b1")
+        yield* other.join
+        yield* stage.cue("a1", "fail")
+        yield* stage.cue("a1", "succeed", 2)
+        yield* stage.cue("a2")
+        yield* last.join
+        expect(stage.starts()).toEqual(["a1", "b1", "a1", "a2"])
+      })
+    )
+  })
+
+  describe("time limits", () => {
+    it.live("a timeout stops the job, and the pool carries on", () =>
+      Effect.gen(function* () {
+        const stage = yield* makeStage
+        const pool = yield* make({ size: 1 })
+        const error = yield* Effect.flip(pool.run(Act, stage.job("a"), { timeout: "200 millis" }))
+        expect(error).toBeInstanceOf(JobTimeout)
+        expect(error).toMatchObject({ phase: "running", option: "timeout" })
+        yield* stage.interrupted("a")
+        expect(yield* pool.run(Double, 1)).toBe(2)
+      })
+    )
+
+    it.live("a deadline counts time in the queue, and is not retried", () =>
+      Effect.gen(function* () {
+        const stage = yield* makeStage
+        const pool = yield* make({ size: 1, retry: { times: 3 } })
+        yield* pool.submit(Act, stage.job("busy"))
+        yield* stage.started("busy")
+        const error = yield* Effect.flip(pool.run(Act, stage.job("late"), { deadline: "50 millis" }))
+        expect(error).toMatchObject({ _tag: "JobTimeout", phase: "queued", option: "deadline" })
+        yield* stage.cue("busy")
+        expect(yield* pool.run(Double, 1)).toBe(2)
+        expect(stage.starts()).toEqual(["busy"])
+      })
+    )
+  })
+
+  describe("retry", () => {
+    it.live("covers typed errors up to `times`, and never defects", () =>
+      Effect.gen(function* () {
+        const stage = yield* makeStage
+        const pool = yield* make({ size: 1, retry: { times: 2, backoff: "10 millis" } })
+        const job = yield* pool.submit(Act, stage.job("a"))
+        yield* stage.cue("a", "fail")
+        expect((yield* stage.cue("a", "succeed", 2)).attempt).toBe(2)
+        expect(yield* job.await).toMatchObject({ attempts: 2, exit: { _tag: "Success" } })
+
+        const [exhausted] = yield* pool.settle(FailOdd, [1])
+        expect(exhausted.attempts).toBe(3)
+        expect(errorOf(exhausted)).toBeInstanceOf(Boom)
+
+        const [replaced] = yield* pool.settle(FailOdd, [1], { retry: { times: 0 } })
+        expect(replaced.attempts).toBe(1)
+
+        const [died] = yield* pool.settle(Throw, ["no"])
+        expect([died.attempts, Cause.hasDies(died.exit.cause)]).toEqual([1, true])
+      })
+    )
+
+    it.live("covers an attempt's timeout", () =>
+      Effect.gen(function* () {
+        const stage = yield* makeStage
+        const pool = yield* make({ size: 1 })
+        const [outcome] = yield* pool.settle(Act, [stage.job("a")], { timeout: "50 millis", retry: { times: 1 } })
+        expect(outcome.attempts).toBe(2)
+        expect(errorOf(outcome)).toBeInstanceOf(JobTimeout)
+      })
+    )
+  })
+
+  it.live("the hooks of the job and of the pool each hear of an ending once, before close returns", () =>
+    Effect.gen(function* () {
+      const heard = []
+      const hooks = (owner) =>
+        Object.fromEntries(
+          ["onStart", "onSuccess", "onError", "onDefect"].map((hook) => [
+            hook,
+            ({ name }) => Effect.sync(() => heard.push(`${owner} ${hook} ${name}`))
+          ])
+        )
+      const pool = yield* make({ size: 1, ...hooks("pool") })
+      yield* Effect.exit(pool.run(Double, 1, hooks("job")))
+      yield* Effect.exit(pool.run(FailOdd, 1, hooks("job")))
+      yield* Effect.exit(pool.run(Throw, "no", hooks("job")))
+      yield* pool.close()
+      const expected = [
+        "onStart Double",
+        "onSuccess Double",
+        "onStart FailOdd",
+        "onError FailOdd",
+        "onStart Throw",
+        "onDefect Throw"
+      ].flatMap((call) => [`job ${call}`, `pool ${call}`])
+      expect(heard.toSorted()).toEqual(expected.toSorted())
+    })
+  )
+}

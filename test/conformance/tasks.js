@@ -1,0 +1,101 @@
+// The tasks that the conformance suite runs on every backend.
+import * as Effect from "effect/Effect"
+import * as Ref from "effect/Ref"
+import * as Schema from "effect/Schema"
+import * as Stream from "effect/Stream"
+import * as Job from "effect-workpool/Job"
+import * as Task from "effect-workpool/Task"
+import * as TaskGroup from "effect-workpool/TaskGroup"
+import { Act, act, Boom, Double } from "../fixtures/staged.js"
+
+export class Point extends Schema.Class("Point")({ x: Schema.Number, y: Schema.Number }) {}
+
+const Tree = Schema.Struct({ at: Schema.Option(Schema.Date), children: Schema.Array(Schema.suspend(() => Tree)) })
+
+const Values = Schema.Struct({
+  point: Point,
+  options: Schema.Array(Schema.Option(Schema.Duration)),
+  url: Schema.URL,
+  big: Schema.BigInt,
+  map: Schema.ReadonlyMap(Schema.String, Schema.ReadonlySet(Point)),
+  nothing: Schema.Undefined,
+  numbers: Schema.Array(Schema.Number),
+  text: Schema.String,
+  bytes: Schema.Uint8Array,
+  tree: Tree
+})
+
+export const Echo = Task.make("Echo", { payload: Values, success: Values })
+export const Nothing = Task.make("Nothing")
+/** Gives a result that does not fit its schema if the payload is negative. */
+export const Wrap = Task.make("Wrap", {
+  payload: Schema.Struct({ items: Schema.Array(Schema.Number) }),
+  success: Schema.Struct({ items: Schema.Array(Schema.Number) })
+})
+export const FailOdd = Task.make("FailOdd", { payload: Schema.Number, success: Schema.Number, error: Boom })
+export const Throw = Task.make("Throw", { payload: Schema.String })
+export const Whoami = Task.make("Whoami", {
+  success: Schema.Struct({
+    id: Schema.String,
+    name: Schema.UndefinedOr(Schema.String),
+    key: Schema.Union([Schema.String, Schema.Number, Schema.Undefined]),
+    workerId: Schema.Number,
+    attempt: Schema.Number,
+    cancelled: Schema.Boolean
+  })
+})
+
+export const Common = TaskGroup.make("Common", [Act, Double, Echo, Nothing, Wrap, FailOdd, Throw, Whoami])
+
+const common = {
+  Act: act,
+  Double: (n) => Effect.succeed(2 * n),
+  Echo: Effect.succeed,
+  Nothing: () => Effect.void,
+  Wrap: ({ items }) => Effect.succeed({ items: items.map((n) => (n < 0 ? "negative" : n)) }),
+  FailOdd: (n) => (n % 2 === 1 ? Effect.fail(new Boom({ label: String(n) })) : Effect.succeed(n)),
+  Throw: function throwingHandler(message) {
+    throw new RangeError(message, { cause: new Error("the root cause") })
+  },
+  Whoami: () => Effect.map(Job.current, ({ isCancelled, ...job }) => ({ ...job, cancelled: isCancelled() }))
+}
+export const CommonLive = Common.toLayer(common)
+
+/** Counts from 0, and then fails if `fail` is set. */
+export const Count = Task.make("Count", {
+  payload: Schema.Struct({ to: Schema.Number, fail: Schema.optional(Schema.Boolean) }),
+  success: Point,
+  error: Boom,
+  stream: true
+})
+/** Emits what each of these `Act` jobs gives. */
+export const Acts = Task.make("Acts", {
+  payload: Schema.Array(Act.payload),
+  success: Schema.String,
+  error: Boom,
+  stream: true
+})
+/** Adds to the worker's own total, and gives it. */
+export const Add = Task.make("Add", { payload: Schema.Number, success: Schema.Number })
+export const Origin = Task.make("Origin", { success: Point })
+
+export const Local = TaskGroup.make("Local", [Act, Double, FailOdd, Count, Acts, Add, Origin], {
+  data: Schema.Struct({ origin: Point })
+})
+
+export const LocalLive = Local.toLayer(
+  Effect.gen(function* () {
+    const { origin } = yield* Local.Data
+    const total = yield* Ref.make(0)
+    return {
+      ...common,
+      Count: ({ fail, to }) =>
+        Stream.fromIterable(Array.from({ length: to }, (_, x) => new Point({ x, y: 0 }))).pipe(
+          Stream.concat(fail ? Stream.fail(new Boom({ label: "end" })) : Stream.empty)
+        ),
+      Acts: (jobs) => Stream.fromIterable(jobs).pipe(Stream.flatMap((job) => Stream.fromEffect(act(job)))),
+      Add: (n) => Ref.updateAndGet(total, (sum) => sum + n),
+      Origin: () => Effect.succeed(origin)
+    }
+  })
+)
