@@ -99,48 +99,40 @@ export interface Resizable {
  */
 export interface Submitter<out Failure, out Refusal, in Provided> {
   /** Waits for a worker, runs the effect and gives its result. Interrupting the caller cancels the job. */
-  readonly run: <A, E, R, const O extends JobOptions<A, E, unknown> = {}>(
+  readonly run: <A, E, R, O = {}>(
     effect: Effect.Effect<A, E, R>,
-    options?: T.Only<O, JobOptions> | number
+    options?: T.Like<O, JobOptions<A, E, unknown>> | number
   ) => Effect.Effect<A, E | Failure | Refusal | T.Timeouts<O>, Exclude<R, Provided> | T.Needs<O>>
   /** Gives a `Job` as soon as the pool has accepted it. The job belongs to the pool, and outlives the caller. */
-  readonly submit: <A, E, R, const O extends JobOptions<A, E, unknown> = {}>(
+  readonly submit: <A, E, R, O = {}>(
     effect: Effect.Effect<A, E, R>,
-    options?: T.Only<O, JobOptions> | number
+    options?: T.Like<O, JobOptions<A, E, unknown>> | number
   ) => Effect.Effect<
     Job.Job<A, E | Failure | JobCancelled | T.Timeouts<O>>,
     PoolClosed | Refusal,
     Exclude<R, Provided> | T.Needs<O>
   >
   /** Gives the results in the order of the input. The first failure cancels the rest, and returns once they have stopped. */
-  readonly map: <I, A, E, R, const O extends BatchOptions<I, A, E, unknown> = {}>(
+  readonly map: <I, A, E, R, O = {}>(
     items: Iterable<I>,
     f: (item: I, index: number) => Effect.Effect<A, E, R>,
-    options?: T.Only<O, BatchOptions>
+    options?: T.Like<O, BatchOptions<I, A, E, unknown>>
   ) => Effect.Effect<Array<A>, E | Failure | T.Timeouts<O>, Exclude<R, Provided> | T.Needs<O>>
   /** Gives an outcome for each item, in the order of the input. No job's failure fails it. */
-  readonly settle: <I, A, E, R, const O extends BatchOptions<I, A, E, unknown> = {}>(
+  readonly settle: <I, A, E, R, O = {}>(
     items: Iterable<I>,
     f: (item: I, index: number) => Effect.Effect<A, E, R>,
-    options?: T.Only<O, BatchOptions>
+    options?: T.Like<O, BatchOptions<I, A, E, unknown>>
   ) => Effect.Effect<
     Array<Job.Settled<I, A, E | Failure | JobCancelled | T.Timeouts<O>>>,
     never,
     Exclude<R, Provided> | T.Needs<O>
   >
   /** As `map`, as a stream and in constant memory: a slow reader holds back the input. */
-  readonly mapStream: <
-    I,
-    A,
-    E,
-    R,
-    InputError = never,
-    InputServices = never,
-    const O extends StreamOptions<I, A, E, unknown> = {}
-  >(
+  readonly mapStream: <I, A, E, R, InputError = never, InputServices = never, O = {}>(
     items: Iterable<I> | Stream.Stream<I, InputError, InputServices>,
     f: (item: I, index: number) => Effect.Effect<A, E, R>,
-    options?: T.Only<O, StreamOptions>
+    options?: T.Like<O, StreamOptions<I, A, E, unknown>>
   ) => Stream.Stream<A, E | InputError | Failure | T.Timeouts<O>, Exclude<R, Provided> | InputServices | T.Needs<O>>
 }
 
@@ -178,16 +170,16 @@ type MakeError<O> = T.IfGiven<O, "minSize", T.IfGiven<O, "perWorker", WorkerStar
  * When the scope closes, the pool drains for `gracePeriod` and then interrupts what is left. To finish
  * everything, call `close()` or `awaitIdle` first.
  */
-export const make = <const O extends Options<unknown> = {}>(
+export const make = <O = {}>(
   size?: number,
-  options?: T.Only<O, Options>
+  options?: T.Like<O, Options<unknown>>
 ): Effect.Effect<Pool<T.Failures<O>, T.Refusals<O>, T.Provided<O>>, MakeError<O>, Scope.Scope | T.PoolNeeds<O>> =>
   effectPool(size, options) as never
 
 /** Provides a pool as the `Pool` service. */
-export const layer = <const O extends Options<unknown> = {}>(
+export const layer = <O = {}>(
   size?: number,
-  options?: T.Only<O, Options>
+  options?: T.Like<O, Options<unknown>>
 ): Layer.Layer<Pool, MakeError<O>, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
   Layer.effect(Pool, effectPool(size, options)) as never
 
@@ -204,9 +196,9 @@ export interface ConfigOptions extends Pick<
  *
  * `Pool.layerConfig({ size: Config.Int("WORKERS") }, { retry: { times: 3 } })`
  */
-export const layerConfig = <const O extends Options<unknown> = {}>(
+export const layerConfig = <O = {}>(
   config: Config.Wrap<ConfigOptions>,
-  options?: T.Only<O, Options>
+  options?: T.Like<O, Options<unknown>>
 ): Layer.Layer<
   Pool,
   Config.ConfigError | T.IfGiven<O, "perWorker", WorkerStartFailed>,

@@ -26,53 +26,42 @@ type Err<K extends Task.Any, Failure> = Task.Error<K> | Failure
  */
 export interface Submitter<in out Tasks extends Task.Any, out Failure, out Refusal> {
   /** Waits for a worker, runs the task and gives its result. Interrupting the caller cancels the job. */
-  readonly run: <K extends Single<Tasks>, const O extends JobOptions<Out<K>, Err<K, AnyFailure>, unknown> = {}>(
+  readonly run: <K extends Single<Tasks>, O = {}>(
     task: K,
     payload: In<K>,
-    options?: T.Only<O, JobOptions>
+    options?: T.Like<O, JobOptions<Out<K>, Err<K, AnyFailure>, unknown>>
   ) => Effect.Effect<Out<K>, Err<K, Failure> | Refusal | T.Timeouts<O>, T.Needs<O>>
   /** Gives a `Job` as soon as the pool has accepted it. The job belongs to the pool, and outlives the caller. */
-  readonly submit: <K extends Single<Tasks>, const O extends JobOptions<Out<K>, Err<K, AnyFailure>, unknown> = {}>(
+  readonly submit: <K extends Single<Tasks>, O = {}>(
     task: K,
     payload: In<K>,
-    options?: T.Only<O, JobOptions>
+    options?: T.Like<O, JobOptions<Out<K>, Err<K, AnyFailure>, unknown>>
   ) => Effect.Effect<
     Job.Job<Out<K>, Err<K, Failure> | Errors.JobCancelled | T.Timeouts<O>>,
     Errors.PoolClosed | Refusal,
     T.Needs<O>
   >
   /** Gives the results in the order of the input. The first failure cancels the rest, and returns once they have stopped. */
-  readonly map: <
-    K extends Single<Tasks>,
-    const O extends BatchOptions<In<K>, Out<K>, Err<K, AnyFailure>, unknown> = {}
-  >(
+  readonly map: <K extends Single<Tasks>, O = {}>(
     task: K,
     payloads: Iterable<In<K>>,
-    options?: T.Only<O, BatchOptions>
+    options?: T.Like<O, BatchOptions<In<K>, Out<K>, Err<K, AnyFailure>, unknown>>
   ) => Effect.Effect<Array<Out<K>>, Err<K, Failure> | T.Timeouts<O>, T.Needs<O>>
   /** Gives an outcome for each payload, in the order of the input. No job's failure fails it. */
-  readonly settle: <
-    K extends Single<Tasks>,
-    const O extends BatchOptions<In<K>, Out<K>, Err<K, AnyFailure>, unknown> = {}
-  >(
+  readonly settle: <K extends Single<Tasks>, O = {}>(
     task: K,
     payloads: Iterable<In<K>>,
-    options?: T.Only<O, BatchOptions>
+    options?: T.Like<O, BatchOptions<In<K>, Out<K>, Err<K, AnyFailure>, unknown>>
   ) => Effect.Effect<
     Array<Job.Settled<Task.Payload<K>, Out<K>, Err<K, Failure> | Errors.JobCancelled | T.Timeouts<O>>>,
     never,
     T.Needs<O>
   >
   /** As `map`, as a stream and in constant memory: a slow reader holds back the input. */
-  readonly mapStream: <
-    K extends Single<Tasks>,
-    InputError = never,
-    InputServices = never,
-    const O extends StreamOptions<In<K>, Out<K>, Err<K, AnyFailure>, unknown> = {}
-  >(
+  readonly mapStream: <K extends Single<Tasks>, InputError = never, InputServices = never, O = {}>(
     task: K,
     payloads: Iterable<In<K>> | Stream.Stream<In<K>, InputError, InputServices>,
-    options?: T.Only<O, StreamOptions>
+    options?: T.Like<O, StreamOptions<In<K>, Out<K>, Err<K, AnyFailure>, unknown>>
   ) => Stream.Stream<Out<K>, Err<K, Failure> | InputError | T.Timeouts<O>, InputServices | T.Needs<O>>
 }
 
@@ -86,10 +75,10 @@ export interface LocalSubmitter<in out Tasks extends Task.Any, out Failure, out 
    * Runs a task that was declared with `stream: true`. A slow reader holds the handler back, and leaving
    * early interrupts it. `timeout` covers the whole stream, and `retry` only a failure before its first element.
    */
-  readonly runStream: <K extends Streaming<Tasks>, const O extends JobOptions<void, Err<K, AnyFailure>, unknown> = {}>(
+  readonly runStream: <K extends Streaming<Tasks>, O = {}>(
     task: K,
     payload: In<K>,
-    options?: T.Only<O, JobOptions>
+    options?: T.Like<O, JobOptions<void, Err<K, AnyFailure>, unknown>>
   ) => Stream.Stream<Out<K>, Err<K, Failure> | Refusal | T.Timeouts<O>, T.Needs<O>>
 }
 
@@ -133,8 +122,6 @@ export interface Options<Name extends string = string, R = never> extends LocalO
   readonly handlers: Layer.Layer<TaskGroup.Handlers<Name>, unknown, R | TaskGroup.Data<Name>>
   /** How many jobs run at once. The default is the number of cores. */
   readonly size?: number | undefined
-  /** The start-up data, if the group declares any. */
-  readonly data?: unknown
 }
 
 type Needs<O, Name extends string> =
@@ -145,14 +132,9 @@ type Needs<O, Name extends string> =
  * Makes a pool that runs the group's handlers on fibers. Values go through their schemas as they would on
  * threads. It builds `minSize` workers (default 1) before it returns.
  */
-export const make = <
-  Name extends string,
-  Tasks extends Task.Any,
-  Data extends Task.Schema,
-  const O extends Options<Name, unknown>
->(
+export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  options: T.Only<O, Options> & T.WithData<Data>
+  options: T.Like<O, Options<Name, unknown> & T.WithData<Data>>
 ): Effect.Effect<
   TaskPool<Tasks, T.Failures<O> | Errors.WorkerStartFailed | Errors.CodecError, T.Refusals<O>>,
   Errors.WorkerStartFailed,
@@ -160,13 +142,8 @@ export const make = <
 > => fiberTaskPool(group, options) as never
 
 /** Provides the group's `Pool` service, on fibers. */
-export const layer = <
-  Name extends string,
-  Tasks extends Task.Any,
-  Data extends Task.Schema,
-  const O extends Options<Name, unknown>
->(
+export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  options: T.Only<O, Options> & T.WithData<Data>
+  options: T.Like<O, Options<Name, unknown> & T.WithData<Data>>
 ): Layer.Layer<TaskGroup.Pool<Name>, Errors.WorkerStartFailed, Exclude<Needs<O, Name>, Scope.Scope>> =>
   Layer.effect(group.Pool, fiberTaskPool(group, options) as Effect.Effect<never>)

@@ -41,7 +41,8 @@ export type Needs<O> =
   | ServicesOf<Given<O, "retry"> | Given<Given<O, "retry">, "schedule">>
   | ServicesOf<Returned<Given<Given<O, "retry">, "while" | "until">>>
 
-export type Provided<O> = O extends { readonly perWorker: Layer.Layer<infer A, infer _E, infer _R> } ? A : never
+/** The services that `perWorker` is sure to give: of a choice of Layers, those that all of them have. */
+export type Provided<O> = [O] extends [{ readonly perWorker: Layer.Layer<infer A, infer _E, infer _R> }] ? A : never
 
 export type LayerNeeds<L> = L extends Layer.Layer<infer _A, infer _E, infer R> ? R : never
 
@@ -50,10 +51,16 @@ export type PoolNeeds<O> =
   | LayerNeeds<Given<O, "perWorker">>
   | Exclude<ServicesOf<Given<O, "whenReady">>, Provided<O>>
 
-/** A type parameter accepts properties that its constraint does not have, so misspelt options are ruled out by hand. */
-export type Only<O, Known> = O & { readonly [Name in Exclude<keyof O, keyof Known>]: never }
+/**
+ * A parameter of type `Options`, whose argument's own type is inferred as `O`. Only inference looks at the first
+ * branch. With `O extends Options` instead, misspelt names would pass and callbacks would lose their types.
+ */
+export type Like<O, Options> = [O] extends [never] ? O : NoInfer<Options>
 
 /** The `data` option, which a group that declares start-up data requires. */
 export type WithData<S extends { readonly Type: unknown }> = undefined extends S["Type"]
-  ? { readonly data?: NoInfer<S["Type"]> }
-  : { readonly data: NoInfer<S["Type"]> }
+  ? { readonly data?: S["Type"] }
+  : {
+      /** What each worker gets as the group's `Data` service. */
+      readonly data: S["Type"]
+    }

@@ -17,14 +17,9 @@ import type { WorkerOptions } from "./WorkerOptions.ts"
 export type Options<R = never> = WorkerOptions<R>
 
 /** Makes a pool of threads, each of which runs `entry`. It returns once `minSize` of them are ready, and starts more on need. */
-export const make = <
-  Name extends string,
-  Tasks extends Task.Any,
-  Data extends Task.Schema,
-  const O extends Options<unknown>
->(
+export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  options: T.Only<O, Options> & T.WithData<Data>
+  options: T.Like<O, Options<unknown> & T.WithData<Data>>
 ): Effect.Effect<
   TaskPool.TaskPool<Tasks, T.WorkerFailures<O>, T.Refusals<O>>,
   WorkerStartFailed,
@@ -32,13 +27,8 @@ export const make = <
 > => supervisedPool(threads, group, options) as never
 
 /** Provides the group's `Pool` service, on threads. */
-export const layer = <
-  Name extends string,
-  Tasks extends Task.Any,
-  Data extends Task.Schema,
-  const O extends Options<unknown>
->(
+export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  options: T.Only<O, Options> & T.WithData<Data>
+  options: T.Like<O, Options<unknown> & T.WithData<Data>>
 ): Layer.Layer<TaskGroup.Pool<Name>, WorkerStartFailed, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
   Layer.effect(group.Pool, supervisedPool(threads, group, options) as Effect.Effect<never>)

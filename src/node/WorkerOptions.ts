@@ -10,8 +10,6 @@ export interface WorkerOptions<R = never> extends LocalOptions<R> {
   readonly entry: URL | string
   /** The most workers that there can be. The default is the number of cores. */
   readonly size?: number | undefined
-  /** The start-up data, if the group declares any. */
-  readonly data?: unknown
   /** Jobs that one worker runs at once, for handlers that mostly wait. The default is 1. */
   readonly concurrency?: number | undefined
   /** How long a job has to stop after a cancel or a timeout, before its worker is killed. The default is 1 second. */
