@@ -1,0 +1,76 @@
+/**
+ * The text of one line of progress.
+ */
+import type { Reading } from "./meter.ts"
+
+const MAX_BAR = 24
+const MIN_BAR = 6
+const MIN_NAME = 8
+const GAP = "  "
+
+/** Spells out what a terminal would obey: controls, line separators and changes of writing direction. */
+const asText = (text: string): string =>
+  text.replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, (character) => {
+    const code = character.charCodeAt(0).toString(16)
+    return code.length <= 2 ? `\\x${code.padStart(2, "0")}` : `\\u${code.padStart(4, "0")}`
+  })
+
+/** Never too few: terminals disagree on which characters are wide, but none before U+1100 is. */
+const columnsOf = (text: string): number =>
+  Array.from(text).reduce((sum, character) => sum + (character.codePointAt(0)! < 0x1100 ? 1 : 2), 0)
+
+const clip = (text: string, columns: number): string => {
+  if (columnsOf(text) <= columns) return text
+  let kept = ""
+  for (const character of text) {
+    if (columnsOf(`${kept}${character}…`) > columns) break
+    kept += character
+  }
+  return kept === "" ? "" : `${kept}…`
+}
+
+const duration = (seconds: number): string => {
+  const whole = Math.ceil(seconds)
+  if (whole < 60) return `${whole}s`
+  if (whole < 3600) return `${Math.floor(whole / 60)}m ${whole % 60}s`
+  return `${Math.floor(whole / 3600)}h ${Math.floor(whole / 60) % 60}m`
+}
+
+const perSecond = (rate: number): string => `${rate >= 10 ? Math.round(rate) : Number(rate.toPrecision(2))}/s`
+
+/** The most telling come first, as a narrow terminal drops them from the end. */
+const figures = (reading: Reading): Array<string> =>
+  [
+    `${reading.done}/${reading.total} done`,
+    reading.failed > 0 && `${reading.failed} failed`,
+    reading.cancelled > 0 && `${reading.cancelled} cancelled`,
+    reading.paused && "paused",
+    (reading.seconds === undefined || reading.running > 0) && `${reading.running} running`,
+    reading.rate !== undefined && perSecond(reading.rate),
+    reading.secondsLeft !== undefined && `${duration(reading.secondsLeft)} left`,
+    reading.seconds !== undefined && `in ${duration(reading.seconds)}`
+  ].filter((figure) => figure !== false)
+
+/** For a file or a pipe. */
+export const plainLine = (label: string | undefined, reading: Reading): string =>
+  `${label ? `${asText(label)}: ` : ""}${figures(reading).join(", ")}`
+
+/** For a terminal: at most `columns` wide. The figures get room first, then the bar, then the job's name. */
+export const barLine = (label: string | undefined, reading: Reading, columns: number, colour: boolean): string => {
+  const paint = (code: number, text: string) => (colour && text !== "" ? `\x1b[${code}m${text}\x1b[0m` : text)
+  const title = clip(asText(label ?? ""), Math.floor(columns / 4))
+  const shown = figures(reading)
+  const spare = () => columns - (title === "" ? 0 : columnsOf(title + GAP)) - shown.join(", ").length
+  while (shown.length > 1 && spare() < 0) shown.pop()
+  if (spare() < 0) return shown[0]!.slice(0, columns)
+
+  // A width that follows the terminal's alone, where there is room, keeps the bar still as the figures change.
+  const fits = Math.min(MAX_BAR, Math.floor(columns / 5), spare() - GAP.length)
+  const width = fits < MIN_BAR ? 0 : fits
+  const filled = reading.total === 0 ? 0 : Math.floor((width * Math.max(0, reading.done)) / reading.total)
+  const bar = paint(36, "█".repeat(Math.min(width, filled))) + paint(2, "░".repeat(Math.max(0, width - filled)))
+  const forName = spare() - width - 2 * GAP.length
+  const name = forName < MIN_NAME ? "" : clip(asText((reading.job ?? "").slice(0, 2 * columns)), forName)
+  const text = shown.map((figure) => (figure.endsWith("failed") ? paint(31, figure) : figure)).join(", ")
+  return [title, bar, text, paint(2, name)].filter((part) => part !== "").join(GAP)
+}
