@@ -5,6 +5,7 @@ import type * as Cause from "effect/Cause"
 import * as Data from "effect/Data"
 import * as Duration from "effect/Duration"
 
+// The classes extend named constants, as `isolatedDeclarations` allows no call in an `extends` clause.
 type Tagged<Tag extends string> = new <Fields extends object = {}>(
   fields: {} extends Fields ? void : Fields
 ) => Cause.YieldableError & { readonly _tag: Tag } & Readonly<Fields>

@@ -3,6 +3,7 @@
  */
 import * as S from "effect/Schema"
 import { invalid } from "./internal/options/check.ts"
+import type { Fixed } from "./internal/optionTypes.ts"
 
 /** A schema that a task can use: one that is synchronous and needs no services. */
 export type Schema = S.ConstraintCodec<unknown, unknown>
@@ -53,7 +54,7 @@ export const make = <
     readonly error?: Error | undefined
     readonly stream?: Streams | undefined
   } = {}
-): Task<Name, NoInfer<Payload>, NoInfer<Success>, NoInfer<Error>, NoInfer<Streams>> => {
+): Task<Name, Fixed<Payload>, Fixed<Success>, Fixed<Error>, Fixed<Streams>> => {
   const { error = S.Never, payload = S.Void, stream = false, success = S.Void, ...others } = options
   if (typeof name !== "string" || name === "") return invalid("name", "a string that is not empty", name)
   for (const [option, value] of Object.entries(others))

@@ -8,6 +8,7 @@ import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import { invalid } from "./internal/options/check.ts"
+import type { Fixed, Plain } from "./internal/optionTypes.ts"
 import { handlersKey } from "./internal/serving/handlers.ts"
 import type * as Task from "./Task.ts"
 import type * as TaskPool from "./TaskPool.ts"
@@ -43,9 +44,11 @@ type ResultNeeds<A> =
       ? R
       : never
 
-type HandlerNeeds<H> = {
-  [Name in keyof H]: H[Name] extends (payload: never) => infer Result ? ResultNeeds<Result> : never
-}[keyof H]
+type HandlerNeeds<H> = Plain<
+  {
+    [Name in keyof H]: H[Name] extends (payload: never) => infer Result ? ResultNeeds<Result> : never
+  }[keyof H]
+>
 
 /** Any group. */
 export interface Any {
@@ -72,7 +75,7 @@ export interface TaskGroup<Name extends string, Tasks extends Task.Any, DataSche
    */
   readonly toLayer: <H extends HandlersOf<Tasks, unknown>, E = never, R = never>(
     handlers: H | Effect.Effect<H, E, R>
-  ) => Layer.Layer<Handlers<Name>, E, Exclude<R, Scope.Scope> | HandlerNeeds<H>>
+  ) => Layer.Layer<Handlers<Name>, Fixed<E>, Exclude<Fixed<R>, Scope.Scope> | HandlerNeeds<H>>
 }
 
 /**
@@ -83,7 +86,7 @@ export const make = <const Name extends string, Tasks extends Task.Any, DataSche
   name: Name,
   tasks: ReadonlyArray<Tasks>,
   options?: { readonly data?: DataSchema | undefined }
-): TaskGroup<Name, Tasks, NoInfer<DataSchema>> => {
+): TaskGroup<Name, Tasks, Fixed<DataSchema>> => {
   if (typeof name !== "string" || name === "") invalid("name", "a string that is not empty", name)
   if (!Array.isArray(tasks) || !tasks.every((task) => Schema.isSchema(task?.payload))) {
     invalid("tasks", "an array of tasks from Task.make", tasks)

@@ -18,7 +18,7 @@ type Single<Tasks> = Extract<Tasks, { readonly stream: false }>
 type Streaming<Tasks> = Extract<Tasks, { readonly stream: true }>
 type In<K extends Task.Any> = NoInfer<Task.Payload<K>>
 type Out<K extends Task.Any> = Task.Success<K>
-type Err<K extends Task.Any, Failure> = Task.Error<K> | Failure
+type Err<K extends Task.Any, Failure> = T.Plain<Task.Error<K> | Failure>
 
 /**
  * The members that take jobs, on every backend. They are those of `Pool`, with a task and its payload in

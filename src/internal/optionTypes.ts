@@ -18,10 +18,16 @@ export type Timeouts<O> = IfGiven<O, "timeout" | "deadline", JobTimeout>
 
 export type StartFailures<O> = IfGiven<O, "perWorker" | "whenReady", WorkerStartFailed>
 
-/** What an accepted job may fail with. */
-export type Failures<O> = PoolClosed | Timeouts<O> | StartFailures<O> | IfFull<O, "dropOldest", QueueFull>
+/** The same type. An editor shows its members, in place of the alias that made it. */
+export type Plain<A> = [A] extends [infer Same] ? Same : never
 
-export type WorkerFailures<O> = Failures<O> | WorkerStartFailed | WorkerCrashed | CodecError
+/** As `NoInfer`, but gone from what an editor shows. */
+export type Fixed<A> = [A][A extends unknown ? 0 : never]
+
+/** What an accepted job may fail with. */
+export type Failures<O> = Plain<PoolClosed | Timeouts<O> | StartFailures<O> | IfFull<O, "dropOldest", QueueFull>>
+
+export type WorkerFailures<O> = Plain<Failures<O> | WorkerStartFailed | WorkerCrashed | CodecError>
 
 /** What `run` and `submit` may be turned away with. */
 export type Refusals<O> = IfFull<O, "reject", QueueFull>
@@ -36,20 +42,20 @@ type ServicesOf<A> =
 type Returned<F> = F extends (argument: never) => infer Result ? Result : never
 
 /** What hooks and a retry policy need. */
-export type Needs<O> =
+export type Needs<O> = Plain<
   | ServicesOf<Returned<Given<O, "onStart" | "onSuccess" | "onError" | "onDefect">>>
   | ServicesOf<Given<O, "retry"> | Given<Given<O, "retry">, "schedule">>
   | ServicesOf<Returned<Given<Given<O, "retry">, "while" | "until">>>
+>
 
 /** The services that `perWorker` is sure to give: of a choice of Layers, those that all of them have. */
 export type Provided<O> = [O] extends [{ readonly perWorker: Layer.Layer<infer A, infer _E, infer _R> }] ? A : never
 
 export type LayerNeeds<L> = L extends Layer.Layer<infer _A, infer _E, infer R> ? R : never
 
-export type PoolNeeds<O> =
-  | Needs<O>
-  | LayerNeeds<Given<O, "perWorker">>
-  | Exclude<ServicesOf<Given<O, "whenReady">>, Provided<O>>
+export type PoolNeeds<O> = Plain<
+  Needs<O> | LayerNeeds<Given<O, "perWorker">> | Exclude<ServicesOf<Given<O, "whenReady">>, Provided<O>>
+>
 
 /**
  * A parameter of type `Options`, whose argument's own type is inferred as `O`. Only inference looks at the first

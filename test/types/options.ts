@@ -24,7 +24,7 @@ const labelled = pool.map([{ account: "a", urgent: true }], (item, index) => Eff
 })
 typeOf(labelled).is<Effect.Effect<Array<string>, Boom | PoolClosed | JobTimeout>>()
 
-typeOf(pool.mapStream(Stream.make("a"), (_) => work, { ordered: false, key: (item) => item.length })).is<
+typeOf(pool.mapStream(Stream.make("a"), (_unused) => work, { ordered: false, key: (item) => item.length })).is<
   Stream.Stream<number, Boom | PoolClosed>
 >()
 

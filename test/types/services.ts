@@ -7,20 +7,24 @@ const plain = successOf(Pool.make(4))
 
 // What the pool's options need joins the requirements of `make`, and not those of its jobs.
 typeOf(servicesOf(Pool.make(4))).is<Scope.Scope>()
-typeOf(servicesOf(Pool.make(4, { onStart: () => Db, onError: (_) => Log }))).is<Scope.Scope | Db | Log>()
-typeOf(servicesOf(Pool.make(4, { onSuccess: (_) => Db, onDefect: () => needing<Log>() }))).is<Scope.Scope | Db | Log>()
+typeOf(servicesOf(Pool.make(4, { onStart: () => Db, onError: (_unused) => Log }))).is<Scope.Scope | Db | Log>()
+typeOf(servicesOf(Pool.make(4, { onSuccess: (_unused) => Db, onDefect: () => needing<Log>() }))).is<
+  Scope.Scope | Db | Log
+>()
 typeOf(servicesOf(Pool.make(4, { onError: (outcome) => Effect.log(outcome.id) }))).is<Scope.Scope>()
 typeOf(servicesOf(Pool.make(4, { retry: schedule }))).is<Scope.Scope | Mail>()
-typeOf(servicesOf(Pool.make(4, { retry: { schedule, while: (_) => needing<Db>() } }))).is<Scope.Scope | Mail | Db>()
+typeOf(servicesOf(Pool.make(4, { retry: { schedule, while: (_unused) => needing<Db>() } }))).is<
+  Scope.Scope | Mail | Db
+>()
 typeOf(servicesOf(Pool.make(4, { whenReady: needing<Db>() }))).is<Scope.Scope | Db>()
 typeOf(servicesOf(successOf(Pool.make(4, { onStart: () => Db })).run(work))).is<never>()
 declare const options: Pool.Options<Mail>
 typeOf(servicesOf(Pool.make(4, options))).is<Scope.Scope | Mail>()
 
 // A job needs what its effect, its hooks and its retry policy need.
-typeOf(servicesOf(plain.run(needing<Db>(), { onSuccess: (_) => Log, retry: schedule }))).is<Db | Log | Mail>()
-typeOf(servicesOf(plain.submit(work, { retry: { until: (_) => needing<Db>() } }))).is<Db>()
-typeOf(servicesOf(plain.map([1], () => needing<Db>(), { onError: (_) => Log }))).is<Db | Log>()
+typeOf(servicesOf(plain.run(needing<Db>(), { onSuccess: (_unused) => Log, retry: schedule }))).is<Db | Log | Mail>()
+typeOf(servicesOf(plain.submit(work, { retry: { until: (_unused) => needing<Db>() } }))).is<Db>()
+typeOf(servicesOf(plain.map([1], () => needing<Db>(), { onError: (_unused) => Log }))).is<Db | Log>()
 typeOf(
   servicesOf(
     plain.run(work, {
@@ -66,4 +70,4 @@ export const annotated: Effect.Effect<number, Boom | PoolClosed> = plain.run(wor
 // @ts-expect-error the timeout is not handled
 export const unhandled: Effect.Effect<number, Boom | PoolClosed> = plain.run(work, { timeout: 5 })
 // @ts-expect-error the hook's service is not provided
-Effect.runPromise(plain.run(work, { onSuccess: (_) => Db }))
+Effect.runPromise(plain.run(work, { onSuccess: (_unused) => Db }))

@@ -113,8 +113,10 @@ serve(Files, needy)
 // @ts-expect-error another group's handlers
 TaskPool.make(Files, { handlers: TunedLive })
 
-typeOf(servicesOf(TaskPool.make(Files, { handlers: needy, onError: (_) => Mail }))).is<Scope.Scope | Db | Log | Mail>()
-typeOf(servicesOf(ThreadPool.make(Files, { entry, onError: (_) => Mail }))).is<Scope.Scope | Mail>()
+typeOf(servicesOf(TaskPool.make(Files, { handlers: needy, onError: (_unused) => Mail }))).is<
+  Scope.Scope | Db | Log | Mail
+>()
+typeOf(servicesOf(ThreadPool.make(Files, { entry, onError: (_unused) => Mail }))).is<Scope.Scope | Mail>()
 
 // Start-up data is required where it is declared, and the pool provides it.
 typeOf(successOf(Tuned.Data)).is<{ readonly level: number }>()
