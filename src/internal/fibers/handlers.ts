@@ -5,7 +5,7 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type * as TaskGroup from "../../TaskGroup.ts"
 import type { Sink, Ticket } from "../scheduling/ticket.ts"
-import { buildHandlers } from "../serving/handlers.ts"
+import { asEffect, buildHandlers } from "../serving/handlers.ts"
 import type { Codec, TaskCodec } from "../wire/codec.ts"
 import { decodeExit, encodeExit } from "../wire/exit.ts"
 import type { FiberWorker } from "./backend.ts"
@@ -48,7 +48,7 @@ export const handlerWorker = (
         const handled = Effect.suspend(() => {
           const result = handlers[codec.task.name]!(payload)
           return spec.sink === undefined
-            ? (result as Effect.Effect<unknown, unknown>)
+            ? asEffect(codec.task.name, result)
             : Stream.runForEachArray(result as Stream.Stream<unknown, unknown>, emit(codec.success, spec.sink))
         })
         return Effect.flatMap(Effect.exit(handled), (exit) => decodeExit(codec, encodeExit(codec, exit, same), same))

@@ -17,6 +17,12 @@ export interface Built {
 export const handlersKey = (group: string): Context.Service<Built, Built> =>
   Context.Service<Built>(`effect-workpool/${group}/Handlers`)
 
+/** What a handler returned, or a defect that names it. */
+export const asEffect = (task: string, result: unknown): Effect.Effect<unknown, unknown> =>
+  Effect.isEffect(result)
+    ? (result as Effect.Effect<unknown, unknown>)
+    : Effect.die(new TypeError(`The handler of "${task}" must return an Effect. Wrap its result in Effect.succeed.`))
+
 /** Builds one worker's handlers. The services that it returns are those of the Layer alone. */
 export const buildHandlers = (
   group: TaskGroup.Any,

@@ -1,18 +1,6 @@
-import { Worker } from "node:worker_threads"
 import type { FromWorker, ToWorker } from "../wire/protocol.ts"
 import { encodeThrown } from "../wire/thrown.ts"
 import type { Uplink } from "./uplink.ts"
-
-/**
- * Kills this process soon after its parent has gone. It is a thread of its own because a job may be
- * spinning on the main one. The delay leaves an orderly shutdown, which `disconnect` starts, a second to finish.
- */
-const watchdog = (parent: number) => `
-  const orphaned = () => {
-    try { process.kill(${parent}, 0) } catch (error) { return error.code === "ESRCH" }
-    return process.ppid !== ${parent}
-  }
-  setInterval(() => orphaned() && setTimeout(() => process.kill(process.pid, "SIGKILL"), 1000), 250)`
 
 const ignore = () => {}
 
@@ -20,11 +8,12 @@ const ignore = () => {}
 export class ProcessUplink implements Uplink {
   readonly transfers = false
 
-  constructor(parent: number, receive: (message: ToWorker) => void) {
+  constructor(receive: (message: ToWorker) => void) {
     process.on("message", receive)
     process.on("disconnect", () => receive({ _tag: "Close" }))
-    process.on("uncaughtExceptionMonitor", (error) => this.send({ _tag: "Dying", error: encodeThrown(error) }))
-    new Worker(watchdog(parent), { eval: true, execArgv: [], env: {} }).unref()
+    process.on("uncaughtExceptionMonitor", (error) => {
+      if (process.listenerCount("uncaughtException") === 0) this.send({ _tag: "Dying", error: encodeThrown(error) })
+    })
   }
 
   attach(): void {}

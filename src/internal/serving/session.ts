@@ -35,8 +35,7 @@ export class Session {
     const receive = (message: ToWorker) => this.receive(message)
     this.group = group
     this.layer = layer
-    this.uplink =
-      link._tag === "Thread" ? new ThreadUplink(link.port, receive) : new ProcessUplink(link.parent, receive)
+    this.uplink = link._tag === "Thread" ? new ThreadUplink(link.port, receive) : new ProcessUplink(receive)
   }
 
   start(): void {

@@ -54,7 +54,8 @@ export const locate = (given: string, execArgv: ReadonlyArray<string>): Entry =>
     throw new WorkerStartFailed({ reason: "missingEntry", detail })
   }
   const entry = { path, url: pathToFileURL(path).href, tsx: undefined }
-  if (!isTypeScript(path)) return entry
+  // A JavaScript entry may import TypeScript, if the program does.
+  if (!isTypeScript(path)) return mentionsTsx(execArgv) ? { ...entry, tsx: findTsx(path) } : entry
 
   // A program that is itself compiled on the fly may use more of TypeScript than Node can strip.
   const strips = Boolean(process.features.typescript)

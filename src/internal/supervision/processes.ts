@@ -5,17 +5,31 @@ import { mentionsTsx } from "./entry.ts"
 import type { Death, Launcher } from "./launcher.ts"
 
 /**
+ * Kills the child soon after its parent has gone. It is a thread of its own because the child's main one may
+ * be spinning. The delay leaves an orderly shutdown, which `disconnect` starts, a second to finish.
+ */
+const watchdog = (parent: number) => `
+  const orphaned = () => {
+    try { process.kill(${parent}, 0) } catch (error) { return error.code === "ESRCH" }
+    return process.ppid !== ${parent}
+  }
+  setInterval(() => orphaned() && setTimeout(() => process.kill(process.pid, "SIGKILL"), 1000), 250)`
+
+/**
  * Runs before the entry file. Ctrl-C and a service manager signal the whole process group, and the parent
  * decides how its children stop, so they ignore both. Until `serve` takes over, it reports an import's error.
  */
 const preload = (parent: number) => `
   if (process.send && process.ppid === ${parent}) {
+    const { Worker } = process.getBuiltinModule("node:worker_threads")
     globalThis[Symbol.for("${LINK}")] = { _tag: "Process", parent: ${parent} }
     process.execArgv.splice(0, 1)
     process.on("SIGINT", () => {}).on("SIGTERM", () => {})
     process.on("uncaughtExceptionMonitor", (value) => {
+      if (process.listenerCount("uncaughtException") > 0) return
       try { process.send({ _tag: "Dying", error: { _tag: "Value", value } }, () => {}) } catch {}
     })
+    new Worker(${JSON.stringify(watchdog(parent))}, { eval: true, execArgv: [], env: {} }).unref()
   }`
 
 const limitFlags: { readonly [limit: string]: (megabytes: number) => string } = {
@@ -27,7 +41,7 @@ const limitFlags: { readonly [limit: string]: (megabytes: number) => string } = 
 
 /** The parent's flags, less those that say what to run or would fight it for the debugger's port. */
 const inheritedFlags = (): Array<string> => {
-  const withValue = /^(-e|-p|-pe|--eval|--print|--input-type)$/
+  const withValue = /^(-e|-p|-pe|--eval|--print|--input-type|--inspect-port|--watch-path)$/
   const alone = /^(--eval=|--print=|--input-type=|--inspect|--watch|--test$)/
   return process.execArgv.filter(
     (flag, at, all) => !withValue.test(flag) && !alone.test(flag) && !withValue.test(all[at - 1] ?? "")
@@ -53,7 +67,9 @@ export const processes: Launcher = {
       ]
     })
     let uncaught: Death["uncaught"]
-    child.on("message", (received: FromWorker) => {
+    child.on("message", (received: FromWorker | null) => {
+      // A handler or a library may use `process.send` too, to tell a process manager that it is ready, say.
+      if (typeof received?._tag !== "string") return
       if (received._tag === "Dying") uncaught = { error: decodeThrown(received.error) }
       else message(received)
     })

@@ -29,9 +29,20 @@ export const threads: Launcher = {
       ...(execArgv && { execArgv: [...execArgv] }),
       ...(resourceLimits && { resourceLimits })
     })
-    const receive = () => receiveMessageOnPort(port)?.message
     let uncaught: Death["uncaught"]
-    port.on("message", message)
+    // Nothing says whose a message was that cannot be read, so only a crash can settle its job.
+    const unreadable = (error: unknown) => {
+      uncaught ??= { error }
+      void worker.terminate()
+    }
+    const receive = () => {
+      try {
+        return receiveMessageOnPort(port)?.message
+      } catch (error) {
+        return unreadable(error)
+      }
+    }
+    port.on("message", message).on("messageerror", unreadable)
     worker.on("error", (error) => (uncaught ??= { error }))
     worker.on("exit", (exitCode) => {
       for (let last = receive(); last !== undefined; last = receive()) message(last)

@@ -8,7 +8,8 @@ import * as SchemaParser from "effect/SchemaParser"
 import * as Transferable from "effect/workers/Transferable"
 import { CodecError } from "../../Errors.ts"
 import type * as Task from "../../Task.ts"
-import { survey, transportAst, VALUE } from "./transportSchema.ts"
+import { describeThrown } from "./thrown.ts"
+import { survey, transportAst, withoutEnvelopes } from "./transportSchema.ts"
 
 type Parsed = Effect.Effect<unknown, SchemaIssue.Issue>
 
@@ -42,7 +43,7 @@ export class Codec {
   }
 
   error(path: ReadonlyArray<PropertyKey>, detail: string): CodecError {
-    return new CodecError({ task: this.task, part: this.part, path: path.filter((key) => key !== VALUE), detail })
+    return new CodecError({ task: this.task, part: this.part, path: withoutEnvelopes(path), detail })
   }
 
   private parse(parser: (input: unknown) => Parsed, input: unknown, marked: Array<object> | undefined): unknown {
@@ -55,7 +56,7 @@ export class Codec {
     }
     if (exit._tag === "Success") return exit.value
     const problem = Cause.squash(exit.cause)
-    if (!SchemaIssue.isIssue(problem)) throw this.error([], `its schema threw ${String(problem)}`)
+    if (!SchemaIssue.isIssue(problem)) throw this.error([], `its schema threw ${describeThrown(problem)}`)
     const { issues } = SchemaIssue.makeFormatterStandardSchemaV1()(problem)
     // Of the members of a union, the one that got furthest is most likely the one that was meant.
     const { message, path = [] } = issues.reduce((a, b) => ((b.path?.length ?? 0) > (a.path?.length ?? 0) ? b : a))

@@ -3,9 +3,9 @@
  */
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
-import * as Formatter from "effect/Formatter"
 import { CodecError } from "../../Errors.ts"
 import type { TaskCodec } from "./codec.ts"
+import { describeThrown } from "./thrown.ts"
 
 export type WireReason =
   | { readonly _tag: "Fail"; readonly error: unknown }
@@ -36,7 +36,7 @@ const encodeReason = (codec: TaskCodec, reason: Cause.Reason<unknown>, defect: C
   try {
     return { _tag: "Fail", error: codec.error.encode(reason.error) }
   } catch (error) {
-    return codecReason(error as CodecError, ` (the handler failed with ${Formatter.format(reason.error)})`)
+    return codecReason(error as CodecError, ` (the handler failed with ${describeThrown(reason.error)})`)
   }
 }
 

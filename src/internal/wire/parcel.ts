@@ -5,13 +5,17 @@
  * copied once here, and the copy is transferred. A buffer that the schema marks is transferred as it is,
  * but only if the view covers all of it: the rest of a buffer may be someone else's.
  */
-import type { CodecError } from "../../Errors.ts"
+import { CodecError } from "../../Errors.ts"
 import type { Codec } from "./codec.ts"
+import { describeThrown } from "./thrown.ts"
 
 /** Below this, a clone's second copy costs less than a transfer. */
 const WORTH_TRANSFER = 4096
+/** A clone can write about twice the depth that it can read back, which is some 1,600 levels on an empty stack. */
+const SAFE_DEPTH = 400
+const MAX_PATH = 100
 
-export const isDetached = (buffer: ArrayBufferLike): boolean => {
+const isDetached = (buffer: ArrayBufferLike): boolean => {
   if (buffer.byteLength > 0) return false
   try {
     return new Uint8Array(buffer).length > 0
@@ -20,7 +24,16 @@ export const isDetached = (buffer: ArrayBufferLike): boolean => {
   }
 }
 
+/** A clone copies the fields of a class's instance as it does those of a plain object. */
+const isClonedByFields = (value: object): boolean =>
+  Object.getPrototypeOf(value) === Object.prototype || Object.prototype.toString.call(value) === "[object Object]"
+
 type View = new (buffer: ArrayBuffer) => ArrayBufferView
+
+/** Either end of a connection. It throws if the message cannot be cloned. */
+interface Sender<Message> {
+  send(message: Message, transfer?: ReadonlyArray<object>): void
+}
 
 export class Parcel {
   /** The transfer list. */
@@ -30,8 +43,12 @@ export class Parcel {
   private readonly codec: Codec
   private readonly marked: ReadonlySet<object>
   private readonly copies: boolean
+  /** What each part became, or `undefined` while it is being visited. */
   private readonly seen = new Map<object, unknown>()
   private readonly path: Array<PropertyKey> = []
+  /** Deep parts, deepest first. Written ahead of the value, which then only refers to them, they keep a clone shallow. */
+  private readonly anchors: Array<unknown> = []
+  private cyclic = false
 
   /** With `copies` off it only checks, for a transport that has no transfer. */
   constructor(codec: Codec, marked: ReadonlyArray<object>, copies: boolean) {
@@ -41,14 +58,34 @@ export class Parcel {
     if (copies) for (const each of this.marked) if (!(each instanceof ArrayBuffer)) this.giveAway(each)
   }
 
-  /** Returns the value to send, and changes nothing in the one given. Throws `CodecError`. */
+  /** Sends the message that holds these values, and changes nothing in them. Throws `CodecError`. */
+  send<Message extends object>(
+    sender: Sender<Message>,
+    values: ReadonlyArray<unknown>,
+    message: (values: ReadonlyArray<unknown>) => NoInfer<Message>
+  ): void {
+    const { anchors, codec } = this
+    const made = message(codec.opaque ? values.map((value) => this.wrap(value)) : values)
+    try {
+      sender.send(anchors.length === 0 ? made : { anchors, ...made }, this.transfer)
+    } catch (thrown) {
+      throw cloneError(codec, values.length === 1 ? values[0] : values.find((value) => !canClone(value)), thrown)
+    }
+  }
+
   wrap(value: unknown): unknown {
     if (!this.codec.opaque) return value
+    let wrapped: unknown
     try {
-      return this.visit(value)
-    } catch (error) {
-      throw error instanceof RangeError ? this.codec.error([], error.message) : error
+      wrapped = this.visit(value)
+    } catch (thrown) {
+      if (thrown instanceof CodecError) throw thrown
+      throw this.codec.error(this.path.slice(0, MAX_PATH), `it cannot be sent (${describeThrown(thrown)})`)
     }
+    if (this.cyclic && this.anchors.length > 0) {
+      throw this.codec.error([], `it refers to itself, and is more than ${SAFE_DEPTH} levels deep`)
+    }
+    return wrapped
   }
 
   private giveAway(transferable: object): void {
@@ -58,25 +95,36 @@ export class Parcel {
 
   private visit(value: unknown): unknown {
     if (typeof value !== "object" || value === null) return value
-    if (this.seen.has(value)) return this.seen.get(value)
-    this.seen.set(value, value)
-    const result =
-      ArrayBuffer.isView(value) || value instanceof ArrayBuffer ? this.binary(value) : this.container(value)
+    if (this.seen.has(value)) {
+      this.cyclic ||= this.seen.get(value) === undefined
+      return this.seen.get(value) ?? value
+    }
+    this.seen.set(value, undefined)
+    const isBinary = ArrayBuffer.isView(value) || value instanceof ArrayBuffer
+    const result = isBinary ? this.binary(value) : this.container(value)
     this.seen.set(value, result)
+    if (this.path.length > 0 && this.path.length % SAFE_DEPTH === 0) this.anchors.push(result)
     return result
   }
 
   private container(value: object): unknown {
+    if (!this.copies && (this.marked.has(value) || value instanceof SharedArrayBuffer)) {
+      throw this.codec.error(this.path, "it can be sent to a thread, but not to a process")
+    }
+    if (value instanceof Map || value instanceof Set) {
+      const items = [...value]
+      const wrapped = this.container(items) as Array<never>
+      return wrapped === items ? value : value instanceof Map ? new Map(wrapped) : new Set(wrapped)
+    }
     const isArray = Array.isArray(value)
-    if (!isArray && Object.getPrototypeOf(value) !== Object.prototype) return value
+    if (!isArray && !isClonedByFields(value)) return value
     let result = value
     for (const key of isArray ? value.keys() : Object.keys(value)) {
-      const part: unknown = value[key as never]
-      if (typeof part !== "object") continue
       this.path.push(key)
+      const part: unknown = value[key as never]
       const wrapped = this.visit(part)
       this.path.pop()
-      if (wrapped === part) continue
+      if (Object.is(wrapped, part)) continue
       if (result === value) result = isArray ? value.slice() : { ...value }
       Reflect.set(result, key, wrapped)
     }
@@ -116,7 +164,7 @@ export const cloneError = (codec: Codec, value: unknown, thrown: unknown): Codec
   const path: Array<PropertyKey> = []
   const seen = new Set<unknown>()
   try {
-    for (let part = value; typeof part === "object" && part !== null && !seen.has(part) && path.length < 100;) {
+    for (let part = value; typeof part === "object" && part !== null && !seen.has(part) && path.length < MAX_PATH;) {
       seen.add(part)
       const entries: Array<[PropertyKey, unknown]> = Array.isArray(part) ? [...part.entries()] : Object.entries(part)
       const bad = entries.find(([, inner]) => !seen.has(inner) && !canClone(inner))
@@ -127,5 +175,5 @@ export const cloneError = (codec: Codec, value: unknown, thrown: unknown): Codec
   } catch {
     // A getter threw, so the path so far is the best there is.
   }
-  return codec.error(path, `it cannot be sent (${thrown instanceof Error ? thrown.message : String(thrown)})`)
+  return codec.error(path, `it cannot be sent (${describeThrown(thrown)})`)
 }

@@ -10,46 +10,100 @@ type Fields = ReadonlyArray<readonly [string, Thrown]>
 
 export type Thrown =
   | { readonly _tag: "Value"; readonly value: unknown }
-  | { readonly _tag: "Array"; readonly items: ReadonlyArray<Thrown> }
+  | { readonly _tag: "Array" | "Set" | "Map"; readonly items: ReadonlyArray<Thrown> }
   | { readonly _tag: "Object"; readonly fields: Fields }
   | { readonly _tag: "Error"; readonly hidden: Fields; readonly fields: Fields }
 
-const MAX_DEPTH = 12
+const MAX_DEPTH = 32
+/** An error may hold a socket or a client, and through that most of the heap, by ever so many paths. */
+const MAX_PARTS = 10_000
+const MAX_DESCRIPTION = 300
+
+/** What explains an error. These come first, from the prototype too, so that no limit cuts them off. */
+const telling = ["name", "message", "stack", "code", "cause", "errors"]
 
 const plain = (value: unknown): Thrown => ({ _tag: "Value", value })
 
-const encode = (value: unknown, within: ReadonlyArray<unknown>): Thrown => {
-  if (typeof value === "function" || typeof value === "symbol") return plain(Formatter.format(value))
-  if (typeof value !== "object" || value === null) return plain(value)
-  if (within.includes(value)) return plain("[Circular]")
-  if (within.length > MAX_DEPTH) return plain("[Too deep]")
-  const path = [...within, value]
-  const fields = (keys: ReadonlyArray<string>): Fields =>
-    keys.map((key) => [key, read(() => Reflect.get(value, key), path)])
-  if (value instanceof Error) {
-    const own = Object.keys(value)
-    const hidden = ["name", "message", "stack", "cause", "errors"].filter((key) => key in value && !own.includes(key))
-    return { _tag: "Error", hidden: fields(hidden), fields: fields(own) }
+/** Also true of an error from another realm, such as a `vm` context. */
+const isError = (value: unknown): value is Error =>
+  value instanceof Error || Object.prototype.toString.call(value) === "[object Error]"
+
+class Encoder {
+  private parts = 0
+  private readonly within: Array<object> = []
+
+  read(get: () => unknown): Thrown {
+    const depth = this.within.length
+    try {
+      return this.encode(get())
+    } catch {
+      return plain("[Unreadable]")
+    } finally {
+      this.within.length = depth
+    }
   }
-  if (Array.isArray(value)) return { _tag: "Array", items: value.map((item) => read(() => item, path)) }
-  if ([Date, RegExp, Map, Set].some((type) => value instanceof type) || ArrayBuffer.isView(value)) {
-    return plain(structuredClone(value))
+
+  private encode(value: unknown): Thrown {
+    this.parts++
+    if (typeof value === "function" || typeof value === "symbol") return plain(Formatter.format(value))
+    if (typeof value !== "object" || value === null) return plain(value)
+    if (this.within.includes(value)) return plain("[Circular]")
+    if (this.within.length > MAX_DEPTH) return plain("[Too deep]")
+    this.within.push(value)
+    if (isError(value)) {
+      const own = Object.keys(value)
+      const fields = this.fields(value, own)
+      return {
+        _tag: "Error",
+        hidden: fields.filter(([key]) => !own.includes(key)),
+        fields: fields.filter(([key]) => own.includes(key))
+      }
+    }
+    if (this.parts > MAX_PARTS) return plain("[Too large]")
+    if (Array.isArray(value)) return { _tag: "Array", items: this.items(value) }
+    if (value instanceof Set) return { _tag: "Set", items: this.items(value) }
+    if (value instanceof Map) return { _tag: "Map", items: this.items(value) }
+    if ([Date, RegExp, ArrayBuffer].some((type) => value instanceof type) || ArrayBuffer.isView(value)) {
+      return plain(structuredClone(Predicate.isUint8Array(value) ? new Uint8Array(value) : value))
+    }
+    if (Predicate.hasProperty(value, "toJSON") && typeof value.toJSON === "function") return this.encode(value.toJSON())
+    return { _tag: "Object", fields: this.fields(value, Object.keys(value)) }
   }
-  if (Predicate.hasProperty(value, "toJSON") && typeof value.toJSON === "function") return encode(value.toJSON(), path)
-  return { _tag: "Object", fields: fields(Object.keys(value)) }
+
+  private fields(value: object, own: ReadonlyArray<string>): Fields {
+    const field = (key: string) => [key, this.read(() => Reflect.get(value, key))] as const
+    const first = new Map("message" in value ? telling.filter((key) => key in value).map(field) : [])
+    const inherited = [...first].filter(([key]) => !own.includes(key))
+    // Past the limit an error keeps only what explains it, as errors that hold errors have no other bound.
+    const kept = this.parts > MAX_PARTS ? own.filter((key) => first.has(key)) : own
+    return [...inherited, ...kept.map((key) => (first.has(key) ? ([key, first.get(key)!] as const) : field(key)))]
+  }
+
+  private items(values: Iterable<unknown>): ReadonlyArray<Thrown> {
+    const items: Array<Thrown> = []
+    for (const value of values) {
+      if (this.parts > MAX_PARTS) return [...items, plain("[Too large]")]
+      items.push(this.read(() => value))
+    }
+    return items
+  }
 }
 
-const read = (get: () => unknown, within: ReadonlyArray<unknown>): Thrown => {
+export const encodeThrown = (value: unknown): Thrown => new Encoder().read(() => value)
+
+/** A line for a message. It never throws, whatever the value's getters and `toString` do. */
+export const describeThrown = (value: unknown): string => {
   try {
-    return encode(get(), within)
+    const safe = decodeThrown(encodeThrown(value))
+    const fields = isError(safe) && Object.keys(safe).length > 0 ? ` ${Formatter.format({ ...safe })}` : ""
+    const text = isError(safe) ? `${safe.name}: ${safe.message}${fields}` : Formatter.format(safe)
+    return text.length > MAX_DESCRIPTION ? `${text.slice(0, MAX_DESCRIPTION)}…` : text
   } catch {
-    return plain("[Unreadable]")
+    return "[Unreadable]"
   }
 }
 
-export const encodeThrown = (value: unknown): Thrown => read(() => value, [])
-
-const builtIn = [TypeError, RangeError, SyntaxError, ReferenceError, EvalError, URIError]
+const builtIn = [TypeError, RangeError, SyntaxError, ReferenceError, EvalError, URIError, AggregateError]
 
 const assign = (target: object, fields: Fields, enumerable: boolean) => {
   for (const [key, value] of fields) {
@@ -64,6 +118,10 @@ export const decodeThrown = (thrown: Thrown): unknown => {
       return thrown.value
     case "Array":
       return thrown.items.map(decodeThrown)
+    case "Set":
+      return new Set(thrown.items.map(decodeThrown))
+    case "Map":
+      return new Map(thrown.items.map(decodeThrown).map((entry) => (Array.isArray(entry) ? entry : [entry]) as never))
     case "Object":
       return assign({}, thrown.fields, true)
     case "Error": {

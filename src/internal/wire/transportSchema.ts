@@ -11,8 +11,14 @@ import * as AST from "effect/SchemaAST"
 import * as SchemaTransformation from "effect/SchemaTransformation"
 
 /** The keys of the envelope that says which member of a union a value is. */
-export const MEMBER = "~member"
-export const VALUE = "~value"
+const MEMBER = "~member"
+const VALUE = "~value"
+/** The key, beside `VALUE`, of an object's properties whose keys are symbols. */
+const SYMBOLS = "~symbols"
+
+/** A path in an encoded value, less the envelopes that its sender never saw. */
+export const withoutEnvelopes = (path: ReadonlyArray<PropertyKey>): ReadonlyArray<PropertyKey> =>
+  (path.includes(SYMBOLS) ? path.slice(0, path.indexOf(SYMBOLS)) : path).filter((key) => key !== VALUE)
 
 const clonedAsTheyAre = new Set(["Uint8Array", "Date", "RegExp", "File"].map((name) => `effect/schema/${name}`))
 
@@ -72,6 +78,33 @@ const union = (ast: AST.Union): AST.AST => {
 const atEncodedEnd = (ast: AST.AST, link: AST.Link): AST.AST =>
   changed(ast, { encoding: [...(ast.encoding ?? []), link] as unknown as AST.Encoding })
 
+const symbolName = Schema.String.annotate({ expected: "a symbol from Symbol.for, as no other can be sent" })
+
+const admitsSymbols = (key: AST.AST): boolean =>
+  key._tag === "Symbol" || (key._tag === "Union" && key.types.some(admitsSymbols))
+
+/** A clone drops symbol keys, so they travel as a list: by position if the schema names them, or else by name. */
+const withSymbolKeys = (ast: AST.Objects): AST.AST => {
+  const known = ast.propertySignatures.map(({ name }) => name).filter(Predicate.isSymbol)
+  if (known.length === 0 && !ast.indexSignatures.some(({ parameter }) => admitsSymbols(parameter))) return ast
+  const entry = Schema.Struct({ key: Schema.Union([Schema.Number, symbolName]), value: Schema.Unknown })
+  const envelope = Schema.Struct({ [VALUE]: Schema.Unknown, [SYMBOLS]: Schema.Array(entry) })
+  const encode = (object: Record<PropertyKey, unknown>) => ({
+    [VALUE]: object,
+    [SYMBOLS]: Object.getOwnPropertySymbols(object).map((symbol) => ({
+      key: known.includes(symbol) ? known.indexOf(symbol) : Symbol.keyFor(symbol),
+      value: object[symbol]
+    }))
+  })
+  const decode = (encoded: typeof envelope.Type) => ({
+    ...(encoded[VALUE] as object),
+    ...Object.fromEntries(
+      encoded[SYMBOLS].map(({ key, value }) => [typeof key === "number" ? known[key] : Symbol.for(key), value])
+    )
+  })
+  return linked(ast, via(envelope.ast, encode, decode))
+}
+
 const derive = (ast: AST.AST): AST.AST => {
   if (ast.encoding !== undefined) return mapLastLink(ast, ast.encoding, transportAst)
   switch (ast._tag) {
@@ -80,7 +113,7 @@ const derive = (ast: AST.AST): AST.AST => {
     case "Union":
       return union(ast)
     case "Symbol":
-      return linked(ast, via(AST.string, Symbol.keyFor, Symbol.for))
+      return linked(ast, via(symbolName.ast, Symbol.keyFor, Symbol.for))
     case "UniqueSymbol":
       return linked(
         ast,
@@ -107,7 +140,7 @@ const derive = (ast: AST.AST): AST.AST => {
         return type === index.type ? index : new AST.IndexSignature(index.parameter, type)
       })
       const same = propertySignatures === ast.propertySignatures && indexSignatures === ast.indexSignatures
-      return same ? ast : changed(ast, { propertySignatures, indexSignatures })
+      return withSymbolKeys(same ? ast : changed(ast, { propertySignatures, indexSignatures }))
     }
     default:
       return ast
