@@ -1,9 +1,11 @@
 import type * as Pool from "../../Pool.ts"
 import type { Engine } from "../scheduling/engine.ts"
 import type { CommonSettings } from "../scheduling/settings.ts"
+import { Metrics } from "./metrics.ts"
 import { tracing } from "./tracing.ts"
 
-/** Adds the watchers that a pool's options ask for. */
-export const observe = (engine: Engine, settings: CommonSettings, _stats: () => Pool.Stats): void => {
-  if (settings.tracing) engine.ledger.watch(tracing(settings.name))
+/** Adds the watchers that a pool's options ask for. Call it before the first job, and close the ledger at the end. */
+export const observe = ({ ledger, loop }: Engine, settings: CommonSettings, stats: () => Pool.Stats): void => {
+  if (settings.metrics !== undefined) ledger.watch(new Metrics(loop.context, settings, stats))
+  if (settings.tracing) ledger.watch(tracing(loop, settings.name))
 }

@@ -7,10 +7,15 @@ import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
-import type { Log, SpanEnd, SpanStart } from "../wire/protocol.ts"
+import { despiteTracer, spanTime } from "../observing/tracing.ts"
+import type { Log, SpanEnd, SpanId, SpanStart } from "../wire/protocol.ts"
 import { decodeCause, decodeThrown, type Thrown } from "../wire/thrown.ts"
 
 const record = (thrown: Thrown) => decodeThrown(thrown) as Record<string, unknown>
+
+const setAttributes = (span: Tracer.Span, attributes: Readonly<Record<string, unknown>>) => {
+  for (const [key, value] of Object.entries(attributes)) span.attribute(key, value)
+}
 
 export const replayLog = (log: Log, context: Context.Context<never>, workerId: number): void => {
   const parts = [decodeThrown(log.message)].flat()
@@ -25,41 +30,70 @@ export const replayLog = (log: Log, context: Context.Context<never>, workerId: n
   )
 }
 
-/** The copies, in the submitter's tracer, of one worker's open spans. */
+/** How many ended spans are remembered, for a child or a link that comes after the end. */
+const REMEMBERED = 1024
+
+interface Copy {
+  readonly span: Tracer.Span
+  /** The services of the job that it belongs to. */
+  readonly context: Context.Context<never>
+}
+
+/** The copies, in the submitter's tracer, of one worker's spans. The tracer gives each copy an id of its own. */
 export class SpanMirror {
-  private readonly open = new Map<string, Tracer.Span>()
+  private readonly open = new Map<string, Copy>()
+  private readonly ended = new Map<string, Tracer.ExternalSpan>()
+
+  /** A job's services, inside the copy of one of its spans if that is open. */
+  within(spanId: string | undefined, context: Context.Context<never>): Context.Context<never> {
+    const copy = spanId === undefined ? undefined : this.open.get(spanId)
+    return copy === undefined ? context : Context.add(context, Tracer.ParentSpan, copy.span)
+  }
 
   start({ kind, name, parent, sampled, spanId, startTime }: SpanStart, context: Context.Context<never>): void {
-    const ofJob = Context.getOrUndefined(context, Tracer.ParentSpan)
-    const copy =
-      parent &&
-      (this.open.get(parent.spanId) ?? (ofJob?.spanId === parent.spanId ? ofJob : Tracer.externalSpan(parent)))
-    const span = Context.get(context, Tracer.Tracer).span({
-      name,
-      kind,
-      sampled,
-      startTime,
-      parent: Option.fromUndefinedOr(copy),
-      root: copy === undefined,
-      annotations: Context.empty(),
-      links: []
+    despiteTracer(context, () => {
+      const span = Context.get(context, Tracer.Tracer).span({
+        name,
+        kind,
+        sampled,
+        startTime,
+        parent: Option.fromUndefinedOr(parent && this.find(parent, context)),
+        root: parent === undefined,
+        annotations: Context.empty(),
+        links: []
+      })
+      this.open.set(spanId, { span, context })
+      setAttributes(span, Context.get(context, References.TracerSpanAnnotations))
     })
-    this.open.set(spanId, span)
   }
 
   end({ attributes, endTime, events, failure, links, spanId }: SpanEnd): void {
-    const span = this.open.get(spanId)
-    if (span === undefined) return
+    const copy = this.open.get(spanId)
+    if (copy === undefined) return
+    const { context, span } = copy
     this.open.delete(spanId)
-    for (const [key, value] of Object.entries(record(attributes))) span.attribute(key, value)
-    for (const [name, time, details] of events) span.event(name, time, record(details))
-    span.addLinks(links.map(([id, details]) => ({ span: Tracer.externalSpan(id), attributes: record(details) })))
-    span.end(endTime, failure === undefined ? Exit.void : Exit.failCause(decodeCause(failure)))
+    this.ended.set(spanId, Tracer.externalSpan({ traceId: span.traceId, spanId: span.spanId, sampled: span.sampled }))
+    if (this.ended.size > REMEMBERED) this.ended.delete(this.ended.keys().next().value!)
+    despiteTracer(context, () => {
+      setAttributes(span, record(attributes))
+      for (const [name, time, details] of events) span.event(name, time, record(details))
+      span.addLinks(links.map(([id, details]) => ({ span: this.find(id, context), attributes: record(details) })))
+      span.end(endTime, failure === undefined ? Exit.void : Exit.failCause(decodeCause(failure)))
+    })
   }
 
-  /** Ends the spans that a dead worker left open. */
+  /** Ends the spans that a dead worker left open, children first. */
   abandon(): void {
-    for (const span of this.open.values()) span.end(BigInt(Date.now()) * 1_000_000n, Exit.interrupt())
+    for (const { context, span } of Array.from(this.open.values()).reverse()) {
+      despiteTracer(context, () => span.end(spanTime(context), Exit.interrupt()))
+    }
     this.open.clear()
+  }
+
+  /** What stands here for a span that the worker names. */
+  private find(id: SpanId, context: Context.Context<never>): Tracer.AnySpan {
+    const ofJob = Context.getOrUndefined(context, Tracer.ParentSpan)
+    if (ofJob?.spanId === id.spanId) return ofJob
+    return this.open.get(id.spanId)?.span ?? this.ended.get(id.spanId) ?? Tracer.externalSpan(id)
   }
 }
