@@ -1,0 +1,12 @@
+// One contender in its own process. It runs a round for each message, and replies with the figure.
+import works from "./works.js"
+
+process.once("message", async ({ machine, name, settings, work }) => {
+  const { close, round } = await works[work](name, settings, machine)
+  process.on("message", async () => process.send(await round()))
+  process.on("disconnect", async () => {
+    await close?.()
+    process.exit(0)
+  })
+  process.send("ready")
+})

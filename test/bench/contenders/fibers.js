@@ -1,0 +1,41 @@
+// Each gives a function that runs an async no-op for every item, eight at a time, and returns the results in order.
+import * as Effect from "effect/Effect"
+import * as Semaphore from "effect/Semaphore"
+import * as Pool from "effect-workpool/Pool"
+
+const SIZE = 8
+const noop = async (item) => item
+const job = (item) => Effect.promise(() => noop(item))
+
+const withPool = (use) => (options) => (items) =>
+  Effect.runPromise(Effect.scoped(Effect.flatMap(Pool.make(SIZE, options), (pool) => use(pool, items))))
+
+export default {
+  submit: withPool((pool, items) =>
+    Effect.flatMap(
+      Effect.forEach(items, (item) => pool.submit(job(item))),
+      (jobs) => Effect.forEach(jobs, (each) => each.join)
+    )
+  ),
+  map: withPool((pool, items) => pool.map(items, job)),
+  run: withPool((pool, items) => Effect.forEach(items, (item) => pool.run(job(item)), { concurrency: "unbounded" })),
+  "Effect.forEach": () => (items) => Effect.runPromise(Effect.forEach(items, job, { concurrency: SIZE })),
+  "Semaphore.withPermit": () => (items) => {
+    const semaphore = Semaphore.makeUnsafe(SIZE)
+    return Effect.runPromise(Effect.forEach(items, (item) => semaphore.withPermit(job(item)), { concurrency: "unbounded" }))
+  },
+  async "p-limit"() {
+    const { default: pLimit } = await import("p-limit")
+    return (items) => {
+      const limit = pLimit(SIZE)
+      return Promise.all(items.map((item) => limit(noop, item)))
+    }
+  },
+  async fastq() {
+    const { default: fastq } = await import("fastq")
+    return (items) => {
+      const queue = fastq.promise(noop, SIZE)
+      return Promise.all(items.map((item) => queue.push(item)))
+    }
+  }
+}

@@ -1,0 +1,109 @@
+// Each pool behind one interface: `many(job, inputs, callers)` and `cycle(job, values, times)`.
+// Without `callers`, a contender submits a batch in whatever way suits it best. Each loads only its own code.
+import { once } from "node:events"
+import { fileURLToPath } from "node:url"
+import { Worker } from "node:worker_threads"
+
+const url = (name) => new URL(`../workers/${name}.js`, import.meta.url)
+const path = (name) => fileURLToPath(url(name))
+const transferOf = (job, input) => (job === "move" ? [input.buffer] : undefined)
+
+const promised = (run, close, inFlight) => ({
+  async many(job, inputs, callers = inFlight) {
+    if (callers === Infinity) return Promise.all(inputs.map((input) => run(job, input)))
+    const results = inputs.map(() => 0)
+    let next = 0
+    const caller = async () => {
+      for (let at = next++; at < inputs.length; at = next++) results[at] = await run(job, inputs[at])
+    }
+    await Promise.all(Array.from({ length: callers }, caller))
+    return results
+  },
+  cycle: (job, values, times) =>
+    Promise.all(
+      values.map(async (value) => {
+        for (let time = 0; time < times; time++) value = await run(job, value)
+        return value
+      })
+    ),
+  close
+})
+
+const effectful = (Effect, run, close, map) => ({
+  many: (job, inputs, callers) =>
+    Effect.runPromise(
+      callers === undefined && map ? map(job, inputs) : Effect.forEach(inputs, (input) => run(job, input), { concurrency: callers ?? 512 })
+    ),
+  cycle(job, values, times) {
+    const cycle = Effect.fnUntraced(function* (value) {
+      for (let time = 0; time < times; time++) value = yield* run(job, value)
+      return value
+    })
+    return Effect.runPromise(Effect.forEach(values, cycle, { concurrency: "unbounded" }))
+  },
+  close
+})
+
+const piscinaLike = (name, fixed) => async ({ inFlight = 512, threads = 2, ...settings }) => {
+  const { default: Pool } = await import(name)
+  const pool = new Pool({ filename: url(name).href, minThreads: threads, maxThreads: threads, ...fixed, ...settings })
+  return promised((job, input) => pool.run(input, { name: job, transferList: transferOf(job, input) }), () => pool.destroy(), inFlight)
+}
+
+export default {
+  async "effect-workpool"({ entry = url("ours"), threads = 2, ...options }) {
+    const [Effect, { ThreadPool }, { Bench, tasks }, { openScoped }] = await Promise.all(
+      ["effect/Effect", "effect-workpool/node", "../workers/tasks.js", "./scoped.js"].map((name) => import(name))
+    )
+    const [pool, close] = await openScoped(ThreadPool.make(Bench, { entry, size: threads, ...options }))
+    return effectful(Effect, (job, input) => pool.run(tasks[job], input), close, (job, inputs) => pool.map(tasks[job], inputs))
+  },
+  piscina: piscinaLike("piscina", { recordTiming: false }),
+  tinypool: piscinaLike("tinypool", {}),
+  async poolifier({ inFlight = 512, ...settings }) {
+    const { FixedThreadPool } = await import("poolifier")
+    const pool = new FixedThreadPool(2, path("poolifier"), { enableEvents: false, ...settings })
+    return promised((job, input) => pool.execute(input, job, undefined, transferOf(job, input)), () => pool.destroy(), inFlight)
+  },
+  async workerpool({ inFlight = 512 }) {
+    const { default: workerpool } = await import("workerpool")
+    const pool = workerpool.pool(path("workerpool"), { minWorkers: 2, maxWorkers: 2, workerType: "thread" })
+    return promised((job, input) => pool.exec(job, [input], { transfer: transferOf(job, input) }), () => pool.terminate(), inFlight)
+  },
+  async "Effect RPC"({ concurrency }) {
+    const [{ Effect, Layer }, { RpcClient }, { NodeWorker }, { Rpcs }, { openScoped }] = await Promise.all(
+      ["effect", "effect/rpc", "@effect/platform-node", "../workers/rpcs.js", "./scoped.js"].map((name) => import(name))
+    )
+    const protocol = RpcClient.layerProtocolWorker({ size: 2, concurrency }).pipe(Layer.provide(NodeWorker.layer(() => new Worker(url("rpc")))))
+    const [client, close] = await openScoped(
+      Effect.flatMap(Layer.build(protocol), (services) => Effect.provideContext(RpcClient.make(Rpcs, { disableTracing: true }), services))
+    )
+    return effectful(Effect, (job, input) => client[job](input), close)
+  },
+  /** No pool at all: each thread is given half of the jobs in one message. */
+  async "two bare threads"() {
+    const workers = [new Worker(url("bare")), new Worker(url("bare"))]
+    const half = async (worker, inputs) => {
+      worker.postMessage(inputs)
+      return (await once(worker, "message"))[0]
+    }
+    return {
+      async many(_, inputs) {
+        const middle = inputs.length >> 1
+        return (await Promise.all([half(workers[0], inputs.slice(0, middle)), half(workers[1], inputs.slice(middle))])).flat()
+      },
+      close: () => Promise.all(workers.map((worker) => worker.terminate()))
+    }
+  },
+  async "bare worker with Effect and Schema"() {
+    const worker = new Worker(url("bareEffect"))
+    return promised(
+      async (_, input) => {
+        worker.postMessage(input)
+        return (await once(worker, "message"))[0]
+      },
+      () => worker.terminate(),
+      1
+    )
+  }
+}
