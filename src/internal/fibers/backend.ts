@@ -10,7 +10,7 @@ import type { Backend } from "../scheduling/backend.ts"
 import type { Scheduler } from "../scheduling/scheduler.ts"
 import type { Slot } from "../scheduling/slot.ts"
 import type { AnyExit, Attempt, Ticket } from "../scheduling/ticket.ts"
-import { buildFresh, perContext } from "./services.ts"
+import { buildFresh, perContext } from "../services.ts"
 
 /** A worker that is only some state: its jobs run on fibers of this thread. */
 export interface FiberWorker {

@@ -9,7 +9,7 @@ import { asEffect, buildHandlers } from "../serving/handlers.ts"
 import type { Codec, TaskCodec } from "../wire/codec.ts"
 import { decodeExit, encodeExit } from "../wire/exit.ts"
 import type { FiberWorker } from "./backend.ts"
-import { perContext } from "./services.ts"
+import { perContext } from "../services.ts"
 
 /** Values go through their schemas here too, so that a task behaves the same when it moves to threads. */
 const roundTrip = (codec: Codec, value: unknown) => codec.decode(codec.encode(value))

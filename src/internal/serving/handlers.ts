@@ -4,7 +4,7 @@ import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { WorkerStartFailed } from "../../Errors.ts"
 import type * as TaskGroup from "../../TaskGroup.ts"
-import { buildFresh, ownServices } from "../fibers/services.ts"
+import { buildFresh, ownServices } from "../services.ts"
 
 export type Handlers = { readonly [task: string]: ((payload: unknown) => unknown) | undefined }
 
