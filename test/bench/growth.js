@@ -9,7 +9,14 @@ const heap = () => {
 }
 
 const withPausedPool = (use) =>
-  Effect.runPromise(Effect.scoped(Effect.flatMap(Effect.tap(Pool.make(8), (pool) => pool.pause), use)))
+  Effect.runPromise(
+    Effect.scoped(
+      Effect.flatMap(
+        Effect.tap(Pool.make(8), (pool) => pool.pause),
+        use
+      )
+    )
+  )
 
 const job = Effect.promise(async () => 1)
 const slots = (length) => Array.from({ length })

@@ -11,7 +11,10 @@ import { publish, summary } from "./report.js"
 import { rows } from "./rows.js"
 import { crunch } from "./workers/work.js"
 
-const { positionals: wanted, values: flags } = parseArgs({ allowPositionals: true, options: { ours: { type: "boolean" } } })
+const { positionals: wanted, values: flags } = parseArgs({
+  allowPositionals: true,
+  options: { ours: { type: "boolean" } }
+})
 
 const stepsPerMilli = Math.round(
   median(
@@ -31,11 +34,14 @@ try {
 
   const all = rows(bundle)
   const unknown = wanted.find((id) => !all.some((row) => row.id === id))
-  if (unknown !== undefined) throw new Error(`There is no row "${unknown}". There are: ${all.map(({ id }) => id).join(", ")}.`)
+  if (unknown !== undefined)
+    throw new Error(`There is no row "${unknown}". There are: ${all.map(({ id }) => id).join(", ")}.`)
 
   const measured = []
   for (const row of all.filter(({ id }) => wanted.length === 0 || wanted.includes(id))) {
-    measured.push(await measure(flags.ours ? { ...row, contenders: row.contenders.slice(0, 1) } : row, { stepsPerMilli }, measured))
+    measured.push(
+      await measure(flags.ours ? { ...row, contenders: row.contenders.slice(0, 1) } : row, { stepsPerMilli }, measured)
+    )
     console.log(summary(measured.at(-1)))
   }
   if (wanted.length === 0 && !flags.ours) publish(measured)

@@ -8,7 +8,10 @@ const SETTLE_MILLIS = 30
 export const median = (figures) => figures.toSorted((a, b) => a - b)[figures.length >> 1]
 
 const launch = async (row, contender, settings, machine) => {
-  const child = fork(new URL("./contender.js", import.meta.url), { execArgv: ["--expose-gc"], serialization: "advanced" })
+  const child = fork(new URL("./contender.js", import.meta.url), {
+    execArgv: ["--expose-gc"],
+    serialization: "advanced"
+  })
   const exited = once(child, "exit")
   const ask = async (message) => {
     child.send(message)
@@ -46,7 +49,11 @@ export const measure = async (row, machine, earlier) => {
   const running = []
   for (const contender of row.contenders) {
     const settings = chosen?.find(({ name }) => name === contender.name).settings
-    running.push({ contender, figures: [], ...(await launchBest(row, contender, settings ? [settings] : contender.tries, machine)) })
+    running.push({
+      contender,
+      figures: [],
+      ...(await launchBest(row, contender, settings ? [settings] : contender.tries, machine))
+    })
   }
   for (let round = 0; round < (row.rounds ?? ROUNDS); round++) {
     for (let turn = 0; turn < running.length; turn++) {
@@ -55,6 +62,12 @@ export const measure = async (row, machine, earlier) => {
     }
   }
   await Promise.all(running.map(({ stop }) => stop()))
-  const results = running.map(({ contender: { name, peer }, figures, settings }) => ({ name, peer, settings, figure: median(figures), figures }))
+  const results = running.map(({ contender: { name, peer }, figures, settings }) => ({
+    name,
+    peer,
+    settings,
+    figure: median(figures),
+    figures
+  }))
   return { ...row, results }
 }

@@ -13,33 +13,57 @@ const spread = ({ figures }) => `${format(Math.min(...figures))} to ${format(Mat
 export const summary = (row) =>
   [
     `${row.section}: ${row.title} (${row.unit}) ${compare(row).ratio ?? ""}`,
-    ...row.results.map((result) => `  ${result.name.padEnd(36)} ${format(result.figure).padStart(10)}  (${spread(result)})  ${show(result.settings)}`)
+    ...row.results.map(
+      (result) =>
+        `  ${result.name.padEnd(36)} ${format(result.figure).padStart(10)}  (${spread(result)})  ${show(result.settings)}`
+    )
   ].join("\n")
 
-const table = (head, lines) => [head, head.map(() => "---"), ...lines].map((cells) => `| ${cells.join(" | ")} |`).join("\n")
+const table = (head, lines) =>
+  [head, head.map(() => "---"), ...lines].map((cells) => `| ${cells.join(" | ")} |`).join("\n")
 
 const section = (name, rows) => {
   const lines = rows.map((row) => {
     const { best, others, ours, ratio = "" } = compare(row)
     const named = ({ figure, name }) => `${name} ${format(figure)}`
     const rest = others.filter((other) => other !== best).map(named)
-    return [row.title, row.unit, `**${format(ours.figure)}** (${spread(ours)})`, best ? named(best) : "", ratio, rest.join("; ")]
+    return [
+      row.title,
+      row.unit,
+      `**${format(ours.figure)}** (${spread(ours)})`,
+      best ? named(best) : "",
+      ratio,
+      rest.join("; ")
+    ]
   })
   const head = ["Work", "Unit", "effect-workpool (range)", "Best peer", "Ours ÷ best", "Others"]
   const used = (_, column) => lines.some((cells) => cells[column] !== "")
-  return `### ${name}\n\n${table(head.filter(used), lines.map((cells) => cells.filter(used)))}`
+  return `### ${name}\n\n${table(
+    head.filter(used),
+    lines.map((cells) => cells.filter(used))
+  )}`
 }
 
 const chosenSettings = (rows) => {
-  const tried = rows.filter((row) => row.settingsOf === undefined && row.contenders.some(({ tries }) => tries.length > 1))
+  const tried = rows.filter(
+    (row) => row.settingsOf === undefined && row.contenders.some(({ tries }) => tries.length > 1)
+  )
   const names = ["piscina", "tinypool", "poolifier"]
-  const settingsOf = (row, name) => show(row.results.find((result) => result.name === name).settings).replace(/^\{ (.*) \}$/, "`$1`").replace("{}", "defaults")
-  return table(["Work", ...names], tried.map((row) => [row.title, ...names.map((name) => settingsOf(row, name))]))
+  const settingsOf = (row, name) =>
+    show(row.results.find((result) => result.name === name).settings)
+      .replace(/^\{ (.*) \}$/, "`$1`")
+      .replace("{}", "defaults")
+  return table(
+    ["Work", ...names],
+    tried.map((row) => [row.title, ...names.map((name) => settingsOf(row, name))])
+  )
 }
 
 const machine = () => {
   const packages = ["effect", "piscina", "tinypool", "poolifier", "workerpool", "p-limit", "fastq", "bullmq"]
-  const versions = packages.map((name) => `${name} ${JSON.parse(readFileSync(inRoot(`node_modules/${name}/package.json`))).version}`)
+  const versions = packages.map(
+    (name) => `${name} ${JSON.parse(readFileSync(inRoot(`node_modules/${name}/package.json`))).version}`
+  )
   const redis = /v=(\S+)/.exec(execFileSync("redis-server", ["--version"], { encoding: "utf8" }))[1]
   const hardware = `${availableParallelism()} cores of ${cpus()[0].model} with ${Math.round(totalmem() / 2 ** 30)} GiB`
   return `Measured on ${hardware}, ${type()}, Node ${process.versions.node} and Redis ${redis}, with ${versions.join(", ")}.`
@@ -47,10 +71,21 @@ const machine = () => {
 
 /** Rewrites the part of the performance page that lies between its two markers, and the chart. */
 export const publish = (rows) => {
-  const sections = [...new Set(rows.map((row) => row.section))].map((name) => section(name, rows.filter((row) => row.section === name)))
+  const sections = [...new Set(rows.map((row) => row.section))].map((name) =>
+    section(
+      name,
+      rows.filter((row) => row.section === name)
+    )
+  )
   const figures = [machine(), ...sections, `### The peers' best settings\n\n${chosenSettings(rows)}`].join("\n\n")
   const page = inRoot("docs/performance.md")
-  writeFileSync(page, readFileSync(page, "utf8").replace(/(?<=<!-- figures -->)[^]*(?=<!-- \/figures -->)/, () => `\n\n${figures}\n\n`))
-  writeFileSync(inRoot("docs/benchmark.svg"), chart(rows.filter((row) => ["Two threads", "Fibers", "Redis"].includes(row.section) && !row.lowerIsBetter)))
+  writeFileSync(
+    page,
+    readFileSync(page, "utf8").replace(/(?<=<!-- figures -->)[^]*(?=<!-- \/figures -->)/, () => `\n\n${figures}\n\n`)
+  )
+  writeFileSync(
+    inRoot("docs/benchmark.svg"),
+    chart(rows.filter((row) => ["Two threads", "Fibers", "Redis"].includes(row.section) && !row.lowerIsBetter))
+  )
   execFileSync(inRoot("node_modules/.bin/oxfmt"), [page])
 }

@@ -21,36 +21,110 @@ const threadPeers = (depths, batch) => {
 const tinyPeers = threadPeers([16, 256], true)
 
 const rate = (section, id, title, work, contenders) => ({ section, id, title, work, contenders, unit: "jobs/s" })
-const cost = (section, id, title, work, unit, contenders, more) => ({ section, id, title, work, unit, contenders, lowerIsBetter: true, ...more })
+const cost = (section, id, title, work, unit, contenders, more) => ({
+  section,
+  id,
+  title,
+  work,
+  unit,
+  contenders,
+  lowerIsBetter: true,
+  ...more
+})
 const tenfold = (kind, title) =>
-  cost("Growth", `tenfold-${kind}`, `1,000,000 jobs against 100,000, ${title}`, "growth", "× the time", [ours({ measure: "tenfold", kind })], { rounds: 5 })
-const observed = (settings) => [
-  ours(settings),
-  reference("with metrics", { ...settings, metrics: true }),
-  reference("with tracing", { ...settings, tracing: true })
-].map((contender) => ({ ...contender, runs: OURS }))
+  cost(
+    "Growth",
+    `tenfold-${kind}`,
+    `1,000,000 jobs against 100,000, ${title}`,
+    "growth",
+    "× the time",
+    [ours({ measure: "tenfold", kind })],
+    { rounds: 5 }
+  )
+const observed = (settings) =>
+  [
+    ours(settings),
+    reference("with metrics", { ...settings, metrics: true }),
+    reference("with tracing", { ...settings, tracing: true })
+  ].map((contender) => ({ ...contender, runs: OURS }))
 
 export const rows = (bundle) => [
   rate("Two threads", "map", "Tiny jobs, `map`", "tinyBatch", [ours(), ...tinyPeers]),
-  rate("Two threads", "callers", "Tiny jobs, `run` from 512 callers", "tinyCallers", [ours(), ...threadPeers([16, 256])]),
+  rate("Two threads", "callers", "Tiny jobs, `run` from 512 callers", "tinyCallers", [
+    ours(),
+    ...threadPeers([16, 256])
+  ]),
   rate("Two threads", "single", "Tiny jobs, one at a time", "tinySingle", [ours(), ...threadPeers([1])]),
-  rate("Two threads", "cpu", "2 ms CPU jobs", "cpu", [ours(), ...threadPeers([1, 2, 16]), reference("two bare threads")]),
+  rate("Two threads", "cpu", "2 ms CPU jobs", "cpu", [
+    ours(),
+    ...threadPeers([1, 2, 16]),
+    reference("two bare threads")
+  ]),
   rate("Two threads", "uneven", "Uneven jobs", "uneven", [ours(), ...threadPeers([1, 2, 16, 256])]),
   rate("Two threads", "copied", "1 MB there and back, copied", "copied", [ours(), ...threadPeers([1, 8]).slice(0, -1)]),
-  rate("Two threads", "transferred", "1 MB there and back, transferred", "transferred", [ours(), ...threadPeers([1, 8]).slice(0, -1)]),
-  { ...cost("Two threads", "delay", "Event loop delay during tiny `map`, 99th percentile", "loopDelay", "ms", [ours(), ...tinyPeers]), settingsOf: "map", rounds: 5 },
-  rate("Fibers", "submit", "`submit` all, then collect", "onFibers", [ours({ via: "submit" }), peer("p-limit"), peer("fastq")]),
+  rate("Two threads", "transferred", "1 MB there and back, transferred", "transferred", [
+    ours(),
+    ...threadPeers([1, 8]).slice(0, -1)
+  ]),
+  {
+    ...cost("Two threads", "delay", "Event loop delay during tiny `map`, 99th percentile", "loopDelay", "ms", [
+      ours(),
+      ...tinyPeers
+    ]),
+    settingsOf: "map",
+    rounds: 5
+  },
+  rate("Fibers", "submit", "`submit` all, then collect", "onFibers", [
+    ours({ via: "submit" }),
+    peer("p-limit"),
+    peer("fastq")
+  ]),
   rate("Fibers", "fiber-map", "`map`", "onFibers", [ours({ via: "map" }), peer("Effect.forEach")]),
-  rate("Fibers", "fiber-run", "`run` from 100,000 fibers", "onFibers", [ours({ via: "run" }), peer("Semaphore.withPermit")]),
+  rate("Fibers", "fiber-run", "`run` from 100,000 fibers", "onFibers", [
+    ours({ via: "run" }),
+    peer("Semaphore.withPermit")
+  ]),
   rate("Redis", "redis", "Tiny jobs, `map`", "onRedis", [ours(), peer("BullMQ")]),
-  cost("Start-up", "bundled", "A bundled worker", "startUp", "ms", [ours({ entry: bundle }), peer("piscina")], { rounds: 21 }),
-  cost("Start-up", "unbundled", "An unbundled worker", "startUp", "ms", [ours(), peer("bare worker with Effect and Schema")], { rounds: 21 }),
-  cost("Growth", "heap", "Heap for each queued job", "growth", "bytes", [ours({ measure: "heapPerJob" }), peer("fastq", { measure: "heapPerJob", of: "fastq" })], { rounds: 3 }),
+  cost("Start-up", "bundled", "A bundled worker", "startUp", "ms", [ours({ entry: bundle }), peer("piscina")], {
+    rounds: 21
+  }),
+  cost(
+    "Start-up",
+    "unbundled",
+    "An unbundled worker",
+    "startUp",
+    "ms",
+    [ours(), peer("bare worker with Effect and Schema")],
+    { rounds: 21 }
+  ),
+  cost(
+    "Growth",
+    "heap",
+    "Heap for each queued job",
+    "growth",
+    "bytes",
+    [ours({ measure: "heapPerJob" }), peer("fastq", { measure: "heapPerJob", of: "fastq" })],
+    { rounds: 3 }
+  ),
   tenfold("plain", "plain"),
   tenfold("priorities", "with 1,024 priorities"),
   tenfold("keys", "with 1,024 keys"),
   tenfold("cancelled", "all cancelled"),
-  cost("Growth", "stream", "Heap growth while `mapStream` passes 10,000,000 items", "growth", "kB", [ours({ measure: "streamGrowth" })], { rounds: 1 }),
-  { ...rate("Metrics and tracing", "observed-fibers", "`map` on fibers", "onFibers", observed({ via: "map" })), rounds: 5 },
-  { ...rate("Metrics and tracing", "observed-threads", "Tiny `map` on two threads", "tinyBatch", observed({})), rounds: 5 }
+  cost(
+    "Growth",
+    "stream",
+    "Heap growth while `mapStream` passes 10,000,000 items",
+    "growth",
+    "kB",
+    [ours({ measure: "streamGrowth" })],
+    { rounds: 1 }
+  ),
+  {
+    ...rate("Metrics and tracing", "observed-fibers", "`map` on fibers", "onFibers", observed({ via: "map" })),
+    rounds: 5
+  },
+  {
+    ...rate("Metrics and tracing", "observed-threads", "Tiny `map` on two threads", "tinyBatch", observed({})),
+    rounds: 5
+  }
 ]

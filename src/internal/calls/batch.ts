@@ -70,9 +70,9 @@ export abstract class Batch implements Owner {
     })
   }
 
-  /** Waits until the items at hand have all been pulled. */
+  /** Waits until the items at hand have all been pulled. A batch that has stopped wants no more, ever. */
   hungry(): Effect.Effect<void> {
-    const isHungry = () => this.items === undefined
+    const isHungry = () => this.items === undefined && !this.stopped
     return Effect.whileLoop({ while: () => !isHungry(), body: () => this.changed.unless(isHungry), step: () => {} })
   }
 

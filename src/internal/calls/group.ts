@@ -44,7 +44,7 @@ export class Group implements Membership {
 
   readonly awaitAll: Effect.Effect<Array<Job.Outcome>> = Effect.withFiber((fiber) => {
     // Jobs that are submitted meanwhile, by the group's own jobs say, are waited for too.
-    const pending = [...this.kept].filter((ticket) => !ticket.isSettled)
+    const pending = [...this.unsettled].filter((ticket) => this.kept.has(ticket))
     if (pending.length > 0) {
       return Effect.andThen(this.scheduler.awaiting(fiber.context, pending, allSettled(pending)), this.awaitAll)
     }

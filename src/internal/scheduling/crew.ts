@@ -89,7 +89,8 @@ export class Crew {
     }
     while (this.starting < demand && this.firstCold < this.size) {
       const slot = this.slot(this.firstCold++)
-      if (slot.state === "cold" && this.prepare(slot)) return
+      // One that is cold again has failed at once, and taken a job with it, so the demand is out of date.
+      if (slot.state === "cold" && (this.prepare(slot) || slot.state === "cold")) return
     }
   }
 
@@ -244,7 +245,7 @@ export class Crew {
       if (slot.state !== "ready") return
       if (exit._tag === "Success") {
         slot.primed = true
-        this.list(slot)
+        this.rest(slot, loop.now())
       } else {
         const cause = Cause.squash(exit.cause)
         queue.workerFailed(
@@ -279,7 +280,9 @@ export class Crew {
       slot.idleTimer = undefined
       if (slot.running > 0) return
       const left = slot.idleSince + idleTimeout - loop.now()
-      if (left > ROUNDING) this.checkIdleAfter(slot, left, idleTimeout)
+      const wanted = slot.priming !== undefined && this.scheduler.ledger.queued > 0
+      if (wanted) this.checkIdleAfter(slot, Math.max(idleTimeout, 1), idleTimeout)
+      else if (left > ROUNDING) this.checkIdleAfter(slot, left, idleTimeout)
       else if (this.ready > settings.minSize && slot.parked.size === 0) this.retire(slot, false)
     })
   }

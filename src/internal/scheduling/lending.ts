@@ -55,6 +55,12 @@ const ancestorsOf = (ticket: Ticket): Set<Ticket> => {
   return found
 }
 
+/** Its seat is lent to a job that it does not wait for, having given up on it say, so others must lend on its behalf. */
+const hasLostItsSeat = (attempt: Attempt): boolean => {
+  const borrower = attempt.loan!.borrower
+  return borrower !== undefined && borrower.ticket.extras?.waits?.some(({ waiter }) => waiter === attempt) !== true
+}
+
 /** Whether another job on the same seat is in this job's group, so that the two count as one there too. */
 export const sharesGroupSeat = (attempt: Attempt): boolean => {
   const group = attempt.ticket.spec.group
@@ -74,8 +80,10 @@ export const deadlock = (): Error =>
   )
 
 export class Lending {
+  /** A wait, a key or a retry has changed since each lender was last found to have nothing to start. */
+  stale = false
   /** Running jobs that wait, and have nobody on their seat. */
-  readonly lenders: Set<Attempt> = new Set()
+  private readonly lenders = new Set<Attempt>()
   private readonly scheduler: Scheduler
 
   constructor(scheduler: Scheduler) {
@@ -96,10 +104,11 @@ export class Lending {
   /** Runs `wait` with the waiter's worker on offer to these jobs. */
   during(waiter: Attempt, tickets: ReadonlyArray<Ticket>, wait: Effect.Effect<void>): Effect.Effect<void> {
     const loop = this.scheduler.loop
+    const ranked = tickets.toSorted((a, b) => (a.outranks(b) ? -1 : 1))
     const waits: Array<Wait | undefined> = []
     const begin = Effect.suspend(() => {
       loop.step(() => {
-        for (const ticket of tickets) if (!ticket.isSettled && waiter.slot) waits.push(this.wait(waiter, ticket))
+        for (const ticket of ranked) if (!ticket.isSettled && waiter.slot) waits.push(this.wait(waiter, ticket))
       })
       return waits.includes(undefined) ? Effect.die(deadlock()) : wait
     })
@@ -154,11 +163,13 @@ export class Lending {
   /** Starts a job on the seat of each lender that has one to start. */
   lend(): void {
     const { loop, queue, rate } = this.scheduler
+    this.stale = false
+    if (this.lenders.size === 0) return
     for (const lender of this.lenders) {
-      if (this.scheduler.interrupted()) return
-      const ticket = this.borrowerFor(lender)
+      const ticket = this.borrowerFor(lender, undefined)
       if (ticket === undefined) continue
-      if (rate?.permits() === false || !loop.mayStart()) return
+      this.stale = true
+      if (this.scheduler.interrupted() || rate?.permits() === false || !loop.mayStart()) return
       queue.remove(ticket)
       this.scheduler.start(ticket, lender.slot!, lender)
     }
@@ -166,26 +177,30 @@ export class Lending {
 
   private review(attempt: Attempt): void {
     const loan = attempt.loan!
+    this.stale = true
     if (loan.first !== undefined && loan.borrower === undefined) this.lenders.add(attempt)
     else this.lenders.delete(attempt)
   }
 
-  /** The best awaited job that can start or, for one that is behind its key, the job that holds it up. */
-  private borrowerFor(lender: Attempt): Ticket | undefined {
+  /** The best awaited job that can start or, for one that cannot, the job that holds it up. */
+  private borrowerFor(waiter: Attempt, visited: Set<Attempt> | undefined): Ticket | undefined {
     const queue = this.scheduler.queue
-    for (let wait = lender.loan!.first; wait !== undefined; wait = wait.next) {
-      const ticket = wait.ticket
-      if (ticket.state === "ready") return ticket
-      if (ticket.state !== "blocked") continue
-      const lane = queue.keys.laneOf(ticket)!
-      const holder = lane.holders[lane.holders.length - 1]!
-      if (holder.state === "ready") return holder
-      if (!ancestorsOf(ticket).has(holder)) continue
-      // The holder waits for jobs with its own key. They pass it, in the order of their submission.
-      let first = lane.first!
-      while (first.extras?.waits === undefined || !ancestorsOf(first).has(holder)) first = first.next!
-      queue.makeReady(lane.grant(first))
-      return first
+    for (let wait = waiter.loan!.first; wait !== undefined; wait = wait.next) {
+      const lane = wait.ticket.state === "blocked" ? queue.keys.laneOf(wait.ticket) : undefined
+      const needed = lane?.holders.at(-1) ?? wait.ticket
+      if (needed.state === "ready") return needed
+      const attempt = needed.attempt
+      if (attempt?.loan?.first === undefined) continue
+      if (lane !== undefined && ancestorsOf(wait.ticket).has(needed)) {
+        // The holder waits for jobs with its own key. They pass it, in the order of their submission.
+        let first = lane.first!
+        while (first.extras?.waits === undefined || !ancestorsOf(first).has(needed)) first = first.next!
+        queue.makeReady(lane.grant(first))
+        return first
+      }
+      if (!hasLostItsSeat(attempt) || visited?.has(attempt) === true) continue
+      const further = this.borrowerFor(attempt, (visited ??= new Set()).add(attempt))
+      if (further !== undefined) return further
     }
     return undefined
   }

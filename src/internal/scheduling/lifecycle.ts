@@ -60,7 +60,8 @@ export class Lifecycle {
     }
     return Effect.suspend(() => {
       if (settings.gracePeriod === 0) loop.step(interrupt)
-      else if (ledger.oldest !== undefined) this.grace = loop.after(settings.gracePeriod, interrupt)
+      else if (ledger.oldest !== undefined || !ledger.hooks.idle)
+        this.grace = loop.after(settings.gracePeriod, interrupt)
       return this.close("drain")
     })
   }

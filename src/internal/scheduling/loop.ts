@@ -26,6 +26,7 @@ const outsideAnyJob = { describe: () => undefined }
 /** How much a pool starts in one turn of the event loop before it lets timers and I/O in. */
 const TURN_MILLIS = 3
 const TURN_STARTS = 4096
+const WAKE_ROUNDS = 512
 
 /**
  * Runs a pool's state changes as synchronous steps, and owns its clock and background fibers.
@@ -68,12 +69,15 @@ export class Loop {
       this.dirty = true
       return
     }
-    do {
-      this.dirty = false
-      this.advance()
-    } while (this.dirty)
-    this.depth = 0
-    this.time = Number.NaN
+    try {
+      do {
+        this.dirty = false
+        this.advance()
+      } while (this.dirty)
+    } finally {
+      this.depth = 0
+      this.time = Number.NaN
+    }
     if (this.sleepers.length > 0 && !this.waking) this.wakeAll()
   }
 
@@ -98,7 +102,9 @@ export class Loop {
 
   private wakeAll(): void {
     this.waking = true
-    while (this.sleepers.length > 0) {
+    for (let round = 0; this.sleepers.length > 0; round++) {
+      // A caller that is answered at once, again and again, never uses up its own time slice.
+      if (round === WAKE_ROUNDS) return this.dispatcher.scheduleTask(() => this.wakeAll(), 0)
       const sleepers = this.sleepers
       this.sleepers = []
       for (const sleeper of sleepers) {

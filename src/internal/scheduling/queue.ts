@@ -51,6 +51,7 @@ export class Queue {
   readonly makeReady = (ticket: Ticket): void => {
     ticket.state = "ready"
     this.ready.add(ticket)
+    this.scheduler.lending.stale = true
   }
 
   /** Takes a queued job out. False if a worker has claimed it, which the end of the step will report. */
@@ -64,6 +65,7 @@ export class Queue {
 
   releaseKey(ticket: Ticket): void {
     if (ticket.key === undefined) return
+    this.scheduler.lending.stale = true
     const next = this.keys.release(ticket, ticket.key)
     if (next !== undefined) this.makeReady(next)
   }
@@ -131,6 +133,7 @@ export class Queue {
       if (rate?.permits() === false || (!this.scheduler.backend.remote && !loop.mayStart())) break
       this.ready.remove(ticket)
       this.scheduler.start(ticket, slot, undefined)
+      if (routed !== undefined) this.reopen(routed)
     }
     if (feed !== undefined && feed.size > 0) crew.provide(feed.size + this.ready.size - (crew.ready - crew.busy))
   }
@@ -230,6 +233,6 @@ export class Queue {
     const group = ticket.spec.group?.gate
     if (group !== undefined) this.reopen(group)
     if (!this.isRouted(ticket)) return
-    for (const slot of this.scheduler.crew.slots) if (slot?.available || slot?.state === "cold") this.reopen(slot)
+    for (const slot of this.scheduler.crew.slots) if (slot !== undefined && !slot.isOnItsWay) this.reopen(slot)
   }
 }

@@ -38,7 +38,7 @@ export class Scheduler implements Engine {
   readonly rate: RateLimit | undefined
   readonly admission: Admission = new Admission(this)
   readonly lifecycle: Lifecycle = new Lifecycle(this)
-  private readonly lending = new Lending(this)
+  readonly lending: Lending = new Lending(this)
   /** Attempts that the backend has yet to be asked to stop. */
   private stopping: Array<Attempt> = []
 
@@ -62,7 +62,7 @@ export class Scheduler implements Engine {
       for (const attempt of attempts) if (attempt.slot !== undefined) backend.stop(attempt, attempt.slot)
     }
     if (crew.leaving.size > 0) crew.tend()
-    if (lending.lenders.size > 0) lending.lend()
+    if (lending.stale) lending.lend()
     do queue.dispatch()
     while (admission.arriving.first !== undefined && admission.admitOne())
     backend.feed?.publish()

@@ -32,6 +32,11 @@ export class Slot extends Gate {
     this.id = id
   }
 
+  /** It is starting, stopping or in `whenReady`, and its parked jobs get their turn when that is over. */
+  get isOnItsWay(): boolean {
+    return this.state === "ready" ? this.priming !== undefined : this.state !== "cold"
+  }
+
   /** Whether it can be given a job right now. */
   get available(): boolean {
     return this.state === "ready" && this.primed && this.running < this.limit

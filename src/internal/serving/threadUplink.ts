@@ -159,8 +159,9 @@ export class ThreadUplink implements Uplink {
     const ref = this.cursor
     const cell = ref & M.CELL_MASK
     this.cursor = M.nextCount(ref)
-    if (Atomics.compareExchange(states, cell, M.offered(ref), M.claimedBy(this.tag)) !== M.offered(ref)) return
+    // Before the claim, or the pool could see the job taken and still count on this worker for the next.
     Atomics.store(this.desk!.words, M.MODE, M.BUSY)
+    if (Atomics.compareExchange(states, cell, M.offered(ref), M.claimedBy(this.tag)) !== M.offered(ref)) return
 
     const at = offsets[cell]!
     const task = jobs.view.getUint16(at, true)

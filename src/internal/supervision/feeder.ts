@@ -187,7 +187,7 @@ export class Feeder implements Feed {
   }
 
   catchUp(): void {
-    while (this.behind) this.collect()
+    while (this.behind && !this.collecting) this.collect()
   }
 
   publish(): void {

@@ -22,7 +22,9 @@ export default {
   "Effect.forEach": () => (items) => Effect.runPromise(Effect.forEach(items, job, { concurrency: SIZE })),
   "Semaphore.withPermit": () => (items) => {
     const semaphore = Semaphore.makeUnsafe(SIZE)
-    return Effect.runPromise(Effect.forEach(items, (item) => semaphore.withPermit(job(item)), { concurrency: "unbounded" }))
+    return Effect.runPromise(
+      Effect.forEach(items, (item) => semaphore.withPermit(job(item)), { concurrency: "unbounded" })
+    )
   },
   async "p-limit"() {
     const { default: pLimit } = await import("p-limit")

@@ -32,7 +32,9 @@ const promised = (run, close, inFlight) => ({
 const effectful = (Effect, run, close, map) => ({
   many: (job, inputs, callers) =>
     Effect.runPromise(
-      callers === undefined && map ? map(job, inputs) : Effect.forEach(inputs, (input) => run(job, input), { concurrency: callers ?? 512 })
+      callers === undefined && map
+        ? map(job, inputs)
+        : Effect.forEach(inputs, (input) => run(job, input), { concurrency: callers ?? 512 })
     ),
   cycle(job, values, times) {
     const cycle = Effect.fnUntraced(function* (value) {
@@ -44,11 +46,17 @@ const effectful = (Effect, run, close, map) => ({
   close
 })
 
-const piscinaLike = (name, fixed) => async ({ inFlight = 512, threads = 2, ...settings }) => {
-  const { default: Pool } = await import(name)
-  const pool = new Pool({ filename: url(name).href, minThreads: threads, maxThreads: threads, ...fixed, ...settings })
-  return promised((job, input) => pool.run(input, { name: job, transferList: transferOf(job, input) }), () => pool.destroy(), inFlight)
-}
+const piscinaLike =
+  (name, fixed) =>
+  async ({ inFlight = 512, threads = 2, ...settings }) => {
+    const { default: Pool } = await import(name)
+    const pool = new Pool({ filename: url(name).href, minThreads: threads, maxThreads: threads, ...fixed, ...settings })
+    return promised(
+      (job, input) => pool.run(input, { name: job, transferList: transferOf(job, input) }),
+      () => pool.destroy(),
+      inFlight
+    )
+  }
 
 export default {
   async "effect-workpool"({ entry = url("ours"), threads = 2, ...options }) {
@@ -56,27 +64,44 @@ export default {
       ["effect/Effect", "effect-workpool/node", "../workers/tasks.js", "./scoped.js"].map((name) => import(name))
     )
     const [pool, close] = await openScoped(ThreadPool.make(Bench, { entry, size: threads, ...options }))
-    return effectful(Effect, (job, input) => pool.run(tasks[job], input), close, (job, inputs) => pool.map(tasks[job], inputs))
+    return effectful(
+      Effect,
+      (job, input) => pool.run(tasks[job], input),
+      close,
+      (job, inputs) => pool.map(tasks[job], inputs)
+    )
   },
   piscina: piscinaLike("piscina", { recordTiming: false }),
   tinypool: piscinaLike("tinypool", {}),
   async poolifier({ inFlight = 512, ...settings }) {
     const { FixedThreadPool } = await import("poolifier")
     const pool = new FixedThreadPool(2, path("poolifier"), { enableEvents: false, ...settings })
-    return promised((job, input) => pool.execute(input, job, undefined, transferOf(job, input)), () => pool.destroy(), inFlight)
+    return promised(
+      (job, input) => pool.execute(input, job, undefined, transferOf(job, input)),
+      () => pool.destroy(),
+      inFlight
+    )
   },
   async workerpool({ inFlight = 512 }) {
     const { default: workerpool } = await import("workerpool")
     const pool = workerpool.pool(path("workerpool"), { minWorkers: 2, maxWorkers: 2, workerType: "thread" })
-    return promised((job, input) => pool.exec(job, [input], { transfer: transferOf(job, input) }), () => pool.terminate(), inFlight)
+    return promised(
+      (job, input) => pool.exec(job, [input], { transfer: transferOf(job, input) }),
+      () => pool.terminate(),
+      inFlight
+    )
   },
   async "Effect RPC"({ concurrency }) {
     const [{ Effect, Layer }, { RpcClient }, { NodeWorker }, { Rpcs }, { openScoped }] = await Promise.all(
       ["effect", "effect/rpc", "@effect/platform-node", "../workers/rpcs.js", "./scoped.js"].map((name) => import(name))
     )
-    const protocol = RpcClient.layerProtocolWorker({ size: 2, concurrency }).pipe(Layer.provide(NodeWorker.layer(() => new Worker(url("rpc")))))
+    const protocol = RpcClient.layerProtocolWorker({ size: 2, concurrency }).pipe(
+      Layer.provide(NodeWorker.layer(() => new Worker(url("rpc"))))
+    )
     const [client, close] = await openScoped(
-      Effect.flatMap(Layer.build(protocol), (services) => Effect.provideContext(RpcClient.make(Rpcs, { disableTracing: true }), services))
+      Effect.flatMap(Layer.build(protocol), (services) =>
+        Effect.provideContext(RpcClient.make(Rpcs, { disableTracing: true }), services)
+      )
     )
     return effectful(Effect, (job, input) => client[job](input), close)
   },
@@ -90,7 +115,9 @@ export default {
     return {
       async many(_, inputs) {
         const middle = inputs.length >> 1
-        return (await Promise.all([half(workers[0], inputs.slice(0, middle)), half(workers[1], inputs.slice(middle))])).flat()
+        return (
+          await Promise.all([half(workers[0], inputs.slice(0, middle)), half(workers[1], inputs.slice(middle))])
+        ).flat()
       },
       close: () => Promise.all(workers.map((worker) => worker.terminate()))
     }

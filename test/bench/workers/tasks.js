@@ -5,7 +5,10 @@ import * as TaskGroup from "effect-workpool/TaskGroup"
 
 export const tasks = {
   add: Task.make("add", { payload: Schema.Struct({ a: Schema.Number, b: Schema.Number }), success: Schema.Number }),
-  crunch: Task.make("crunch", { payload: Schema.Struct({ seed: Schema.Number, steps: Schema.Number }), success: Schema.Number }),
+  crunch: Task.make("crunch", {
+    payload: Schema.Struct({ seed: Schema.Number, steps: Schema.Number }),
+    success: Schema.Number
+  }),
   copy: Task.make("copy", { payload: Schema.Uint8Array, success: Schema.Uint8Array }),
   move: Task.make("move", { payload: Transferable.Uint8Array, success: Transferable.Uint8Array })
 }
