@@ -1,0 +1,78 @@
+import { describe, expect, it } from "@effect/vitest"
+import { Cause, Effect, References } from "effect"
+import { localBackends, supervisedBackends } from "../support/backends.ts"
+import { captureLogs } from "../support/logs.ts"
+import { observed, Play, Say } from "./observed.js"
+
+/** What the submitter's logger has been given by the time that the call returns. */
+const logged = (call) => {
+  const logs = captureLogs()
+  return Effect.map(Effect.provide(call, logs.layer), () => [...logs.lines])
+}
+
+describe.each(localBackends)("a handler's log lines, on $name", (backend) => {
+  it.live("keep their level, and obey the submitter's minimum unless the handler sets its own", () =>
+    Effect.gen(function* () {
+      const pool = yield* backend.make({ size: 1 }, observed)
+      const levels = (script, minimum) =>
+        logged(pool.run(Play, script)).pipe(
+          Effect.provideService(References.MinimumLogLevel, minimum),
+          Effect.map((lines) => lines.map(({ level }) => level))
+        )
+      expect(yield* levels("levels", "Debug")).toEqual(["Debug", "Info", "Warn", "Error"])
+      expect(yield* levels("levels", "Warn")).toEqual(["Warn", "Error"])
+      expect(yield* levels("levels", "None")).toEqual([])
+      expect(yield* levels("ownLevel", "Error")).toEqual(["Debug"])
+    })
+  )
+
+  it.live("keep their parts, their cause, their order and the annotations of both sides", () =>
+    Effect.gen(function* () {
+      const pool = yield* backend.make({ size: 1 }, observed)
+      const annotated = Effect.annotateLogs(pool.run(Play, "annotated"), { request: 7, shared: "submitter" })
+      expect(yield* logged(annotated)).toMatchObject([
+        { parts: ["hello", { n: 1 }, [2, 3]], annotations: { request: 7, step: "parse", shared: "handler" } }
+      ])
+
+      const [{ cause, text }] = yield* logged(pool.run(Play, "cause"))
+      expect(text).toBe("broke")
+      expect(Cause.squash(cause)).toEqual(new TypeError("bad"))
+
+      const many = yield* logged(pool.run(Play, "many"))
+      expect(many.map(({ parts }) => parts[0])).toEqual([...Array(500).keys()])
+    })
+  )
+})
+
+describe.each(supervisedBackends)("log lines from $name", (backend) => {
+  it.live("reach the logger of their own submitter, with their job's id and worker", () =>
+    Effect.gen(function* () {
+      const pool = yield* backend.make({ size: 2 }, observed)
+      const submitter = (name) =>
+        Effect.gen(function* () {
+          const logs = captureLogs()
+          const texts = Array.from({ length: 200 }, (_, n) => `${name} ${n}`)
+          const outcomes = yield* Effect.provide(pool.settle(Say, texts), logs.layer)
+          expect(logs.lines).toHaveLength(200)
+          expect(Object.fromEntries(logs.lines.map(({ annotations, text }) => [text, annotations]))).toEqual(
+            Object.fromEntries(outcomes.map(({ id, input, workerId }) => [input, { jobId: id, workerId }]))
+          )
+        })
+      yield* Effect.forEach(["ann", "bob"], submitter, { concurrency: 2 })
+    })
+  )
+
+  it.live("survive values that cannot be cloned, and keep a secret", () =>
+    Effect.gen(function* () {
+      const logs = captureLogs()
+      const pool = yield* backend.make({ size: 1 }, observed)
+      yield* Effect.provide(pool.run(Play, "awkward"), logs.layer)
+      expect(logs.lines[0].parts.slice(1)).toEqual([
+        "Symbol(s)",
+        { name: "loop", self: "[Circular]" },
+        10n,
+        "<redacted>"
+      ])
+    })
+  )
+})
