@@ -8,10 +8,10 @@ import type * as Job from "../../Job.ts"
 import { type Frame, withFrame } from "../frame.ts"
 import type { Codec, TaskCodec } from "../wire/codec.ts"
 import { codecFailure, encodeExit, type WireExit } from "../wire/exit.ts"
-import { cloneError, Parcel } from "../wire/parcel.ts"
+import { Parcel } from "../wire/parcel.ts"
 import { type FromWorker, type Init, logLevels, type Order } from "../wire/protocol.ts"
 import { encodeThrown } from "../wire/thrown.ts"
-import type { Built } from "./handlers.ts"
+import { asEffect, type Built } from "./handlers.ts"
 import { traced } from "./telemetry.ts"
 import type { Uplink } from "./uplink.ts"
 
@@ -128,10 +128,7 @@ export class Runner {
     try {
       const result = this.handlers[task]!(decoded)
       if (codec.task.stream) return this.drain!(result, (elements) => this.emit(ref, codec.success, elements))
-      if (Effect.isEffect(result)) return result as Effect.Effect<unknown, unknown>
-      throw new TypeError(
-        `The handler of "${codec.task.name}" must return an Effect. Wrap its result in Effect.succeed.`
-      )
+      return asEffect(codec.task.name, result)
     } catch (thrown) {
       return Exit.die(thrown)
     }
@@ -161,7 +158,7 @@ export class Runner {
       const done = (sent: WireExit): FromWorker => ({ _tag: "Done", ref, exit: sent, startedAt })
       try {
         if (exit._tag === "Success")
-          this.send(codec.success, exit.value, marked, (value) => done({ _tag: "Success", value }))
+          this.send(codec.success, [exit.value], marked, ([value]) => done({ _tag: "Success", value }))
         else this.sendFailure(codec.error, exit, done)
       } catch (error) {
         exit = codecFailure(error as CodecError)
@@ -173,22 +170,23 @@ export class Runner {
   }
 
   /** Throws `CodecError`. */
-  private send<A>(codec: Codec, value: A, marked: ReadonlyArray<object>, message: (value: A) => FromWorker): void {
-    const parcel = new Parcel(codec, marked, this.uplink.transfers)
-    const wrapped = parcel.wrap(value) as A
-    try {
-      this.uplink.send(message(wrapped), parcel.transfer)
-    } catch (thrown) {
-      throw cloneError(codec, value, thrown)
-    }
+  private send(
+    codec: Codec,
+    values: ReadonlyArray<unknown>,
+    marked: ReadonlyArray<object>,
+    message: (values: ReadonlyArray<unknown>) => FromWorker
+  ): void {
+    new Parcel(codec, marked, this.uplink.transfers).send(this.uplink, values, message)
   }
 
   private sendFailure(codec: Codec, exit: WireExit & { _tag: "Failure" }, done: (exit: WireExit) => FromWorker): void {
-    try {
-      this.uplink.send(done(exit))
-    } catch (thrown) {
-      throw cloneError(codec, exit.reasons.find((reason) => reason._tag === "Fail")?.error, thrown)
-    }
+    const errors = exit.reasons.map((reason) => (reason._tag === "Fail" ? reason.error : undefined))
+    this.send(codec, errors, [], (sent) =>
+      done({
+        _tag: "Failure",
+        reasons: exit.reasons.map((reason, at) => (reason._tag === "Fail" ? { ...reason, error: sent[at] } : reason))
+      })
+    )
   }
 
   private countJob(): void {

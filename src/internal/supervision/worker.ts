@@ -9,7 +9,7 @@ import type { AnyExit, Attempt, Ticket } from "../scheduling/ticket.ts"
 import { Waitlist } from "../scheduling/waitlist.ts"
 import { decodeExit, decodeSuccess } from "../wire/exit.ts"
 import { nextCount, NO_JOB, SEQUENCE_MASK } from "../wire/memory.ts"
-import { cloneError, Parcel } from "../wire/parcel.ts"
+import { Parcel } from "../wire/parcel.ts"
 import { type FromWorker, KNOCK } from "../wire/protocol.ts"
 import { decodeThrown } from "../wire/thrown.ts"
 import { locate } from "./entry.ts"
@@ -111,18 +111,20 @@ export class Worker {
     const { index: task, payload: codec } = workOf(ticket)
     const ref = ~this.sent
     const parcel = new Parcel(codec, marked, this.desk !== undefined)
-    const payload = parcel.wrap(encoded)
     const own = ticket.extras?.span
     const span = own && { traceId: own.traceId, spanId: own.spanId, sampled: own.sampled }
     const labels = labelsOf(ticket, attempt.number)
-    try {
-      this.link.send(
-        { _tag: "Run", ref, id: ticket.id, task, level: levelOf(ticket.context), labels, span, payload },
-        parcel.transfer
-      )
-    } catch (thrown) {
-      throw cloneError(codec, encoded, thrown)
-    }
+    const level = levelOf(ticket.context)
+    parcel.send(this.link, [encoded], ([payload]) => ({
+      _tag: "Run" as const,
+      ref,
+      id: ticket.id,
+      task,
+      level,
+      labels,
+      span,
+      payload
+    }))
     this.sent = nextCount(this.sent)
     this.sentUnfinished++
     this.desk?.advanceGate()

@@ -37,7 +37,7 @@ interface Sender<Message> {
 
 export class Parcel {
   /** The transfer list. */
-  readonly transfer: Array<object> = []
+  private readonly transfer: Array<object> = []
   /** Something of the sender's is in the transfer list, so the value cannot be sent again. */
   givesAway = false
   private readonly codec: Codec
@@ -59,10 +59,10 @@ export class Parcel {
   }
 
   /** Sends the message that holds these values, and changes nothing in them. Throws `CodecError`. */
-  send<Message extends object>(
+  send<Message>(
     sender: Sender<Message>,
     values: ReadonlyArray<unknown>,
-    message: (values: ReadonlyArray<unknown>) => NoInfer<Message>
+    message: (values: ReadonlyArray<unknown>) => NoInfer<Message> & object
   ): void {
     const { anchors, codec } = this
     const made = message(codec.opaque ? values.map((value) => this.wrap(value)) : values)
@@ -73,8 +73,7 @@ export class Parcel {
     }
   }
 
-  wrap(value: unknown): unknown {
-    if (!this.codec.opaque) return value
+  private wrap(value: unknown): unknown {
     let wrapped: unknown
     try {
       wrapped = this.visit(value)
@@ -160,7 +159,7 @@ const canClone = (value: unknown): boolean => {
 }
 
 /** Explains a failed send, by finding the innermost part of the value that a clone refuses. */
-export const cloneError = (codec: Codec, value: unknown, thrown: unknown): CodecError => {
+const cloneError = (codec: Codec, value: unknown, thrown: unknown): CodecError => {
   const path: Array<PropertyKey> = []
   const seen = new Set<unknown>()
   try {
