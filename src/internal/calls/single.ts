@@ -90,7 +90,8 @@ const answer = (ticket: Ticket): Effect.Effect<Job.Job<unknown, unknown>, unknow
 
 /** Submits a ticket that has no owner, and gives its `Job` once it is accepted. */
 export const submitTicket = (ticket: Ticket): Effect.Effect<Job.Job<unknown, unknown>, unknown> => {
-  if (ticket.spec.engine.acceptsAtOnce) {
+  const engine = ticket.spec.engine
+  if (engine.acceptsAtOnce) {
     send(ticket)
     return answer(ticket)
   }
@@ -98,7 +99,10 @@ export const submitTicket = (ticket: Ticket): Effect.Effect<Job.Job<unknown, unk
     send(ticket)
     return ticket.state === "arriving" ? Effect.flatMap(untilAccepted(ticket), () => answer(ticket)) : answer(ticket)
   })
-  return Effect.onInterrupt(sent, () => (ticket.state === "arriving" ? cancel(ticket) : Effect.void))
+  const withdraw = () => {
+    if (ticket.state === "arriving") engine.cancel(ticket, engine.ledger.stops.cancelled)
+  }
+  return Effect.onInterrupt(sent, () => Effect.sync(() => engine.loop.step(withdraw)))
 }
 
 export const submit = (

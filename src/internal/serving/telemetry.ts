@@ -4,7 +4,7 @@
  */
 import * as Context from "effect/Context"
 import type * as Exit from "effect/Exit"
-import * as Logger from "effect/Logger"
+import type * as Logger from "effect/Logger"
 import type * as LogLevel from "effect/LogLevel"
 import * as Option from "effect/Option"
 import * as References from "effect/References"
@@ -14,8 +14,11 @@ import type { SpanId } from "../wire/protocol.ts"
 import { encodeCause, encodeThrown } from "../wire/thrown.ts"
 import type { Uplink } from "./uplink.ts"
 
+/** `Logger.make` would load `Stream` and `FileSystem`, a fifth of a worker's start-up, and a fiber only calls `log`. */
+const logger = (log: (options: Logger.Options<unknown>) => void) => ({ log }) as Logger.Logger<unknown, void>
+
 export const forwardingLogger = (uplink: Uplink): Logger.Logger<unknown, void> =>
-  Logger.make(({ cause, fiber, logLevel, message }) => {
+  logger(({ cause, fiber, logLevel, message }) => {
     const job = currentFrame(fiber.context) as (Frame & { readonly ref?: number }) | undefined
     uplink.send({
       _tag: "Log",
