@@ -53,7 +53,7 @@ export class Parcel {
   /** With `copies` off it only checks, for a transport that has no transfer. */
   constructor(codec: Codec, marked: ReadonlyArray<object>, copies: boolean) {
     this.codec = codec
-    this.marked = new Set(marked)
+    this.marked = new Set(marked.filter((each) => !(each instanceof SharedArrayBuffer)))
     this.copies = copies
     if (copies) for (const each of this.marked) if (!(each instanceof ArrayBuffer)) this.giveAway(each)
   }

@@ -78,7 +78,7 @@ const union = (ast: AST.Union): AST.AST => {
 const atEncodedEnd = (ast: AST.AST, link: AST.Link): AST.AST =>
   changed(ast, { encoding: [...(ast.encoding ?? []), link] as unknown as AST.Encoding })
 
-const symbolName = Schema.String.annotate({ expected: "a symbol from Symbol.for, as no other can be sent" })
+const UNREGISTERED = "Expected a symbol from Symbol.for, as no other can be sent"
 
 const admitsSymbols = (key: AST.AST): boolean =>
   key._tag === "Symbol" || (key._tag === "Union" && key.types.some(admitsSymbols))
@@ -87,7 +87,10 @@ const admitsSymbols = (key: AST.AST): boolean =>
 const withSymbolKeys = (ast: AST.Objects): AST.AST => {
   const known = ast.propertySignatures.map(({ name }) => name).filter(Predicate.isSymbol)
   if (known.length === 0 && !ast.indexSignatures.some(({ parameter }) => admitsSymbols(parameter))) return ast
-  const entry = Schema.Struct({ key: Schema.Union([Schema.Number, symbolName]), value: Schema.Unknown })
+  const entry = Schema.Struct({
+    key: Schema.Union([Schema.Number, Schema.String]).annotate({ message: UNREGISTERED }),
+    value: Schema.Unknown
+  })
   const envelope = Schema.Struct({ [VALUE]: Schema.Unknown, [SYMBOLS]: Schema.Array(entry) })
   const encode = (object: Record<PropertyKey, unknown>) => ({
     [VALUE]: object,
@@ -113,7 +116,7 @@ const derive = (ast: AST.AST): AST.AST => {
     case "Union":
       return union(ast)
     case "Symbol":
-      return linked(ast, via(symbolName.ast, Symbol.keyFor, Symbol.for))
+      return linked(ast, via(Schema.String.annotate({ message: UNREGISTERED }).ast, Symbol.keyFor, Symbol.for))
     case "UniqueSymbol":
       return linked(
         ast,
