@@ -1,0 +1,132 @@
+import { describe, expect } from "@effect/vitest"
+import { Effect, Fiber } from "effect"
+import { TestClock } from "effect/testing"
+import { Job, Pool } from "effect-workpool"
+import { Act, Double } from "../fixtures/staged.js"
+import {
+  breathe,
+  clocked,
+  effects,
+  endOf,
+  endsOf,
+  errorOf,
+  everyPool,
+  fibers,
+  live,
+  processes,
+  range,
+  rig,
+  start,
+  threads,
+  warmThreads
+} from "../support/rig.ts"
+
+describe.each(everyPool)("cancelling stops the work, on $name", (backend) => {
+  live("a running job is interrupted: by cancel, with its caller, or with its batch", function* () {
+    const { occupy, pool, reaches, stage } = yield* rig(backend, { size: 1 })
+    const job = yield* occupy("cancelled", { retry: { times: 3 } })
+    yield* job.cancel
+    yield* stage.interrupted("cancelled")
+    expect(endOf(yield* job.poll)).toBe("JobCancelled")
+
+    const calls = { run: pool.run(Act, stage.job("run")), map: pool.map(Act, [stage.job("map"), stage.job("never")]) }
+    for (const [label, call] of Object.entries(calls)) {
+      const caller = yield* start(call)
+      yield* stage.started(label)
+      yield* Fiber.interrupt(caller)
+      expect(yield* pool.stats).toMatchObject({ running: 0, queued: 0 })
+      yield* stage.interrupted(label)
+    }
+    expect(yield* pool.run(Double, 1)).toBe(2)
+    expect(stage.starts()).toEqual(["cancelled", "run", "map"])
+    yield* reaches({ cancelled: 4, succeeded: 1 })
+  })
+
+  live("a queued job ends at once and never starts, and its neighbours are untouched", function* () {
+    const { occupy, pool, stage, submit } = yield* rig(backend, { size: 1 })
+    yield* occupy("running")
+    const doomed = []
+    const kept = []
+    for (const n of range(100)) {
+      doomed.push(yield* submit(`doomed ${n}`))
+      kept.push(yield* pool.submit(Double, n))
+    }
+    for (const job of doomed) yield* job.cancel
+    for (const job of doomed) expect(yield* job.poll).toMatchObject({ attempts: 0, workerId: undefined })
+
+    yield* stage.cue("running")
+    expect(yield* Effect.forEach(kept, (job) => job.join)).toEqual(range(100).map((n) => 2 * n))
+    expect(yield* endsOf(doomed)).toEqual(Array(100).fill("JobCancelled"))
+    expect(stage.starts()).toEqual(["running"])
+  })
+})
+
+describe.each([effects, fibers, threads, processes])("a time limit stops the work, on $name", (backend) => {
+  clocked("a timeout and a deadline each interrupt a running job", function* () {
+    const { occupy, stage } = yield* rig(backend, { size: 1 })
+    for (const option of ["timeout", "deadline"]) {
+      const job = yield* occupy(option, { [option]: 100 })
+      yield* TestClock.adjust(100)
+      yield* stage.interrupted(option)
+      expect(errorOf(yield* job.await)).toMatchObject({ _tag: "JobTimeout", phase: "running", option })
+    }
+  })
+})
+
+describe.each([threads, warmThreads, processes])("a job that never yields is killed, on $name", (backend) => {
+  live("after a cancel, and the jobs behind it run on a new worker", function* () {
+    const { pool, stage, submit } = yield* rig(backend, { size: 1, killAfter: 20 })
+    const job = yield* submit("spins")
+    const behind = yield* Effect.forEach(range(50), (n) => pool.submit(Double, n))
+    yield* stage.cue("spins", "spin")
+    yield* stage.spinning("spins")
+    yield* job.cancel
+    expect(endOf(yield* job.poll)).toBe("JobCancelled")
+    expect(yield* endsOf(behind)).toEqual(Array(50).fill("Success"))
+  })
+
+  live("after a timeout on the real clock", function* () {
+    const { pool, stage, submit } = yield* rig(backend, { size: 1, killAfter: 20 })
+    const job = yield* submit("spins", { timeout: 300 })
+    yield* start(stage.cue("spins", "spin"))
+    expect(errorOf(yield* job.await)).toMatchObject({ _tag: "JobTimeout", phase: "running" })
+    expect(yield* pool.run(Double, 1)).toBe(2)
+  })
+})
+
+describe("a fiber stops at its next interruptible point", () => {
+  clocked("an uninterruptible region ends first, and can see that it was cancelled", function* () {
+    const pool = yield* Pool.make(1)
+    const seen = []
+    const region = Effect.gen(function* () {
+      const { isCancelled } = yield* Job.current
+      seen.push(isCancelled())
+      yield* Effect.sleep(100)
+      seen.push(isCancelled())
+    })
+    const job = yield* pool.submit(
+      Effect.andThen(
+        Effect.uninterruptible(region),
+        Effect.sync(() => seen.push("beyond"))
+      )
+    )
+    yield* breathe
+    const cancelling = yield* start(job.cancel)
+    yield* TestClock.adjust(99)
+    expect(cancelling.pollUnsafe()).toBeUndefined()
+    yield* TestClock.adjust(1)
+    expect(endOf(yield* job.await)).toBe("JobCancelled")
+    expect(seen).toEqual([false, true])
+  })
+
+  live("a job submitted from an uninterruptible region can be cancelled, and its promise is aborted", function* () {
+    const pool = yield* Pool.make(1)
+    let signal
+    const job = yield* Effect.uninterruptible(
+      pool.submit(Effect.promise((given) => new Promise(() => (signal = given))))
+    )
+    yield* breathe
+    yield* job.cancel
+    expect(signal.aborted).toBe(true)
+  })
+})
