@@ -7,6 +7,7 @@ import * as Effectable from "effect/Effectable"
 import * as Fiber from "effect/Fiber"
 import type * as Job from "../../Job.ts"
 import { jobFields, label, noOptions, specOf } from "../options/job.ts"
+import { type Origin, originOption } from "../origin.ts"
 import type { Sleeper } from "../scheduling/loop.ts"
 import { type Owner, type Spec, Ticket } from "../scheduling/ticket.ts"
 import { cancel, JobHandle } from "./job.ts"
@@ -17,7 +18,10 @@ type Resume = (effect: Effect.Effect<unknown, unknown>) => void
 export const ticketFor = (base: Spec, context: Context.Context<never>, input: unknown, options: unknown): Ticket => {
   const given = jobFields(options)
   const ticket = new Ticket(specOf(base, given), context, input, 0, undefined)
-  if (given !== noOptions) label(ticket, given.name, given.key, given.priority)
+  if (given === noOptions) return ticket
+  label(ticket, given.name, given.key, given.priority)
+  const origin = (given as { [originOption]?: Origin })[originOption]
+  if (origin !== undefined) Object.assign(ticket.extra(), { id: origin.id, origin })
   return ticket
 }
 

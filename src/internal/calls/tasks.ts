@@ -6,6 +6,7 @@ import type * as Job from "../../Job.ts"
 import type * as Task from "../../Task.ts"
 import type * as TaskGroup from "../../TaskGroup.ts"
 import * as check from "../options/check.ts"
+import { seatsMember } from "../origin.ts"
 import type { Engine } from "../scheduling/engine.ts"
 import type { Scheduler } from "../scheduling/scheduler.ts"
 import type { Limits, Membership, Spec } from "../scheduling/ticket.ts"
@@ -95,6 +96,7 @@ export const localTaskPool = (
   return {
     ...submitters(member),
     ...control(scheduler),
+    [seatsMember]: () => scheduler.crew.size * scheduler.settings.concurrency,
     broadcast: member<unknown, Effect.Effect<unknown, unknown>>(broadcast(scheduler), Effect.die),
     group: (size: unknown, options: unknown) =>
       Effect.map(openGroup(scheduler, size, options), (group) => ({

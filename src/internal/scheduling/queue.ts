@@ -185,6 +185,7 @@ export class Queue {
       // A worker that a shrink has left behind uses up a place that the others do not know of.
       crew.leaving.size === 0 &&
       deadline === undefined &&
+      ticket.extras?.origin?.span === undefined &&
       sink === undefined &&
       group?.gate === undefined &&
       !this.isRouted(ticket)

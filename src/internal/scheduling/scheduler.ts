@@ -151,7 +151,7 @@ export class Scheduler implements Engine {
 
   /** Records a start. A backend calls it for a job that a worker took from the feed. */
   begin(ticket: Ticket, slot: Slot, lender: Attempt | undefined, at: number): Attempt {
-    const attempt = new Attempt(ticket, (ticket.attempt?.number ?? 0) + 1, slot.id, at)
+    const attempt = new Attempt(ticket, ticket.nextAttempt, slot.id, at)
     attempt.slot = slot
     if (lender === undefined) this.crew.seat(attempt, slot)
     else this.lending.borrow(attempt, lender)

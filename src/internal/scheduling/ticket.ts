@@ -9,6 +9,7 @@ import type * as Exit from "effect/Exit"
 import type * as Tracer from "effect/Tracer"
 import type * as Job from "../../Job.ts"
 import type { Frame } from "../frame.ts"
+import type { Origin } from "../origin.ts"
 import type { Engine } from "./engine.ts"
 import type { Gate } from "./gate.ts"
 import type { Loan, Wait } from "./lending.ts"
@@ -103,6 +104,7 @@ export interface Stop {
 export class Extras {
   /** An id from outside the pool, in place of the ticket's number. */
   id: string | undefined = undefined
+  origin: Origin | undefined = undefined
   joiners: Waitlist | undefined = undefined
   /** The running jobs that wait for this one. */
   waits: Array<Wait> | undefined = undefined
@@ -171,6 +173,10 @@ export class Ticket {
 
   get publicId(): string {
     return this.extras?.id ?? String(this.id)
+  }
+
+  get nextAttempt(): number {
+    return (this.attempt?.number ?? this.extras?.origin?.attempts ?? 0) + 1
   }
 
   extra(): Extras {

@@ -37,9 +37,9 @@ class Running implements Frame {
 
   describe(): Job.Current {
     const { init, uplink } = this.runner
-    const [name, key, attempt] = this.order.labels ?? [init.tasks[this.order.task], undefined, 1]
+    const [name, key, attempt, id] = this.order.labels ?? [init.tasks[this.order.task], undefined, 1]
     const isCancelled = () => (this.stopped ||= uplink.mustStop(this.ref))
-    return { id: String(this.order.id), name, key, workerId: init.workerId, attempt, isCancelled }
+    return { id: id ?? String(this.order.id), name, key, workerId: init.workerId, attempt, isCancelled }
   }
 }
 

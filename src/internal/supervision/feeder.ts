@@ -252,7 +252,7 @@ export class Feeder implements Feed {
 
   private write(ticket: Ticket, at: number): boolean {
     const jobs = this.board.jobs
-    const labels = labelsOf(ticket, (ticket.attempt?.number ?? 0) + 1)
+    const labels = labelsOf(ticket, ticket.nextAttempt)
     const marked = this.marked
     try {
       const payload = encodePayload(ticket, marked)

@@ -16,9 +16,11 @@ export interface Work extends TaskCodec {
 export const workOf = (ticket: Ticket): Work => ticket.spec.work as Work
 
 export const labelsOf = (ticket: Ticket, attempt: number): Labels | undefined =>
-  attempt === 1 && ticket.key === undefined && ticket.name === ticket.spec.task
-    ? undefined
-    : [ticket.name, ticket.key, attempt]
+  ticket.extras?.id !== undefined
+    ? [ticket.name, ticket.key, attempt, ticket.extras.id]
+    : attempt === 1 && ticket.key === undefined && ticket.name === ticket.spec.task
+      ? undefined
+      : [ticket.name, ticket.key, attempt]
 
 export const levelOf = (context: Context.Context<never>): number =>
   logLevels.indexOf(Context.get(context, References.MinimumLogLevel))

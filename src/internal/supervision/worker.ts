@@ -111,7 +111,7 @@ export class Worker {
     const { index: task, payload: codec } = workOf(ticket)
     const ref = ~this.sent
     const parcel = new Parcel(codec, marked, this.desk !== undefined)
-    const own = ticket.extras?.span
+    const own = ticket.extras?.span ?? ticket.extras?.origin?.span
     const span = own && { traceId: own.traceId, spanId: own.spanId, sampled: own.sampled }
     const labels = labelsOf(ticket, attempt.number)
     const level = levelOf(ticket.context)

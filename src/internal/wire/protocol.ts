@@ -39,7 +39,7 @@ export interface SpanId {
   readonly sampled: boolean
 }
 
-export type Labels = readonly [name: string | undefined, key: Job.Key | undefined, attempt: number]
+export type Labels = readonly [name: string | undefined, key: Job.Key | undefined, attempt: number, id?: string]
 
 export interface Init {
   readonly _tag: "Init"
