@@ -1,4 +1,5 @@
 import { defineConfig } from "vitest/config"
+import "./support/groupBy.ts"
 
 // The checks of the manual and of the package. They compile, pack and install, so `npm test` leaves them out.
 export default defineConfig({

@@ -1,0 +1,52 @@
+import { Cause, Effect, Exit } from "effect"
+import * as Workpool from "effect-workpool"
+import { ThreadPool } from "effect-workpool/node"
+import { existsSync, readFileSync } from "node:fs"
+import { dirname, join } from "node:path"
+import { expect, it } from "vitest"
+import { root } from "../package/command.ts"
+import { pages } from "./pages.ts"
+
+const page = (path: string) => pages.find((each) => each.path === path)!.text
+const prose = (text: string) => text.replace(/^ *```[^]*?^ *```/gm, "")
+
+const anchors = (text: string) =>
+  Array.from(prose(text).matchAll(/^#+ (.*)/gm), ([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-")
+  )
+
+it.each(pages)("$path links only to files and headings that exist", ({ path, text }) => {
+  const broken = Array.from(prose(text).matchAll(/\]\((?!https?:)([^)\s]+)\)/g), (match) => match[1]).filter((link) => {
+    const [file, anchor] = link.split("#")
+    const target = file === "" ? join(root, path) : join(root, dirname(path), file)
+    return !existsSync(target) || (anchor !== undefined && !anchors(readFileSync(target, "utf8")).includes(anchor))
+  })
+  expect(broken).toEqual([])
+})
+
+it("lists every page in the README", () => {
+  const topics = pages.filter(({ path }) => /^docs\/[^/]+$/.test(path))
+  expect(topics.map(({ path }) => path).filter((path) => !page("README.md").includes(`](${path})`))).toEqual([])
+})
+
+it("describes every error", () => {
+  const errors = Object.entries(Workpool).filter(([, value]) => typeof value === "function")
+  expect(errors).not.toEqual([])
+  expect(errors.map(([name]) => name).filter((name) => !page("docs/errors.md").includes(`| \`${name}\``))).toEqual([])
+})
+
+const unknown = { unknown: true } as never
+
+// The error for an unknown option lists the known ones.
+it.each<[string, Effect.Effect<unknown, unknown, any>]>([
+  ["a pool", Workpool.Pool.make(1, unknown)],
+  ["a thread pool", ThreadPool.make(Workpool.TaskGroup.make("None", []), unknown)],
+  ["a job", Effect.flatMap(Workpool.Pool.make(1), (pool) => pool.run(Effect.void, unknown))]
+])("describes every option of %s", async (_kind, refused) => {
+  const exit = await Effect.runPromiseExit(Effect.scoped(refused) as Effect.Effect<unknown, unknown>)
+  const names = /there are: ([^)]+)/.exec(Exit.isFailure(exit) ? Cause.pretty(exit.cause) : "")![1].split(", ")
+  expect(names.filter((name) => !new RegExp(`^\\| \`${name}[.\`]`, "m").test(page("docs/options.md")))).toEqual([])
+})

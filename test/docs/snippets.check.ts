@@ -1,0 +1,87 @@
+/**
+ * Compiles each `ts` block of the manual as a module of its own.
+ *
+ * - A block whose first line is a comment such as `// tasks.ts` can be imported by its page's other blocks.
+ * - A block that runs an Effect at its top level is a whole program, and is run. A comment `// => text` is a line
+ *   that it must print, in that order. A block named `*.test.ts` is run by vitest.
+ * - A program is only compiled if it, or a block that it imports, has a `declare`, uses the network or never ends.
+ */
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
+import { dirname, join } from "node:path"
+import { afterAll, describe, expect, it } from "vitest"
+import { root, run, tool } from "../package/command.ts"
+import { pages } from "./pages.ts"
+
+const RUNS_AN_EFFECT = /^(?:\S.*)?\b(?:runPromise|runPromiseExit|runSync|runFork|runMain)\b/m
+const CANNOT_RUN =
+  /^declare |bullmq|ioredis|\bfetch\(|Http(?:Client|Server)|Otlp|"node:(?:https?|net|tls|dgram)"|Layer\.launch/m
+
+const blocksOf = (text: string) =>
+  Array.from(text.matchAll(/^( *)```(?:ts|typescript)\n([^]*?)^\1```/gm), ({ 1: indent, 2: body, index }) => {
+    const code = body.replace(new RegExp(`^${indent}`, "gm"), "")
+    const line = text.slice(0, index).split("\n").length
+    return { code, line, file: /^\/\/ ([\w.-]+\.ts)\b/.exec(code)?.[1] ?? `line-${line}.ts` }
+  })
+
+const compilerOptions = {
+  target: "es2023",
+  module: "nodenext",
+  moduleDetection: "force",
+  types: ["node"],
+  strict: true,
+  skipLibCheck: true,
+  verbatimModuleSyntax: true,
+  erasableSyntaxOnly: true,
+  rewriteRelativeImportExtensions: true,
+  outDir: "out"
+}
+
+// Inside the checkout, "effect-workpool" resolves to the package itself.
+mkdirSync(join(root, ".tmp"), { recursive: true })
+const scratch = mkdtempSync(join(root, ".tmp/snippets-"))
+afterAll(() => rmSync(scratch, { recursive: true, force: true }))
+
+for (const { path, text } of pages) {
+  const blocks = blocksOf(text)
+  if (blocks.length === 0) continue
+  const cwd = join(scratch, path)
+
+  const canRun = (block: (typeof blocks)[number], seen = new Set([block])): boolean =>
+    !CANNOT_RUN.test(block.code) &&
+    blocks
+      .filter((other) => !seen.has(other) && block.code.includes(`"./${other.file}"`))
+      .every((other) => canRun(other, seen.add(other)))
+
+  describe(path, () => {
+    it("compiles", () => {
+      mkdirSync(cwd, { recursive: true })
+      writeFileSync(join(cwd, "tsconfig.json"), JSON.stringify({ compilerOptions }))
+      // The padding makes the compiler's line numbers those of the page. Two blocks may not share a name.
+      for (const { code, file, line } of blocks)
+        writeFileSync(join(cwd, file), "\n".repeat(line) + code, { flag: "wx" })
+      expect(run(tool("tsc"), [], { cwd })).toBe("")
+    })
+
+    for (const block of blocks) {
+      const built = join(cwd, "out", block.file.replace(/ts$/, "js"))
+      const expected = Array.from(block.code.matchAll(/\/\/ => (.*)/g), (match) => match[1])
+      const env = { ...process.env, NO_COLOR: "1", NODE_OPTIONS: `--import=${import.meta.resolve("./offline.js")}` }
+      const options = { cwd: dirname(built), env, timeout: 60_000 }
+
+      if (block.file.endsWith(".test.ts") && canRun(block)) {
+        it(`passes the tests at line ${block.line}`, () => {
+          writeFileSync(join(options.cwd, "vitest.config.js"), "export default {}")
+          expect(run(tool("vitest"), ["run", built], options)).toMatch(/Tests +\d+ passed/)
+        })
+      } else if (RUNS_AN_EFFECT.test(block.code) && canRun(block)) {
+        it(`runs the program at line ${block.line}`, () => {
+          const printed = run(process.execPath, [built], options).split("\n")
+          expect(
+            printed.filter((line) => expected.includes(line)),
+            printed.join("\n")
+          ).toEqual(expected)
+        })
+      }
+    }
+  })
+}

@@ -1,0 +1,44 @@
+import { readFileSync } from "node:fs"
+import { join, posix } from "node:path"
+import { expect, it } from "vitest"
+import { root } from "./command.ts"
+
+const read = (path: string) => readFileSync(join(root, path), "utf8")
+const withoutComments = (text: string) => text.replace(/^ *\/\*\*[^]*?\*\/\n|^\/\/# .*\n?/gm, "")
+
+/** The entry points' declaration files, and all that they import. */
+const reachable = new Set<string>(
+  Object.values<{ types?: string }>(JSON.parse(read("package.json")).exports).flatMap(({ types }) =>
+    types === undefined ? [] : [posix.normalize(types)]
+  )
+)
+for (const file of reachable) {
+  for (const [, path] of withoutComments(read(file)).matchAll(/(?:from |import\()"(\.[^"]*)\.[jt]s"/g)) {
+    reachable.add(posix.join(posix.dirname(file), `${path}.d.ts`))
+  }
+}
+const files = [...reachable].sort()
+
+it("matches the snapshot of the public declarations, which `npm run api:update` rewrites", async () => {
+  const text = files.map((file) => `// ${file}\n${withoutComments(read(file))}`).join("\n")
+  await expect(text).toMatchFileSnapshot("declarations.snap")
+})
+
+it("exposes no internals but the type helpers", () => {
+  expect(files.filter((file) => file.includes("/internal/"))).toEqual(["dist/internal/optionTypes.d.ts"])
+})
+
+it("declares nothing as any", () => {
+  expect(files.filter((file) => /(?<!")\bany\b/.test(withoutComments(read(file))))).toEqual([])
+})
+
+it("has a doc comment on every export", () => {
+  const bare = files
+    .filter((file) => !file.includes("/internal/"))
+    .flatMap((file) => {
+      const lines = read(file).split("\n")
+      const isExport = (line: string) => /^export (?!\{|(type )?\* from)/.test(line)
+      return lines.flatMap((line, at) => (isExport(line) && !lines[at - 1]?.endsWith("*/") ? `${file}: ${line}` : []))
+    })
+  expect(bare).toEqual([])
+})

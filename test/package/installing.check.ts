@@ -1,0 +1,55 @@
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { join, posix } from "node:path"
+import { pathToFileURL } from "node:url"
+import { afterAll, beforeAll, expect, it } from "vitest"
+import { root, run, tool } from "./command.ts"
+
+const { devDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
+let outside: string
+let tarball: string
+let packed: Array<string>
+
+beforeAll(() => {
+  outside = mkdtempSync(join(tmpdir(), "effect-workpool-"))
+  const [{ filename, files }] = JSON.parse(run("npm", ["pack", "--json", "--silent", "--pack-destination", outside]))
+  tarball = join(outside, filename)
+  packed = files.map(({ path }: { path: string }) => path)
+})
+afterAll(() => rmSync(outside, { recursive: true, force: true }))
+
+it("ships built code, declarations and source maps with their sources, and no tests", () => {
+  expect(packed.filter((path) => !/^(dist|src)\//.test(path)).sort()).toEqual(["LICENSE", "README.md", "package.json"])
+  const modules = packed
+    .filter((path) => path.startsWith("src/"))
+    .map((path) => posix.relative("src", path).slice(0, -3))
+  const built = modules.flatMap((name) => [".js", ".js.map", ".d.ts", ".d.ts.map"].map((end) => `dist/${name}${end}`))
+  expect(packed.filter((path) => path.startsWith("dist/")).sort()).toEqual(built.sort())
+})
+
+it("passes publint", () => {
+  expect(run(tool("publint"), ["run", tarball, "--strict"])).toContain("All good")
+})
+
+it("has types that resolve under Node and under bundlers", () => {
+  expect(run(tool("attw"), [tarball, "--profile", "esm-only", "--format", "ascii"])).toContain("effect-workpool/node")
+})
+
+it.each([
+  ["npm pack", () => tarball],
+  // This one installs the last commit, and builds it with `prepare`.
+  ["a git URL", () => `git+${pathToFileURL(root).href}`]
+])("installs from %s without bullmq, and compiles and runs a thread pool", (name, source) => {
+  const cwd = join(outside, name)
+  cpSync(join(import.meta.dirname, "app"), cwd, { recursive: true })
+  writeFileSync(join(cwd, "package.json"), JSON.stringify({ private: true, type: "module" }))
+  const others = ["effect", "@types/node"].map((name) => `${name}@${devDependencies[name]}`)
+  run("npm", ["install", "--no-audit", "--no-fund", "--prefer-offline", source(), ...others], { cwd })
+  expect(existsSync(join(cwd, "node_modules/bullmq"))).toBe(false)
+
+  run(tool("tsc"), [], { cwd })
+  expect(JSON.parse(run(process.execPath, ["out/main.js"], { cwd, timeout: 60_000 }))).toEqual({
+    roots: [2, 3, 4].map((root) => ({ root, isMainThread: false })),
+    failedWithItsClass: true
+  })
+})
