@@ -2,7 +2,8 @@ import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Fields } from "../options/check.ts"
+import * as Predicate from "effect/Predicate"
+import { type Fields, invalid } from "../options/check.ts"
 import { batchLabeller, specOf } from "../options/job.ts"
 import type { Engine } from "../scheduling/engine.ts"
 import { type Owner, type Spec, Ticket } from "../scheduling/ticket.ts"
@@ -64,6 +65,7 @@ export abstract class Batch implements Owner {
   supply(items: Iterable<unknown>, last: boolean): void {
     this.engine.loop.step(() => {
       if (this.stopped) return
+      if (!Predicate.isIterable(items)) invalid("items", "an iterable, or a Stream for mapStream", items)
       this.items = items[Symbol.iterator]()
       this.moreToCome = !last
       this.fill()

@@ -10,7 +10,8 @@ import { InvalidOption } from "../../Errors.ts"
 export type Fields = { readonly [option: string]: unknown }
 
 export const show = (value: unknown): string => {
-  const text = typeof value === "function" ? "a function" : Formatter.format(value)
+  const text =
+    typeof value === "function" ? "a function" : value instanceof Promise ? "a Promise" : Formatter.format(value)
   return text.length > 120 ? `${text.slice(0, 120)}…` : text
 }
 
