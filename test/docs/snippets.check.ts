@@ -2,7 +2,7 @@
  * Compiles each `ts` block of the manual as a module of its own.
  *
  * - A block whose first line is a comment such as `// tasks.ts` can be imported by its page's other blocks.
- * - A block that runs an Effect at its top level is a whole program, and is run. A comment `// => text` is a line
+ * - A block that runs an Effect is a whole program, and is run. A comment `// => text` is a line
  *   that it must print, in that order. A block named `*.test.ts` is run by vitest.
  * - A program is only compiled if it, or a block that it imports, has a `declare`, uses the network or never ends.
  */
@@ -12,7 +12,7 @@ import { afterAll, describe, expect, it } from "vitest"
 import { root, run, tool } from "../package/command.ts"
 import { pages } from "./pages.ts"
 
-const RUNS_AN_EFFECT = /^(?:\S.*)?\b(?:runPromise|runPromiseExit|runSync|runFork|runMain)\b/m
+const RUNS_AN_EFFECT = /\brun(?:Promise|Sync|Fork|Main)/
 const CANNOT_RUN =
   /^declare |bullmq|ioredis|\bfetch\(|Http(?:Client|Server)|Otlp|"node:(?:https?|net|tls|dgram)"|Layer\.launch/m
 

@@ -18,8 +18,12 @@ beforeAll(() => {
 })
 afterAll(() => rmSync(outside, { recursive: true, force: true }))
 
-it("ships built code, declarations and source maps with their sources, and no tests", () => {
-  expect(packed.filter((path) => !/^(dist|src)\//.test(path)).sort()).toEqual(["LICENSE", "README.md", "package.json"])
+it("ships built code, declarations and source maps with their sources, the manual, and no tests", () => {
+  expect(packed.filter((path) => !/^(dist\/|src\/|docs\/[^/]+$)/.test(path)).sort()).toEqual([
+    "LICENSE",
+    "README.md",
+    "package.json"
+  ])
   const modules = packed
     .filter((path) => path.startsWith("src/"))
     .map((path) => posix.relative("src", path).slice(0, -3))
