@@ -55,12 +55,6 @@ const ancestorsOf = (ticket: Ticket): Set<Ticket> => {
   return found
 }
 
-/** Its seat is lent to a job that it does not wait for, having given up on it say, so others must lend on its behalf. */
-const hasLostItsSeat = (attempt: Attempt): boolean => {
-  const borrower = attempt.loan!.borrower
-  return borrower !== undefined && borrower.ticket.extras?.waits?.some(({ waiter }) => waiter === attempt) !== true
-}
-
 /** Whether another job on the same seat is in this job's group, so that the two count as one there too. */
 export const sharesGroupSeat = (attempt: Attempt): boolean => {
   const group = attempt.ticket.spec.group
@@ -166,7 +160,7 @@ export class Lending {
     this.stale = false
     if (this.lenders.size === 0) return
     for (const lender of this.lenders) {
-      const ticket = this.borrowerFor(lender, undefined)
+      const ticket = this.borrowerFor(lender)
       if (ticket === undefined) continue
       this.stale = true
       if (this.scheduler.interrupted() || rate?.permits() === false || !loop.mayStart()) return
@@ -182,25 +176,27 @@ export class Lending {
     else this.lenders.delete(attempt)
   }
 
-  /** The best awaited job that can start or, for one that cannot, the job that holds it up. */
-  private borrowerFor(waiter: Attempt, visited: Set<Attempt> | undefined): Ticket | undefined {
+  /** The best awaited job that can start or, for one that cannot, the nearest job that holds it up. */
+  private borrowerFor(lender: Attempt): Ticket | undefined {
     const queue = this.scheduler.queue
-    for (let wait = waiter.loan!.first; wait !== undefined; wait = wait.next) {
-      const lane = wait.ticket.state === "blocked" ? queue.keys.laneOf(wait.ticket) : undefined
-      const needed = lane?.holders.at(-1) ?? wait.ticket
-      if (needed.state === "ready") return needed
-      const attempt = needed.attempt
-      if (attempt?.loan?.first === undefined) continue
-      if (lane !== undefined && ancestorsOf(wait.ticket).has(needed)) {
-        // The holder waits for jobs with its own key. They pass it, in the order of their submission.
-        let first = lane.first!
-        while (first.extras?.waits === undefined || !ancestorsOf(first).has(needed)) first = first.next!
-        queue.makeReady(lane.grant(first))
-        return first
+    const waiters = new Set([lender])
+    for (const waiter of waiters) {
+      for (let wait = waiter.loan!.first; wait !== undefined; wait = wait.next) {
+        const lane = wait.ticket.state === "blocked" ? queue.keys.laneOf(wait.ticket) : undefined
+        const needed = lane?.holders.at(-1) ?? wait.ticket
+        if (needed.state === "ready") return needed
+        const attempt = needed.attempt
+        if (attempt?.loan?.first === undefined) continue
+        if (lane !== undefined && ancestorsOf(wait.ticket).has(needed)) {
+          // The holder waits for jobs with its own key. They pass it, in the order of their submission.
+          let first = lane.first!
+          while (first.extras?.waits === undefined || !ancestorsOf(first).has(needed)) first = first.next!
+          queue.makeReady(lane.grant(first))
+          return first
+        }
+        // Its seat is taken, perhaps by a job that it has given up on, so it cannot lend for itself.
+        if (attempt.loan.borrower !== undefined) waiters.add(attempt)
       }
-      if (!hasLostItsSeat(attempt) || visited?.has(attempt) === true) continue
-      const further = this.borrowerFor(attempt, (visited ??= new Set()).add(attempt))
-      if (further !== undefined) return further
     }
     return undefined
   }
