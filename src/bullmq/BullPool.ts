@@ -1,0 +1,126 @@
+/**
+ * Submits a group's tasks to consumers on any machine, through BullMQ on Redis. Delivery is at least once.
+ */
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import type * as Stream from "effect/Stream"
+import type * as Errors from "../Errors.ts"
+import type * as T from "../internal/optionTypes.ts"
+import { bullPool } from "../internal/redis/pool.ts"
+import type * as Job from "../Job.ts"
+import type { Backoff, BatchOptions, CommonOptions, JobOptions, StreamOptions } from "../Options.ts"
+import type * as Pool from "../Pool.ts"
+import type * as Task from "../Task.ts"
+import type * as TaskGroup from "../TaskGroup.ts"
+import type { RedisOptions } from "./RedisOptions.ts"
+
+export type { Connection } from "./RedisOptions.ts"
+
+/** A retry policy that can be stored with its job. A `Schedule` is code, and cannot. */
+export interface Retry {
+  /** Retries, not counting the first attempt. */
+  readonly times: number
+  readonly backoff?: Backoff | undefined
+}
+
+type Storable<Given> = Omit<Given, "retry"> & {
+  /** Enforced by consumers, so it holds after the submitter has gone. */
+  readonly retry?: Retry | undefined
+}
+
+type WithId<Given> = Storable<Given> & {
+  /**
+   * Any string. While Redis has a job with this id, finished or not, submitting again gives that job and runs
+   * nothing.
+   */
+  readonly id?: string | undefined
+}
+
+/** The options of `make` and `layer`. Hooks, metrics and spans cover this submitter's jobs. */
+export interface Options<R = never> extends RedisOptions, Omit<CommonOptions<R>, "retry" | "rateLimit"> {
+  /** The policy of jobs that are given none. */
+  readonly retry?: Retry | undefined
+  /**
+   * At most `limit` starts in each fixed window of `per`, over all consumers. It is stored in Redis, and holds for
+   * every submitter's jobs until another replaces it, or `false` removes it.
+   */
+  readonly rateLimit?: { readonly limit: number; readonly per: Duration.Input } | false | undefined
+}
+
+/** What a job may end with besides its task's error. Any submitter may cancel it, and a consumer's pool may time it out. */
+export type Failure =
+  | Errors.PoolClosed
+  | Errors.JobCancelled
+  | Errors.JobTimeout
+  | Errors.WorkerStartFailed
+  | Errors.WorkerCrashed
+  | Errors.CodecError
+  | Errors.BackendError
+
+type Single<Tasks> = Extract<Tasks, { readonly stream: false }>
+type In<K extends Task.Any> = NoInfer<Task.Payload<K>>
+type Out<K extends Task.Any> = Task.Success<K>
+type Err<K extends Task.Any> = Task.Error<K> | Failure
+
+/**
+ * A submitter. `pause` and `resume` act on the whole group; `awaitIdle`, `close`, `events` and the counts of
+ * `stats` cover this submitter's jobs. `stats.size` is how many jobs the live consumers can run at once.
+ */
+export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Errors.BackendError> {
+  /** Has a consumer run the task, and gives its result. Interrupting the caller cancels the job. */
+  readonly run: <K extends Single<Tasks>, O = {}>(
+    task: K,
+    payload: In<K>,
+    options?: T.Like<O, WithId<JobOptions<Out<K>, Err<K>, unknown>>>
+  ) => Effect.Effect<Out<K>, Err<K>, T.Needs<O>>
+  /** Gives a `Job` once Redis has stored it. From then on it finishes whether or not this process lives. */
+  readonly submit: <K extends Single<Tasks>, O = {}>(
+    task: K,
+    payload: In<K>,
+    options?: T.Like<O, WithId<JobOptions<Out<K>, Err<K>, unknown>>>
+  ) => Effect.Effect<Job.Job<Out<K>, Err<K>>, Errors.PoolClosed | Errors.CodecError | Errors.BackendError, T.Needs<O>>
+  /** Gives the results in the order of the input. The first failure cancels the rest, and returns once they have stopped. */
+  readonly map: <K extends Single<Tasks>, O = {}>(
+    task: K,
+    payloads: Iterable<In<K>>,
+    options?: T.Like<O, Storable<BatchOptions<In<K>, Out<K>, Err<K>, unknown>>>
+  ) => Effect.Effect<Array<Out<K>>, Err<K>, T.Needs<O>>
+  /** Gives an outcome for each payload, in the order of the input. No job's failure fails it. */
+  readonly settle: <K extends Single<Tasks>, O = {}>(
+    task: K,
+    payloads: Iterable<In<K>>,
+    options?: T.Like<O, Storable<BatchOptions<In<K>, Out<K>, Err<K>, unknown>>>
+  ) => Effect.Effect<Array<Job.Settled<Task.Payload<K>, Out<K>, Err<K>>>, never, T.Needs<O>>
+  /** As `map`, as a stream and in constant memory: a slow reader holds back the input. */
+  readonly mapStream: <K extends Single<Tasks>, InputError = never, InputServices = never, O = {}>(
+    task: K,
+    payloads: Iterable<In<K>> | Stream.Stream<In<K>, InputError, InputServices>,
+    options?: T.Like<O, Storable<StreamOptions<In<K>, Out<K>, Err<K>, unknown>>>
+  ) => Stream.Stream<Out<K>, Err<K> | InputError, InputServices | T.Needs<O>>
+  /**
+   * Finds a job by its id, whoever submitted it, or gives `undefined` if Redis has none. From then on it counts as
+   * one of this submitter's.
+   */
+  readonly job: <K extends Single<Tasks>>(
+    task: K,
+    id: string
+  ) => Effect.Effect<Job.Job<Out<K>, Err<K>> | undefined, Errors.PoolClosed | Errors.BackendError>
+}
+
+/**
+ * Connects a submitter to the group's queue, where `BullWorker` takes its jobs. Closing the scope leaves the
+ * submitted jobs to finish; to cancel them, call `close("interrupt")` first.
+ */
+export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+  options: T.Like<O, Options<unknown>>
+): Effect.Effect<BullPool<Tasks>, Errors.BackendError, Scope.Scope | T.Needs<O>> => bullPool(group, options) as never
+
+/** Provides the group's `Pool` service, on whichever machines consume its queue. */
+export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+  options: T.Like<O, Options<unknown>>
+): Layer.Layer<TaskGroup.Pool<Name>, Errors.BackendError, Exclude<T.Needs<O>, Scope.Scope>> =>
+  Layer.effect(group.Pool, bullPool(group, options) as Effect.Effect<never>)

@@ -1,0 +1,43 @@
+/**
+ * Takes a group's jobs from Redis, and runs them on a local task pool.
+ */
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type { BackendError } from "../Errors.ts"
+import { consume } from "../internal/redis/consumer.ts"
+import type * as Task from "../Task.ts"
+import type * as TaskGroup from "../TaskGroup.ts"
+import type { RedisOptions } from "./RedisOptions.ts"
+
+/** The options of `layer`. */
+export interface Options extends RedisOptions {
+  /**
+   * How long a job stays this consumer's without a word from it. The main thread renews the lock, so a handler on
+   * a fiber must not block for half as long. The default is 30 seconds.
+   */
+  readonly lockDuration?: Duration.Input | undefined
+  /** How often to look for jobs whose lock has run out, and queue them again. The default is 10 seconds. */
+  readonly stalledInterval?: Duration.Input | undefined
+  /** How often a job may lose its consumer and be run again, before it fails with `BackendError`. The default is 2. */
+  readonly maxStalls?: number | undefined
+  /** How long a finished job stays in Redis, where `pool.job` finds it and its id is taken. The default is 1 hour. */
+  readonly keepResults?: Duration.Input | undefined
+  /**
+   * How long running jobs may take to finish when the Layer is released. Then they are interrupted, and queued
+   * again for another consumer. The default is 25 seconds.
+   */
+  readonly gracePeriod?: Duration.Input | undefined
+}
+
+/**
+ * Consumes the group's jobs for as long as the Layer lasts. Provide it with a local pool's `layer`: it takes no
+ * more jobs than that pool can run. With `Layer.launch` under `NodeRuntime.runMain`, SIGTERM drains it.
+ *
+ * It fails if Redis cannot be reached at the start. Later it logs a warning, and waits for Redis to return.
+ */
+export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+  options: Options
+): Layer.Layer<never, BackendError, TaskGroup.Pool<Name>> =>
+  Layer.effectDiscard(Effect.flatMap(group.Pool, (pool) => consume(group, pool, options)))

@@ -1,0 +1,233 @@
+import { randomUUID } from "node:crypto"
+import type { Job as BullJob } from "bullmq"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Latch from "effect/Latch"
+import * as Scope from "effect/Scope"
+import type { Redis } from "ioredis"
+import { type BackendError, InvalidOption } from "../../Errors.ts"
+import type * as Pool from "../../Pool.ts"
+import type * as TaskGroup from "../../TaskGroup.ts"
+import * as check from "../options/check.ts"
+import { seatsMember } from "../origin.ts"
+import { jsonCodec } from "./exits.ts"
+import type { Order, Report } from "./format.ts"
+import { Intake } from "./intake.ts"
+import { inRealTime, Link } from "./link.ts"
+import { lineName } from "./names.ts"
+import { redisSettings, timerMillis } from "./options.ts"
+import { openStore } from "./store.ts"
+import { type Host, type Recall, Visit } from "./visit.ts"
+
+interface LocalPool extends Pick<Pool.Control, "stats">, Pick<Host, "submit"> {
+  readonly [seatsMember]: () => number
+}
+
+interface Settings {
+  readonly lockDuration: number
+  readonly stalledInterval: number
+  readonly maxStalls: number
+  readonly keepResults: number
+  readonly gracePeriod: number
+}
+
+const TEND_MILLIS = 500
+
+/** How long a consumer that has gone silent still counts towards the pool's size. */
+const ENROLMENT_MILLIS = 10 * TEND_MILLIS
+
+const CLEAN_MILLIS = 10_000
+const CLEAN_LIMIT = 5000
+
+const settingsOf = (given: check.Fields): Settings => ({
+  lockDuration: check.optional("lockDuration", given.lockDuration, timerMillis) ?? 30_000,
+  stalledInterval: check.optional("stalledInterval", given.stalledInterval, timerMillis) ?? 10_000,
+  maxStalls: check.optional("maxStalls", given.maxStalls, check.naturalNumber) ?? 2,
+  keepResults: check.optional("keepResults", given.keepResults, check.positiveMillis) ?? 3_600_000,
+  gracePeriod: check.optional("gracePeriod", given.gracePeriod, check.millis) ?? 25_000
+})
+
+const optionNames = ["lockDuration", "stalledInterval", "maxStalls", "keepResults", "gracePeriod"]
+
+/** Takes jobs from Redis, as many as the local pool can run, and stops those that it is told to or no longer holds. */
+class Consumer {
+  readonly intake: Intake
+  /** Opened when a running job may have to stop. */
+  readonly alarm = Latch.makeUnsafe()
+  private readonly id = randomUUID()
+  private readonly host: Host
+  private readonly pool: LocalPool
+  private readonly settings: Settings
+  private readonly visits = new Set<Visit>()
+  private leaving: "no" | "draining" | "now" = "no"
+  private cursor = "0"
+  private complaint: string | undefined = undefined
+
+  constructor(host: Omit<Host, "poolClosed">, pool: LocalPool, settings: Settings, connection: Redis) {
+    const { store } = host
+    const keep = { age: settings.keepResults / 1000 }
+    this.host = { ...host, poolClosed: () => void this.intake.pause(true) }
+    this.pool = pool
+    this.settings = settings
+    this.intake = new Intake(store.queue.name, (job, token) => this.visit(job, token!), {
+      connection,
+      prefix: store.link.settings.prefix,
+      autorun: false,
+      concurrency: pool[seatsMember](),
+      lockDuration: settings.lockDuration,
+      stalledInterval: settings.stalledInterval,
+      maxStalledCount: settings.maxStalls,
+      removeOnComplete: keep,
+      removeOnFail: keep,
+      drainDelay: 1,
+      runRetryDelay: TEND_MILLIS
+    })
+    this.intake.afterDeclining = () => store.run("wake")
+    this.intake.afterJob = ({ data }) => {
+      const key = (data as Order | null)?.key
+      return typeof key === "string" || typeof key === "number" ? store.run("next", [lineName(key)]) : undefined
+    }
+    this.intake.on("lockRenewalFailed", () => this.alarm.openUnsafe())
+    this.intake.on("error", (error) => this.complain(store.link.safe(error).message))
+  }
+
+  /** Follows the local pool's size and state, and lets in the jobs whose key nobody has passed on. */
+  readonly tend: Effect.Effect<void, BackendError> = Effect.suspend(() => {
+    const { id, intake, pool } = this
+    const { store } = this.host
+    return Effect.flatMap(pool.stats, ({ state }) => {
+      const seats = state === "running" && this.leaving === "no" ? pool[seatsMember]() : 0
+      void (seats === 0 ? intake.pause(true) : intake.resumeWith(seats))
+      return store.call(async () => {
+        const enrolled = store.run("enrol", [id, seats, ENROLMENT_MILLIS])
+        const [cursor] = await Promise.all([store.run<string>("sweep", [this.cursor]), enrolled, store.pulse()])
+        this.cursor = cursor
+        this.complaint = undefined
+      })
+    })
+  })
+
+  /** BullMQ drops old results only as it records new ones. */
+  readonly clean: Effect.Effect<unknown, BackendError> = Effect.forEach(["completed", "failed"] as const, (state) => {
+    const { store } = this.host
+    return store.call(() => store.queue.clean(this.settings.keepResults, CLEAN_LIMIT, state))
+  })
+
+  /** Asks Redis whether each running job may carry on. BullMQ stops no job whose lock is lost. */
+  readonly review: Effect.Effect<void> = Effect.suspend(() => {
+    const { store } = this.host
+    const visits = Array.from(this.visits)
+    this.alarm.closeUnsafe()
+    if (visits.length === 0) return Effect.void
+    const locks = visits.flatMap(({ job, token }) => [job.id!, token])
+    const asked = store.call(() => store.run<Array<string>>("verdicts", locks), this.settings.lockDuration)
+    return Effect.match(asked, {
+      onSuccess: (verdicts) =>
+        verdicts.forEach((verdict, at) => {
+          if (verdict !== "") this.recall(visits[at]!, verdict === "lost" ? verdict : { failedReason: verdict })
+        }),
+      // After that long without Redis, the locks have run out.
+      onFailure: (error) => {
+        if (store.link.isOutage(error)) for (const visit of visits) this.recall(visit, "lost")
+      }
+    })
+  })
+
+  /** Lets running jobs finish for `gracePeriod`, then stops them and puts them back in the queue. */
+  readonly leave: Effect.Effect<unknown> = Effect.suspend(() => {
+    const { id, intake, settings, visits } = this
+    const { store } = this.host
+    this.leaving = "draining"
+    void intake.pause(true)
+    const idle = Effect.promise(() => intake.untilIdle())
+    const stopAll = Effect.sync(() => {
+      this.leaving = "now"
+      for (const visit of visits) visit.stop("leaving")
+    })
+    const left = Effect.andThen(idle, Effect.ignore(store.call(() => store.run("enrol", [id, 0]))))
+    return Effect.timeoutOption(idle, settings.gracePeriod).pipe(
+      Effect.andThen(stopAll),
+      Effect.andThen(Effect.timeoutOption(left, store.link.settings.patience)),
+      inRealTime
+    )
+  })
+
+  has(id: string): boolean {
+    return Array.from(this.visits).some(({ job }) => job.id === id)
+  }
+
+  /** Logs a trouble once, and not at each of BullMQ's tries. */
+  complain(trouble: string): void {
+    if (trouble === this.complaint || this.leaving === "now") return
+    this.complaint = trouble
+    const line = Effect.logWarning(`The consumer of "${this.host.group}" carries on after an error: ${trouble}`)
+    Effect.runForkWith(this.host.context)(line)
+  }
+
+  private recall(visit: Visit, recall: Recall): void {
+    if (this.visits.has(visit)) visit.stop(recall)
+  }
+
+  private async visit(job: BullJob, token: string): Promise<Report> {
+    const visit = new Visit(this.host, job, token)
+    if (this.leaving === "now") visit.stop("leaving")
+    this.visits.add(visit)
+    try {
+      return await visit.run()
+    } finally {
+      this.visits.delete(visit)
+    }
+  }
+}
+
+const start = (group: TaskGroup.Any, pool: LocalPool, options: unknown) =>
+  Effect.gen(function* () {
+    const [redis, given] = redisSettings(options, optionNames)
+    const settings = settingsOf(given)
+    if (!(seatsMember in pool)) {
+      const expected = "a pool on this machine, from TaskPool, ThreadPool or ProcessPool"
+      return yield* Effect.die(new InvalidOption({ option: `${group.name}.Pool`, expected, received: "another pool" }))
+    }
+    const link = new Link(redis)
+    const store = yield* openStore(link, group.name)
+    const subscriber = yield* link.connect({ enableOfflineQueue: true, maxRetriesPerRequest: null })
+    const connection = yield* link.connect({ enableOfflineQueue: true, maxRetriesPerRequest: null })
+    const codecs = new Map(group.tasks.map((task) => [task.name, jsonCodec(task)]))
+    const host = { group: group.name, store, codecs, context: yield* Effect.context<never>(), submit: pool.submit }
+    const consumer = yield* Effect.acquireRelease(
+      Effect.sync(() => new Consumer(host, pool, settings, connection)),
+      ({ intake }) => Effect.promise(() => intake.close(true))
+    )
+    subscriber.on("message", (_channel: string, id: string) => {
+      if (consumer.has(id)) consumer.alarm.openUnsafe()
+    })
+    yield* link.call(subscriber, () => subscriber.subscribe(store.stopChannel))
+    yield* link.call(connection, () => consumer.intake.waitUntilReady())
+
+    const repeat = (wait: Effect.Effect<unknown>, chore: Effect.Effect<unknown, BackendError>) =>
+      Effect.andThen(wait, chore).pipe(
+        Effect.catch((error) => Effect.sync(() => consumer.complain(error.message))),
+        Effect.forever,
+        inRealTime,
+        Effect.forkScoped
+      )
+    yield* repeat(Effect.timeoutOption(consumer.alarm.await, TEND_MILLIS), consumer.review)
+    yield* repeat(Effect.sleep(TEND_MILLIS), consumer.tend)
+    yield* repeat(Effect.sleep(Math.min(Math.max(settings.keepResults, TEND_MILLIS), CLEAN_MILLIS)), consumer.clean)
+    yield* Effect.addFinalizer(() => consumer.leave)
+    yield* consumer.tend
+  })
+
+/** `BullWorker.layer`. */
+export const consume = (
+  group: TaskGroup.Any,
+  pool: unknown,
+  options: unknown
+): Effect.Effect<void, BackendError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const scope = yield* Scope.fork(yield* Effect.scope, "sequential")
+    yield* start(group, pool as LocalPool, options).pipe(
+      Scope.provide(scope),
+      Effect.onError((cause) => Scope.close(scope, Exit.failCause(cause)))
+    )
+  })

@@ -1,0 +1,63 @@
+import { type Job, Worker } from "bullmq"
+
+/**
+ * A BullMQ worker that can stop taking jobs and say when it holds none. Its own `close` does both, but has no
+ * time limit, cannot be hurried once begun, and never returns while Redis is down.
+ */
+export class Intake extends Worker {
+  /** Called when a job's result has been recorded, or could not be. */
+  afterJob: (job: Job) => Promise<unknown> | undefined = () => undefined
+  /** Called when it has used up a wake-up that another consumer needs. */
+  afterDeclining: () => Promise<unknown> | undefined = () => undefined
+  private held = 0
+  private readonly onIdle: Array<() => void> = []
+
+  /** Resolves once a paused intake has no job, and none on its way. */
+  async untilIdle(): Promise<void> {
+    do {
+      if (this.held > 0) await new Promise<void>((resolve) => this.onIdle.push(resolve))
+      // A job that has just been fetched is a few promises away from `processJob`.
+      await new Promise((resolve) => setImmediate(resolve))
+    } while (this.held > 0)
+  }
+
+  /** Has it take more jobs at once. BullMQ looks at a higher `concurrency` only when a job ends. */
+  async resumeWith(concurrency: number): Promise<void> {
+    if (concurrency > this.concurrency) void this.pause(true)
+    this.concurrency = concurrency
+    await this.resume()
+  }
+
+  /** `resume` calls this, and leaves a rejection unhandled. */
+  override run(): Promise<void> {
+    return super.run().catch((error: Error) => void this.emit("error", error))
+  }
+
+  override async processJob(job: Job, token: string, fetchNext?: () => boolean): Promise<void | Job> {
+    this.held++
+    try {
+      return await super.processJob(job, token, fetchNext)
+    } finally {
+      this.releaseAfter(this.afterJob(job))
+    }
+  }
+
+  protected override async moveToActive(token: string, name?: string): Promise<Job> {
+    this.held++
+    const declines = this.isPaused()
+    try {
+      return declines ? (undefined as never) : await super.moveToActive(token, name)
+    } finally {
+      this.releaseAfter(declines ? this.afterDeclining() : undefined)
+    }
+  }
+
+  private releaseAfter(chore: Promise<unknown> | undefined): void {
+    const release = () => {
+      if (--this.held === 0) for (const resolve of this.onIdle.splice(0)) resolve()
+    }
+    // A chore only hastens what a periodic check does anyway.
+    if (chore === undefined) release()
+    else chore.then(release, release)
+  }
+}

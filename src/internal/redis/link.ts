@@ -1,0 +1,114 @@
+import * as Clock from "effect/Clock"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { Redis, type RedisOptions } from "ioredis"
+import { BackendError } from "../../Errors.ts"
+import { realClock } from "../scheduling/loop.ts"
+import type { RedisSettings } from "./options.ts"
+
+/** Redis keeps real time, whatever the program's `Clock` is. */
+export const inRealTime: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R> = Effect.provideService(
+  Clock.Clock,
+  realClock
+)
+
+const RETRY_MILLIS = 50
+
+/** The longest that a command may block. A connection that is silent for much longer is dead. */
+export const BLOCK_MILLIS = 1000
+
+const isReply = (error: unknown): error is Error => error instanceof Error && error.name === "ReplyError"
+
+/** Answers that a new connection may not get: after a failover, a restart or a `SCRIPT FLUSH`. */
+const isPassing = (reply: Error) => /\b(READONLY|LOADING|NOSCRIPT|MASTERDOWN|BUSY)\b/.test(reply.message)
+
+/** The Redis of one pool or consumer: its connections, and calls that end in bounded time. */
+export class Link {
+  readonly settings: RedisSettings
+  private readonly lastErrors = new WeakMap<Redis, Error>()
+  private readonly outages = new WeakSet<BackendError>()
+
+  constructor(settings: RedisSettings) {
+    this.settings = settings
+  }
+
+  /**
+   * Opens a connection that reconnects for as long as the scope lasts. By default it holds no commands while it
+   * is down, so that one whose caller has been told of a failure is never sent later.
+   */
+  connect(
+    options?: Pick<RedisOptions, "enableOfflineQueue" | "maxRetriesPerRequest">
+  ): Effect.Effect<Redis, never, Scope.Scope> {
+    const open = () => {
+      const client = new Redis({
+        ...this.settings.address,
+        enableOfflineQueue: false,
+        maxRetriesPerRequest: 0,
+        disconnectTimeout: 0,
+        retryStrategy: (tries) => Math.min(tries * RETRY_MILLIS, 500),
+        ...(options ?? { socketTimeout: this.settings.patience + BLOCK_MILLIS })
+      })
+      client.on("error", (error: Error) => this.lastErrors.set(client, error))
+      client.on("connect", () => this.lastErrors.delete(client))
+      return client
+    }
+    return Effect.acquireRelease(Effect.sync(open), (client) => Effect.sync(() => client.disconnect()))
+  }
+
+  /** Sends until Redis answers or `patience` runs out. So what `send` does must be harmless to repeat. */
+  call<A>(
+    client: Redis,
+    send: () => Promise<A>,
+    patience: number = this.settings.patience
+  ): Effect.Effect<A, BackendError> {
+    let last: unknown
+    const once = Effect.suspend(() => {
+      const error = this.lastErrors.get(client)
+      // A wrong password or database is an answer to the handshake, and not to any command.
+      if (isReply(error) && !isPassing(error)) return Effect.fail(error)
+      if (client.status !== "ready") return Effect.fail(error ?? last)
+      return Effect.tryPromise({ try: send, catch: (thrown) => thrown })
+    })
+    const untilAnswered: Effect.Effect<A, BackendError> = Effect.catch(once, (error) => {
+      last = error
+      if (isReply(error) && !isPassing(error)) return Effect.fail(this.refused(error))
+      if (isReply(error) && client.status === "ready") client.disconnect(true)
+      return Effect.andThen(Effect.sleep(error === undefined ? 5 : RETRY_MILLIS), untilAnswered)
+    })
+    const orElse = () => Effect.fail(this.unreachable(last, patience))
+    return inRealTime(Effect.timeoutOrElse(untilAnswered, { duration: patience, orElse }))
+  }
+
+  /** Whether this failure of `call` says that no call would succeed, as against one that Redis refused. */
+  isOutage(error: BackendError): boolean {
+    return this.outages.has(error)
+  }
+
+  /** A copy of an error without the password. The client's errors hold their commands, and Redis may quote one. */
+  safe(error: unknown): Error {
+    const { password } = this.settings.address
+    const text = error instanceof Error ? error.message || String(Reflect.get(error, "code")) : String(error)
+    const unquoted = text.replace(/, with args beginning with.*/s, "")
+    return new Error(password ? unquoted.replaceAll(password, "<password>") : unquoted)
+  }
+
+  private get where(): string {
+    const { host, port } = this.settings.address
+    return `Redis at ${host}:${port}`
+  }
+
+  private refused(reply: Error): BackendError {
+    const detail = `${this.where} refused a command. Check the connection's credentials, and the server's memory and permissions.`
+    return new BackendError({ detail, cause: this.safe(reply) })
+  }
+
+  private unreachable(last: unknown, patience: number): BackendError {
+    const detail =
+      `${this.where} has not answered for ${Duration.format(Duration.millis(patience))}. ` +
+      "Check the server and the connection option, or raise unreachableAfter. Jobs that it has stored may still run."
+    const error = new BackendError({ detail, ...(last !== undefined && { cause: this.safe(last) }) })
+    this.outages.add(error)
+    return error
+  }
+}

@@ -1,0 +1,145 @@
+/**
+ * What BullMQ lacks, as scripts over its own keys: a line for each key, and a way to end a job from outside.
+ *
+ * A job with a key is added as "waiting-children", where no consumer sees it, and stands in its key's line. Only
+ * the head of a line is let into the queue, and it stays the head until it has finished, across retries and
+ * stalls. Each script is atomic and harmless to repeat.
+ */
+
+/** Every script is given the prefix of BullMQ's keys and the prefix of ours. Its own arguments follow. */
+const prelude = `
+local call, bull, ours = redis.call, ARGV[1], ARGV[2]
+
+local function now()
+  local time = call("TIME")
+  return time[1] * 1000 + math.floor(time[2] / 1000)
+end
+
+local function emit(event, id, ...)
+  local length = call("HGET", bull .. "meta", "opts.maxLenEvents") or 10000
+  call("XADD", bull .. "events", "MAXLEN", "~", length, "*", "event", event, "jobId", id, ...)
+end
+
+local function wake()
+  call("ZADD", bull .. "marker", 0, "0")
+end
+
+local function advance(line)
+  local members = ours .. "line:" .. line
+  while true do
+    local id = call("ZRANGE", members, 0, 0)[1]
+    if not id then return call("SREM", ours .. "lines", line) end
+    local job = call("HMGET", bull .. id, "workpool.line", "finishedOn", "priority")
+    if job[1] == line and not job[2] then
+      if call("ZREM", bull .. "waiting-children", id) == 0 then return end
+      call("ZADD", bull .. "prioritized", job[3] * 0x100000000 + call("INCR", bull .. "pc") % 0x100000000, id)
+      emit("waiting", id, "prev", "waiting-children")
+      return wake()
+    end
+    call("ZREM", members, id)
+  end
+end
+`
+
+/** `id, line`. Puts a job that was just added at the back of its line. A duplicate keeps its place. */
+const join = `
+local id, line = ARGV[3], ARGV[4]
+if call("ZSCORE", bull .. "waiting-children", id) and call("HSETNX", bull .. id, "workpool.line", line) == 1 then
+  local members = ours .. "line:" .. line
+  call("ZADD", members, (call("ZRANGE", members, -1, -1, "WITHSCORES")[2] or 0) + 1, id)
+  call("SADD", ours .. "lines", line)
+end
+advance(line)
+`
+
+/** `line`. Lets the next job in, if the head has finished. */
+const next = `advance(ARGV[3])`
+
+/** `cursor`. Advances some lines, for heads that were removed, or whose consumer died just as they finished. */
+const sweep = `
+local page = call("SSCAN", ours .. "lines", ARGV[3], "COUNT", 500)
+for _, line in ipairs(page[2]) do advance(line) end
+return page[1]
+`
+
+/**
+ * `id, failedReason, reach, timestamp`. Fails a job that no consumer holds. For one that is held, `reach` says
+ * what to do: "queued" nothing, "unstarted" let this attempt be the last, "running" also have its consumer stop it.
+ * BullMQ fails a job that has `defa` when it is next taken, so the request survives the consumer's crash.
+ * "queued" is for a deadline, and spares a job with another timestamp, as a duplicate's options do not count.
+ */
+const end = `
+local id, reason, reach = ARGV[3], ARGV[4], ARGV[5]
+local key = bull .. id
+local job = call("HMGET", key, "name", "finishedOn", "workpool.line", "timestamp")
+if not job[1] or job[2] or reach == "queued" and job[4] ~= ARGV[6] then return end
+if call("EXISTS", key .. ":lock") == 1 then
+  if reach ~= "queued" then call("HSET", key, "defa", reason) end
+  if reach == "running" then
+    call("HSET", key, "workpool.stop", 1)
+    call("PUBLISH", ours .. "stop", id)
+  end
+  return
+end
+local found = call("ZREM", bull .. "prioritized", id) + call("ZREM", bull .. "delayed", id)
+  + call("ZREM", bull .. "waiting-children", id)
+if found == 0 and call("LREM", bull .. "wait", 1, id) == 0 then call("LREM", bull .. "active", 1, id) end
+local time = now()
+call("ZADD", bull .. "failed", time, id)
+call("HSET", key, "failedReason", reason, "finishedOn", time)
+call("HDEL", key, "defa", "workpool.stop")
+emit("failed", id, "failedReason", reason)
+if job[3] then advance(job[3]) end
+`
+
+/** `...ids`. Gives `[state, task, attempts, text]` for each. */
+const look = `
+local found = {}
+for at = 3, #ARGV do
+  local id = ARGV[at]
+  local job = call("HMGET", bull .. id, "name", "finishedOn", "returnvalue", "failedReason", "ats", "progress")
+  local state, text = "queued", job[6]
+  if not job[1] then state = "gone"
+  elseif job[2] then state, text = "finished", job[3] ~= "null" and job[3] or job[4]
+  elseif job[5] and call("EXISTS", bull .. id .. ":lock") == 1 then state = "running"
+  elseif job[5] and call("ZSCORE", bull .. "delayed", id) then state = "retrying" end
+  found[at - 2] = { state, job[1] or "", tonumber(job[5]) or 0, text or "" }
+end
+return found
+`
+
+/** `...[id, token]`. Gives, for each running job, "" to carry on, "lost" for a lost lock, or why it must stop. */
+const verdicts = `
+local found = {}
+for at = 3, #ARGV, 2 do
+  local key = bull .. ARGV[at]
+  local job = call("HMGET", key, "workpool.stop", "defa")
+  found[#found + 1] = call("GET", key .. ":lock") ~= ARGV[at + 1] and "lost" or job[1] and job[2] or ""
+end
+return found
+`
+
+/** `consumer, seats, millis`. Says how many jobs a consumer can run, for that long. With 0 it leaves. */
+const enrol = `
+local consumers = ours .. "consumers"
+if ARGV[4] == "0" then return call("HDEL", consumers, ARGV[3]) end
+call("HSET", consumers, ARGV[3], ARGV[4] .. " " .. string.format("%d", now() + ARGV[5]))
+`
+
+/** Gives `[time, paused, seats]`: Redis's clock, and the state of the whole group. */
+const pulse = `
+local time, seats = now(), 0
+local consumers = call("HGETALL", ours .. "consumers")
+for at = 1, #consumers, 2 do
+  local count, expires = string.match(consumers[at + 1], "(%d+) (%d+)")
+  if tonumber(expires) > time then seats = seats + count else call("HDEL", ours .. "consumers", consumers[at]) end
+end
+return { time, call("HEXISTS", bull .. "meta", "paused"), seats }
+`
+
+export type Script = "join" | "next" | "sweep" | "end" | "look" | "verdicts" | "enrol" | "pulse" | "wake"
+
+const bodies: Record<Script, string> = { join, next, sweep, end, look, verdicts, enrol, pulse, wake: "wake()" }
+
+export const scripts = (): Array<[name: Script, lua: string]> =>
+  Object.entries(bodies).map(([name, body]) => [name as Script, prelude + body])

@@ -1,0 +1,92 @@
+import { spawn } from "node:child_process"
+import { once } from "node:events"
+import { fileURLToPath } from "node:url"
+import { afterAll, beforeAll, describe, it } from "@effect/vitest"
+import { Queue } from "bullmq"
+import { Cause, Effect, Exit, Layer, Schedule, Scope } from "effect"
+import { TaskPool } from "effect-workpool"
+import { BullPool, BullWorker } from "effect-workpool/bullmq"
+import { Redis } from "ioredis"
+import { Common, CommonLive } from "../conformance/tasks.js"
+import { hasRedis, startRedis } from "./redisServer.js"
+
+/** A suite that needs redis-server. Without one, `redisInstalled.test.ts` says so. */
+export const describeWithRedis = (name, suite) => describe.runIf(hasRedis())(name, suite)
+
+/** A server for one test. */
+export const ownRedis = (settings = []) =>
+  Effect.acquireRelease(
+    Effect.promise(() => startRedis(settings)),
+    (server) => Effect.promise(server.stop)
+  )
+
+let prefixes = 0
+
+/** The submitters and consumers of one queue. Each lasts as long as the test's scope. */
+export const clusterOn = (connection, shared = {}) => {
+  const place = { connection, prefix: `test${++prefixes}`, ...shared }
+  const client = Effect.acquireRelease(
+    Effect.sync(() => new Redis(connection)),
+    (redis) => Effect.sync(() => redis.disconnect())
+  )
+  return {
+    place,
+    client,
+    submitter: (options = {}, group = Common) => BullPool.make(group, { ...place, ...options }),
+    /** A consumer in this process. Gives its local pool, and an effect that releases both. */
+    consumer: ({
+      size = 1,
+      group = Common,
+      handlers = CommonLive,
+      local = TaskPool.make(group, { handlers, size }),
+      ...options
+    } = {}) =>
+      Effect.gen(function* () {
+        const scope = yield* Scope.fork(yield* Effect.scope)
+        const pool = yield* Scope.provide(local, scope)
+        const layer = BullWorker.layer(group, { ...place, gracePeriod: 0, ...options })
+        yield* Layer.buildWithScope(Layer.provide(layer, Layer.succeed(group.Pool, pool)), scope)
+        return { pool, leave: Scope.close(scope, Exit.void) }
+      }),
+    /** A consumer in a process of its own. `exited` gives its exit code. */
+    consumerProcess: (options = {}) =>
+      Effect.gen(function* () {
+        const file = fileURLToPath(new URL("./consumerProcess.js", import.meta.url))
+        const child = spawn(process.execPath, [file, JSON.stringify({ ...place, ...options })], {
+          stdio: ["ignore", "ignore", "inherit", "ipc"]
+        })
+        const exit = once(child, "exit")
+        const exited = Effect.promise(() => exit.then(([code]) => code))
+        const signal = (name) => Effect.sync(() => child.kill(name))
+        yield* Effect.addFinalizer(() => Effect.andThen(signal("SIGKILL"), exited))
+        yield* Effect.promise(() => once(child, "message"))
+        return { pid: child.pid, signal, exited }
+      }),
+    /** The queue as a dashboard or another program sees it. */
+    queue: (name = Common.name) =>
+      Effect.flatMap(client, (redis) =>
+        Effect.acquireRelease(
+          Effect.sync(() => new Queue(name, { connection: redis, prefix: place.prefix })),
+          (queue) => Effect.promise(() => queue.close())
+        )
+      )
+  }
+}
+
+/** One server for the enclosing suite. The function that it returns gives a new queue on it each time. */
+export const sharedRedis = () => {
+  let server
+  beforeAll(async () => {
+    server = await startRedis()
+  })
+  afterAll(() => server.stop())
+  return (shared = {}) => clusterOn(server.connection, shared)
+}
+
+/** Repeats an effect until its result passes, for what another machine learns a little later. */
+export const eventually = (effect, passes) => Effect.repeat(effect, { until: passes, schedule: Schedule.spaced(10) })
+
+/** The error or defect that an effect ends with. */
+export const problemOf = (effect) => Effect.map(Effect.exit(effect), (exit) => Cause.squash(exit.cause))
+
+export const test = (name, body) => it.live(name, () => Effect.gen(body))
