@@ -12,6 +12,7 @@ import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type { InvalidOption, JobCancelled, JobTimeout, PoolClosed, QueueFull, WorkerStartFailed } from "./Errors.ts"
 import { effectPool } from "./internal/calls/effects.ts"
+import { overlay } from "./internal/options/pool.ts"
 import type * as T from "./internal/optionTypes.ts"
 import type * as Job from "./Job.ts"
 import type { BatchOptions, GroupOptions, JobOptions, LocalOptions, StreamOptions } from "./Options.ts"
@@ -207,6 +208,6 @@ export const layerConfig = <O = {}>(
   Layer.effect(
     Pool,
     Effect.flatMap(Config.unwrap<ConfigOptions>(config), ({ size, ...read }) =>
-      effectPool(size, { ...options, ...read })
+      effectPool(size, overlay({ ...options }, read))
     )
   ) as never

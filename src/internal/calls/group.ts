@@ -2,9 +2,10 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type * as Job from "../../Job.ts"
 import * as check from "../options/check.ts"
+import { callerOf, neverEnds } from "../scheduling/caller.ts"
 import { Gate } from "../scheduling/gate.ts"
 import type { Scheduler } from "../scheduling/scheduler.ts"
-import type { Membership, Ticket } from "../scheduling/ticket.ts"
+import { Attempt, type Membership, type Ticket } from "../scheduling/ticket.ts"
 import { untilSettled } from "./job.ts"
 
 const allSettled = (tickets: Iterable<Ticket>) => Effect.forEach(tickets, untilSettled, { discard: true })
@@ -44,21 +45,23 @@ export class Group implements Membership {
 
   readonly awaitAll: Effect.Effect<Array<Job.Outcome>> = Effect.withFiber((fiber) => {
     // Jobs that are submitted meanwhile, by the group's own jobs say, are waited for too.
-    const pending = [...this.unsettled].filter((ticket) => this.kept.has(ticket))
+    const pending = [...this.unsettled].filter((ticket) => this.kept.has(ticket) && ticket.state !== "arriving")
     if (pending.length > 0) {
       return Effect.andThen(this.scheduler.awaiting(fiber.context, pending, allSettled(pending)), this.awaitAll)
     }
-    const outcomes = Array.from(this.kept, (ticket) => ticket.outcome())
-    this.kept.clear()
-    return Effect.succeed(outcomes)
+    const settled = [...this.kept].filter((ticket) => ticket.isSettled)
+    for (const ticket of settled) this.kept.delete(ticket)
+    return Effect.succeed(settled.map((ticket) => ticket.outcome()))
   })
 
-  readonly close: Effect.Effect<void> = Effect.suspend(() => {
+  readonly close: Effect.Effect<void> = Effect.withFiber((fiber) => {
     const { ledger, loop } = this.scheduler
     loop.step(() => {
       this.closed = true
       this.cancelAll()
     })
+    const caller = callerOf(this.scheduler, fiber.context)
+    if (caller instanceof Attempt && caller.ticket.spec.group === this) return neverEnds("Scope.close", "job")
     return Effect.map(allSettled([...this.unsettled]), () => {
       loop.step(() => this.kept.forEach((ticket) => ledger.unclaimed.decline(ticket)))
       this.kept.clear()

@@ -1,6 +1,7 @@
 import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import type * as Fiber from "effect/Fiber"
 import { type Frame, withFrame } from "../frame.ts"
 import type { Loop } from "../scheduling/loop.ts"
 import type { Attempt, Hooks, Ticket } from "../scheduling/ticket.ts"
@@ -24,6 +25,8 @@ export class HookRunner {
   private readonly ofPool: Hooks | undefined
   private readonly backlog: Backlog<Call>
   private frame: Frame | undefined = undefined
+  private fiber: Fiber.Fiber<void> | undefined = undefined
+  private pending = 0
 
   constructor(loop: Loop, ofPool: Hooks | undefined) {
     this.loop = loop
@@ -54,14 +57,24 @@ export class HookRunner {
     const ofPool = this.ofPool?.[name]
     if (ofJob !== undefined) this.backlog.push({ name, hook: ofJob, argument, context: ticket.context })
     if (ofPool !== undefined) this.backlog.push({ name, hook: ofPool, argument, context: this.loop.context })
+    this.pending += ofJob !== undefined && ofPool !== undefined ? 2 : 1
     if (this.idle) this.drain()
+  }
+
+  /** Interrupts the hook that is running, and drops the calls that wait. */
+  abandon(): void {
+    const advice = "Call close() before the scope ends to wait for them, or set gracePeriod."
+    this.loop.log(Effect.logWarning(`The pool's scope closed and abandoned ${this.pending} hook call(s). ${advice}`))
+    this.backlog.takeAll()
+    this.fiber?.interruptUnsafe()
   }
 
   private drain(): void {
     this.idle = this.backlog.isEmpty
+    this.fiber = undefined
     if (this.idle) return
     const calls = Effect.suspend(() => Effect.forEach(this.backlog.takeAll(), this.run, { discard: true }))
-    this.loop.fork(Effect.andThen(Effect.yieldNow, calls), () => this.drain())
+    this.fiber = this.loop.fork(Effect.andThen(Effect.yieldNow, calls), () => this.drain())
   }
 
   private readonly run = ({ argument, context, hook, name }: Call): Effect.Effect<unknown> => {
@@ -70,7 +83,10 @@ export class HookRunner {
       Effect.suspend(() => hook(argument as never)),
       (cause) => Effect.logError(`The ${name} hook of job ${argument.id} failed.`, cause)
     )
-    const done = Effect.sync(() => (this.frame = undefined))
+    const done = Effect.sync(() => {
+      this.frame = undefined
+      this.pending--
+    })
     return Effect.andThen(Effect.setContext(logged, withFrame(context, this.frame)), done)
   }
 }

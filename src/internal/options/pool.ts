@@ -98,3 +98,13 @@ export const localSettings = (
     gracePeriod: check.optional("gracePeriod", given.gracePeriod, check.millis) ?? 0
   }
 }
+
+/** Lays options from configuration over those in code. One that the configuration leaves out stays as it is. */
+export const overlay = (given: check.Fields, read: check.Fields): check.Fields => {
+  const laid = { ...given }
+  for (const [option, value] of Object.entries(read)) {
+    if (value === undefined) continue
+    laid[option] = option === "queue" ? overlay((given.queue ?? {}) as check.Fields, value as check.Fields) : value
+  }
+  return laid
+}

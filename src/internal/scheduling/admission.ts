@@ -1,3 +1,4 @@
+import type * as Job from "../../Job.ts"
 import { Line } from "./line.ts"
 import type { Scheduler } from "./scheduler.ts"
 import type { Ticket } from "./ticket.ts"
@@ -44,12 +45,14 @@ export class Admission {
   /** Accepts the job of one waiting submitter, if there is room for it. */
   admitOne(): boolean {
     let ticket = this.arriving.first
+    const passedKeys: Array<Job.Key> = []
     for (let seen = 0; ticket !== undefined && seen < LOOK_AHEAD; seen++, ticket = ticket.next) {
-      if (this.hasRoomFor(ticket)) {
+      if (this.hasRoomFor(ticket) && !passedKeys.includes(ticket.key!)) {
         this.admit(ticket)
         return true
       }
       if (this.free() <= this.scheduler.queue.due) break
+      if (ticket.key !== undefined) passedKeys.push(ticket.key)
     }
     return false
   }

@@ -19,7 +19,7 @@ export const callerOf = (engine: Engine, context: Context.Context<never>): Attem
   return engine.ledger.hooks.isRunning(frame) ? "hook" : undefined
 }
 
-const neverEnds = (member: string, caller: string) =>
+export const neverEnds = (member: string, caller: string): Effect.Effect<never> =>
   Effect.die(
     new Error(
       `Deadlock: a ${caller} called ${member} on its own pool, which waits for that ${caller}. ` +

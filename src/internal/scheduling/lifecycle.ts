@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import type * as Pool from "../../Pool.ts"
-import type { Timer } from "./loop.ts"
+import { callerOf, closeFromOutside } from "./caller.ts"
+import { realClock, type Timer } from "./loop.ts"
 import type { Scheduler } from "./scheduler.ts"
 import { Waitlist } from "./waitlist.ts"
 
@@ -9,12 +10,17 @@ export type Phase = "starting" | "running" | "paused" | Pool.CloseMode | "releas
 
 const closing: ReadonlyArray<Phase> = ["drain", "finishRunning", "interrupt", "releasing", "closed"]
 
+/** Once the scope has interrupted the jobs, hooks get this long, in real time, so that a stuck one cannot hang Ctrl-C. */
+const LAST_HOOKS_MILLIS = 1000
+
 /** Whether a pool is running, paused or closing. Closing only ever moves forward through its phases. */
 export class Lifecycle {
   phase: Phase = "starting"
   private readonly scheduler: Scheduler
   private readonly closed = new Waitlist()
   private grace: Timer | undefined = undefined
+  private outOfGrace = false
+  private hookTimer: Timer | undefined = undefined
 
   constructor(scheduler: Scheduler) {
     this.scheduler = scheduler
@@ -56,13 +62,15 @@ export class Lifecycle {
         const advice = "Call close() or awaitIdle before the scope ends, or set gracePeriod."
         loop.log(Effect.logWarning(`The pool's scope closed and abandoned ${abandoned} submitted job(s). ${advice}`))
       }
+      this.outOfGrace = true
       this.escalate("interrupt")
     }
     return Effect.suspend(() => {
       if (settings.gracePeriod === 0) loop.step(interrupt)
       else if (ledger.oldest !== undefined || !ledger.hooks.idle)
         this.grace = loop.after(settings.gracePeriod, interrupt)
-      return this.close("drain")
+      loop.step(() => this.escalate("drain"))
+      return closeFromOutside(this.scheduler, this.close("drain"))
     })
   }
 
@@ -71,9 +79,13 @@ export class Lifecycle {
     const { crew, ledger, loop, rate } = this.scheduler
     if (this.phase === "starting" || this.phase === "closed" || ledger.oldest !== undefined) return
     if (this.phase !== "releasing") {
-      if (!ledger.hooks.idle) return
+      if (!ledger.hooks.idle) {
+        if (this.outOfGrace) this.hookTimer ??= loop.after(LAST_HOOKS_MILLIS, () => ledger.hooks.abandon(), realClock)
+        return
+      }
       this.phase = "releasing"
       this.grace?.interruptUnsafe()
+      this.hookTimer?.interruptUnsafe()
       rate?.stop()
       ledger.unclaimed.close()
       crew.disband()
@@ -90,8 +102,9 @@ export class Lifecycle {
     const scheduler = this.scheduler
     const { admission, ledger, queue } = scheduler
     this.phase = mode
-    while (admission.arriving.first !== undefined) {
-      scheduler.reject(admission.arriving.first, ledger.stops.closed.exit, true)
+    for (const ticket of admission.arriving.toArray()) {
+      const stays = mode === "drain" && callerOf(scheduler, ticket.context) === "hook"
+      if (!stays && ticket.state === "arriving") scheduler.reject(ticket, ledger.stops.closed.exit, true)
     }
     if (mode === "drain") return
     queue.recall()

@@ -13,6 +13,12 @@ export class Line implements Place {
     this.last = ticket
   }
 
+  toArray(): Array<Ticket> {
+    const tickets: Array<Ticket> = []
+    for (let ticket = this.first; ticket !== undefined; ticket = ticket.next) tickets.push(ticket)
+    return tickets
+  }
+
   remove(ticket: Ticket): void {
     const { next, previous } = ticket
     if (previous === undefined) this.first = next

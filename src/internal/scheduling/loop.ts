@@ -4,7 +4,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
-import type * as Scheduler from "effect/Scheduler"
+import * as Scheduler from "effect/Scheduler"
 import { withFrame } from "../frame.ts"
 
 /** Someone to resume once the current step is over. */
@@ -52,10 +52,13 @@ export class Loop {
   private turnStarts = 0
 
   constructor(fiber: Fiber.Fiber<unknown, unknown>, advance: () => void) {
-    this.context = withFrame(fiber.context, outsideAnyJob)
+    // The scheduler of `runSync` runs on microtasks, so a pool that outlived the call would never let a timer in.
+    const inherited = fiber.getRef(Scheduler.Scheduler)
+    const scheduler = inherited.executionMode === "sync" ? new Scheduler.MixedScheduler() : inherited
+    this.context = withFrame(Context.add(fiber.context, Scheduler.Scheduler, scheduler), outsideAnyJob)
     this.clock = fiber.getRef(Clock.Clock)
     this.onRealClock = this.clock === realClock
-    this.dispatcher = fiber.currentDispatcher
+    this.dispatcher = scheduler.makeDispatcher()
     this.advance = advance
   }
 

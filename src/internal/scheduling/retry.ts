@@ -22,8 +22,10 @@ export interface RetryPolicy {
 
 /** Typed errors, timeouts and crashes may be retried. Defects, interruption and values that do not fit may not. */
 export const isRetryable = (cause: Cause.Cause<unknown>): boolean =>
-  cause.reasons.length > 0 &&
-  cause.reasons.every((reason) => reason._tag === "Fail" && !(reason.error instanceof CodecError))
+  Cause.hasFails(cause) &&
+  !cause.reasons.some(
+    (reason) => reason._tag === "Die" || (reason._tag === "Fail" && reason.error instanceof CodecError)
+  )
 
 type Failure = Exit.Failure<unknown, unknown>
 

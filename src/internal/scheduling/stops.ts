@@ -4,7 +4,11 @@ import * as Exit from "effect/Exit"
 import { JobCancelled, JobTimeout, PoolClosed, QueueFull } from "../../Errors.ts"
 import type { AnyExit, Stop } from "./ticket.ts"
 
-const cancellation = (error: unknown): Stop => ({ exit: Exit.fail(error), tally: "cancelled", retryable: false })
+const cancellation = (error: Error): Stop => {
+  // The stack of its first use would mislead about the others, and keep what was running then in memory.
+  error.stack = `${error.name}: ${error.message}`
+  return { exit: Exit.fail(error), tally: "cancelled", retryable: false }
+}
 
 /** The stops that say nothing about one job. Each is made once a pool, as an error is slow to make. */
 export class Stops {
