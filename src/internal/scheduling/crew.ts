@@ -275,12 +275,13 @@ export class Crew {
 
   /** One timer for each worker, which sets itself again if the worker has had a job, so jobs pay nothing for it. */
   private checkIdleAfter(slot: Slot, millis: number, idleTimeout: number): void {
-    const { loop, settings } = this.scheduler
+    const { backend, ledger, loop, settings } = this.scheduler
     slot.idleTimer = loop.after(millis, () => {
       slot.idleTimer = undefined
       if (slot.running > 0) return
       const left = slot.idleSince + idleTimeout - loop.now()
-      const wanted = slot.priming !== undefined && this.scheduler.ledger.queued > 0
+      // It is about to be given a job, or to claim one.
+      const wanted = (slot.priming !== undefined && ledger.queued > 0) || (backend.feed?.size ?? 0) > 0
       if (wanted) this.checkIdleAfter(slot, Math.max(idleTimeout, 1), idleTimeout)
       else if (left > ROUNDING) this.checkIdleAfter(slot, left, idleTimeout)
       else if (this.ready > settings.minSize && slot.parked.size === 0) this.retire(slot, false)
