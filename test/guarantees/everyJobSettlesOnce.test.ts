@@ -1,9 +1,10 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { Act, Double } from "../fixtures/staged.js"
-import { Stamp } from "../fixtures/stamped.js"
+import { micros, Stamp } from "../fixtures/stamped.js"
 import {
   collect,
+  effects,
   endOf,
   endsOf,
   everyPool,
@@ -94,5 +95,24 @@ describe.each([threads, warmThreads, processes])("every accepted job settles aft
     yield* stage.cue("crashes", "exit")
     yield* Fiber.join(closing)
     expect(yield* endsOf(jobs)).toEqual(["WorkerCrashed", "Success"])
+  })
+})
+
+describe.each([effects, warmThreads])("every accepted job settles in a flood of tiny jobs, on $name", (backend) => {
+  live("finishRunning ends the jobs that had started, and starts no other", function* () {
+    const { pool } = yield* rig(backend, { size: 2 })
+    yield* pool.pause
+    const flood = yield* Effect.forEach(range(6000), (n) => pool.submit(Stamp, n))
+    yield* pool.resume
+    yield* flood[500].await
+    const closing = yield* start(pool.close("finishRunning"))
+    const since = micros()
+    yield* Fiber.join(closing)
+
+    const outcomes = yield* Effect.forEach(flood, (job) => job.poll)
+    const ran = outcomes.filter(({ attempts }) => attempts === 1)
+    expect(outcomes.map(endOf)).toEqual(range(6000).map((n) => (n < ran.length ? "Success" : "PoolClosed")))
+    // Each worker may have claimed one job that it had yet to stamp.
+    expect(ran.filter(({ exit }) => exit.value.from > since).length).toBeLessThanOrEqual(2)
   })
 })

@@ -1,6 +1,3 @@
-import { execFile } from "node:child_process"
-import { fileURLToPath } from "node:url"
-import { promisify } from "node:util"
 import { describe, expect } from "@effect/vitest"
 import { Clock, Effect, Fiber, Layer } from "effect"
 import { Pool } from "effect-workpool"
@@ -15,6 +12,7 @@ import {
   fibers,
   live,
   processes,
+  runProgram,
   start,
   threads
 } from "../support/rig.ts"
@@ -141,11 +139,7 @@ describe("nothing outlives the scope", () => {
 
   for (const backend of ["fibers", "threads", "processes"]) {
     live(`a program on ${backend} is left with nothing that keeps Node alive`, function* () {
-      const program = fileURLToPath(new URL("../fixtures/leavesItsScope.js", import.meta.url))
-      const { stdout } = yield* Effect.promise((signal) =>
-        promisify(execFile)(process.execPath, [program, backend], { signal })
-      )
-      expect(JSON.parse(stdout)).toEqual({ state: "closed", timers: [] })
+      expect(yield* runProgram("leavesItsScope.js", backend)).toEqual({ state: "closed", timers: [] })
     })
   }
 })

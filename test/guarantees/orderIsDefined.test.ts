@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestClock } from "effect/testing"
 import { Double } from "../fixtures/staged.js"
-import { Stamp } from "../fixtures/stamped.js"
+import { micros, Stamp } from "../fixtures/stamped.js"
 import {
   breathe,
   clocked,
@@ -15,7 +15,8 @@ import {
   processes,
   range,
   rig,
-  threads
+  threads,
+  warmThreads
 } from "../support/rig.ts"
 
 const results = (jobs) => Effect.forEach(jobs, (job) => job.join)
@@ -105,5 +106,29 @@ describe.each([effects, fibers, threads, processes])("order is defined across re
     yield* stage.cue("first", "succeed", 2)
     yield* finish(["second"])
     expect(stage.starts()).toEqual(["first", "first", "second"])
+  })
+})
+
+describe.each([effects, warmThreads])("order is defined in a flood of tiny jobs, on $name", (backend) => {
+  live("an urgent job, new or raised, is the next to start, and the others keep their order", function* () {
+    const { pool } = yield* rig(backend, { size: 1 })
+    yield* pool.pause
+    const flood = yield* Effect.forEach(range(4000), (n) => pool.submit(Stamp, n))
+    yield* pool.resume
+    const urgent = []
+    for (const round of range(12)) {
+      yield* flood[200 * round].await
+      const job = round % 2 === 0 ? yield* pool.submit(Stamp, 5000, { priority: 1 }) : flood.pop()
+      if (round % 2 === 1) yield* job.setPriority(1)
+      const since = micros()
+      urgent.push({ since, until: (yield* job.join).from })
+    }
+    const stamps = yield* results(flood)
+    expect(inStartOrder(stamps)).toEqual(range(flood.length))
+    // The worker may have claimed one job that it had yet to stamp.
+    const overtakers = urgent.map(
+      ({ since, until }) => stamps.filter(({ from }) => from > since && from < until).length
+    )
+    expect(Math.max(...overtakers)).toBeLessThanOrEqual(1)
   })
 })

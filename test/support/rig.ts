@@ -1,3 +1,6 @@
+import { execFile } from "node:child_process"
+import { fileURLToPath } from "node:url"
+import { promisify } from "node:util"
 import { expect, it, vi } from "@effect/vitest"
 import { Cause, Effect, Stream } from "effect"
 import { Pool } from "effect-workpool"
@@ -60,6 +63,13 @@ export const defectOf = (effect) =>
 
 /** Runs a stream in the background. It has subscribed when this returns. */
 export const collect = (stream) => Effect.tap(start(Stream.runCollect(stream)), breathe)
+
+/** Runs a program from the fixtures until it ends by itself, and gives the JSON that it printed. */
+export const runProgram = (file, ...args) =>
+  Effect.promise(async (signal) => {
+    const path = fileURLToPath(new URL(`../fixtures/${file}`, import.meta.url))
+    return JSON.parse((await promisify(execFile)(process.execPath, [path, ...args], { signal })).stdout)
+  })
 
 /** The most stamps that overlap in time. */
 export const peakOf = (stamps) => {
