@@ -1,6 +1,7 @@
 /**
  * Shows a pool's work on standard error.
  */
+import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
@@ -57,5 +58,6 @@ export const show = (
           Effect.sync(() => display.close(meter.summary()))
         )
     )
-    yield* Effect.forkScoped(follow, { startImmediately: true })
+    const logged = Effect.catchDefect(follow, (defect) => Effect.logError("Progress has stopped.", Cause.die(defect)))
+    yield* Effect.forkScoped(logged, { startImmediately: true })
   })

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Cause, Effect, Exit, Option, Tracer } from "effect"
+import { Cause, Effect, Exit, Logger, Option, Tracer } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
 import { localBackends, supervisedBackends } from "../support/backends.ts"
@@ -106,6 +106,15 @@ describe.each(localBackends)("a handler's spans, on $name", (backend) => {
       const { paths, spans } = yield* play("failing", { retry: { times: 1 } })
       expect(paths().slice(2)).toEqual(["request > Play > doomed", "request > Play > doomed"])
       for (const { status } of spans) expect(Cause.squash(status.exit.cause)).toMatchObject({ why: "no" })
+    })
+  )
+
+  it.live("get the lines that are logged inside them", () =>
+    Effect.gen(function* () {
+      const trace = captureSpans()
+      const pool = yield* backend.make({ size: 1, tracing: true }, observed)
+      yield* pool.run(Play, "logInSpan").pipe(trace.record, Effect.provide(Logger.layer([Logger.tracerLogger])))
+      expect(trace.named("inner").events.map(([text]) => text)).toEqual(["inside"])
     })
   )
 

@@ -1,4 +1,5 @@
 // The SHA-256 and gzip size of every file in a directory, on every core: npm start -- DIR
+import { basename } from "node:path"
 import { fileURLToPath } from "node:url"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import { Effect } from "effect"
@@ -12,7 +13,7 @@ const checksums = Effect.fn(function* (directory: string) {
   const pool = yield* ThreadPool.make(Files, { entry: new URL("./worker.ts", import.meta.url) })
   yield* Progress.show(pool, { total: paths.length })
   const files = paths.map((path) => ({ path }))
-  return yield* pool.settle(Checksum, files)
+  return yield* pool.settle(Checksum, files, { name: ({ path }) => basename(Buffer.from(path).toString()) })
 }, Effect.scoped)
 
 // npm runs a script in the package's folder, and DIR is relative to the user's.

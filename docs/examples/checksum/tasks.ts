@@ -1,19 +1,20 @@
 // What the main thread and the workers agree on. Workers load this file, so it imports only the modules that it uses.
+import { getSystemErrorMap } from "node:util"
 import * as Schema from "effect/Schema"
 import * as Task from "effect-workpool/Task"
 import * as TaskGroup from "effect-workpool/TaskGroup"
 
 export class Unreadable extends Schema.TaggedError<Unreadable>()("Unreadable", {
   path: Schema.String,
-  code: Schema.String
+  reason: Schema.String
 }) {
   static of(path: Uint8Array, error: unknown) {
-    const { code = String(error) } = error as NodeJS.ErrnoException
-    return new Unreadable({ path: Buffer.from(path).toString(), code })
+    const reason = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? String(error)
+    return new Unreadable({ path: Buffer.from(path).toString(), reason })
   }
 
   override get message() {
-    return `Cannot read ${JSON.stringify(this.path)}: ${this.code}`
+    return `Cannot read ${JSON.stringify(this.path)}: ${this.reason}`
   }
 }
 

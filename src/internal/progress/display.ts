@@ -1,3 +1,4 @@
+import { Console } from "node:console"
 import { Footer, type Row } from "./footer.ts"
 import { barLine, plainLine } from "./line.ts"
 import type { Reading } from "./meter.ts"
@@ -12,7 +13,7 @@ export interface Display {
 
 /** Unlike a bare write, a console ignores a reader that has gone away. */
 const plain = (label: string | undefined): Display => {
-  const output = new console.Console(process.stderr)
+  const output = new Console(process.stderr)
   const print = (reading: Reading) => output.log("%s", plainLine(label, reading))
   return { everyMillis: 5000, update: print, close: print }
 }

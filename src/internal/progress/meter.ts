@@ -4,7 +4,7 @@ import type * as Pool from "../../Pool.ts"
 const WINDOW_SECONDS = 10
 
 export interface Reading {
-  /** Settled, in any way. */
+  /** Succeeded or failed. A cancelled job is not work done, or Ctrl-C would fill the bar. */
   readonly done: number
   readonly total: number
   readonly failed: number
@@ -25,7 +25,7 @@ interface Sample {
   readonly done: number
 }
 
-const settled = ({ cancelled, failed, succeeded }: Pool.Stats) => succeeded + failed + cancelled
+const doneIn = ({ failed, succeeded }: Pool.Stats) => succeeded + failed
 
 const rateBetween = (from: Sample, to: Sample) =>
   to.done > from.done && to.at > from.at ? (to.done - from.done) / (to.at - from.at) : undefined
@@ -52,7 +52,7 @@ export class Meter {
   }
 
   record(stats: Pool.Stats, at: number): void {
-    const now = { at, done: settled(stats) - settled(this.first) }
+    const now = { at, done: doneIn(stats) - doneIn(this.first) }
     if (now.done !== this.now.done) this.changes.push(now)
     while (this.changes.length > 2 && this.changes[1]!.at <= at - WINDOW_SECONDS) this.changes.shift()
     this.stats = stats
@@ -61,18 +61,20 @@ export class Meter {
 
   reading(): Reading {
     const { first, now, stats } = this
-    const total = Math.max(this.total ?? 0, stats.submitted - settled(first))
+    const total = Math.max(this.total ?? 0, stats.submitted - doneIn(first) - first.cancelled)
+    const cancelled = stats.cancelled - first.cancelled
+    const left = total - now.done - cancelled
     const rate = rateBetween(this.changes[0]!, now)
     const paused = stats.state === "paused"
     return {
       done: now.done,
       total,
       failed: stats.failed - first.failed,
-      cancelled: stats.cancelled - first.cancelled,
+      cancelled,
       running: stats.running,
       paused,
       rate,
-      secondsLeft: rate === undefined || paused || now.done >= total ? undefined : (total - now.done) / rate,
+      secondsLeft: rate === undefined || paused || left <= 0 ? undefined : left / rate,
       seconds: undefined,
       job: stats.workers.find(({ job }) => job?.name !== undefined)?.job?.name
     }

@@ -24,6 +24,7 @@ export const forwardingLogger = (uplink: Uplink): Logger.Logger<unknown, void> =
       _tag: "Log",
       ref: job?.ref,
       id: job?.describe()?.id,
+      spanId: Context.getOrUndefined(fiber.context, Tracer.ParentSpan)?.spanId,
       level: logLevel as LogLevel.Severity,
       message: encodeThrown(message),
       cause: encodeCause(cause),

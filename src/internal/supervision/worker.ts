@@ -186,7 +186,7 @@ export class Worker {
       case "Chunk":
         return this.chunk(message.ref, message.elements)
       case "Log":
-        return replayLog(message, this.contextOf(message.ref), this.slot.id)
+        return replayLog(message, this.spans.within(message.spanId, this.contextOf(message.ref)), this.slot.id)
       case "SpanStart":
         return this.spans.start(message, this.contextOf(message.ref))
       case "SpanEnd":

@@ -86,6 +86,8 @@ export interface Log {
   readonly _tag: "Log"
   readonly ref: number | undefined
   readonly id: string | undefined
+  /** The span that the line was logged in. */
+  readonly spanId: string | undefined
   readonly level: LogLevel.Severity
   readonly message: Thrown
   readonly cause: WireCause
