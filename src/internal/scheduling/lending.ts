@@ -3,7 +3,9 @@
  * one of them at a time, which may lend it on. The chain holds one seat until the last of it has stopped.
  */
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import type { Scheduler } from "./scheduler.ts"
+import { failure } from "./stops.ts"
 import type { Attempt, Ticket } from "./ticket.ts"
 
 /** A running job waits for `ticket`. The waits of one job are a list in order of rank. */
@@ -55,6 +57,12 @@ const ancestorsOf = (ticket: Ticket): Set<Ticket> => {
   return found
 }
 
+/** Its seat is lent to a job that it does not wait for, having given up on it say, so others must lend on its behalf. */
+const hasLostItsSeat = (attempt: Attempt): boolean => {
+  const borrower = attempt.loan!.borrower
+  return borrower !== undefined && borrower.ticket.extras?.waits?.some(({ waiter }) => waiter === attempt) !== true
+}
+
 /** Whether another job on the same seat is in this job's group, so that the two count as one there too. */
 export const sharesGroupSeat = (attempt: Attempt): boolean => {
   const group = attempt.ticket.spec.group
@@ -78,6 +86,8 @@ export class Lending {
   stale = false
   /** Running jobs that wait, and have nobody on their seat. */
   private readonly lenders = new Set<Attempt>()
+  /** Running jobs that wait for others, and that a waiter has just given up on. */
+  private readonly abandoned = new Set<Ticket>()
   private readonly scheduler: Scheduler
 
   constructor(scheduler: Scheduler) {
@@ -86,29 +96,43 @@ export class Lending {
 
   /** Records a wait. Returns `undefined` and records nothing if it could never end. */
   wait(waiter: Attempt, ticket: Ticket): Wait | undefined {
+    const wait = this.record(waiter, ticket)
+    if (!this.isEndless(wait)) return wait
+    this.endWait(wait)
+    return undefined
+  }
+
+  private record(waiter: Attempt, ticket: Ticket): Wait {
     const wait = new Wait(waiter, ticket)
     ;(ticket.extra().waits ??= []).push(wait)
     link(wait)
     this.review(waiter)
-    if (!this.dependsOn(ticket, waiter.ticket)) return wait
-    this.endWait(wait)
-    return undefined
+    return wait
+  }
+
+  private isEndless({ ticket, waiter }: Wait): boolean {
+    return this.dependsOn(ticket, waiter.ticket)
   }
 
   /** Runs `wait` with the waiter's worker on offer to these jobs. */
   during(waiter: Attempt, tickets: ReadonlyArray<Ticket>, wait: Effect.Effect<void>): Effect.Effect<void> {
     const loop = this.scheduler.loop
     const ranked = tickets.toSorted((a, b) => (a.outranks(b) ? -1 : 1))
-    const waits: Array<Wait | undefined> = []
+    const waits: Array<Wait> = []
+    const end = () => waits.splice(0).forEach((each) => this.endWait(each))
     const begin = Effect.suspend(() => {
+      let endless = false
       loop.step(() => {
-        for (const ticket of ranked) if (!ticket.isSettled && waiter.slot) waits.push(this.wait(waiter, ticket))
+        // All are recorded before any is judged, as each lets the jobs below it pass the waiter's key.
+        for (const ticket of ranked) if (!ticket.isSettled && waiter.slot) waits.push(this.record(waiter, ticket))
+        endless = waits.some((each) => this.isEndless(each))
+        if (endless) end()
       })
-      return waits.includes(undefined) ? Effect.die(deadlock()) : wait
+      return endless ? Effect.die(deadlock()) : wait
     })
     return Effect.ensuring(
       begin,
-      Effect.sync(() => loop.step(() => waits.forEach((each) => each && this.endWait(each))))
+      Effect.sync(() => loop.step(end))
     )
   }
 
@@ -119,6 +143,24 @@ export class Lending {
     waits.splice(at, 1)
     unlink(wait)
     this.review(wait.waiter)
+    if (wait.ticket.state === "running" && wait.ticket.attempt!.loan?.first !== undefined)
+      this.abandoned.add(wait.ticket)
+  }
+
+  /** The jobs below one that was given up on pass fewer keys than before, which can close a cycle. */
+  private breakCycles(): void {
+    for (const ticket of this.abandoned) {
+      const waits: Array<Wait> = []
+      for (let wait = ticket.attempt?.loan?.first; wait !== undefined; wait = wait.next) waits.push(wait)
+      for (const wait of waits) {
+        if (wait.ticket.state === "running") this.abandoned.add(wait.ticket)
+        else if (wait.ticket.state === "blocked" && this.isEndless(wait)) {
+          this.scheduler.cancel(wait.ticket, failure(Exit.die(deadlock())))
+          this.scheduler.loop.again()
+        }
+      }
+    }
+    this.abandoned.clear()
   }
 
   /** The job has settled, so nobody waits for it any more. */
@@ -157,6 +199,7 @@ export class Lending {
   /** Starts a job on the seat of each lender that has one to start. */
   lend(): void {
     const { loop, queue, rate } = this.scheduler
+    if (this.abandoned.size > 0) this.breakCycles()
     this.stale = false
     if (this.lenders.size === 0) return
     for (const lender of this.lenders) {
@@ -181,20 +224,22 @@ export class Lending {
     const queue = this.scheduler.queue
     const waiters = new Set([lender])
     for (const waiter of waiters) {
+      const lendsFor = waiter === lender || hasLostItsSeat(waiter)
       for (let wait = waiter.loan!.first; wait !== undefined; wait = wait.next) {
         const lane = wait.ticket.state === "blocked" ? queue.keys.laneOf(wait.ticket) : undefined
         const needed = lane?.holders.at(-1) ?? wait.ticket
-        if (needed.state === "ready") return needed
+        if (lendsFor && needed.state === "ready") return needed
         const attempt = needed.attempt
         if (attempt?.loan?.first === undefined) continue
         if (lane !== undefined && ancestorsOf(wait.ticket).has(needed)) {
+          if (!lendsFor) continue
           // The holder waits for jobs with its own key. They pass it, in the order of their submission.
           let first = lane.first!
           while (first.extras?.waits === undefined || !ancestorsOf(first).has(needed)) first = first.next!
           queue.makeReady(lane.grant(first))
           return first
         }
-        // Its seat is taken, perhaps by a job that it has given up on, so it cannot lend for itself.
+        // One with nobody on its seat is a lender itself.
         if (attempt.loan.borrower !== undefined) waiters.add(attempt)
       }
     }
