@@ -1,8 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Cause, Effect, References } from "effect"
+import { Cause, Effect, Logger, References, Tracer } from "effect"
 import { localBackends, supervisedBackends } from "../support/backends.ts"
 import { captureLogs } from "../support/logs.ts"
-import { observed, Play, Say } from "./observed.js"
+import { Kept, observed, Play, Say } from "./observed.js"
 
 /** What the submitter's logger has been given by the time that the call returns. */
 const logged = (call) => {
@@ -59,6 +59,36 @@ describe.each(supervisedBackends)("log lines from $name", (backend) => {
           )
         })
       yield* Effect.forEach(["ann", "bob"], submitter, { concurrency: 2 })
+    })
+  )
+
+  it.live("keep the log spans of both sides", () =>
+    Effect.gen(function* () {
+      const pool = yield* backend.make({ size: 1 }, observed)
+      const lines = []
+      const logger = Logger.map(Logger.formatLogFmt, (line) => lines.push(line))
+      yield* pool.run(Play, "timed").pipe(Effect.withLogSpan("submitter"), Effect.provide(Logger.layer([logger])))
+      expect(lines).toEqual([expect.stringMatching(/handler=\d+ms submitter=\d+ms/)])
+    })
+  )
+
+  it.live("go to the pool's logger once their job is over, and not to the next submitter's", () =>
+    Effect.gen(function* () {
+      const ofPool = captureLogs()
+      const pool = yield* Effect.provide(backend.make({ size: 1 }, observed), ofPool.layer)
+      expect(yield* logged(Effect.andThen(pool.run(Play, "detached"), pool.run(Play, "release")))).toEqual([])
+      yield* pool.close()
+      expect(ofPool.lines).toMatchObject([{ text: "late", annotations: { jobId: "1" } }])
+    })
+  )
+
+  it.live("stay in a worker that has a logger of its own, as its spans do with a tracer", () =>
+    Effect.gen(function* () {
+      const entry = new URL("./equippedWorker.js", import.meta.url)
+      const pool = yield* backend.make({ size: 1, tracing: true }, { ...observed, entry })
+      const request = Tracer.externalSpan({ traceId: "the trace", spanId: "the request" })
+      expect(yield* logged(Effect.withParentSpan(pool.run(Play, "logInSpan"), request))).toEqual([])
+      expect(yield* pool.run(Kept, undefined)).toEqual(["inner, in the trace", "inside"])
     })
   )
 

@@ -1,6 +1,7 @@
 // Handlers that log and make spans.
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Latch from "effect/Latch"
 import * as Redacted from "effect/Redacted"
 import * as References from "effect/References"
 import * as Schema from "effect/Schema"
@@ -11,6 +12,8 @@ export class Refused extends Schema.TaggedError()("Refused", { why: Schema.Strin
 
 const circular = { name: "loop" }
 circular.self = circular
+
+const afterwards = Latch.makeUnsafe()
 
 const scripts = {
   nested: () =>
@@ -39,13 +42,24 @@ const scripts = {
     Effect.log("hello", { n: 1 }, [2, 3]).pipe(Effect.annotateLogs({ step: "parse", shared: "handler" })),
   cause: () => Effect.logError("broke", Cause.die(new TypeError("bad"))),
   awkward: () => Effect.log(() => {}, Symbol("s"), circular, 10n, Redacted.make("hunter2")),
+  timed: () => Effect.withLogSpan(Effect.log("hello"), "handler"),
+  detached: () => Effect.forkDetach(Effect.andThen(afterwards.await, Effect.log("late"))),
+  release: () => Effect.andThen(afterwards.open, Effect.sleep(1)),
   many: () => Effect.forEach(Array.from({ length: 500 }).keys(), (n) => Effect.log(n), { discard: true })
 }
 
 export const Play = Task.make("Play", { payload: Schema.String, error: Refused })
 export const Say = Task.make("Say", { payload: Schema.String })
-const group = TaskGroup.make("Observed", [Play, Say])
+export const Kept = Task.make("Kept", { success: Schema.Array(Schema.String) })
+const group = TaskGroup.make("Observed", [Play, Say, Kept])
 
-const handlers = group.toLayer({ Play: (script) => Effect.asVoid(scripts[script]()), Say: (text) => Effect.log(text) })
+/** What the logger and the tracer of a worker that has its own have been given. */
+export const kept = []
+
+const handlers = group.toLayer({
+  Play: (script) => Effect.asVoid(scripts[script]()),
+  Say: (text) => Effect.log(text),
+  Kept: () => Effect.succeed(kept)
+})
 
 export const observed = { group, handlers, entry: new URL("./observedWorker.js", import.meta.url) }
