@@ -1,6 +1,6 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import type * as Layer from "effect/Layer"
+import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { WorkerStartFailed } from "../../Errors.ts"
 import type * as TaskGroup from "../../TaskGroup.ts"
@@ -30,6 +30,10 @@ export const buildHandlers = (
   data: unknown
 ): Effect.Effect<Built, unknown, Scope.Scope> =>
   Effect.gen(function* () {
+    if (!Layer.isLayer(layer)) {
+      const detail = `its handlers are not a Layer. Give serve the Layer from ${group.name}.toLayer.`
+      return yield* new WorkerStartFailed({ reason: "layer", detail })
+    }
     const ambient = yield* Effect.context<never>()
     const provided = yield* Effect.provideContext(
       buildFresh(layer),

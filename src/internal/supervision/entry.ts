@@ -1,7 +1,7 @@
 /**
  * Finds a worker's entry file, and the loader that it needs.
  */
-import { existsSync } from "node:fs"
+import { statSync } from "node:fs"
 import { createRequire } from "node:module"
 import { join, resolve } from "node:path"
 import { fileURLToPath, pathToFileURL } from "node:url"
@@ -18,10 +18,16 @@ export interface Entry {
 /** An absolute path, fixed now so that a later `chdir` does not move it. */
 export const entryPath = (entry: unknown): string => {
   const text = entry instanceof URL ? entry.href : entry
-  if (typeof text === "string" && text.startsWith("file:")) return fileURLToPath(text)
-  if (typeof entry === "string" && entry !== "") return resolve(entry)
+  try {
+    if (typeof text === "string" && text.startsWith("file:")) return fileURLToPath(text)
+    if (typeof entry === "string" && entry !== "") return resolve(entry)
+  } catch {
+    // It names another host, or is no URL.
+  }
   return check.invalid("entry", 'a path or a file URL, such as new URL("./worker.ts", import.meta.url)', entry)
 }
+
+const isFile = (path: string) => statSync(path, { throwIfNoEntry: false })?.isFile() === true
 
 const isTypeScript = (path: string) => /\.[cm]?ts$/.test(path)
 
@@ -48,9 +54,9 @@ export const mentionsTsx = (execArgv: ReadonlyArray<string>): boolean =>
 
 /** Throws `WorkerStartFailed`. */
 export const locate = (given: string, execArgv: ReadonlyArray<string>): Entry => {
-  const path = [given, twinOf(given)].find((candidate) => existsSync(candidate))
+  const path = [given, twinOf(given)].find(isFile)
   if (path === undefined) {
-    const detail = `its entry file ${given} does not exist. If you bundle your program, build the worker as a file of its own.`
+    const detail = `there is no entry file at ${given}. If you bundle your program, build the worker as a file of its own.`
     throw new WorkerStartFailed({ reason: "missingEntry", detail })
   }
   const entry = { path, url: pathToFileURL(path).href, tsx: undefined }
@@ -61,7 +67,7 @@ export const locate = (given: string, execArgv: ReadonlyArray<string>): Entry =>
   const strips = Boolean(process.features.typescript)
   const tsx = !strips || mentionsTsx(execArgv) || process.env.VITEST !== undefined ? findTsx(path) : undefined
   if (tsx !== undefined || strips) return { ...entry, tsx }
-  if (existsSync(twinOf(path))) return locate(twinOf(path), execArgv)
+  if (isFile(twinOf(path))) return locate(twinOf(path), execArgv)
   if (execArgv.some((argument) => /^(--import|--(experimental-)?loader|--require|-r)\b/.test(argument))) return entry
   throw new WorkerStartFailed({
     reason: "import",

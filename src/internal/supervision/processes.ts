@@ -25,9 +25,15 @@ const preload = (parent: number) => `
     globalThis[Symbol.for("${LINK}")] = { _tag: "Process", parent: ${parent} }
     process.execArgv.splice(0, 1)
     process.on("SIGINT", () => {}).on("SIGTERM", () => {})
-    process.on("uncaughtExceptionMonitor", (value) => {
+    const thrown = (value, depth) => {
+      const fields = (keys) => keys.filter((key) => key in value).map((key) => [key, thrown(value[key], depth + 1)])
+      return value instanceof Error && depth < 4
+        ? { _tag: "Error", hidden: fields(["name", "message", "stack", "cause"]), fields: fields(Object.keys(value)) }
+        : { _tag: "Value", value: Object(value) === value ? process.getBuiltinModule("node:util").inspect(value) : value }
+    }
+    process.on("uncaughtExceptionMonitor", (error) => {
       if (process.listenerCount("uncaughtException") > 0) return
-      try { process.send({ _tag: "Dying", error: { _tag: "Value", value } }, () => {}) } catch {}
+      try { process.send({ _tag: "Dying", error: thrown(error, 0) }, () => {}) } catch {}
     })
     new Worker(${JSON.stringify(watchdog(parent))}, { eval: true, execArgv: [], env: {} }).unref()
   }`

@@ -9,6 +9,12 @@ import type { Death } from "./launcher.ts"
 
 const CALL_SERVE = 'Call serve(group, handlers) from "effect-workpool/worker" at its top level.'
 
+/** What Node means by its own exit codes. */
+const hints: { readonly [exitCode: number]: string } = {
+  9: " Node exits so when it refuses a flag: check execArgv and NODE_OPTIONS.",
+  13: " The import never finished: look for a top-level await that nothing resolves."
+}
+
 export const mismatch = (
   entry: string,
   group: TaskGroup.Any,
@@ -49,6 +55,7 @@ export const diedEarly = (
   const needsLoader = /Unknown file extension "\.[cm]?ts"|strip-only mode|Stripping types/.test(
     String((cause as Error | undefined)?.message)
   )
-  const detail = `${entry} ${uncaught === undefined ? how : "threw"} while it was being imported.${needsLoader ? ` ${NEEDS_LOADER}` : ""}`
+  const hint = needsLoader ? ` ${NEEDS_LOADER}` : (hints[exitCode ?? 0] ?? "")
+  const detail = `${entry} ${uncaught === undefined ? how : "threw"} while it was being imported.${hint}`
   return new WorkerStartFailed({ reason: "import", detail, cause })
 }

@@ -4,14 +4,17 @@ import type { Death, Launcher } from "./launcher.ts"
 
 /**
  * Runs before the entry file, as a script or as a module, whichever the parent's flags make it. It registers
- * tsx itself because `--import` does not reach a thread on Node 20.
+ * tsx itself because `--import` does not reach a thread on Node 20. Exit code 13 is what a process gives
+ * when its entry waits for ever.
  */
 const bootstrap = `{
   const { workerData: { port, entry } } = process.getBuiltinModule("node:worker_threads")
   globalThis[Symbol.for("${LINK}")] = { _tag: "Thread", port }
   const load = async () => {
     if (entry.tsx) for (const api of [entry.tsx.cjs, entry.tsx.esm]) (await import(api)).register()
+    process.exitCode = 13
     await import(entry.url)
+    process.exitCode = undefined
   }
   load().catch((error) => process.nextTick(() => { throw error }))
 }`
