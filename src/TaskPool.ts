@@ -91,10 +91,13 @@ type AnyFailure =
   | Errors.CodecError
   | Errors.BackendError
 
-/** A group's `Pool` service: the members that all backends have, with every error that any of them can give. */
+/**
+ * A group's `Pool` service: the members that all backends have, with every error that any of them can give. That
+ * includes `JobCancelled`, since through Redis another submitter may cancel a job.
+ */
 export interface Service<in out Tasks extends Task.Any>
   extends
-    Submitter<Tasks, AnyFailure, Errors.QueueFull | Errors.CodecError | Errors.BackendError>,
+    Submitter<Tasks, AnyFailure | Errors.JobCancelled, Errors.QueueFull | Errors.CodecError | Errors.BackendError>,
     Pool.Control<Errors.BackendError> {}
 
 /** A scoped part of a task pool. Its jobs count against its own size and the pool's, and end with its scope. */

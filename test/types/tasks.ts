@@ -31,7 +31,7 @@ typeOf(threads.settle(Size, [file])).is<
 >()
 typeOf(errorOf(successOf(threads.group()).run(Size, file))).is<Boom | OnWorkers | Errors.JobCancelled>()
 typeOf(Files.Pool.use((pool) => pool.run(Size, file))).is<
-  Effect.Effect<number, Boom | Anywhere, TaskGroup.Pool<"Files">>
+  Effect.Effect<number, Boom | Anywhere | Errors.JobCancelled, TaskGroup.Pool<"Files">>
 >()
 
 // Callbacks need no annotations.
