@@ -37,7 +37,8 @@ it("has a doc comment on every export", () => {
     .filter((file) => !file.includes("/internal/"))
     .flatMap((file) => {
       const lines = read(file).split("\n")
-      const isExport = (line: string) => /^export (?!\{|(type )?\* from)/.test(line)
+      // A re-export carries the comment of its original.
+      const isExport = (line: string) => /^export (?!(type )?(\{|\* from))/.test(line)
       return lines.flatMap((line, at) => (isExport(line) && !lines[at - 1]?.endsWith("*/") ? `${file}: ${line}` : []))
     })
   expect(bare).toEqual([])
