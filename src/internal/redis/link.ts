@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { Redis, type RedisOptions } from "ioredis"
 import { BackendError } from "../../Errors.ts"
-import { realClock } from "../scheduling/loop.ts"
+import { realClock } from "../time.ts"
 import type { RedisSettings } from "./options.ts"
 
 /** Redis keeps real time, whatever the program's `Clock` is. */

@@ -1,7 +1,8 @@
 import * as Effect from "effect/Effect"
 import type * as Pool from "../../Pool.ts"
 import { callerOf, closeFromOutside } from "./caller.ts"
-import { realClock, type Timer } from "./loop.ts"
+import type { Timer } from "./loop.ts"
+import { realClock } from "../time.ts"
 import type { Scheduler } from "./scheduler.ts"
 import { Waitlist } from "./waitlist.ts"
 

@@ -6,6 +6,7 @@ import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import { withFrame } from "../frame.ts"
+import { realClock, timeReader } from "../time.ts"
 
 /** Someone to resume once the current step is over. */
 export interface Sleeper {
@@ -15,8 +16,6 @@ export interface Sleeper {
 export interface Timer {
   interruptUnsafe(): void
 }
-
-export const realClock: Clock.Clock = Context.get(Context.empty(), Clock.Clock)
 
 /** Times closer than this, in milliseconds, are the same: sums of large doubles are not exact. */
 export const ROUNDING = 1e-3
@@ -40,6 +39,7 @@ export class Loop {
   readonly context: Context.Context<never>
   readonly onRealClock: boolean
   private readonly clock: Clock.Clock
+  private readonly readTime: () => number
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private readonly advance: () => void
   private readonly fibers = new Set<Fiber.Fiber<unknown, unknown>>()
@@ -57,6 +57,7 @@ export class Loop {
     const scheduler = inherited.executionMode === "sync" ? new Scheduler.MixedScheduler() : inherited
     this.context = withFrame(Context.add(fiber.context, Scheduler.Scheduler, scheduler), outsideAnyJob)
     this.clock = fiber.getRef(Clock.Clock)
+    this.readTime = timeReader(this.clock)
     this.onRealClock = this.clock === realClock
     this.dispatcher = scheduler.makeDispatcher()
     this.advance = advance
@@ -127,7 +128,7 @@ export class Loop {
   /** Monotonic milliseconds. Inside a step the clock is read once, until `forgetTime`. */
   now(): number {
     if (!Number.isNaN(this.time)) return this.time
-    const time = Number(this.clock.monotonicTimeNanosUnsafe()) / 1e6
+    const time = this.readTime()
     if (this.depth > 0) this.time = time
     return time
   }

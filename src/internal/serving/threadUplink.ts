@@ -1,4 +1,5 @@
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
+import { realClock, timeReader } from "../time.ts"
 import * as M from "../wire/memory.ts"
 import { type FromWorker, type Init, KNOCK, type Labels, type ToWorker } from "../wire/protocol.ts"
 import type { Runner } from "./runner.ts"
@@ -9,9 +10,7 @@ const SLICE_MILLIS = 2
 /** How long an idle worker watches the board before it sleeps. Waking a thread takes about this long. */
 const SPIN_MILLIS = 0.05
 
-/** `performance.now()` starts from zero on each thread, and `hrtime` is the same on all. */
-const origin = Number(process.hrtime.bigint()) / 1e6 - performance.now()
-const now = () => origin + performance.now()
+const now = timeReader(realClock)
 
 /** The worker's side of the shared memory: claims jobs from the board, and writes results to its desk. */
 export class ThreadUplink implements Uplink {
