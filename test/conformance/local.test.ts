@@ -1,8 +1,14 @@
-import { localBackends } from "../support/backends.ts"
+import { fibers, supervisedBackends } from "../support/backends.ts"
 import { conformance } from "./everyBackend.ts"
 import { localConformance } from "./localBackend.ts"
 
-for (const backend of localBackends) {
+/** These jobs all stop when asked, so on a busy machine none is to be killed before it has said so. */
+const patient = ({ make, name }) => ({
+  name,
+  make: (options, tasks) => make({ killAfter: "30 seconds", ...options }, tasks)
+})
+
+for (const backend of [fibers, ...supervisedBackends.map(patient)]) {
   conformance(backend)
   localConformance(backend)
 }

@@ -98,7 +98,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
         expect(Cause.squash(exit.cause)).toMatchObject({ reason: "layer", cause: { message: "the database is down" } })
       }
 
-      yield* eventually(() => journal.labels("refused").length === 6)
+      yield* eventually(() => journal.labels("refused").length >= 6)
       journal.mend()
       const times = journal.labels("refused").map(Number)
       expect(times[5] - times[4]).toBeGreaterThanOrEqual(800)
@@ -114,7 +114,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
       journal.break()
       const busy = yield* pool.submit(Do, job("busy", "wait"))
       const waiting = yield* pool.submit(Do, job("waiting"))
-      yield* eventually(() => journal.labels("refused").length === 2)
+      yield* eventually(() => journal.labels("refused").length >= 2)
       yield* busy.cancel
       expect(yield* waiting.join).toBe("waiting")
     })

@@ -60,15 +60,16 @@ export const locate = (given: string, execArgv: ReadonlyArray<string>): Entry =>
     throw new WorkerStartFailed({ reason: "missingEntry", detail })
   }
   const entry = { path, url: pathToFileURL(path).href, tsx: undefined }
+  const flags = [...execArgv, ...(process.env.NODE_OPTIONS?.split(/[\s"]+/) ?? [])]
   // A JavaScript entry may import TypeScript, if the program does.
-  if (!isTypeScript(path)) return mentionsTsx(execArgv) ? { ...entry, tsx: findTsx(path) } : entry
+  if (!isTypeScript(path)) return mentionsTsx(flags) ? { ...entry, tsx: findTsx(path) } : entry
 
   // A program that is itself compiled on the fly may use more of TypeScript than Node can strip.
   const strips = Boolean(process.features.typescript)
-  const tsx = !strips || mentionsTsx(execArgv) || process.env.VITEST !== undefined ? findTsx(path) : undefined
+  const tsx = !strips || mentionsTsx(flags) || process.env.VITEST !== undefined ? findTsx(path) : undefined
   if (tsx !== undefined || strips) return { ...entry, tsx }
   if (isFile(twinOf(path))) return locate(twinOf(path), execArgv)
-  if (execArgv.some((argument) => /^(--import|--(experimental-)?loader|--require|-r)\b/.test(argument))) return entry
+  if (flags.some((argument) => /^(--import|--(experimental-)?loader|--require|-r)\b/.test(argument))) return entry
   throw new WorkerStartFailed({
     reason: "import",
     detail: `Node ${process.version} cannot run ${path}. ${NEEDS_LOADER}`

@@ -15,10 +15,12 @@ const MEMBER = "~member"
 const VALUE = "~value"
 /** The key, beside `VALUE`, of an object's properties whose keys are symbols. */
 const SYMBOLS = "~symbols"
+/** The key, beside `VALUE`, of the properties that only an index signature describes. */
+const REST = "~rest"
 
 /** A path in an encoded value, less the envelopes that its sender never saw. */
 export const withoutEnvelopes = (path: ReadonlyArray<PropertyKey>): ReadonlyArray<PropertyKey> =>
-  (path.includes(SYMBOLS) ? path.slice(0, path.indexOf(SYMBOLS)) : path).filter((key) => key !== VALUE)
+  (path.includes(SYMBOLS) ? path.slice(0, path.indexOf(SYMBOLS)) : path).filter((key) => key !== VALUE && key !== REST)
 
 const clonedAsTheyAre = new Set(["Uint8Array", "Date", "RegExp", "File"].map((name) => `effect/schema/${name}`))
 
@@ -108,6 +110,22 @@ const withSymbolKeys = (ast: AST.Objects): AST.AST => {
   return linked(ast, via(envelope.ast, encode, decode))
 }
 
+/** An index signature checks the named properties too, and would refuse the form that they travel in. So they travel apart. */
+const withRestApart = (ast: AST.Objects): AST.AST => {
+  const { indexSignatures, propertySignatures } = AST.toEncoded(ast) as AST.Objects
+  const envelope = Schema.Struct({
+    [VALUE]: Schema.make(new AST.Objects(propertySignatures, [])),
+    [REST]: Schema.make(new AST.Objects([], indexSignatures))
+  })
+  const encode = (object: Record<PropertyKey, unknown>) => {
+    const rest = { ...object }
+    for (const { name } of propertySignatures) delete rest[name]
+    return { [VALUE]: object, [REST]: rest }
+  }
+  const decode = (encoded: Record<string, object>) => ({ ...encoded[VALUE], ...encoded[REST] })
+  return linked(ast, via(transportAst(envelope.ast), encode, decode))
+}
+
 const derive = (ast: AST.AST): AST.AST => {
   if (ast.encoding !== undefined) return mapLastLink(ast, ast.encoding, transportAst)
   switch (ast._tag) {
@@ -143,6 +161,7 @@ const derive = (ast: AST.AST): AST.AST => {
         return type === index.type ? index : new AST.IndexSignature(index.parameter, type)
       })
       const same = propertySignatures === ast.propertySignatures && indexSignatures === ast.indexSignatures
+      if (!same && propertySignatures.length > 0 && indexSignatures.length > 0) return withRestApart(ast)
       return withSymbolKeys(same ? ast : changed(ast, { propertySignatures, indexSignatures }))
     }
     default:

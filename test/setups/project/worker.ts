@@ -1,0 +1,4 @@
+import { serve } from "effect-workpool/worker"
+import { Maths, MathsLive } from "./tasks.ts"
+
+serve(Maths, MathsLive)
