@@ -26,6 +26,7 @@ export abstract class Batch implements Owner {
   protected readonly engine: Engine
   protected readonly changed: Waitlist = new Waitlist()
   protected unsettled = 0
+  protected pulled = 0
   private readonly spec: Spec
   private readonly context: Context.Context<never>
   private readonly label: ((ticket: Ticket) => void) | undefined
@@ -35,7 +36,6 @@ export abstract class Batch implements Owner {
   /** The items at hand. A stream gives one chunk at a time. */
   private items: Iterator<unknown> | undefined = undefined
   private moreToCome = true
-  private pulled = 0
   private filling = false
   private waitingForRoom: Ticket | undefined = undefined
   private stopped = false

@@ -13,14 +13,22 @@ abstract class Collecting extends Batch {
     return this.unsettled
   }
 
+  /** An array may have been shortened while it was being read. */
+  private whole(): Array<unknown> {
+    this.results.length = this.pulled
+    return this.results
+  }
+
   run(items: Iterable<unknown>): Effect.Effect<Array<unknown>, unknown> {
     const all = Effect.suspend(() => {
+      // Growing a long array step by step costs a tenth of a batch of short jobs.
+      if (Array.isArray(items)) this.results.length = items.length
       this.supply(items, true)
       return this.finished()
     })
     return Effect.onError(
       Effect.flatMap(all, () =>
-        this.failure === undefined ? Effect.succeed(this.results) : this.report(this.failure)
+        this.failure === undefined ? Effect.succeed(this.whole()) : this.report(this.failure)
       ),
       () => this.leave()
     )
@@ -28,8 +36,8 @@ abstract class Collecting extends Batch {
 }
 
 class Mapping extends Collecting {
-  protected pulling(): void {
-    this.results.push(undefined)
+  protected pulling(ticket: Ticket): void {
+    this.results[ticket.index] = undefined
   }
 
   protected received(ticket: Ticket): void {
@@ -43,7 +51,7 @@ class Settling extends Collecting {
   private readonly failed: Array<Ticket> = []
 
   protected pulling(ticket: Ticket): void {
-    this.results.push(ticket.value)
+    this.results[ticket.index] = ticket.value
   }
 
   protected received(ticket: Ticket): void {

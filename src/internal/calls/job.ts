@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Job from "../../Job.ts"
 import * as check from "../options/check.ts"
+import { Receipt } from "../scheduling/receipt.ts"
 import type { Ticket } from "../scheduling/ticket.ts"
 import { Waitlist } from "../scheduling/waitlist.ts"
 
@@ -34,43 +35,58 @@ const whenSettled = <A, E>(ticket: Ticket, read: (ticket: Ticket) => Effect.Effe
   )
 
 const exitOf = (ticket: Ticket) => ticket.exit
-const outcomeOf = (ticket: Ticket) => Exit.succeed(ticket.outcome())
+const outcomeOf = (job: Ticket | Receipt) => Exit.succeed(job.outcome())
 
 /** The public face of a ticket. Its members are made on demand, as most are never used. */
 export class JobHandle implements Job.Job<unknown, unknown> {
-  readonly #ticket: Ticket
+  #job: Ticket | Receipt
 
   constructor(ticket: Ticket) {
-    this.#ticket = ticket
+    this.#job = ticket
+    if (ticket.state === "succeeded") this.succeeded()
+    else ticket.handle = this
+  }
+
+  succeeded(): void {
+    this.#job = new Receipt(this.#job as Ticket)
   }
 
   get id(): string {
-    return this.#ticket.publicId
+    return this.#job.publicId
   }
 
   get name(): string | undefined {
-    return this.#ticket.name
+    return this.#job.name
   }
 
   get join(): Effect.Effect<unknown, unknown> {
-    return this.#ticket.state === "succeeded" ? this.#ticket.exit : whenSettled(this.#ticket, exitOf)
+    const job = this.#job
+    return job instanceof Receipt ? job.exit : whenSettled(job, exitOf)
   }
 
   get await(): Effect.Effect<Job.Outcome> {
-    return whenSettled(this.#ticket, outcomeOf)
+    const job = this.#job
+    return job instanceof Receipt ? outcomeOf(job) : whenSettled(job, outcomeOf)
   }
 
   get poll(): Effect.Effect<Job.Outcome | undefined> {
-    return Effect.sync(() => (this.#ticket.isSettled ? taken(this.#ticket).outcome() : undefined))
+    const job = this.#job
+    return job instanceof Receipt
+      ? outcomeOf(job)
+      : Effect.sync(() => (job.isSettled ? taken(job).outcome() : undefined))
   }
 
   get cancel(): Effect.Effect<void> {
-    return cancel(this.#ticket)
+    const job = this.#job
+    return job instanceof Receipt ? Effect.void : cancel(job)
   }
 
   get setPriority(): (priority: number) => Effect.Effect<void> {
-    const engine = this.#ticket.spec.engine
     return (priority) =>
-      Effect.sync(() => engine.loop.step(() => engine.setPriority(this.#ticket, check.number("priority", priority))))
+      Effect.sync(() => {
+        const job = this.#job
+        const checked = check.number("priority", priority)
+        if (!(job instanceof Receipt)) job.spec.engine.loop.step(() => job.spec.engine.setPriority(job, checked))
+      })
   }
 }

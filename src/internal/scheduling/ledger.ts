@@ -117,7 +117,8 @@ export class Ledger {
     if (ticket.attempt === undefined) ticket.queueTime = Math.max(0, this.loop.now() - ticket.queueTime)
     this.hooks.settled(ticket)
     for (const watcher of this.watchers) watcher.settled?.(ticket)
-    if (tally !== "succeeded") this.unclaimed.settled(ticket)
+    if (tally === "succeeded") ticket.handle?.succeeded()
+    else this.unclaimed.settled(ticket)
     this.tell(ticket)
   }
 

@@ -3,7 +3,6 @@
  * jobs share is in a `Spec`, and what few of them need is in `Extras`.
  */
 import type * as Context from "effect/Context"
-import * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Tracer from "effect/Tracer"
@@ -14,6 +13,7 @@ import type { Engine } from "./engine.ts"
 import type { Gate } from "./gate.ts"
 import type { Loan, Wait } from "./lending.ts"
 import type { Timer } from "./loop.ts"
+import { Receipt } from "./receipt.ts"
 import type { Retrier, RetryPolicy } from "./retry.ts"
 import type { Slot } from "./slot.ts"
 import type { Waitlist } from "./waitlist.ts"
@@ -135,6 +135,8 @@ export class Ticket {
   /** The position of the item in its batch. */
   readonly index: number
   owner: Owner | undefined
+  /** The `Job` that `submit` gave. It is told of a success, so that it can let go of the ticket. */
+  handle: { succeeded(): void } | undefined = undefined
   name: string | undefined
   key: Job.Key | undefined = undefined
   priority = 0
@@ -189,17 +191,7 @@ export class Ticket {
   }
 
   outcome(): Job.Outcome {
-    const attempt = this.attempt
-    return {
-      id: this.publicId,
-      name: this.name,
-      key: this.key,
-      workerId: attempt?.workerId,
-      attempts: attempt?.number ?? 0,
-      queuedFor: Duration.millis(this.queueTime),
-      ranFor: Duration.millis(attempt?.runTime ?? 0),
-      exit: this.exit
-    }
+    return new Receipt(this).outcome()
   }
 }
 
