@@ -79,7 +79,9 @@ class Consumer {
       maxStalledCount: settings.maxStalls,
       removeOnComplete: keep,
       removeOnFail: keep,
+      // So that it notices within a second when a wake-up was lost, or a rate limit removed.
       drainDelay: 1,
+      maximumRateLimitDelay: 1000,
       runRetryDelay: TEND_MILLIS
     })
     this.intake.afterDeclining = () => store.run("wake")

@@ -85,6 +85,13 @@ const ReportSchema = Struct({
 
 type Path = ReadonlyArray<string>
 
+/** Quick, as most records have none. */
+const hasNegativeZero = (value: unknown): boolean => {
+  if (typeof value !== "object" || value === null) return Object.is(value, -0)
+  for (const key in value) if (hasNegativeZero((value as Record<string, unknown>)[key])) return true
+  return false
+}
+
 const findNegativeZeros = (value: unknown, path: Array<string>, found: Array<Path>): Array<Path> => {
   if (Object.is(value, -0)) found.push([...path])
   if (typeof value !== "object" || value === null) return found
@@ -109,10 +116,8 @@ const restoreNegativeZeros = (record: unknown): void => {
 }
 
 /** Makes a record ready for `JSON.stringify`, which writes `-0` as `0`. */
-export const seal = <A extends Order | Report>(record: A): A => {
-  const negativeZeros = findNegativeZeros(record, [], [])
-  return negativeZeros.length === 0 ? record : { ...record, negativeZeros }
-}
+export const seal = <A extends Order | Report>(record: A): A =>
+  hasNegativeZero(record) ? { ...record, negativeZeros: findNegativeZeros(record, [], []) } : record
 
 const reader = <A>(what: string, schema: Schema.ConstraintCodec<A, unknown>) => {
   const decode = Schema.decodeUnknownResult(schema)

@@ -23,10 +23,23 @@ const isReply = (error: unknown): error is Error => error instanceof Error && er
 /** Answers that a new connection may not get: after a failover, a restart or a `SCRIPT FLUSH`. */
 const isPassing = (reply: Error) => /\b(READONLY|LOADING|NOSCRIPT|MASTERDOWN|BUSY)\b/.test(reply.message)
 
+/** Writes the commands of one turn of the event loop together. A system call for each is a tenth of a tiny job's cost. */
+class CorkingRedis extends Redis {
+  override sendCommand(...args: Parameters<Redis["sendCommand"]>): unknown {
+    const socket = this.stream
+    if (this.status === "ready" && socket.writableCorked === 0) {
+      socket.cork()
+      process.nextTick(() => socket.uncork())
+    }
+    return super.sendCommand(...args)
+  }
+}
+
 /** The Redis of one pool or consumer: its connections, and calls that end in bounded time. */
 export class Link {
   readonly settings: RedisSettings
   private readonly lastErrors = new WeakMap<Redis, Error>()
+  private readonly downSince = new WeakMap<Redis, number>()
   private readonly outages = new WeakSet<BackendError>()
 
   constructor(settings: RedisSettings) {
@@ -41,7 +54,7 @@ export class Link {
     options?: Pick<RedisOptions, "enableOfflineQueue" | "maxRetriesPerRequest">
   ): Effect.Effect<Redis, never, Scope.Scope> {
     const open = () => {
-      const client = new Redis({
+      const client = new CorkingRedis({
         ...this.settings.address,
         enableOfflineQueue: false,
         maxRetriesPerRequest: 0,
@@ -51,12 +64,17 @@ export class Link {
       })
       client.on("error", (error: Error) => this.lastErrors.set(client, error))
       client.on("connect", () => this.lastErrors.delete(client))
+      client.on("close", () => this.downSince.set(client, this.downSince.get(client) ?? performance.now()))
+      client.on("ready", () => this.downSince.delete(client))
       return client
     }
     return Effect.acquireRelease(Effect.sync(open), (client) => Effect.sync(() => client.disconnect()))
   }
 
-  /** Sends until Redis answers or `patience` runs out. So what `send` does must be harmless to repeat. */
+  /**
+   * Sends until Redis answers, so what `send` does must be harmless to repeat. `patience` runs from the loss of the
+   * connection if that came first: in a long outage calls fail at once, and a batch does not wait window by window.
+   */
   call<A>(
     client: Redis,
     send: () => Promise<A>,
@@ -77,7 +95,11 @@ export class Link {
       return Effect.andThen(Effect.sleep(error === undefined ? 5 : RETRY_MILLIS), untilAnswered)
     })
     const orElse = () => Effect.fail(this.unreachable(last, patience))
-    return inRealTime(Effect.timeoutOrElse(untilAnswered, { duration: patience, orElse }))
+    return Effect.suspend(() => {
+      const now = performance.now()
+      const duration = Math.max(0, patience - (now - (this.downSince.get(client) ?? now)))
+      return inRealTime(Effect.timeoutOrElse(untilAnswered, { duration, orElse }))
+    })
   }
 
   /** Whether this failure of `call` says that no call would succeed, as against one that Redis refused. */

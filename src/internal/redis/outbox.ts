@@ -73,7 +73,7 @@ export class Outbox {
       if (exit._tag === "Failure") return
       if (exit.value._tag === "Success") load.errand.done?.(load.items, exit.value.success)
       else this.fail(load, exit.value.failure)
-      this.sendNext(Effect.void)
+      this.sendNext(exit.value._tag === "Success" ? Effect.void : Effect.yieldNow)
     })
   }
 

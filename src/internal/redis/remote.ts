@@ -23,6 +23,8 @@ const tallyOf = (exit: AnyExit): Tally => {
   return isCancelled || Cause.hasInterruptsOnly(exit.cause) ? "cancelled" : "failed"
 }
 
+const told = new WeakSet<BackendError>()
+
 const STALLED = "job stalled more than allowable limit"
 
 export const otherTask = (id: string, stored: string, asked: string | undefined): BackendError =>
@@ -117,6 +119,12 @@ export class Remote {
   }
 
   fail(error: unknown): void {
+    const { owner, spec } = this.ticket
+    if (error instanceof BackendError) {
+      // One outage fails a batch's whole window. Its caller hears of that once, and the rest is no news to log.
+      if (told.has(error) && owner?.awaits === true) spec.engine.ledger.unclaimed.take(this.ticket)
+      told.add(error)
+    }
     this.settle(Exit.fail(error))
   }
 

@@ -83,11 +83,12 @@ export class Store {
     this.seats = seats
   }
 
-  /** One transaction, so that no job with a key is ever stored without its place in the line. */
+  /** With keys it is a transaction, so that no job is ever stored without its place in the line. */
   add(jobs: ReadonlyArray<NewJob>): Promise<void> {
-    return this.transact((transaction) => {
+    return this.together(jobs.some(({ order }) => order.key !== undefined) ? "multi" : "pipeline", (transaction) => {
       for (const { id, order, priority, task, timestamp } of jobs) {
-        const job = new Job(this.queue, task, order, { priority, timestamp }, id)
+        const job = new Job(this.queue, task, order, { priority }, id)
+        job.timestamp = timestamp
         void job.addJob(transaction, { addToWaitingChildren: order.key !== undefined })
         if (order.key !== undefined)
           transaction.runCommand(command("join"), [...this.prefixes, id, lineName(order.key)])
@@ -97,7 +98,7 @@ export class Store {
 
   /** One transaction, so that no consumer takes a job that is about to be ended. */
   end(endings: ReadonlyArray<Ending>): Promise<void> {
-    return this.transact((transaction) => {
+    return this.together("multi", (transaction) => {
       for (const { failedReason, id, reach, timestamp } of endings) {
         transaction.runCommand(command("end"), [...this.prefixes, id, failedReason, reach, timestamp])
       }
@@ -124,8 +125,8 @@ export class Store {
     }
   }
 
-  private async transact(fill: (transaction: Transaction) => void): Promise<void> {
-    const transaction = (await this.queue.getBackend().client).multi()
+  private async together(how: "multi" | "pipeline", fill: (transaction: Transaction) => void): Promise<void> {
+    const transaction = (await this.queue.getBackend().client)[how]()
     fill(transaction)
     const replies = await transaction.exec().catch((error: Error & { previousErrors?: Array<Error> }) => {
       throw error.previousErrors?.[0] ?? error

@@ -25,7 +25,7 @@ import { Tracker } from "./tracker.ts"
 const CHECK_MILLIS = 500
 
 /** Enough jobs to hide the round trips to Redis. */
-const MIN_WINDOW = 512
+const MIN_WINDOW = 1024
 
 /** `"leaving"`: the scope has closed, and what is yet to be sent is being sent. Phases only move forward. */
 const phases = ["open", "drain", "finishRunning", "interrupt", "leaving", "releasing", "closed"] as const
@@ -50,7 +50,7 @@ export class Submitter implements Engine, Follower {
   private readonly tracker: Tracker
   private readonly background: ReadonlyArray<Timer>
   private readonly closed = new Waitlist()
-  private readonly idPrefix = `${randomBytes(9).toString("hex")}-`
+  private readonly idPrefix = `${randomBytes(9).toString("base64url")}-`
   private lastId = 0
   private phase: Phase = "open"
 
@@ -59,7 +59,7 @@ export class Submitter implements Engine, Follower {
     this.settings = settings
     this.store = store
     this.ledger = new Ledger(loop, settings.hooks)
-    this.outbox = new Outbox(loop, store, (error) => this.tracker.all().forEach((remote) => remote.fail(error)))
+    this.outbox = new Outbox(loop, store, (error) => this.failStored(error))
     this.tracker = new Tracker(loop, store, this.outbox)
     const pulse = this.outbox.request(() => store.pulse())
     const period = Effect.andThen(inRealTime(Effect.sleep(CHECK_MILLIS)), Effect.andThen(pulse, this.tracker.check))

@@ -51,8 +51,12 @@ export class Tracker {
   }
 
   hear(entries: ReadonlyArray<Entry>): void {
-    for (const [, [, event, , id = "", , value = ""]] of entries) {
-      for (const remote of this.byId.get(id) ?? none) {
+    for (const entry of entries) {
+      const fields = entry[1]
+      const event = fields[1]
+      if (event === "added") continue
+      const value = fields[5] ?? ""
+      for (const remote of this.byId.get(fields[3]!) ?? none) {
         if (remote.ticket.isSettled) continue
         if (event === "active") remote.taken()
         else if (event === "completed" || event === "failed") remote.finished(value)

@@ -141,7 +141,12 @@ export class Visit {
     const earlier = this.report
     this.over = true
     if (workerId !== undefined) {
-      this.report = { ...earlier, attempts, workerId, ranFor: earlier.ranFor + Duration.toMillis(ranFor) }
+      this.report = {
+        ...earlier,
+        attempts,
+        workerId,
+        ranFor: Math.round(1000 * (earlier.ranFor + Duration.toMillis(ranFor))) / 1000
+      }
     }
     return exit
   }
