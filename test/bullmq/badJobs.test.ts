@@ -109,6 +109,24 @@ describeWithRedis("a job that", () => {
     expect(Cause.squash(cause)).toMatchObject({ message: "odd", big: "10n", nan: "NaN", self: "[Circular]" })
   })
 
+  test("holds what JSON would change is refused, and never arrives changed", function* () {
+    const Loose = Task.make("Loose", { payload: Schema.Any, success: Schema.Any })
+    const loose = TaskGroup.make("Loose", [Loose])
+    const cluster = newCluster()
+    const handlers = loose.toLayer({ Loose: (value) => Effect.succeed(value === "big" ? 1n : value) })
+    yield* cluster.consumer({ group: loose, handlers })
+    const pool = yield* cluster.submitter({}, loose)
+    for (const odd of [1n, new Map(), new Uint8Array(1), Number.NaN, undefined]) {
+      const error = yield* Effect.flip(pool.run(Loose, { list: [1, odd] }))
+      expect(error).toMatchObject({ _tag: "CodecError", part: "payload", path: ["list", 1] })
+    }
+    const circular = []
+    circular.push(circular)
+    expect((yield* Effect.flip(pool.run(Loose, circular))).message).toContain("circular")
+    expect(yield* Effect.flip(pool.run(Loose, "big"))).toMatchObject({ _tag: "CodecError", part: "success" })
+    expect(yield* pool.run(Loose, { list: [1, null, "a"] })).toEqual({ list: [1, null, "a"] })
+  })
+
   test("is larger than 1 MiB is refused before it is sent, and so is such a result", function* () {
     const cluster = newCluster()
     const [pool, queue] = [yield* cluster.submitter({}, group), yield* cluster.queue(group.name)]

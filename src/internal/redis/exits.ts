@@ -17,10 +17,40 @@ import { MAX_BYTES, type Reason, type StoredExit } from "./format.ts"
 export const jsonCodec = (task: Task.Any): TaskCodec =>
   taskCodec(task, (schema) => Schema.toCodecJson(schema as Schema.Codec<unknown, unknown>))
 
-/** Gives the size of a value as JSON. Throws `CodecError` if Redis should not be given that much. */
-export const measure = (codec: Codec, value: unknown): number => {
-  const bytes = Buffer.byteLength(JSON.stringify(value))
-  if (bytes <= MAX_BYTES) return bytes
+/** The path, last key first, to a part that `JSON.stringify` would change. `Schema.Any` and transferables let such parts by. */
+const unlikeJson = (value: unknown): Array<PropertyKey> | undefined => {
+  if (value === null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) return
+  if (typeof value !== "object") return []
+  const isList = Array.isArray(value)
+  if (!isList && ![Object.prototype, null].includes(Object.getPrototypeOf(value))) return []
+  for (const key of isList ? value.keys() : Object.keys(value)) {
+    const path = unlikeJson(Reflect.get(value, key))
+    if (path !== undefined) return [...path, key]
+  }
+  return undefined
+}
+
+/** Throws `CodecError`. */
+export const toJson = (codec: Codec, value: unknown): unknown => {
+  const encoded = codec.encode(value)
+  let path: Array<PropertyKey> | undefined
+  try {
+    path = unlikeJson(encoded)
+  } catch {
+    throw codec.error([], "it is circular, or too deep for JSON")
+  }
+  if (path === undefined) return encoded
+  throw codec.error(
+    path.reverse(),
+    "its schema gives it no JSON form, which Redis needs (for bytes, use Schema.Uint8Array)"
+  )
+}
+
+/** Gives a value as JSON. Throws `CodecError` if Redis should not be given that much. */
+export const withinLimit = (codec: Codec, value: unknown): string => {
+  const json = JSON.stringify(value)
+  const bytes = Buffer.byteLength(json)
+  if (bytes <= MAX_BYTES) return json
   const advice = "Store the data elsewhere, and pass a reference to it"
   throw codec.error([], `it takes ${bytes} bytes as JSON, and the limit is ${MAX_BYTES}. ${advice}`)
 }
@@ -64,16 +94,16 @@ export const storePoolError = (error: unknown): Reason | undefined => {
 const storeReason = (codec: TaskCodec, reason: Cause.Reason<unknown>): Reason => {
   if (reason._tag === "Interrupt") return { kind: "interrupt" }
   if (reason._tag === "Die") return { kind: "defect", value: storeDefect(reason.defect) }
-  return storePoolError(reason.error) ?? { kind: "error", value: codec.error.encode(reason.error) }
+  return storePoolError(reason.error) ?? { kind: "error", value: toJson(codec.error, reason.error) }
 }
 
 /** Throws `CodecError`. */
 export const storeExit = (codec: TaskCodec, exit: AnyExit): StoredExit => {
   const stored =
     exit._tag === "Success"
-      ? { success: codec.success.encode(exit.value) }
+      ? { success: toJson(codec.success, exit.value) }
       : { failure: exit.cause.reasons.map((reason) => storeReason(codec, reason)) }
-  measure(exit._tag === "Success" ? codec.success : codec.error, stored)
+  withinLimit(exit._tag === "Success" ? codec.success : codec.error, stored)
   return stored
 }
 

@@ -23,18 +23,6 @@ const isReply = (error: unknown): error is Error => error instanceof Error && er
 /** Answers that a new connection may not get: after a failover, a restart or a `SCRIPT FLUSH`. */
 const isPassing = (reply: Error) => /\b(READONLY|LOADING|NOSCRIPT|MASTERDOWN|BUSY)\b/.test(reply.message)
 
-/** Writes the commands of one turn of the event loop together. A system call for each is a tenth of a tiny job's cost. */
-class CorkingRedis extends Redis {
-  override sendCommand(...args: Parameters<Redis["sendCommand"]>): unknown {
-    const socket = this.stream
-    if (this.status === "ready" && socket.writableCorked === 0) {
-      socket.cork()
-      process.nextTick(() => socket.uncork())
-    }
-    return super.sendCommand(...args)
-  }
-}
-
 /** The Redis of one pool or consumer: its connections, and calls that end in bounded time. */
 export class Link {
   readonly settings: RedisSettings
@@ -54,7 +42,7 @@ export class Link {
     options?: Pick<RedisOptions, "enableOfflineQueue" | "maxRetriesPerRequest">
   ): Effect.Effect<Redis, never, Scope.Scope> {
     const open = () => {
-      const client = new CorkingRedis({
+      const client = new Redis({
         ...this.settings.address,
         enableOfflineQueue: false,
         maxRetriesPerRequest: 0,

@@ -7,7 +7,7 @@ import * as check from "../options/check.ts"
 import type { RetryPolicy } from "../scheduling/retry.ts"
 import type { Stop, Ticket } from "../scheduling/ticket.ts"
 import type { TaskCodec } from "../wire/codec.ts"
-import { measure, storeExit, summary } from "./exits.ts"
+import { storeExit, summary, toJson, withinLimit } from "./exits.ts"
 import { failedReason, type Order, seal, VERSION } from "./format.ts"
 import { redisPriority } from "./names.ts"
 
@@ -35,14 +35,14 @@ export const checkStorable = ({ key, priority, spec }: Ticket): void => {
   if (typeof key === "number" && !Number.isFinite(key)) check.invalid("key", "a string or a finite number", key)
 }
 
-/** Throws `CodecError`. */
-export const orderOf = (ticket: Ticket, announce: boolean): { readonly order: Order; readonly bytes: number } => {
+/** Gives JSON. Throws `CodecError`. */
+export const orderOf = (ticket: Ticket, announce: boolean): string => {
   const { extras, key, name, spec } = ticket
   const codec = codecOf(ticket).payload
   const span = extras?.span
   const order = seal<Order>({
     v: VERSION,
-    payload: codec.encode(ticket.value),
+    payload: toJson(codec, ticket.value),
     name: name === spec.task ? undefined : name,
     key,
     timeout: spec.timeout,
@@ -51,7 +51,7 @@ export const orderOf = (ticket: Ticket, announce: boolean): { readonly order: Or
     trace: span && { traceId: span.traceId, spanId: span.spanId, sampled: span.sampled },
     announce: announce || undefined
   })
-  return { order, bytes: measure(codec, order) }
+  return withinLimit(codec, order)
 }
 
 /** The `failedReason` of a job that its submitter ends. */

@@ -16,7 +16,7 @@ interface Load {
   bytes: number
 }
 
-/** Redis does nothing else during a transaction, and consumers cannot begin on one until it is over. */
+/** Redis does nothing else during a load, and consumers cannot begin on one until it is over. */
 const MAX_ITEMS = 128
 const MAX_BYTES = 4 * 1024 * 1024
 

@@ -1,7 +1,7 @@
 /**
  * What BullMQ lacks, as scripts over its own keys: a line for each key, and a way to end a job from outside.
  *
- * A job with a key is added as "waiting-children", where no consumer sees it, and stands in its key's line. Only
+ * A job with a key stands in its key's line, and waits as "waiting-children", where no consumer sees it. Only
  * the head of a line is let into the queue, and it stays the head until it has finished, across retries and
  * stalls. Each script is atomic and harmless to repeat.
  */
@@ -41,15 +41,33 @@ local function advance(line)
 end
 `
 
-/** `id, line`. Puts a job that was just added at the back of its line. A duplicate keeps its place. */
-const join = `
-local id, line = ARGV[3], ARGV[4]
-if call("ZSCORE", bull .. "waiting-children", id) and call("HSETNX", bull .. id, "workpool.line", line) == 1 then
-  local members = ours .. "line:" .. line
-  call("ZADD", members, (call("ZRANGE", members, -1, -1, "WITHSCORES")[2] or 0) + 1, id)
-  call("SADD", ours .. "lines", line)
+/**
+ * `...[id, task, data, priority, timestamp, line or ""]`. Stores the jobs whose ids are free, as BullMQ's `add`
+ * would. That takes a call for each job, and could not put one in its line in the same step.
+ */
+const add = `
+local length = call("HGET", bull .. "meta", "opts.maxLenEvents") or 10000
+local count = call("INCRBY", bull .. "pc", (#ARGV - 2) / 6) - (#ARGV - 2) / 6
+for at = 3, #ARGV, 6 do
+  local id, priority, line = ARGV[at], ARGV[at + 3], ARGV[at + 5]
+  count = count + 1
+  if call("EXISTS", bull .. id) == 0 then
+    call("HSET", bull .. id, "name", ARGV[at + 1], "data", ARGV[at + 2], "timestamp", ARGV[at + 4], "delay", "0",
+      "priority", priority, "opts", '{"attempts":0,"priority":' .. priority .. "}")
+    local members = ours .. "line:" .. line
+    local last = line ~= "" and call("ZRANGE", members, -1, -1, "WITHSCORES")[2]
+    if line ~= "" then
+      call("HSET", bull .. id, "workpool.line", line)
+      call("ZADD", members, (last or 0) + 1, id)
+      call("SADD", ours .. "lines", line)
+    end
+    if last then call("ZADD", bull .. "waiting-children", ARGV[at + 4], id)
+    else call("ZADD", bull .. "prioritized", string.format("%d", priority * 0x100000000 + count % 0x100000000), id) end
+    call("XADD", bull .. "events", "MAXLEN", "~", length, "*", "event", last and "waiting-children" or "waiting", "jobId", id)
+    if last then advance(line) end
+  end
 end
-advance(line)
+wake()
 `
 
 /** `line`. Lets the next job in, if the head has finished. */
@@ -137,9 +155,9 @@ end
 return { time, call("HEXISTS", bull .. "meta", "paused"), seats }
 `
 
-export type Script = "join" | "next" | "sweep" | "end" | "look" | "verdicts" | "enrol" | "pulse" | "wake"
+export type Script = "add" | "next" | "sweep" | "end" | "look" | "verdicts" | "enrol" | "pulse" | "wake"
 
-const bodies: Record<Script, string> = { join, next, sweep, end, look, verdicts, enrol, pulse, wake: "wake()" }
+const bodies: Record<Script, string> = { add, next, sweep, end, look, verdicts, enrol, pulse, wake: "wake()" }
 
 export const scripts = (): Array<[name: Script, lua: string]> =>
   Object.entries(bodies).map(([name, body]) => [name as Script, prelude + body])

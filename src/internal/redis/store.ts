@@ -1,4 +1,4 @@
-import { Job, Queue } from "bullmq"
+import { Queue } from "bullmq"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import type * as Scope from "effect/Scope"
@@ -12,7 +12,9 @@ import { type Script, scripts } from "./scripts.ts"
 export interface NewJob {
   readonly id: string
   readonly task: string
-  readonly order: Order
+  /** An `Order`, as JSON. */
+  readonly data: string
+  readonly key: Order["key"]
   readonly priority: number
   readonly timestamp: number
 }
@@ -34,8 +36,6 @@ export type Sighting = readonly [
   attempts: number,
   text: string
 ]
-
-type Transaction = ReturnType<Awaited<ReturnType<Queue["getBackend"]>["client"]>["multi"]>
 
 const command = (script: Script) => `workpool:${script}`
 
@@ -83,26 +83,24 @@ export class Store {
     this.seats = seats
   }
 
-  /** With keys it is a transaction, so that no job is ever stored without its place in the line. */
-  add(jobs: ReadonlyArray<NewJob>): Promise<void> {
-    return this.together(jobs.some(({ order }) => order.key !== undefined) ? "multi" : "pipeline", (transaction) => {
-      for (const { id, order, priority, task, timestamp } of jobs) {
-        const job = new Job(this.queue, task, order, { priority }, id)
-        job.timestamp = timestamp
-        void job.addJob(transaction, { addToWaitingChildren: order.key !== undefined })
-        if (order.key !== undefined)
-          transaction.runCommand(command("join"), [...this.prefixes, id, lineName(order.key)])
-      }
-    })
+  add(jobs: ReadonlyArray<NewJob>): Promise<unknown> {
+    const args: Array<string | number> = []
+    for (const { data, id, key, priority, task, timestamp } of jobs) {
+      args.push(id, task, data, priority, timestamp, key === undefined ? "" : lineName(key))
+    }
+    return this.run("add", args)
   }
 
   /** One transaction, so that no consumer takes a job that is about to be ended. */
-  end(endings: ReadonlyArray<Ending>): Promise<void> {
-    return this.together("multi", (transaction) => {
-      for (const { failedReason, id, reach, timestamp } of endings) {
-        transaction.runCommand(command("end"), [...this.prefixes, id, failedReason, reach, timestamp])
-      }
+  async end(endings: ReadonlyArray<Ending>): Promise<void> {
+    const transaction = (await this.queue.getBackend().client).multi()
+    for (const { failedReason, id, reach, timestamp } of endings) {
+      transaction.runCommand(command("end"), [...this.prefixes, id, failedReason, reach, timestamp])
+    }
+    const replies = await transaction.exec().catch((error: Error & { previousErrors?: Array<Error> }) => {
+      throw error.previousErrors?.[0] ?? error
     })
+    for (const [error] of replies ?? []) if (error) throw error
   }
 
   look(ids: ReadonlyArray<string>): Promise<Array<Sighting>> {
@@ -123,15 +121,6 @@ export class Store {
       const isGone = Reflect.get(error as object, "code") === -1
       if (!isGone) throw error
     }
-  }
-
-  private async together(how: "multi" | "pipeline", fill: (transaction: Transaction) => void): Promise<void> {
-    const transaction = (await this.queue.getBackend().client)[how]()
-    fill(transaction)
-    const replies = await transaction.exec().catch((error: Error & { previousErrors?: Array<Error> }) => {
-      throw error.previousErrors?.[0] ?? error
-    })
-    for (const [error] of replies ?? []) if (error) throw error
   }
 }
 

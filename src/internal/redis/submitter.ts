@@ -97,10 +97,11 @@ export class Submitter implements Engine, Follower {
     const { deadline, hooks, task } = ticket.spec
     remote.announced = ledger.watchers.length > 0 || (hooks?.onStart ?? settings.hooks?.onStart) !== undefined
     try {
-      const { bytes, order } = orderOf(ticket, remote.announced)
+      const { id, timestamp } = remote
+      const data = orderOf(ticket, remote.announced)
       const priority = redisPriority(ticket.priority)
-      const addition = { remote, mayExist, id: remote.id, task: task!, order, priority, timestamp: remote.timestamp }
-      this.outbox.post(this.adding, addition, bytes)
+      const addition = { remote, mayExist, id, task: task!, data, key: ticket.key, priority, timestamp }
+      this.outbox.post(this.adding, addition, data.length)
     } catch (unfit) {
       return remote.fail(unfit)
     }
