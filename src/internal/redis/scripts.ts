@@ -1,5 +1,5 @@
 /**
- * What BullMQ lacks, as scripts over its own keys: a line for each key, and a way to end a job from outside.
+ * What BullMQ lacks, as scripts over its own keys: adding in bulk, a line for each key, and ending a job from outside.
  *
  * A job with a key stands in its key's line, and waits as "waiting-children", where no consumer sees it. Only
  * the head of a line is let into the queue, and it stays the head until it has finished, across retries and
