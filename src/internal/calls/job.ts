@@ -25,14 +25,18 @@ const taken = (ticket: Ticket): Ticket => {
   return ticket
 }
 
+/** The caller takes the failure from the start, as a pool that closes with this job logs before the caller wakes. */
 const whenSettled = <A, E>(ticket: Ticket, read: (ticket: Ticket) => Effect.Effect<A, E>): Effect.Effect<A, E> =>
-  Effect.withFiber((fiber) =>
-    ticket.isSettled
-      ? read(taken(ticket))
-      : Effect.flatMap(ticket.spec.engine.awaiting(fiber.context, [ticket], untilSettled(ticket)), () =>
-          read(taken(ticket))
-        )
-  )
+  Effect.withFiber((fiber) => {
+    if (ticket.isSettled) return read(taken(ticket))
+    const engine = ticket.spec.engine
+    return Effect.acquireUseRelease(
+      Effect.sync(() => taken(ticket)),
+      () => engine.awaiting(fiber.context, [ticket], untilSettled(ticket)),
+      (_, exit) =>
+        Effect.sync(() => exit._tag === "Failure" && engine.loop.step(() => engine.ledger.unclaimed.decline(ticket)))
+    ).pipe(Effect.flatMap(() => read(ticket)))
+  })
 
 const exitOf = (ticket: Ticket) => ticket.exit
 const outcomeOf = (job: Ticket | Receipt) => Exit.succeed(job.outcome())

@@ -1,14 +1,13 @@
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
 import { realClock, timeReader } from "../time.ts"
 import * as M from "../wire/memory.ts"
+import { Patience, WATCH_MILLIS } from "../wire/patience.ts"
 import { type FromWorker, type Init, KNOCK, type Labels, type ToWorker } from "../wire/protocol.ts"
 import type { Runner } from "./runner.ts"
 import type { Uplink } from "./uplink.ts"
 
 /** How long a worker runs synchronous jobs before it lets its timers and messages in. */
 const SLICE_MILLIS = 2
-/** How long an idle worker watches the board before it sleeps. Waking a thread takes about this long. */
-const SPIN_MILLIS = 0.05
 
 const now = timeReader(realClock)
 
@@ -21,7 +20,7 @@ export class ThreadUplink implements Uplink {
   private board!: M.Board
   private desk: M.Desk | undefined = undefined
   private tag = 0
-  private maySpin = false
+  private patience!: Patience
   /** The first offer that this worker has not passed. */
   private cursor = 0
   private written = 0
@@ -44,7 +43,7 @@ export class ThreadUplink implements Uplink {
     this.board = new M.Board(names, board)
     this.desk = new M.Desk(names, init.concurrency, desk)
     this.tag = tag
-    this.maySpin = maySpin
+    this.patience = new Patience(maySpin)
     Atomics.store(this.desk.words, M.MESSAGES, this.messages)
   }
 
@@ -180,11 +179,12 @@ export class ThreadUplink implements Uplink {
   /** Watches for a moment for a job, on the board or in a message. One worker at most does so at a time. */
   private spin(): boolean {
     const shared = this.board.words
-    if (!this.maySpin || Atomics.compareExchange(shared, M.SPINNER, 0, this.tag) !== 0) return false
+    if (!this.patience.mayWatch() || Atomics.compareExchange(shared, M.SPINNER, 0, this.tag) !== 0) return false
     Atomics.store(this.desk!.words, M.MODE, M.LOOKING)
     let found = false
-    for (const until = now() + SPIN_MILLIS; !found && now() < until;) found = this.peek() || this.jobIsOnItsWay()
+    for (const until = now() + WATCH_MILLIS; !found && now() < until;) found = this.peek() || this.jobIsOnItsWay()
     Atomics.store(shared, M.SPINNER, 0)
+    this.patience.watched(found)
     return found
   }
 

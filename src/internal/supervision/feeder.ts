@@ -4,6 +4,7 @@ import type { Scheduler } from "../scheduling/scheduler.ts"
 import type { Slot } from "../scheduling/slot.ts"
 import type { Place, Ticket } from "../scheduling/ticket.ts"
 import * as M from "../wire/memory.ts"
+import { Lookout } from "./lookout.ts"
 import { type Encoded, encodePayload, labelsOf, levelOf, workOf } from "./orders.ts"
 import type { SharedDesk } from "./sharedDesk.ts"
 import type { Worker } from "./worker.ts"
@@ -11,8 +12,8 @@ import type { Worker } from "./worker.ts"
 /** How much work to keep on offer for each worker. The main thread may be away for a time slice or two. */
 const HORIZON_MILLIS = 10
 const MAX_DEPTH = 1024
-/** While jobs are shorter than this, looking for results costs less than being woken for them. */
-const POLL_MILLIS = 0.05
+/** Workers can start on a long run of offers before the end of it has been written. */
+const PUBLISH_EVERY = 256
 
 /**
  * The pool's side of the board: offers jobs, takes them back, and reports what the workers have done.
@@ -24,6 +25,7 @@ export class Feeder implements Feed {
   readonly board: M.Board
   readonly names: ReadonlyArray<string>
   readonly maySpin: boolean
+  readonly lookout: Lookout
   size = 0
   depth = 0
   /** The last job that did not fit the board, so that it is encoded once. */
@@ -45,9 +47,6 @@ export class Feeder implements Feed {
   private jobMillis = 0
   private collecting = false
   private behind = false
-  private polling: NodeJS.Immediate | undefined = undefined
-  private progress = 0
-  private lastProgressAt = 0
   private lastContext: Context.Context<never> | undefined = undefined
   private lastLevel = 0
 
@@ -56,6 +55,7 @@ export class Feeder implements Feed {
     this.names = names
     this.maySpin = maySpin
     this.board = new M.Board(names)
+    this.lookout = new Lookout(this, scheduler, maySpin)
   }
 
   enlist(desk: SharedDesk): void {
@@ -71,9 +71,7 @@ export class Feeder implements Feed {
     for (let at = this.free; at < this.tail; at++)
       Atomics.compareExchange(states, at & M.CELL_MASK, M.claimedBy(desk.tag), 0)
     Atomics.compareExchange(words, M.SPINNER, desk.tag, 0)
-    clearImmediate(this.polling)
-    this.polling = undefined
-    this.rest()
+    this.lookout.rest()
   }
 
   /** The job on offer that would start last. */
@@ -103,7 +101,7 @@ export class Feeder implements Feed {
     ticket.position = this.tail & M.SEQUENCE_MASK
     this.top = ++this.tail
     this.size++
-    if (this.tail - this.published >= 64) this.publish()
+    if (this.tail - this.published >= PUBLISH_EVERY) this.publish()
     return true
   }
 
@@ -151,7 +149,6 @@ export class Feeder implements Feed {
   measured(millis: number): void {
     this.jobMillis += (millis - this.jobMillis) / 16
     this.ceiling++
-    this.progress++
   }
 
   collect(): void {
@@ -169,7 +166,6 @@ export class Feeder implements Feed {
       const state = Atomics.load(states, cell)
       const { worker } = this.desks.find(({ tag }) => tag === M.tagOf(state))!
       worker.attemptOf(at & M.SEQUENCE_MASK, M.isUnread(state) ? undefined : times[cell])
-      this.progress++
     }
     if (seen > this.floor)
       Atomics.store(words, M.FLOOR, Math.min((this.floor = seen), this.published) & M.SEQUENCE_MASK)
@@ -214,37 +210,7 @@ export class Feeder implements Feed {
     for (let at = 0; at < desks.length && looking < unclaimed; at++) if (desks[at]!.wake()) looking++
   }
 
-  /** A worker has knocked. Until `rest`, none will again. */
-  readonly look = (): void => {
-    const loop = this.scheduler.loop
-    loop.enter()
-    this.collect()
-    loop.leave()
-    this.lookSoon()
-  }
-
-  lookSoon(): void {
-    this.polling ??= setImmediate(this.poll)
-  }
-
-  private readonly poll = (): void => {
-    this.polling = undefined
-    if (this.hasNews()) return this.look()
-    const now = performance.now()
-    if (this.progress > 0) this.lastProgressAt = now
-    this.progress = 0
-    const soon = this.maySpin && this.jobMillis < POLL_MILLIS && now - this.lastProgressAt < POLL_MILLIS
-    if (soon && this.scheduler.ledger.oldest !== undefined) this.polling = setImmediate(this.poll)
-    else this.rest()
-  }
-
-  /** Asks the workers to knock, and looks once more for what they did before they could know. */
-  private rest(): void {
-    Atomics.store(this.board.words, M.ALERT, 0)
-    if (this.hasNews()) this.polling = setImmediate(this.poll)
-  }
-
-  private hasNews(): boolean {
+  hasNews(): boolean {
     if (this.floor < this.tail && Atomics.load(this.board.states, this.floor & M.CELL_MASK) <= 0) return true
     for (let at = 0; at < this.desks.length; at++) if (this.desks[at]!.hasResults) return true
     return false

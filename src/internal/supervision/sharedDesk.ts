@@ -123,7 +123,7 @@ export class SharedDesk {
     while (this.unreadMessages(sent)) {
       const message = this.worker.link.receive()
       if (message === undefined) this.messages = sent
-      else if (message === KNOCK) this.feeder.lookSoon()
+      else if (message === KNOCK) this.feeder.lookout.lookSoon()
       else this.handle(message)
     }
   }

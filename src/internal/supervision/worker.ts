@@ -207,8 +207,12 @@ export class Worker {
 
   private receive(message: FromWorker | typeof KNOCK): void {
     const { feed } = this.supervisor
-    if (message === KNOCK) return feed!.look()
-    this.scheduler.loop.step(() => (feed ? feed.exclusively(() => this.desk!.deliver(message)) : this.handle(message)))
+    const loop = this.scheduler.loop
+    if (message === KNOCK) return feed!.lookout.look()
+    if (feed === undefined) return loop.step(() => this.handle(message))
+    feed.lookout.heard()
+    loop.step(() => feed.exclusively(() => this.desk!.deliver(message)))
+    if (this.state === "serving") feed.lookout.lookSoon()
   }
 
   private greet(hello: FromWorker & { _tag: "Hello" }): void {
