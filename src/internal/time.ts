@@ -3,14 +3,13 @@ import * as Context from "effect/Context"
 
 export const realClock: Clock.Clock = Context.get(Context.empty(), Clock.Clock)
 
-const millisOf = (clock: Clock.Clock) => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
-
 /** Reads a clock's monotonic time in milliseconds. The real clock's is the same on every thread of a process. */
 export const timeReader = (clock: Clock.Clock): (() => number) => {
-  if (clock !== realClock) return () => millisOf(clock)
-  // The same time by a quicker way, with no bigint. The first call loads a module, so it cannot set the origin.
-  const timing = performance
-  timing.now()
-  const origin = millisOf(clock) - timing.now()
-  return () => origin + timing.now()
+  const hrtime = globalThis.process?.hrtime
+  if (clock !== realClock || hrtime === undefined) return () => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
+  // The same time, without the cost of a bigint.
+  return () => {
+    const time = hrtime()
+    return time[0] * 1e3 + time[1] / 1e6
+  }
 }

@@ -8,6 +8,7 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type * as Layer from "effect/Layer"
 import * as References from "effect/References"
+import { loadDrain } from "#drain"
 import { WorkerStartFailed } from "../../Errors.ts"
 import type * as TaskGroup from "../../TaskGroup.ts"
 import { Codec, forTransport, taskCodec } from "../wire/codec.ts"
@@ -76,10 +77,10 @@ export class Session {
 
     const serve = Effect.gen({ self: this }, function* () {
       const data = new Codec(group.name, "payload", forTransport(group.data)).decode(init.data)
-      const streams = tasks.some(({ stream }) => stream) ? yield* Effect.promise(() => import("./drain.ts")) : undefined
+      const drain = tasks.some(({ stream }) => stream) ? yield* Effect.promise(loadDrain) : undefined
       const built = yield* buildHandlers(group, layer, data)
       const codecs = tasks.map((task) => taskCodec(task))
-      const runner = (this.runner = new Runner(init, uplink, codecs, ambient, built, streams?.drain))
+      const runner = (this.runner = new Runner(init, uplink, codecs, ambient, built, drain))
       uplink.serve(runner)
       yield* Effect.callback<void>((resume) => {
         this.close = () => resume(Effect.void)
