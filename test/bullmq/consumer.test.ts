@@ -130,6 +130,17 @@ describeWithRedis("a consumer", () => {
     expect(yield* pool.run(Double, 2, { id: "done" })).toBe(4)
   })
 
+  test("drops the copy of an old result that is among the queue's events", function* () {
+    const cluster = newCluster()
+    yield* cluster.consumer({ keepResults: 200 })
+    const [pool, redis] = [yield* cluster.submitter(), yield* cluster.client]
+    const events = Effect.promise(() => redis.xrange(`${cluster.place.prefix}:Common:events`, "-", "+"))
+    const hasResult = (entries) => entries.some(([, fields]) => fields.join().includes('"success":246'))
+    yield* pool.run(Double, 123)
+    expect(hasResult(yield* events)).toBe(true)
+    yield* eventually(events, (entries) => !hasResult(entries))
+  })
+
   test("refuses a pool that would send its jobs back to Redis", function* () {
     const { place } = newCluster()
     const layer = Layer.provide(BullWorker.layer(Common, place), BullPool.layer(Common, place))

@@ -28,11 +28,14 @@ describeWithRedis("a job's own id", () => {
   test("keeps the first submission's options", function* () {
     const cluster = newCluster()
     const pool = yield* cluster.submitter()
-    const first = yield* Effect.tap(pool.submit(Double, 1, { id: "a" }), () => Effect.sleep(5))
-    yield* pool.submit(Double, 1, { id: "a", deadline: 1 })
+    // Many pairs at once, so that some fall within one millisecond.
+    const pairs = Array.from({ length: 20 }, (_, n) => [{ id: `${n}` }, { id: `${n}`, deadline: 1 }]).flat()
+    const jobs = yield* Effect.forEach(pairs, (options) => pool.submit(Double, 1, options), {
+      concurrency: "unbounded"
+    })
     expect(yield* Effect.flip(pool.run(Double, 1, { deadline: 20 }))).toMatchObject({ _tag: "JobTimeout" })
     yield* cluster.consumer()
-    expect(yield* first.join).toBe(2)
+    expect(yield* Effect.forEach(jobs, (job) => job.join)).toEqual(pairs.map(() => 2))
   })
 
   test("can be any string, and so can a key", function* () {

@@ -39,6 +39,9 @@ const ENROLMENT_MILLIS = 10 * TEND_MILLIS
 const CLEAN_MILLIS = 10_000
 const CLEAN_LIMIT = 5000
 
+/** However short `keepResults` is, a busy submitter has this long to hear of a result. */
+const MIN_EVENT_MILLIS = 2000
+
 const settingsOf = (given: check.Fields): Settings => ({
   lockDuration: check.optional("lockDuration", given.lockDuration, timerMillis) ?? 30_000,
   stalledInterval: check.optional("stalledInterval", given.stalledInterval, timerMillis) ?? 10_000,
@@ -110,9 +113,16 @@ class Consumer {
   })
 
   /** BullMQ drops old results only as it records new ones. */
-  readonly clean: Effect.Effect<unknown, BackendError> = Effect.forEach(["completed", "failed"] as const, (state) => {
+  readonly clean: Effect.Effect<unknown, BackendError> = Effect.suspend(() => {
     const { store } = this.host
-    return store.call(() => store.queue.clean(this.settings.keepResults, CLEAN_LIMIT, state))
+    const { keepResults } = this.settings
+    return store.call(() =>
+      Promise.all([
+        store.queue.clean(keepResults, CLEAN_LIMIT, "completed"),
+        store.queue.clean(keepResults, CLEAN_LIMIT, "failed"),
+        store.trimEvents(Math.max(keepResults, MIN_EVENT_MILLIS))
+      ])
+    )
   })
 
   /** Asks Redis whether each running job may carry on. BullMQ stops no job whose lock is lost. */
@@ -194,6 +204,10 @@ const start = (group: TaskGroup.Any, pool: LocalPool, options: unknown) =>
     const store = yield* openStore(link, group.name)
     const subscriber = yield* link.connect({ enableOfflineQueue: true, maxRetriesPerRequest: null })
     const connection = yield* link.connect({ enableOfflineQueue: true, maxRetriesPerRequest: null })
+    // After a failover, these would stay with the old server for as long as it does not hang up.
+    store.onDisconnect(() => {
+      for (const client of [subscriber, connection]) if (client.status === "ready") client.disconnect(true)
+    })
     const codecs = new Map(group.tasks.map((task) => [task.name, jsonCodec(task)]))
     const host = { group: group.name, store, codecs, context: yield* Effect.context<never>(), submit: pool.submit }
     const consumer = yield* Effect.acquireRelease(

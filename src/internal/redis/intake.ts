@@ -10,6 +10,8 @@ export class Intake extends Worker {
   /** Called when it has used up a wake-up that another consumer needs. */
   afterDeclining: () => Promise<unknown> | undefined = () => undefined
   private held = 0
+  /** The latest stay of each job. A job may be taken again before its earlier stay is over. */
+  private readonly latest = new Map<string, Job>()
   private readonly onIdle: Array<() => void> = []
 
   /** Resolves once a paused intake has no job, and none on its way. */
@@ -34,10 +36,16 @@ export class Intake extends Worker {
   }
 
   override async processJob(job: Job, token: string, fetchNext?: () => boolean): Promise<void | Job> {
+    const id = job.id!
     this.held++
+    this.latest.set(id, job)
     try {
       return await super.processJob(job, token, fetchNext)
     } finally {
+      const latest = this.latest.get(id)
+      if (latest === job) this.latest.delete(id)
+      // BullMQ renews locks by job id, so the end of this stay has stopped the renewal of the later one's.
+      else if (latest !== undefined) this.lockManager.trackJob(id, latest.token!, latest.processedOn!)
       this.releaseAfter(this.afterJob(job))
     }
   }

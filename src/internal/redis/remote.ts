@@ -5,7 +5,6 @@ import type { Timer } from "../scheduling/loop.ts"
 import { type AnyExit, Attempt, type Stop, type Tally, type Ticket } from "../scheduling/ticket.ts"
 import { loadExit } from "./exits.ts"
 import { parseReport, type Report } from "./format.ts"
-import { redisId } from "./names.ts"
 import { codecOf } from "./orders.ts"
 import type { Reach, Sighting } from "./store.ts"
 
@@ -52,10 +51,10 @@ export class Remote {
   onStored: ((stored: boolean) => void) | undefined = undefined
   private readonly follower: Follower
 
-  constructor(ticket: Ticket, follower: Follower, timestamp: number) {
+  constructor(ticket: Ticket, follower: Follower, id: string, timestamp: number) {
     this.timestamp = timestamp
     this.ticket = ticket
-    this.id = redisId(ticket.publicId)
+    this.id = id
     this.follower = follower
   }
 

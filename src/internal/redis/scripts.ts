@@ -81,33 +81,38 @@ return page[1]
 `
 
 /**
- * `id, failedReason, reach, timestamp`. Fails a job that no consumer holds. For one that is held, `reach` says
+ * `...[id, failedReason, reach, timestamp]`. Fails each job that no consumer holds. For one that is held, `reach` says
  * what to do: "queued" nothing, "unstarted" let this attempt be the last, "running" also have its consumer stop it.
  * BullMQ fails a job that has `defa` when it is next taken, so the request survives the consumer's crash.
  * "queued" is for a deadline, and spares a job with another timestamp, as a duplicate's options do not count.
+ * Its first write is always a deletion: a Redis that is out of memory refuses a script that begins with any other.
  */
 const end = `
-local id, reason, reach = ARGV[3], ARGV[4], ARGV[5]
-local key = bull .. id
-local job = call("HMGET", key, "name", "finishedOn", "workpool.line", "timestamp")
-if not job[1] or job[2] or reach == "queued" and job[4] ~= ARGV[6] then return end
-if call("EXISTS", key .. ":lock") == 1 then
-  if reach ~= "queued" then call("HSET", key, "defa", reason) end
-  if reach == "running" then
-    call("HSET", key, "workpool.stop", 1)
-    call("PUBLISH", ours .. "stop", id)
+local function finish(id, reason, reach, timestamp)
+  local key = bull .. id
+  local job = call("HMGET", key, "name", "finishedOn", "workpool.line", "timestamp")
+  if not job[1] or job[2] or reach == "queued" and job[4] ~= timestamp then return end
+  if call("EXISTS", key .. ":lock") == 1 then
+    if reach == "queued" then return end
+    call("HDEL", key, "defa")
+    call("HSET", key, "defa", reason)
+    if reach == "running" then
+      call("HSET", key, "workpool.stop", 1)
+      call("PUBLISH", ours .. "stop", id)
+    end
+    return
   end
-  return
+  local found = call("ZREM", bull .. "prioritized", id) + call("ZREM", bull .. "delayed", id)
+    + call("ZREM", bull .. "waiting-children", id)
+  if found == 0 and call("LREM", bull .. "wait", 1, id) == 0 then call("LREM", bull .. "active", 1, id) end
+  local time = now()
+  call("ZADD", bull .. "failed", time, id)
+  call("HSET", key, "failedReason", reason, "finishedOn", time)
+  call("HDEL", key, "defa", "workpool.stop")
+  emit("failed", id, "failedReason", reason)
+  if job[3] then advance(job[3]) end
 end
-local found = call("ZREM", bull .. "prioritized", id) + call("ZREM", bull .. "delayed", id)
-  + call("ZREM", bull .. "waiting-children", id)
-if found == 0 and call("LREM", bull .. "wait", 1, id) == 0 then call("LREM", bull .. "active", 1, id) end
-local time = now()
-call("ZADD", bull .. "failed", time, id)
-call("HSET", key, "failedReason", reason, "finishedOn", time)
-call("HDEL", key, "defa", "workpool.stop")
-emit("failed", id, "failedReason", reason)
-if job[3] then advance(job[3]) end
+for at = 3, #ARGV, 4 do finish(unpack(ARGV, at, at + 3)) end
 `
 
 /** `...ids`. Gives `[state, task, attempts, text]` for each. */

@@ -64,6 +64,11 @@ export class Store {
     return this.link.call(this.client, send, patience)
   }
 
+  /** Its connection is the one that notices a server that has gone silent, or has become a replica. */
+  onDisconnect(listener: () => void): void {
+    this.client.on("close", listener)
+  }
+
   /** The time on Redis's clock, so that machines whose clocks differ agree on a deadline. */
   now(): number {
     return Math.round(performance.now() + this.clockOffset)
@@ -91,16 +96,15 @@ export class Store {
     return this.run("add", args)
   }
 
-  /** One transaction, so that no consumer takes a job that is about to be ended. */
-  async end(endings: ReadonlyArray<Ending>): Promise<void> {
-    const transaction = (await this.queue.getBackend().client).multi()
-    for (const { failedReason, id, reach, timestamp } of endings) {
-      transaction.runCommand(command("end"), [...this.prefixes, id, failedReason, reach, timestamp])
-    }
-    const replies = await transaction.exec().catch((error: Error & { previousErrors?: Array<Error> }) => {
-      throw error.previousErrors?.[0] ?? error
-    })
-    for (const [error] of replies ?? []) if (error) throw error
+  /** One script, so that no consumer takes a job that is about to be ended. */
+  end(endings: ReadonlyArray<Ending>): Promise<unknown> {
+    const args = endings.flatMap(({ failedReason, id, reach, timestamp }) => [id, failedReason, reach, timestamp])
+    return this.run("end", args)
+  }
+
+  /** Drops the events, and the results in them, that are older than `age`. BullMQ drops them only by their number. */
+  trimEvents(age: number): Promise<unknown> {
+    return this.client.xtrim(this.queue.toKey("events"), "MINID", Math.max(0, Math.floor(this.now() - age)))
   }
 
   look(ids: ReadonlyArray<string>): Promise<Array<Sighting>> {

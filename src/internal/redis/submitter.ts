@@ -15,7 +15,7 @@ import type { AnyExit, Stop, Ticket } from "../scheduling/ticket.ts"
 import { Waitlist } from "../scheduling/waitlist.ts"
 import { inRealTime } from "./link.ts"
 import type { Listen } from "./listener.ts"
-import { redisPriority } from "./names.ts"
+import { redisId, redisPriority } from "./names.ts"
 import { checkStorable, orderOf } from "./orders.ts"
 import { type Errand, Outbox } from "./outbox.ts"
 import { type Follower, Remote } from "./remote.ts"
@@ -187,7 +187,8 @@ export class Submitter implements Engine, Follower {
       ledger.reject(ticket, ledger.stops.closed.exit, true)
       return undefined
     }
-    const remote = new Remote(ticket, this, this.store.now())
+    const id = redisId(ticket.publicId)
+    const remote = new Remote(ticket, this, id, this.tracker.timestampFor(id))
     ticket.queueTime = this.loop.now()
     this.tracker.add(remote)
     ledger.accept(ticket)

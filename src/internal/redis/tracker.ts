@@ -35,6 +35,11 @@ export class Tracker {
     this.byTicket.set(remote.ticket, remote)
   }
 
+  /** A time of submission that no other with this id has here, as that is how a duplicate is told from the first. */
+  timestampFor(id: string): number {
+    return Math.max(this.store.now(), (this.byId.get(id)?.at(-1)?.timestamp ?? 0) + 1)
+  }
+
   remove(remote: Remote): void {
     const others = (this.byId.get(remote.id) ?? none).filter((other) => other !== remote)
     if (others.length === 0) this.byId.delete(remote.id)

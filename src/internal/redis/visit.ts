@@ -156,7 +156,8 @@ export class Visit {
     // Another consumer has the job, or soon will. This error has BullMQ leave it alone.
     if (recall === "lost") throw new WaitingError()
     if (exit._tag === "Success") return this.finish(codec, exit)
-    const error = firstError(exit)
+    // The local pool's errors are failures. A defect is the handler's, even if it is some other pool's error.
+    const error = exit.cause.reasons.find(Cause.isFailReason)?.error
     if (error instanceof PoolClosed) this.host.poolClosed()
     if (typeof recall === "object") return this.finish(codec, stopped(codec, recall.failedReason, exit.cause))
     if (error instanceof PoolClosed || (recall === "leaving" && error instanceof JobCancelled)) return this.giveBack(0)

@@ -1,0 +1,81 @@
+import { expect } from "@effect/vitest"
+import { Effect, Schema } from "effect"
+import { JobCancelled, PoolClosed, QueueFull, Task, TaskGroup } from "effect-workpool"
+import { Act, Double } from "../fixtures/staged.js"
+import { captureLogs } from "../support/logs.ts"
+import { makeStage } from "../support/stage.ts"
+import { clusterOn, describeWithRedis, eventually, ownRedis, problemOf, sharedRedis, test } from "./cluster.ts"
+import { relayTo } from "./relay.ts"
+
+describeWithRedis("no job is stranded", () => {
+  const newCluster = sharedRedis()
+
+  test("by a handler that dies of another pool's PoolClosed or QueueFull: it fails, once", function* () {
+    const defects = [new PoolClosed(), new QueueFull({ capacity: 1 })]
+    const Nested = Task.make("Nested", { payload: Schema.Number })
+    const group = TaskGroup.make("Nesting", [Nested])
+    const runs = []
+    const handlers = group.toLayer({
+      Nested: (n) => Effect.suspend(() => (runs.push(n), Effect.die(defects[n])))
+    })
+    const cluster = newCluster()
+    yield* cluster.consumer({ group, handlers })
+    const pool = yield* cluster.submitter({}, group)
+    for (const [n, { _tag }] of defects.entries()) expect(yield* problemOf(pool.run(Nested, n))).toMatchObject({ _tag })
+    expect(runs).toEqual([0, 1])
+  })
+
+  test("by a consumer that takes it again while its earlier attempt stops: the new lock is renewed", function* () {
+    const stage = yield* makeStage
+    const cluster = newCluster()
+    for (const nth of [2, 3]) yield* Effect.forkScoped(stage.letStop("a", nth))
+    const consumer = cluster.consumer({ size: 2, lockDuration: "2 seconds", stalledInterval: 100 })
+    const { pool: local } = yield* Effect.provide(consumer, captureLogs().layer)
+    const [pool, redis] = [yield* cluster.submitter(), yield* cluster.client]
+    const job = yield* pool.submit(Act, stage.job("a", { slowToStop: true }), { id: "a" })
+    const lock = `${cluster.place.prefix}:Common:job-a:lock`
+    yield* stage.started("a")
+    expect(yield* Effect.promise(() => redis.del(lock))).toBe(1)
+    yield* stage.started("a", 2)
+    yield* stage.letStop("a")
+    yield* eventually(local.stats, ({ cancelled }) => cancelled === 1)
+    const expiry = Effect.promise(() => redis.pexpiretime(lock))
+    const first = yield* expiry
+    const next = yield* eventually(expiry, (time) => time !== first)
+    yield* stage.cue("a", "succeed", 2)
+    expect(next).toBeGreaterThan(first)
+    expect(yield* job.join).toBe("a")
+  })
+
+  for (const [fate, leaveBehind] of [
+    ["has gone silent", (old) => old.signal("SIGSTOP")],
+    ["has become a replica", (_, redis, next) => redis.replicaof(next.host, next.port)]
+  ]) {
+    test(`by a failover, where the old server ${fate} and closes no connection`, function* () {
+      const [old, next] = [yield* ownRedis(), yield* ownRedis()]
+      const relay = yield* relayTo(old.connection)
+      const cluster = clusterOn(relay.connection)
+      yield* Effect.provide(cluster.consumer({ unreachableAfter: "1.5 seconds" }), captureLogs().layer)
+      yield* Effect.scoped(Effect.flatMap(cluster.submitter(), (pool) => pool.run(Double, 1)))
+      const redis = yield* clusterOn(old.connection).client
+      relay.moveTo(next.connection)
+      yield* Effect.promise(async () => leaveBehind(old, redis, next.connection))
+      expect(yield* (yield* cluster.submitter()).run(Double, 2)).toBe(4)
+    })
+  }
+
+  test("by a Redis that is out of memory: a queued and a running one can still be cancelled", function* () {
+    const stage = yield* makeStage
+    const cluster = clusterOn((yield* ownRedis()).connection)
+    yield* Effect.provide(cluster.consumer(), captureLogs().layer)
+    const [pool, redis] = [yield* cluster.submitter(), yield* cluster.client]
+    const [running, queued] = [yield* pool.submit(Act, stage.job("a")), yield* pool.submit(Act, stage.job("b"))]
+    yield* stage.started("a")
+    yield* Effect.promise(() => redis.config("SET", "maxmemory", "1"))
+    for (const job of [queued, running]) {
+      yield* job.cancel
+      expect(yield* Effect.flip(job.join)).toBeInstanceOf(JobCancelled)
+    }
+    expect(stage.starts()).toEqual(["a"])
+  })
+})
