@@ -47,6 +47,8 @@ export class Link {
         enableOfflineQueue: false,
         maxRetriesPerRequest: 0,
         disconnectTimeout: 0,
+        // BullMQ makes its blocking connection from these options, and would leave it on a server that is now a replica.
+        reconnectOnError: (error) => error.message.includes("READONLY"),
         retryStrategy: (tries) => Math.min(tries * RETRY_MILLIS, 500),
         ...(options ?? { socketTimeout: this.settings.patience + BLOCK_MILLIS })
       })
