@@ -2,8 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Job from "../../Job.ts"
 import * as check from "../options/check.ts"
-import { Receipt } from "../scheduling/receipt.ts"
-import type { Ticket } from "../scheduling/ticket.ts"
+import { fromMicros, type Ticket, toMicros } from "../scheduling/ticket.ts"
 import { Waitlist } from "../scheduling/waitlist.ts"
 
 /** Waits for a job without taking its failure or lending to it. */
@@ -39,11 +38,24 @@ const whenSettled = <A, E>(ticket: Ticket, read: (ticket: Ticket) => Effect.Effe
   })
 
 const exitOf = (ticket: Ticket) => ticket.exit
-const outcomeOf = (job: Ticket | Receipt) => Exit.succeed(job.outcome())
+const outcomeOf = (ticket: Ticket) => Exit.succeed(ticket.outcome())
 
-/** The public face of a ticket. Its members are made on demand, as most are never used. */
+/**
+ * The public face of a ticket. Its members are made on demand, as most are never used.
+ *
+ * Once the job has succeeded it keeps the outcome's parts and lets the ticket go. Handles are often held by
+ * the hundred thousand, and the collector then has one small object to move for each, and not five.
+ */
 export class JobHandle implements Job.Job<unknown, unknown> {
-  #job: Ticket | Receipt
+  /** The ticket, until `#attempts` is set. From then on, the job's result. */
+  #job: unknown
+  #attempts = -1
+  #id: string | number = 0
+  #name: string | undefined = undefined
+  #key: Job.Key | undefined = undefined
+  #workerId: number | undefined = undefined
+  #queueMicros = 0
+  #runMicros = 0
 
   constructor(ticket: Ticket) {
     this.#job = ticket
@@ -52,45 +64,64 @@ export class JobHandle implements Job.Job<unknown, unknown> {
   }
 
   succeeded(): void {
-    this.#job = new Receipt(this.#job as Ticket)
+    const { attempt, exit, extras, id, key, name, queueTime } = this.#job as Ticket
+    this.#job = (exit as Exit.Success<unknown>).value
+    this.#attempts = attempt?.number ?? 0
+    this.#id = extras?.id ?? id
+    this.#name = name
+    this.#key = key
+    this.#workerId = attempt?.workerId
+    this.#queueMicros = toMicros(queueTime)
+    this.#runMicros = toMicros(attempt?.runTime ?? 0)
+  }
+
+  private get ticket(): Ticket | undefined {
+    return this.#attempts < 0 ? (this.#job as Ticket) : undefined
   }
 
   get id(): string {
-    return this.#job.publicId
+    return this.ticket?.publicId ?? String(this.#id)
   }
 
   get name(): string | undefined {
-    return this.#job.name
+    return this.ticket?.name ?? this.#name
   }
 
   get join(): Effect.Effect<unknown, unknown> {
-    const job = this.#job
-    return job instanceof Receipt ? job.exit : whenSettled(job, exitOf)
+    const ticket = this.ticket
+    return ticket === undefined ? Exit.succeed(this.#job) : whenSettled(ticket, exitOf)
   }
 
   get await(): Effect.Effect<Job.Outcome> {
-    const job = this.#job
-    return job instanceof Receipt ? outcomeOf(job) : whenSettled(job, outcomeOf)
+    const ticket = this.ticket
+    if (ticket !== undefined) return whenSettled(ticket, outcomeOf)
+    return Exit.succeed({
+      id: this.id,
+      name: this.#name,
+      key: this.#key,
+      workerId: this.#workerId,
+      attempts: this.#attempts,
+      queuedFor: fromMicros(this.#queueMicros),
+      ranFor: fromMicros(this.#runMicros),
+      exit: Exit.succeed(this.#job)
+    })
   }
 
   get poll(): Effect.Effect<Job.Outcome | undefined> {
-    const job = this.#job
-    return job instanceof Receipt
-      ? outcomeOf(job)
-      : Effect.sync(() => (job.isSettled ? taken(job).outcome() : undefined))
+    return Effect.suspend(() => (this.ticket?.isSettled === false ? Effect.undefined : this.await))
   }
 
   get cancel(): Effect.Effect<void> {
-    const job = this.#job
-    return job instanceof Receipt ? Effect.void : cancel(job)
+    const ticket = this.ticket
+    return ticket === undefined ? Effect.void : cancel(ticket)
   }
 
   get setPriority(): (priority: number) => Effect.Effect<void> {
     return (priority) =>
       Effect.sync(() => {
-        const job = this.#job
+        const ticket = this.ticket
         const checked = check.number("priority", priority)
-        if (!(job instanceof Receipt)) job.spec.engine.loop.step(() => job.spec.engine.setPriority(job, checked))
+        ticket?.spec.engine.loop.step(() => ticket.spec.engine.setPriority(ticket, checked))
       })
   }
 }

@@ -67,16 +67,16 @@ export class Crew {
   }
 
   seat(attempt: Attempt, slot: Slot): void {
-    slot.seats.push(attempt)
-    slot.running++
+    slot.seats[slot.running++] = attempt
     this.busy++
     slot.primed = this.scheduler.settings.whenReady === undefined
   }
 
   unseat(attempt: Attempt, slot: Slot, at: number): void {
-    const last = slot.seats.pop()!
-    if (last !== attempt) slot.seats[slot.seats.indexOf(attempt)] = last
-    slot.running--
+    const { seats } = slot
+    const last = seats[--slot.running]
+    if (last !== attempt) seats[seats.indexOf(attempt)] = last
+    seats[slot.running] = undefined
     this.busy--
     if (slot.state === "ready") this.rest(slot, at)
   }

@@ -182,7 +182,7 @@ export class Lending {
   }
 
   /** Takes a stopped attempt out of its chain. Returns whether others still hold the seat. */
-  leave(attempt: Attempt, loan: Loan, seats: Array<Attempt>): boolean {
+  leave(attempt: Attempt, loan: Loan, seats: Array<Attempt | undefined>): boolean {
     while (loan.first !== undefined) this.endWait(loan.first)
     const { borrower, lender } = loan
     attempt.loan = undefined

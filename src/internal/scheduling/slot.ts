@@ -10,8 +10,8 @@ export class Slot extends Gate {
   state: "cold" | "starting" | "ready" | "leaving" | "stopping" = "cold"
   /** Whatever the backend's `open` made. */
   worker: unknown = undefined
-  /** One attempt for each place in use. Jobs that borrow a place are behind it, in its `loan`. */
-  readonly seats: Array<Attempt> = []
+  /** The first `running` are the attempts that hold its places. Jobs that borrow a place are behind it, in its `loan`. */
+  readonly seats: Array<Attempt | undefined> = [undefined]
   succeeded = 0
   failed = 0
   /** Ends the worker's life. */

@@ -3,6 +3,7 @@
  * jobs share is in a `Spec`, and what few of them need is in `Extras`.
  */
 import type * as Context from "effect/Context"
+import * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Tracer from "effect/Tracer"
@@ -13,12 +14,15 @@ import type { Engine } from "./engine.ts"
 import type { Gate } from "./gate.ts"
 import type { Loan, Wait } from "./lending.ts"
 import type { Timer } from "./loop.ts"
-import { Receipt } from "./receipt.ts"
 import type { Retrier, RetryPolicy } from "./retry.ts"
 import type { Slot } from "./slot.ts"
 import type { Waitlist } from "./waitlist.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
+
+/** Outcomes count whole microseconds, which V8 stores without a box. */
+export const toMicros = (millis: number): number => Math.round(1000 * millis)
+export const fromMicros = (micros: number): Duration.Duration => Duration.millis(micros / 1000)
 
 /** How a job that was accepted is counted once it has settled. */
 export type Tally = "succeeded" | "failed" | "cancelled"
@@ -191,7 +195,17 @@ export class Ticket {
   }
 
   outcome(): Job.Outcome {
-    return new Receipt(this).outcome()
+    const attempt = this.attempt
+    return {
+      id: this.publicId,
+      name: this.name,
+      key: this.key,
+      workerId: attempt?.workerId,
+      attempts: attempt?.number ?? 0,
+      queuedFor: fromMicros(toMicros(this.queueTime)),
+      ranFor: fromMicros(toMicros(attempt?.runTime ?? 0)),
+      exit: this.exit
+    }
   }
 }
 

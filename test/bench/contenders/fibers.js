@@ -14,7 +14,7 @@ export default {
   submit: withPool((pool, items) =>
     Effect.flatMap(
       Effect.forEach(items, (item) => pool.submit(job(item))),
-      (jobs) => Effect.forEach(jobs, (each) => each.join)
+      (jobs) => Effect.forEach(jobs, (each) => each.join, { concurrency: "unbounded" })
     )
   ),
   map: withPool((pool, items) => pool.map(items, job)),
