@@ -11,6 +11,7 @@ import * as References from "effect/References"
 import { loadDrain } from "#drain"
 import { WorkerStartFailed } from "../../Errors.ts"
 import type * as TaskGroup from "../../TaskGroup.ts"
+import { hastenCollection } from "../wire/ballast.ts"
 import { Codec, forTransport, taskCodec } from "../wire/codec.ts"
 import { type Init, type Link, logLevels, type Order, type ToWorker } from "../wire/protocol.ts"
 import { encodeThrown } from "../wire/thrown.ts"
@@ -46,6 +47,7 @@ export class Session {
   private receive(message: ToWorker): void {
     switch (message._tag) {
       case "Run":
+        hastenCollection(message.copied)
         return this.run(message)
       case "Stop":
         if (this.announcing.has(message.ref)) this.announcing.set(message.ref, true)

@@ -8,6 +8,7 @@ import type { Slot } from "../scheduling/slot.ts"
 import { failure } from "../scheduling/stops.ts"
 import type { AnyExit, Attempt, Ticket } from "../scheduling/ticket.ts"
 import { Waitlist } from "../scheduling/waitlist.ts"
+import { hastenCollection } from "../wire/ballast.ts"
 import { decodeExit, decodeSuccess } from "../wire/exit.ts"
 import { nextCount, NO_JOB, SEQUENCE_MASK } from "../wire/memory.ts"
 import { Parcel } from "../wire/parcel.ts"
@@ -175,6 +176,7 @@ export class Worker {
   handle(message: FromWorker): void {
     switch (message._tag) {
       case "Done": {
+        hastenCollection(message.copied)
         const attempt = this.attemptOf(message.ref, message.startedAt)!
         if (message.ref >= 0) this.supervisor.feed!.measured(this.scheduler.loop.now() - message.startedAt)
         this.finish(attempt, decodeExit(workOf(attempt.ticket), message.exit, decodeThrown))

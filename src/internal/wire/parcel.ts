@@ -1,16 +1,19 @@
 /**
  * Gets an encoded value ready for `postMessage`.
  *
- * A clone copies binary data twice, and copies the whole buffer behind a view. So a view's own bytes are
- * copied once here, and the copy is transferred. A buffer that the schema marks is transferred as it is,
+ * A clone copies binary data twice, and copies the whole buffer behind a view. So the bytes of a partial
+ * or a large view are copied once here, and the copy is transferred. A buffer that the schema marks is transferred as it is,
  * but only if the view covers all of it: the rest of a buffer may be someone else's.
  */
 import { CodecError } from "../../Errors.ts"
 import type { Codec } from "./codec.ts"
 import { describeThrown } from "./thrown.ts"
 
-/** Below this, a clone's second copy costs less than a transfer. */
-const WORTH_TRANSFER = 4096
+/**
+ * Below this, a clone's second copy costs less than memory that one thread allocates and another frees, which
+ * the allocator returns to the system and must fault in again.
+ */
+const WORTH_TRANSFER = 16 << 20
 /** A clone can write about twice the depth that it can read back, which is some 1,600 levels on an empty stack. */
 const SAFE_DEPTH = 400
 const MAX_PATH = 100
@@ -49,6 +52,7 @@ export class Parcel {
   /** Deep parts, deepest first. Written ahead of the value, which then only refers to them, they keep a clone shallow. */
   private readonly anchors: Array<unknown> = []
   private cyclic = false
+  private copied = 0
 
   /** With `copies` off it only checks, for a transport that has no transfer. */
   constructor(codec: Codec, marked: ReadonlyArray<object>, copies: boolean) {
@@ -67,7 +71,8 @@ export class Parcel {
     const { anchors, codec } = this
     const made = message(codec.opaque ? values.map((value) => this.wrap(value)) : values)
     try {
-      sender.send(anchors.length === 0 ? made : { anchors, ...made }, this.transfer)
+      const { copied } = this
+      sender.send(anchors.length === 0 && copied === 0 ? made : { anchors, copied, ...made }, this.transfer)
     } catch (thrown) {
       throw cloneError(codec, values.length === 1 ? values[0] : values.find((value) => !canClone(value)), thrown)
     }
@@ -138,6 +143,7 @@ export class Parcel {
     if (!this.copies) return value
     const whole = value.byteLength === buffer.byteLength
     if (whole && this.marked.has(buffer)) this.giveAway(buffer)
+    else this.copied += value.byteLength
     if (whole && (this.marked.has(buffer) || buffer.byteLength < WORTH_TRANSFER)) return value
 
     const copy = Buffer.allocUnsafeSlow(value.byteLength)

@@ -74,9 +74,14 @@ export interface Order {
   readonly payload: unknown
 }
 
+interface Parcelled {
+  /** How many bytes of binary data were copied for this message. */
+  readonly copied?: number
+}
+
 export type ToWorker =
   | Init
-  | ({ readonly _tag: "Run" } & Order)
+  | ({ readonly _tag: "Run" } & Order & Parcelled)
   | { readonly _tag: "Stop"; readonly ref: number }
   /** The reader of a stream has taken the last chunk. */
   | { readonly _tag: "More"; readonly ref: number }
@@ -129,7 +134,7 @@ export type FromWorker =
   /** From a process, which has no shared memory to say so in: it is about to begin the next job that was sent. */
   | { readonly _tag: "Begun" }
   | { readonly _tag: "Chunk"; readonly ref: number; readonly elements: ReadonlyArray<unknown> }
-  | { readonly _tag: "Done"; readonly ref: number; readonly exit: WireExit; readonly startedAt: number }
+  | ({ readonly _tag: "Done"; readonly ref: number; readonly exit: WireExit; readonly startedAt: number } & Parcelled)
   /** Its heap has passed `recycle.afterHeapBytes`. */
   | { readonly _tag: "Spent" }
   /** From a process: the uncaught error that it is about to die of. */
