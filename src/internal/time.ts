@@ -3,13 +3,18 @@ import * as Context from "effect/Context"
 
 export const realClock: Clock.Clock = Context.get(Context.empty(), Clock.Clock)
 
-/** Reads a clock's monotonic time in milliseconds. The real clock's is the same on every thread of a process. */
+/** Node's monotonic time in milliseconds, which is the same on every thread of a process. */
+export const processTime = (): number => {
+  const time = process.hrtime()
+  return time[0] * 1e3 + time[1] / 1e6
+}
+
+/** Reads a clock's monotonic time in milliseconds. Under Node, the real clock's agrees with `processTime`. */
 export const timeReader = (clock: Clock.Clock): (() => number) => {
-  const hrtime = globalThis.process?.hrtime
-  if (clock !== realClock || hrtime === undefined) return () => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
-  // The same time, without the cost of a bigint.
-  return () => {
-    const time = hrtime()
-    return time[0] * 1e3 + time[1] / 1e6
-  }
+  const read = () => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
+  if (clock !== realClock) return read
+  // The same time by a way that allocates nothing. It takes a millisecond to load, which a worker is spared.
+  const timing = performance
+  const origin = Math.min(...[1, 2, 3].map(() => -timing.now() + read()))
+  return () => origin + timing.now()
 }

@@ -39,7 +39,7 @@ const launchBest = async (row, contender, tries, machine) => {
   }
   const [best, ...others] = trials.toSorted((a, b) => b.figure - a.figure)
   await Promise.all(others.map(({ process }) => process.stop()))
-  if (tries.length === 1 && row.rounds === undefined) for (const _ of [1, 2]) await best.process.round()
+  if (tries.length === 1 && row.work !== "growth") for (const _ of [1, 2]) await best.process.round()
   return best.process
 }
 

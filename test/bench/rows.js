@@ -31,6 +31,8 @@ const cost = (section, id, title, work, unit, contenders, more) => ({
   lowerIsBetter: true,
   ...more
 })
+/** These rounds are short, and a major collection falls in some of them, so the median needs more. */
+const onFibers = (id, title, contenders) => ({ ...rate("Fibers", id, title, "onFibers", contenders), rounds: 21 })
 const tenfold = (kind, title) =>
   cost(
     "Growth",
@@ -74,16 +76,9 @@ export const rows = (bundle) => [
     settingsOf: "map",
     rounds: 5
   },
-  rate("Fibers", "submit", "`submit` all, then collect", "onFibers", [
-    ours({ via: "submit" }),
-    peer("p-limit"),
-    peer("fastq")
-  ]),
-  rate("Fibers", "fiber-map", "`map`", "onFibers", [ours({ via: "map" }), peer("Effect.forEach")]),
-  rate("Fibers", "fiber-run", "`run` from 100,000 fibers", "onFibers", [
-    ours({ via: "run" }),
-    peer("Semaphore.withPermit")
-  ]),
+  onFibers("submit", "`submit` all, then collect", [ours({ via: "submit" }), peer("p-limit"), peer("fastq")]),
+  onFibers("fiber-map", "`map`", [ours({ via: "map" }), peer("Effect.forEach")]),
+  onFibers("fiber-run", "`run` from 100,000 fibers", [ours({ via: "run" }), peer("Semaphore.withPermit")]),
   rate("Redis", "redis", "Tiny jobs, `map`", "onRedis", [ours(), peer("BullMQ")]),
   cost("Start-up", "bundled", "A bundled worker", "startUp", "ms", [ours({ entry: bundle }), peer("piscina")], {
     rounds: 21

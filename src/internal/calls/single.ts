@@ -109,9 +109,30 @@ export const submitTicket = (ticket: Ticket): Effect.Effect<Job.Job<unknown, unk
   return Effect.onInterrupt(sent, () => Effect.sync(() => engine.loop.step(withdraw)))
 }
 
-export const submit = (
-  base: Spec,
-  input: unknown,
-  options: unknown
-): Effect.Effect<Job.Job<unknown, unknown>, unknown> =>
-  Effect.withFiber((fiber) => submitTicket(ticketFor(base, fiber.context, input, options)))
+type Submitting = Effect.Effect<Job.Job<unknown, unknown>, unknown>
+
+/** An effect with fields, where a closure would take three objects. */
+class Submission {
+  readonly base: Spec
+  readonly input: unknown
+  readonly options: unknown
+
+  constructor(base: Spec, input: unknown, options: unknown) {
+    this.base = base
+    this.input = input
+    this.options = options
+  }
+}
+
+Object.setPrototypeOf(
+  Submission.prototype,
+  Effectable.Prototype<Submission & Submitting>({
+    label: "Pool.submit",
+    evaluate(fiber) {
+      return submitTicket(ticketFor(this.base, fiber.context, this.input, this.options))
+    }
+  })
+)
+
+export const submit = (base: Spec, input: unknown, options: unknown): Submitting =>
+  new Submission(base, input, options) as Submission & Submitting

@@ -64,7 +64,7 @@ export class FiberBackend implements Backend {
     const fiber = Effect.runForkWith(withFrame(worker.contextFor(ticket.context), attempt))(effect)
     attempt.handle = fiber
     this.scheduler.loop.forgetTime()
-    fiber.addObserver((exit) => this.finished(attempt, exit))
+    fiber.addObserver(this.finished.bind(this, attempt))
   }
 
   stop(attempt: Attempt): void {

@@ -1,5 +1,5 @@
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
-import { realClock, timeReader } from "../time.ts"
+import { processTime as now } from "../time.ts"
 import * as M from "../wire/memory.ts"
 import { Patience, WATCH_MILLIS } from "../wire/patience.ts"
 import { type FromWorker, type Init, KNOCK, type Labels, type ToWorker } from "../wire/protocol.ts"
@@ -8,8 +8,6 @@ import type { Uplink } from "./uplink.ts"
 
 /** How long a worker runs synchronous jobs before it lets its timers and messages in. */
 const SLICE_MILLIS = 2
-
-const now = timeReader(realClock)
 
 /** The worker's side of the shared memory: claims jobs from the board, and writes results to its desk. */
 export class ThreadUplink implements Uplink {

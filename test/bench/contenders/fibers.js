@@ -11,11 +11,12 @@ const withPool = (use) => (options) => (items) =>
   Effect.runPromise(Effect.scoped(Effect.flatMap(Pool.make(SIZE, options), (pool) => use(pool, items))))
 
 export default {
-  submit: withPool((pool, items) =>
-    Effect.flatMap(
-      Effect.forEach(items, (item) => pool.submit(job(item))),
-      (jobs) => Effect.forEach(jobs, (each) => each.join, { concurrency: "unbounded" })
-    )
+  submit: withPool(
+    Effect.fnUntraced(function* (pool, items) {
+      const jobs = []
+      for (const item of items) jobs.push(yield* pool.submit(job(item)))
+      return yield* Effect.forEach(jobs, (each) => each.join, { concurrency: "unbounded" })
+    })
   ),
   map: withPool((pool, items) => pool.map(items, job)),
   run: withPool((pool, items) => Effect.forEach(items, (item) => pool.run(job(item)), { concurrency: "unbounded" })),
