@@ -29,7 +29,7 @@ const stepsPerMilli = Math.round(
 const folder = mkdtempSync(join(tmpdir(), "bench-"))
 try {
   const bundle = join(folder, "worker.mjs")
-  const worker = fileURLToPath(new URL("./workers/ours.js", import.meta.url))
+  const worker = fileURLToPath(new URL("./workers/oursOneTask.js", import.meta.url))
   await build({ entryPoints: [worker], outfile: bundle, bundle: true, minify: true, platform: "node", format: "esm" })
 
   const all = rows(bundle)

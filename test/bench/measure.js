@@ -34,7 +34,8 @@ const launchBest = async (row, contender, tries, machine) => {
   for (const settings of tries) {
     const process = await launch(row, contender, settings, machine)
     if (row.rounds !== 1) await process.round()
-    const figure = tries.length === 1 ? 0 : Math.max(await process.round(), await process.round())
+    const score = async () => (row.lowerIsBetter ? -1 : 1) * (await process.round())
+    const figure = tries.length === 1 ? 0 : Math.max(await score(), await score())
     trials.push({ process, figure })
   }
   const [best, ...others] = trials.toSorted((a, b) => b.figure - a.figure)

@@ -45,9 +45,7 @@ const section = (name, rows) => {
 }
 
 const chosenSettings = (rows) => {
-  const tried = rows.filter(
-    (row) => row.settingsOf === undefined && row.contenders.some(({ tries }) => tries.length > 1)
-  )
+  const tried = rows.filter((row) => !row.lowerIsBetter && row.contenders.some(({ tries }) => tries.length > 1))
   const names = ["piscina", "tinypool", "poolifier"]
   const settingsOf = (row, name) =>
     show(row.results.find((result) => result.name === name).settings)

@@ -33,6 +33,15 @@ const cost = (section, id, title, work, unit, contenders, more) => ({
 })
 /** These rounds are short, and a major collection falls in some of them, so the median needs more. */
 const onFibers = (id, title, contenders) => ({ ...rate("Fibers", id, title, "onFibers", contenders), rounds: 21 })
+const startUp = (id, title, settings, rival) => {
+  const uncached = reference("ours without the compile cache", {
+    ...settings,
+    oneTask: true,
+    env: { NODE_DISABLE_COMPILE_CACHE: "1" }
+  })
+  const contenders = [ours({ ...settings, oneTask: true }), rival, { ...uncached, runs: OURS }]
+  return cost("Start-up", id, title, "startUp", "ms", contenders, { rounds: 21 })
+}
 const tenfold = (kind, title) =>
   cost(
     "Growth",
@@ -80,18 +89,13 @@ export const rows = (bundle) => [
   onFibers("fiber-map", "`map`", [ours({ via: "map" }), peer("Effect.forEach")]),
   onFibers("fiber-run", "`run` from 100,000 fibers", [ours({ via: "run" }), peer("Semaphore.withPermit")]),
   rate("Redis", "redis", "Tiny jobs, `map`", "onRedis", [ours(), peer("BullMQ")]),
-  cost("Start-up", "bundled", "A bundled worker", "startUp", "ms", [ours({ entry: bundle }), peer("piscina")], {
-    rounds: 21
-  }),
-  cost(
-    "Start-up",
-    "unbundled",
-    "An unbundled worker",
-    "startUp",
-    "ms",
-    [ours(), peer("bare worker with Effect and Schema")],
-    { rounds: 21 }
+  startUp(
+    "bundled",
+    "A bundled worker",
+    { entry: bundle },
+    peer("piscina", {}, { env: { NODE_COMPILE_CACHE: `${bundle}.cache` } })
   ),
+  startUp("unbundled", "An unbundled worker", {}, peer("bare worker with Effect and Schema")),
   cost(
     "Growth",
     "heap",

@@ -7,7 +7,7 @@ import type { Runner } from "./runner.ts"
 import type { Uplink } from "./uplink.ts"
 
 /** How long a worker runs synchronous jobs before it lets its timers and messages in. */
-const SLICE_MILLIS = 2
+const SLICE_MILLIS = 10
 
 /** The worker's side of the shared memory: claims jobs from the board, and writes results to its desk. */
 export class ThreadUplink implements Uplink {
@@ -29,6 +29,7 @@ export class ThreadUplink implements Uplink {
   private time = 0
   private working = false
   private scheduled = false
+  private knockOwed = false
 
   constructor(port: MessagePort, receive: (message: ToWorker) => void) {
     this.port = port
@@ -76,7 +77,9 @@ export class ThreadUplink implements Uplink {
     results.view.setFloat64(at + 16, (this.time = now()), true)
     Atomics.store(words, M.MODE, M.LOOKING)
     Atomics.store(words, M.WRITTEN, (this.written = (position + results.at - at) | 0))
-    this.knock()
+    // Within `work` the next claim is microseconds away, and one knock does for both.
+    if (this.working) this.knockOwed = true
+    else this.knock()
     return true
   }
 
@@ -98,6 +101,7 @@ export class ThreadUplink implements Uplink {
 
   private knock(): void {
     const words = this.board.words
+    this.knockOwed = false
     if (Atomics.load(words, M.ALERT) === 0 && Atomics.exchange(words, M.ALERT, 1) === 0) this.port.postMessage(KNOCK)
   }
 
@@ -128,6 +132,7 @@ export class ThreadUplink implements Uplink {
     do this.claim(runner)
     while (runner.idle && !runner.spent && this.time < until && this.peek() && this.taskAhead() === task)
     this.working = false
+    if (this.knockOwed) this.knock()
     if (runner.idle) this.workSoon()
   }
 

@@ -5,11 +5,12 @@ import type { Death, Launcher } from "./launcher.ts"
 /**
  * Runs before the entry file, as a script or as a module, whichever the parent's flags make it. It registers
  * tsx itself because `--import` does not reach a thread on Node 20. Exit code 13 is what a process gives
- * when its entry waits for ever.
+ * when its entry waits for ever. Most of a start is compiling Effect, so it turns on Node's cache of that.
  */
 const bootstrap = `{
   const { workerData: { port, entry } } = process.getBuiltinModule("node:worker_threads")
   globalThis[Symbol.for("${LINK}")] = { _tag: "Thread", port }
+  if (!process.env.NODE_V8_COVERAGE) process.getBuiltinModule("node:module").enableCompileCache?.()
   const load = async () => {
     if (entry.tsx) for (const api of [entry.tsx.cjs, entry.tsx.esm]) (await import(api)).register()
     process.exitCode = 13

@@ -5,11 +5,14 @@ import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
-import * as Transferable from "effect/workers/Transferable"
+import type * as Transferable from "effect/workers/Transferable"
 import { CodecError } from "../../Errors.ts"
 import type * as Task from "../../Task.ts"
 import { describeThrown } from "./thrown.ts"
 import { survey, transportAst, withoutEnvelopes } from "./transportSchema.ts"
+
+/** By its key alone, which the type checks: a worker that transfers nothing need not load the module. */
+const COLLECTOR: (typeof Transferable.Collector)["key"] = "effect/workers/Transferable/Collector"
 
 type Parsed = Effect.Effect<unknown, SchemaIssue.Issue>
 
@@ -64,10 +67,11 @@ export class Codec {
   }
 
   private run(parsed: Parsed, marked: Array<object> | undefined): Exit.Exit<unknown, SchemaIssue.Issue> {
-    const collector = Transferable.makeCollectorUnsafe()
-    const exit = Effect.runSyncExitWith(Context.make(Transferable.Collector, collector))(parsed)
-    for (const each of collector.readUnsafe()) marked?.push(each)
-    return exit
+    const addAllUnsafe = (found: Iterable<object>) => {
+      for (const each of found) marked?.push(each)
+    }
+    const addAll = (found: Iterable<object>) => Effect.sync(() => addAllUnsafe(found))
+    return Effect.runSyncExitWith(Context.makeUnsafe(new Map([[COLLECTOR, { addAll, addAllUnsafe }]])))(parsed)
   }
 }
 

@@ -59,9 +59,11 @@ const piscinaLike =
   }
 
 export default {
-  async "effect-workpool"({ entry = url("ours"), threads = 2, ...options }) {
+  async "effect-workpool"({ oneTask, entry = url(oneTask ? "oursOneTask" : "ours"), threads = 2, ...options }) {
     const [Effect, { ThreadPool }, { Bench, tasks }, { openScoped }] = await Promise.all(
-      ["effect/Effect", "effect-workpool/node", "../workers/tasks.js", "./scoped.js"].map((name) => import(name))
+      ["effect/Effect", "effect-workpool/node", url(oneTask ? "oneTask" : "tasks"), "./scoped.js"].map(
+        (name) => import(name)
+      )
     )
     const [pool, close] = await openScoped(ThreadPool.make(Bench, { entry, size: threads, ...options }))
     return effectful(

@@ -2,9 +2,10 @@ import * as Schema from "effect/Schema"
 import * as Transferable from "effect/workers/Transferable"
 import * as Task from "effect-workpool/Task"
 import * as TaskGroup from "effect-workpool/TaskGroup"
+import { tasks as one } from "./oneTask.js"
 
 export const tasks = {
-  add: Task.make("add", { payload: Schema.Struct({ a: Schema.Number, b: Schema.Number }), success: Schema.Number }),
+  ...one,
   crunch: Task.make("crunch", {
     payload: Schema.Struct({ seed: Schema.Number, steps: Schema.Number }),
     success: Schema.Number
