@@ -4,7 +4,6 @@ import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type * as Pool from "../../Pool.ts"
-import { currentFrame } from "../frame.ts"
 import { Admission } from "./admission.ts"
 import type { Backend } from "./backend.ts"
 import { callerOf } from "./caller.ts"
@@ -42,8 +41,6 @@ export class Scheduler implements Engine {
   readonly lending: Lending = new Lending(this)
   /** Attempts that the backend has yet to be asked to stop. */
   private stopping: Array<Attempt> = []
-  /** The last submitter that was no job or hook, to spare its next jobs the look-up. Forgotten when the pool is idle. */
-  private outsider: Context.Context<never> | undefined = undefined
 
   constructor(fiber: Fiber.Fiber<unknown, unknown>, settings: Settings, backend: (scheduler: Scheduler) => Backend) {
     this.settings = settings
@@ -69,10 +66,7 @@ export class Scheduler implements Engine {
     do queue.dispatch()
     while (admission.arriving.first !== undefined && admission.admitOne())
     backend.feed?.publish()
-    if (ledger.oldest === undefined) {
-      this.outsider = undefined
-      ledger.idle.release(this.loop)
-    }
+    if (ledger.oldest === undefined) ledger.idle.release(this.loop)
     if (!lifecycle.isOpen) lifecycle.check()
   }
 
@@ -92,7 +86,7 @@ export class Scheduler implements Engine {
   submit(ticket: Ticket): void {
     const lifecycle = this.lifecycle
     const group = ticket.spec.group
-    const caller = this.callerOf(ticket.context)
+    const caller = callerOf(this, ticket.context)
     ticket.queueTime = this.loop.now()
     group?.joined(ticket)
     if (group?.closed === true || !(lifecycle.isOpen || (lifecycle.phase === "drain" && caller !== undefined))) {
@@ -255,13 +249,6 @@ export class Scheduler implements Engine {
       running: crew.busy,
       workers: crew.stats()
     }
-  }
-
-  private callerOf(context: Context.Context<never>): Attempt | "hook" | undefined {
-    if (context === this.outsider) return undefined
-    if (currentFrame(context) !== undefined) return callerOf(this, context)
-    this.outsider = context
-    return undefined
   }
 
   private stop(attempt: Attempt, stop: Stop): void {
