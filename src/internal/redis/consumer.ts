@@ -157,7 +157,9 @@ class Consumer {
       for (const visit of visits) visit.stop("leaving")
     })
     const left = Effect.andThen(idle, Effect.ignore(store.call(() => store.run("enrol", [id, 0]))))
-    return Effect.timeoutOption(idle, settings.gracePeriod).pipe(
+    // While Redis is down, a request for the next job is never answered, and is not worth the grace period.
+    const noJobs = Effect.repeat(Effect.sleep(store.link.settings.patience), { until: () => visits.size === 0 })
+    return Effect.timeoutOption(Effect.race(idle, noJobs), settings.gracePeriod).pipe(
       Effect.andThen(stopAll),
       Effect.andThen(Effect.timeoutOption(left, store.link.settings.patience)),
       inRealTime
@@ -212,7 +214,11 @@ const start = (group: TaskGroup.Any, pool: LocalPool, options: unknown) =>
     const host = { group: group.name, store, codecs, context: yield* Effect.context<never>(), submit: pool.submit }
     const consumer = yield* Effect.acquireRelease(
       Effect.sync(() => new Consumer(host, pool, settings, connection)),
-      ({ intake }) => Effect.promise(() => intake.close(true))
+      ({ intake }) =>
+        Effect.promise(() => {
+          link.isShut = true
+          return intake.close(true)
+        })
     )
     subscriber.on("message", (_channel: string, id: string) => {
       if (consumer.has(id)) consumer.alarm.openUnsafe()

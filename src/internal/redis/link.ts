@@ -23,9 +23,32 @@ const isReply = (error: unknown): error is Error => error instanceof Error && er
 /** Answers that a new connection may not get: after a failover, a restart or a `SCRIPT FLUSH`. */
 const isPassing = (reply: Error) => /\b(READONLY|LOADING|NOSCRIPT|MASTERDOWN|BUSY)\b/.test(reply.message)
 
+/**
+ * BullMQ duplicates a client for its blocking connection and, if it is closed in the middle of an outage,
+ * connects that one again afterwards. A client of a link that is shut stays closed.
+ */
+class Client extends Redis {
+  private readonly link: Link | undefined
+
+  constructor(link: Link, options: RedisOptions) {
+    super(options as never)
+    this.link = link
+  }
+
+  override connect(): Promise<void> {
+    // The base constructor connects, before `link` is set.
+    return this.link?.isShut === true ? Promise.resolve() : super.connect()
+  }
+
+  override duplicate(override?: Partial<RedisOptions>): never {
+    return new Client(this.link!, { ...this.options, ...override }) as never
+  }
+}
+
 /** The Redis of one pool or consumer: its connections, and calls that end in bounded time. */
 export class Link {
   readonly settings: RedisSettings
+  isShut = false
   private readonly lastErrors = new WeakMap<Redis, Error>()
   private readonly downSince = new WeakMap<Redis, number>()
   private readonly outages = new WeakSet<BackendError>()
@@ -42,7 +65,7 @@ export class Link {
     options?: Pick<RedisOptions, "enableOfflineQueue" | "maxRetriesPerRequest">
   ): Effect.Effect<Redis, never, Scope.Scope> {
     const open = () => {
-      const client = new Redis({
+      const client = new Client(this, {
         ...this.settings.address,
         enableOfflineQueue: false,
         maxRetriesPerRequest: 0,
