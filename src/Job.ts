@@ -4,6 +4,7 @@
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import type * as Option from "effect/Option"
 import { currentFrame } from "./internal/frame.ts"
 import { settledJob } from "./internal/settledJob.ts"
 
@@ -22,8 +23,8 @@ export interface Job<out A, out E = never> {
   readonly join: Effect.Effect<A, E>
   /** Waits for the job, and never fails. */
   readonly await: Effect.Effect<Outcome<A, E>>
-  /** The outcome if the job has settled, or `undefined`. Never waits. */
-  readonly poll: Effect.Effect<Outcome<A, E> | undefined>
+  /** The outcome, if the job has settled. Never waits. */
+  readonly poll: Effect.Effect<Option.Option<Outcome<A, E>>>
   /** Ends the job with `JobCancelled`, and returns once it has really stopped. Does nothing to a settled job. */
   readonly cancel: Effect.Effect<void>
   /** Moves a waiting job in the queue. A running job carries on, and retries at the new priority. */

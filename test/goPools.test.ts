@@ -15,6 +15,7 @@ import {
   errorOf,
   eventually,
   live,
+  polled,
   range,
   rig,
   start,
@@ -35,7 +36,7 @@ describe("coming from Engine", () => {
       })
     )
     yield* TestClock.adjust(10)
-    expect([(yield* tasks[0].await).exit.value, yield* tasks[1].poll]).toEqual([0, undefined])
+    expect([(yield* tasks[0].await).exit.value, yield* polled(tasks[1])]).toEqual([0, undefined])
     yield* TestClock.adjust(190)
     yield* pool.close()
     expect([successes, failures]).toEqual([range(20).filter((n) => n !== 4), ["four"]])
@@ -192,7 +193,7 @@ describe("coming from Jeffail/tunny", () => {
       yield* stuck.cancel
       const next = yield* pool.submit(workerId)
       yield* breathe
-      expect([[...alive], yield* next.poll]).toMatchObject([[{ interruptions: 1 }], undefined])
+      expect([[...alive], yield* polled(next)]).toMatchObject([[{ interruptions: 1 }], undefined])
       yield* [...alive][0].ready.open
       expect(yield* next.join).toBe(0)
     }

@@ -22,7 +22,7 @@ export const settledJob = <A, E>(exit: Exit.Exit<A, E>): Job.Job<A, E> => {
     name: undefined,
     join: exit,
     await: outcome,
-    poll: outcome,
+    poll: Effect.asSome(outcome),
     cancel: Effect.void,
     setPriority: () => Effect.void
   }

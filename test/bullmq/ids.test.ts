@@ -5,6 +5,7 @@ import { FailOdd, Whoami } from "../conformance/tasks.js"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
 import { describeWithRedis, sharedRedis, test } from "./cluster.ts"
+import { polled } from "../support/rig.ts"
 
 describeWithRedis("a job's own id", () => {
   const newCluster = sharedRedis()
@@ -65,7 +66,7 @@ describeWithRedis("a job's own id", () => {
       })
     )
     const pool = yield* cluster.submitter()
-    const done = yield* (yield* pool.job(Double, "done")).poll
+    const done = yield* polled(yield* pool.job(Double, "done"))
     expect(done).toMatchObject({ id: "done", name: "four", key: 4, attempts: 1, exit: Exit.succeed(8) })
     expect(yield* Effect.flip((yield* pool.job(FailOdd, "failed")).join)).toBeInstanceOf(Boom)
     const [running, queued] = [yield* pool.job(Act, "running"), yield* pool.job(Double, queuedId)]

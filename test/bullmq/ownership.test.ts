@@ -6,6 +6,7 @@ import { FailOdd } from "../conformance/tasks.js"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
 import { describeWithRedis, eventually, sharedRedis, test } from "./cluster.ts"
+import { polled } from "../support/rig.ts"
 
 describeWithRedis("a job belongs to the cluster", () => {
   const newCluster = sharedRedis()
@@ -97,10 +98,10 @@ describeWithRedis("a job belongs to the cluster", () => {
     const cancelling = yield* Effect.forkChild(job.cancel)
     yield* stage.stopping("a")
     yield* pool.run(Double, 2)
-    expect([cancelling.pollUnsafe(), yield* next.poll]).toEqual([undefined, undefined])
+    expect([cancelling.pollUnsafe(), yield* polled(next)]).toEqual([undefined, undefined])
     yield* stage.letStop("a")
     yield* Fiber.join(cancelling)
-    const outcome = yield* job.poll
+    const outcome = yield* polled(job)
     expect([outcome.attempts, errorOf(outcome)]).toEqual([1, new JobCancelled()])
     expect(yield* next.join).toBe(2)
   })

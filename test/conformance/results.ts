@@ -4,6 +4,7 @@ import { CodecError } from "effect-workpool"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
 import { Echo, FailOdd, Nothing, Point, Throw, Whoami, Wrap } from "./tasks.js"
+import { polled } from "../support/rig.ts"
 
 export const errorOf = (outcome) => Cause.squash(outcome.exit.cause)
 
@@ -18,13 +19,13 @@ export const results = (make) => {
 
         const job = yield* pool.submit(Act, stage.job("a"), { key: "k" })
         yield* stage.started("a")
-        expect(yield* job.poll).toBeUndefined()
+        expect(yield* polled(job)).toBeUndefined()
         expect(yield* Effect.timeoutOption(job.join, "1 millis")).toEqual(Option.none())
         yield* stage.cue("a")
         expect([yield* job.join, yield* job.join]).toEqual(["a", "a"])
         const expected = { id: job.id, name: "Act", key: "k", workerId: 0, attempts: 1, exit: Exit.succeed("a") }
         expect(yield* job.await).toMatchObject(expected)
-        expect(yield* job.poll).toMatchObject(expected)
+        expect(yield* polled(job)).toMatchObject(expected)
       })
     )
 

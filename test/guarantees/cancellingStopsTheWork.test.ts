@@ -13,6 +13,7 @@ import {
   everyPool,
   fibers,
   live,
+  polled,
   processes,
   range,
   rig,
@@ -27,7 +28,7 @@ describe.each(everyPool)("cancelling stops the work, on $name", (backend) => {
     const job = yield* occupy("cancelled", { retry: { times: 3 } })
     yield* job.cancel
     yield* stage.interrupted("cancelled")
-    expect(endOf(yield* job.poll)).toBe("JobCancelled")
+    expect(endOf(yield* polled(job))).toBe("JobCancelled")
 
     const calls = { run: pool.run(Act, stage.job("run")), map: pool.map(Act, [stage.job("map"), stage.job("never")]) }
     for (const [label, call] of Object.entries(calls)) {
@@ -52,7 +53,7 @@ describe.each(everyPool)("cancelling stops the work, on $name", (backend) => {
       kept.push(yield* pool.submit(Double, n))
     }
     for (const job of doomed) yield* job.cancel
-    for (const job of doomed) expect(yield* job.poll).toMatchObject({ attempts: 0, workerId: undefined })
+    for (const job of doomed) expect(yield* polled(job)).toMatchObject({ attempts: 0, workerId: undefined })
 
     yield* stage.cue("running")
     expect(yield* Effect.forEach(kept, (job) => job.join)).toEqual(range(100).map((n) => 2 * n))
@@ -81,7 +82,7 @@ describe.each([threads, warmThreads, processes])("a job that never yields is kil
     yield* stage.cue("spins", "spin")
     yield* stage.spinning("spins")
     yield* job.cancel
-    expect(endOf(yield* job.poll)).toBe("JobCancelled")
+    expect(endOf(yield* polled(job))).toBe("JobCancelled")
     expect(yield* endsOf(behind)).toEqual(Array(50).fill("Success"))
   })
 

@@ -9,6 +9,7 @@ import {
   endsOf,
   everyPool,
   live,
+  polled,
   processes,
   range,
   rig,
@@ -40,7 +41,7 @@ describe.each(everyPool)("every accepted job settles once, on $name", (backend) 
       if (mode !== "interrupt") yield* stage.cue("running")
       yield* Fiber.joinAll([closing, idle])
 
-      expect(endOf(yield* running.poll)).toBe(ends.running)
+      expect(endOf(yield* polled(running))).toBe(ends.running)
       expect(yield* endsOf([...queued, behindKey])).toEqual(Array(201).fill(ends.queued))
       expect((yield* Fiber.awaitAll([caller, batch])).map(endOf)).toEqual([ends.queued, ends.queued])
       const all = yield* Fiber.join(outcomes)
@@ -109,7 +110,7 @@ describe.each([effects, warmThreads])("every accepted job settles in a flood of 
     const since = micros()
     yield* Fiber.join(closing)
 
-    const outcomes = yield* Effect.forEach(flood, (job) => job.poll)
+    const outcomes = yield* Effect.forEach(flood, polled)
     const ran = outcomes.filter(({ attempts }) => attempts === 1)
     expect(outcomes.map(endOf)).toEqual(range(6000).map((n) => (n < ran.length ? "Success" : "PoolClosed")))
     // Each worker may have claimed one job that it had yet to stamp.

@@ -13,6 +13,7 @@ import {
   fibers,
   live,
   peakOf,
+  polled,
   processes,
   range,
   rig,
@@ -46,11 +47,15 @@ describe.each(everyPool)("the bound holds, on $name", (backend) => {
     yield* stage.stopping("slow")
     yield* breathe
     yield* reaches({ running: 1, queued: 1, cancelled: 0 })
-    expect([cancelling.pollUnsafe(), yield* slow.poll, yield* next.poll]).toEqual([undefined, undefined, undefined])
+    expect([cancelling.pollUnsafe(), yield* polled(slow), yield* polled(next)]).toEqual([
+      undefined,
+      undefined,
+      undefined
+    ])
 
     yield* stage.letStop("slow")
     yield* Fiber.join(cancelling)
-    expect(endOf(yield* slow.poll)).toBe("JobCancelled")
+    expect(endOf(yield* polled(slow))).toBe("JobCancelled")
     expect(yield* next.join).toBe(2)
   })
 
@@ -61,7 +66,7 @@ describe.each(everyPool)("the bound holds, on $name", (backend) => {
     yield* start(slow.cancel)
     yield* stage.stopping("slow")
     expect(yield* pool.run(Double, 2)).toBe(4)
-    expect(yield* sameKey.poll).toBeUndefined()
+    expect(yield* polled(sameKey)).toBeUndefined()
     yield* stage.letStop("slow")
     expect(yield* sameKey.join).toBe(2)
   })

@@ -3,7 +3,7 @@ import { Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool, QueueFull } from "effect-workpool"
 import { Double } from "../fixtures/staged.js"
-import { breathe, clocked, effects, endOf, endsOf, live, range, rig, start, threads } from "../support/rig.ts"
+import { breathe, clocked, effects, endOf, endsOf, live, polled, range, rig, start, threads } from "../support/rig.ts"
 
 describe.each([effects, threads])("a full queue, on $name", (backend) => {
   live("makes submitters wait in turn, and one that gives up leaves no job", function* () {
@@ -153,6 +153,6 @@ describe("a bounded queue", () => {
     const pool = yield* Pool.make(1, { queue: { capacity: 0, whenFull: "dropOldest" } })
     const running = yield* pool.submit(Effect.never)
     expect(yield* tryTo(pool.run(Effect.void))).toBe("QueueFull")
-    expect(yield* running.poll).toBeUndefined()
+    expect(yield* polled(running)).toBeUndefined()
   })
 })

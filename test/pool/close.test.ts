@@ -12,6 +12,7 @@ import {
   endsOf,
   eventually,
   live,
+  polled,
   poolAndThreads,
   rig,
   start,
@@ -56,10 +57,10 @@ describe.each([effects, warmThreads])("close, on $name", (backend) => {
     yield* Effect.all([pool.pause, pool.resume])
     expect(yield* pool.stats).toMatchObject({ state: "closing", queued: 1 })
     closers.push(yield* start(pool.close("finishRunning")), yield* start(pool.close("drain")))
-    expect([endOf(yield* queued.await), yield* running.poll]).toEqual(["PoolClosed", undefined])
+    expect([endOf(yield* queued.await), yield* polled(running)]).toEqual(["PoolClosed", undefined])
     yield* pool.close("interrupt")
     yield* Fiber.joinAll(closers)
-    expect([endOf(yield* running.poll), stage.starts()]).toEqual(["PoolClosed", ["running"]])
+    expect([endOf(yield* polled(running)), stage.starts()]).toEqual(["PoolClosed", ["running"]])
   })
 
   live("finishRunning does not retry a job that then fails", function* () {
@@ -200,6 +201,6 @@ describe("the end of the scope", () => {
     const main = yield* start(Effect.provide(program, layers))
     yield* breathe
     yield* Fiber.interrupt(main)
-    expect(endOf(yield* job.poll)).toBe("PoolClosed")
+    expect(endOf(yield* polled(job))).toBe("PoolClosed")
   })
 })

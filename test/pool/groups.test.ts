@@ -12,6 +12,7 @@ import {
   endsOf,
   live,
   peakOf,
+  polled,
   range,
   rig,
   start,
@@ -64,7 +65,7 @@ describe.each([effects, warmThreads])("a group, on $name", (backend) => {
     const group = yield* Scope.provide(pool.group(), scope)
     const jobs = [yield* occupy("running", { to: group }), ...(yield* submitAll(["a", "b"], { to: group }))]
     yield* Scope.close(scope, Exit.void)
-    expect((yield* Effect.forEach(jobs, (job) => job.poll)).map(endOf)).toEqual(Array(3).fill("JobCancelled"))
+    expect((yield* Effect.forEach(jobs, polled)).map(endOf)).toEqual(Array(3).fill("JobCancelled"))
     expect(endOf(yield* Effect.exit(group.submit(Double, 1)))).toBe("PoolClosed")
     expect(yield* pool.run(Double, 1)).toBe(2)
     expect(stage.starts()).toEqual(["running"])
@@ -135,7 +136,7 @@ describe("a group", () => {
     yield* cancelled.cancel
     yield* group.submit(Effect.never, { timeout: 10, retry: { times: 1 } })
     yield* TestClock.adjust(19)
-    expect(yield* bystander.poll).toBeUndefined()
+    expect(yield* polled(bystander)).toBeUndefined()
     yield* TestClock.adjust(1)
     expect((yield* group.awaitAll).map(endOf)).toEqual(["JobCancelled", "JobCancelled", "JobTimeout"])
   })

@@ -1,9 +1,10 @@
+import { inspect } from "node:util"
 import { describe, expect } from "@effect/vitest"
 import { Duration, Effect, Exit, Fiber, Latch, Option } from "effect"
 import { TestClock } from "effect/testing"
 import { Job, Pool } from "effect-workpool"
 import { Double } from "../fixtures/staged.js"
-import { breathe, clocked, defectOf, endOf, poolAndThreads, range, rig, start } from "../support/rig.ts"
+import { breathe, clocked, defectOf, endOf, polled, poolAndThreads, range, rig, start } from "../support/rig.ts"
 
 describe.each(poolAndThreads)("a submitted job, on $name", (backend) => {
   clocked("knows who it is, and its outcome says where and how long it waited and ran", function* () {
@@ -24,13 +25,29 @@ describe.each(poolAndThreads)("a submitted job, on $name", (backend) => {
     expect(job.id).not.toBe(first.id)
   })
 
+  clocked("keeps its own labels beside others that have succeeded, and prints as its id and name", function* () {
+    const { pool } = yield* rig(backend, { size: 1 })
+    const labels = [{ name: "a" }, { name: "a", key: 1 }, { name: "b" }, { name: "b" }, { name: "a" }]
+    const jobs = yield* Effect.forEach(labels, (options) => pool.submit(Double, 1, options))
+    yield* pool.awaitIdle
+    const outcomes = yield* Effect.forEach(jobs, (job) => job.poll)
+    expect(outcomes.map(Option.getOrThrow)).toMatchObject(
+      labels.map(({ key, name }, at) => ({ id: jobs[at].id, name, key, attempts: 1 }))
+    )
+    const shown = { _id: "Job", id: jobs[0].id, name: "a" }
+    expect([JSON.stringify(jobs[0]), inspect(jobs[0])]).toEqual([JSON.stringify(shown), inspect(shown)])
+    expect(Object.getOwnPropertyNames(Object.getPrototypeOf(jobs[0])).toSorted().join(" ")).toBe(
+      "await cancel constructor id join name poll setPriority toJSON"
+    )
+  })
+
   clocked("outlives its submitter and those who give up on it, and can be joined again", function* () {
     const { occupy, pool, stage } = yield* rig(backend, { size: 1 })
     const job = yield* Fiber.join(yield* Effect.forkChild(Effect.scoped(occupy("job"))))
     const impatient = yield* start(Effect.all([Effect.timeoutOption(job.join, 5), Effect.timeoutOption(job.await, 5)]))
     yield* TestClock.adjust(10)
     expect(yield* Fiber.join(impatient)).toEqual([Option.none(), Option.none()])
-    expect(yield* job.poll).toBeUndefined()
+    expect(yield* job.poll).toEqual(Option.none())
 
     const waiters = yield* Effect.forEach(range(3), () => start(job.join))
     yield* stage.cue("job")
@@ -99,7 +116,7 @@ describe("Job", () => {
     const [good, bad] = [Job.succeed(1), Job.fail("no")]
     yield* Effect.all([good.cancel, bad.cancel, good.setPriority(1)])
     expect([yield* good.join, yield* Effect.flip(bad.join)]).toEqual([1, "no"])
-    expect([(yield* good.poll).exit, (yield* bad.await).exit]).toEqual([Exit.succeed(1), Exit.fail("no")])
+    expect([(yield* polled(good)).exit, (yield* bad.await).exit]).toEqual([Exit.succeed(1), Exit.fail("no")])
   })
 
   clocked("current is a defect outside a job, and the innermost job inside a nested one", function* () {

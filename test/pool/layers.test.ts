@@ -5,7 +5,7 @@ import { TestClock } from "effect/testing"
 import { Pool, TaskPool } from "effect-workpool"
 import { ProcessPool, ThreadPool } from "effect-workpool/node"
 import { Double, Staged, StagedLive } from "../fixtures/staged.js"
-import { clocked, defectOf, endOf, errorOf, live, start } from "../support/rig.ts"
+import { clocked, defectOf, endOf, errorOf, live, polled, start } from "../support/rig.ts"
 
 const service = Pool.Pool.use(Effect.succeed)
 const withConfig = (values) => Effect.provide(ConfigProvider.layer(ConfigProvider.fromUnknown(values)))
@@ -45,7 +45,7 @@ describe("Pool.layerConfig", () => {
       yield* start(pool.submit(Effect.void))
       expect(yield* pool.stats).toMatchObject({ size: 1, submitted: 1 })
       yield* TestClock.adjust("4 seconds")
-      expect(yield* job.poll).toMatchObject({ attempts: 2 })
+      expect(yield* polled(job)).toMatchObject({ attempts: 2 })
     }).pipe(Effect.provide(layer), withConfig(values))
   })
 
@@ -54,7 +54,7 @@ describe("Pool.layerConfig", () => {
     yield* Effect.gen(function* () {
       const job = yield* (yield* service).submit(Effect.never)
       yield* TestClock.adjust(10)
-      expect((yield* job.poll)?.exit._tag).toBe("Failure")
+      expect((yield* polled(job))?.exit._tag).toBe("Failure")
     }).pipe(Effect.provide(Pool.layerConfig(optional, { timeout: 10 })), withConfig({}))
   })
 

@@ -5,7 +5,7 @@ import { Context, Effect, Fiber, Stream } from "effect"
 import { Pool } from "effect-workpool"
 import { Double } from "../fixtures/staged.js"
 import { Stamp } from "../fixtures/stamped.js"
-import { breathe, collect, effects, live, range, rig, runProgram, start, warmThreads } from "../support/rig.ts"
+import { breathe, collect, effects, live, polled, range, rig, runProgram, start, warmThreads } from "../support/rig.ts"
 
 setFlagsFromString("--expose-gc")
 const gc = runInNewContext("gc")
@@ -112,7 +112,7 @@ describe("an open pool keeps nothing", () => {
       yield* Effect.andThen(pool.resume, pool.awaitIdle)
     })
     expect(kept).toEqual([])
-    expect(yield* handle.poll).toMatchObject({ attempts: 1 })
+    expect(yield* polled(handle)).toMatchObject({ attempts: 1 })
   })
 
   live("of the items that a running mapStream has left far behind", function* () {

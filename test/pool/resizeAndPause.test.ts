@@ -3,7 +3,19 @@ import { Effect, Fiber } from "effect"
 import { InvalidOption, Job, Pool } from "effect-workpool"
 import { Double } from "../fixtures/staged.js"
 import { micros, Stamp } from "../fixtures/stamped.js"
-import { breathe, clocked, effects, endsOf, live, peakOf, range, rig, start, warmThreads } from "../support/rig.ts"
+import {
+  breathe,
+  clocked,
+  effects,
+  endsOf,
+  live,
+  peakOf,
+  polled,
+  range,
+  rig,
+  start,
+  warmThreads
+} from "../support/rig.ts"
 
 describe.each([effects, warmThreads])("resize and pause, on $name", (backend) => {
   live("growing starts queued jobs, and shrinking lets running jobs finish", function* () {
@@ -93,7 +105,7 @@ describe("resize and pause", () => {
     const idle = yield* start(pool.awaitIdle)
     yield* pool.resize(4)
     yield* breathe
-    expect([yield* job.poll, idle.pollUnsafe()]).toEqual([undefined, undefined])
+    expect([yield* polled(job), idle.pollUnsafe()]).toEqual([undefined, undefined])
     yield* pool.resume
     yield* Fiber.join(idle)
     expect(yield* job.join).toBe(1)
@@ -109,7 +121,7 @@ describe("resize and pause", () => {
     yield* pool.resume
     yield* first.join
     yield* breathe
-    expect(yield* second.poll).toBeUndefined()
+    expect(yield* polled(second)).toBeUndefined()
     expect(yield* pool.stats).toMatchObject({ state: "paused", size: 1 })
   })
 })

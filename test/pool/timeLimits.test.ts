@@ -11,6 +11,7 @@ import {
   endsOf,
   errorOf,
   live,
+  polled,
   poolAndThreads,
   rig,
   start,
@@ -60,7 +61,7 @@ describe.each([effects, threads])("timeout and deadline on the real clock, on $n
     yield* Effect.sleep(5)
     yield* stage.cue("timeout")
     expect(yield* endsOf(jobs)).toEqual(["Success", "Success"])
-    expect(yield* backingOff.poll).toBeUndefined()
+    expect(yield* polled(backingOff)).toBeUndefined()
     expect(yield* pool.stats).toMatchObject({ retrying: 1 })
   })
 

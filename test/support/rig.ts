@@ -2,7 +2,7 @@ import { execFile } from "node:child_process"
 import { fileURLToPath } from "node:url"
 import { promisify } from "node:util"
 import { expect, it, vi } from "@effect/vitest"
-import { Cause, Effect, Stream } from "effect"
+import { Cause, Effect, Option, Stream } from "effect"
 import { Pool } from "effect-workpool"
 import { Act, Double } from "../fixtures/staged.js"
 import { handlers, Stamped, StampedLive } from "../fixtures/stamped.js"
@@ -52,6 +52,9 @@ export const endOf = (result) => {
   const exit = result.exit ?? result
   return exit._tag === "Success" ? "Success" : Cause.hasDies(exit.cause) ? "Defect" : errorOf(exit)?._tag
 }
+
+/** A job's outcome, or `undefined` if it has not settled. */
+export const polled = (job) => Effect.map(job.poll, Option.getOrUndefined)
 
 export const endsOf = (jobs) => Effect.forEach(jobs, (job) => Effect.map(job.await, endOf))
 

@@ -5,6 +5,7 @@ import { processes, supervisedBackends, threads } from "../support/backends.ts"
 import { CountThenExit, Do, Inspect } from "./fixtures/faults.js"
 import { faultyPool, job, jobs, untilWorkers } from "./journal.ts"
 import { eventually, problemOf } from "./support.ts"
+import { polled } from "../support/rig.ts"
 
 const timerError = { name: "RangeError", message: "from a timer", cause: "a reason" }
 const onBoth = [
@@ -50,7 +51,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
       yield* journal.started("bystander")
       const [outcome] = yield* pool.settle(Do, [job("culprit", "exitOnce", 0)], { retry: { times: 1 } })
       expect(outcome).toMatchObject({ attempts: 2, exit: Exit.succeed("culprit") })
-      expect(yield* bystander.poll).toBeUndefined()
+      expect(yield* polled(bystander)).toBeUndefined()
       yield* bystander.cancel
       yield* untilWorkers(pool, 2)
       expect(journal.labels("started")).toEqual(["bystander", "culprit", "culprit"])

@@ -5,6 +5,7 @@ import { processes, threads } from "../support/backends.ts"
 import { Do } from "./fixtures/faults.js"
 import { makeRandom } from "./fixtures/random.js"
 import { faultyPool, job } from "./journal.ts"
+import { polled } from "../support/rig.ts"
 
 const SEED = Number(process.env.SEED ?? 1)
 /** `SOAK_WAVES=200 npx vitest run test/workers/soak` is a long run. */
@@ -93,7 +94,7 @@ it.live.each([
           yield* disturb(wave)
         }
         yield* Effect.timeoutOption(pool.awaitIdle, PATIENCE)
-        for (const each of wave) all.push({ ...each, outcome: yield* each.job.poll })
+        for (const each of wave) all.push({ ...each, outcome: yield* polled(each.job) })
       }
 
       const starts = countBy(journal.labels("started"))

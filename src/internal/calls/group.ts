@@ -6,7 +6,7 @@ import { callerOf, neverEnds } from "../scheduling/caller.ts"
 import { Gate } from "../scheduling/gate.ts"
 import type { Scheduler } from "../scheduling/scheduler.ts"
 import { Attempt, type Membership, type Ticket } from "../scheduling/ticket.ts"
-import { untilSettled } from "./job.ts"
+import { untilSettled } from "./waiting.ts"
 
 const allSettled = (tickets: Iterable<Ticket>) => Effect.forEach(tickets, untilSettled, { discard: true })
 

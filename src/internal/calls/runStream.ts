@@ -6,7 +6,7 @@ import * as Stream from "effect/Stream"
 import type { Loop } from "../scheduling/loop.ts"
 import type { Owner, Sink, Spec, Ticket } from "../scheduling/ticket.ts"
 import { Waitlist } from "../scheduling/waitlist.ts"
-import { cancel } from "./job.ts"
+import { cancel } from "./waiting.ts"
 import { ticketFor } from "./single.ts"
 
 /** Holds one chunk between a streaming job and its reader. The job makes the next while the reader has this one. */

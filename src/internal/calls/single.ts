@@ -10,7 +10,8 @@ import { jobFields, label, noOptions, specOf } from "../options/job.ts"
 import { type Origin, originOption } from "../origin.ts"
 import type { Sleeper } from "../scheduling/loop.ts"
 import { type Owner, type Spec, Ticket } from "../scheduling/ticket.ts"
-import { cancel, JobHandle } from "./job.ts"
+import { handleFor } from "./handle.ts"
+import { cancel } from "./waiting.ts"
 
 type Resume = (effect: Effect.Effect<unknown, unknown>) => void
 
@@ -90,7 +91,7 @@ const untilAccepted = (ticket: Ticket): Effect.Effect<void> =>
 const answer = (ticket: Ticket): Effect.Effect<Job.Job<unknown, unknown>, unknown> =>
   ticket.state === "rejected"
     ? (ticket.exit as Effect.Effect<unknown, unknown> as Effect.Effect<never, unknown>)
-    : Effect.succeed(new JobHandle(ticket))
+    : Effect.succeed(handleFor(ticket))
 
 /** Submits a ticket that has no owner, and gives its `Job` once it is accepted. */
 export const submitTicket = (ticket: Ticket): Effect.Effect<Job.Job<unknown, unknown>, unknown> => {

@@ -20,11 +20,16 @@ export interface FiberWorker {
   effectOf(ticket: Ticket): Effect.Effect<unknown, unknown>
 }
 
+const notAnEffect = (value: unknown): never => {
+  throw new TypeError(`A job must be an Effect, got ${show(value)}. Wrap a promise with Effect.tryPromise.`)
+}
+
 const effectOf = ({ index, spec, value }: Ticket): Effect.Effect<unknown, unknown> => {
   const effect =
     spec.work === undefined ? value : (spec.work as (item: unknown, index: number) => unknown)(value, index)
-  if (Effect.isEffect(effect)) return effect as Effect.Effect<unknown, unknown>
-  throw new TypeError(`A job must be an Effect, got ${show(effect)}. Wrap a promise with Effect.tryPromise.`)
+  // `Effect.isEffect` asks the same through a lookup that every guard shares, which is several times slower.
+  const isEffect = (effect as Partial<Effect.Effect<unknown>> | undefined)?.[Effect.TypeId] !== undefined
+  return isEffect ? (effect as Effect.Effect<unknown, unknown>) : notAnEffect(effect)
 }
 
 const plainWorker: FiberWorker = { contextFor: (submitter) => submitter, effectOf }

@@ -6,7 +6,7 @@ import * as Context from "effect/Context"
 import { constVoid } from "effect/Function"
 import * as Metric from "effect/Metric"
 import type * as Pool from "../../Pool.ts"
-import type { Watcher } from "../scheduling/ledger.ts"
+import type { Watcher } from "./watcher.ts"
 import type { CommonSettings } from "../scheduling/settings.ts"
 import type { Attempt, Tally, Ticket } from "../scheduling/ticket.ts"
 

@@ -4,7 +4,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
-import type { Watcher } from "../scheduling/ledger.ts"
+import type { Watcher } from "./watcher.ts"
 import type { Loop } from "../scheduling/loop.ts"
 import type { Ticket } from "../scheduling/ticket.ts"
 

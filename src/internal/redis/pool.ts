@@ -4,7 +4,7 @@ import * as Scope from "effect/Scope"
 import { BackendError, PoolClosed } from "../../Errors.ts"
 import type * as TaskGroup from "../../TaskGroup.ts"
 import { closeMode } from "../calls/control.ts"
-import { JobHandle } from "../calls/job.ts"
+import { handleFor } from "../calls/handle.ts"
 import { run, submitTicket, ticketFor } from "../calls/single.ts"
 import { taskMember, taskSubmitters } from "../calls/tasks.ts"
 import { observe } from "../observing/observe.ts"
@@ -70,7 +70,7 @@ const find =
       ticket.name = labels?.name ?? task
       ticket.key = labels?.key
       loop.step(() => submitter.attach(ticket, sighting))
-      return ticket.state === "rejected" ? yield* ticket.exit : new JobHandle(ticket)
+      return ticket.state === "rejected" ? yield* ticket.exit : handleFor(ticket)
     })
 
 const setPaused = (submitter: Submitter, paused: boolean) =>

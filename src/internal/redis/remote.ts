@@ -80,7 +80,7 @@ export class Remote {
     const exit = loadExit(codecOf(ticket), report.exit)
     this.adopt(report)
     ledger.backOff(ticket)
-    for (const watcher of ledger.watchers) watcher.retrying?.(ticket.attempt!, exit)
+    ledger.watcher?.retrying?.(ticket.attempt!, exit)
     this.follower.retrying(this, exit)
   }
 

@@ -95,7 +95,7 @@ export class Submitter implements Engine, Follower {
     const remote = this.follow(ticket)
     if (remote === undefined) return
     const { deadline, hooks, task } = ticket.spec
-    remote.announced = ledger.watchers.length > 0 || (hooks?.onStart ?? settings.hooks?.onStart) !== undefined
+    remote.announced = ledger.watcher !== undefined || (hooks?.onStart ?? settings.hooks?.onStart) !== undefined
     try {
       const { id, timestamp } = remote
       const data = orderOf(ticket, remote.announced)

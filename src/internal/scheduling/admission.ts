@@ -1,12 +1,16 @@
+import * as Exit from "effect/Exit"
 import type * as Job from "../../Job.ts"
+import { callerOf } from "./caller.ts"
+import { deadlock } from "./lending.ts"
 import { Line } from "./line.ts"
 import type { Scheduler } from "./scheduler.ts"
-import type { Ticket } from "./ticket.ts"
+import { failure } from "./stops.ts"
+import { Attempt, type Ticket } from "./ticket.ts"
 
 /** How far down the waiting submitters to look for one whose job an idle worker could take. */
 const LOOK_AHEAD = 256
 
-/** The bound on the queue: who gets in, who waits for room, and who is turned away. */
+/** Who gets in, who waits for room, and who is turned away. */
 export class Admission {
   /** Submitters that wait for room. */
   readonly arriving: Line = new Line()
@@ -16,8 +20,30 @@ export class Admission {
     this.scheduler = scheduler
   }
 
+  /** A closing pool takes jobs only from its own jobs and hooks, and a job's submissions never wait for room. */
+  consider(ticket: Ticket): void {
+    const scheduler = this.scheduler
+    const { ledger, lending, lifecycle } = scheduler
+    const group = ticket.spec.group
+    const caller = callerOf(scheduler, ticket.context)
+    group?.joined(ticket)
+    if (group?.closed === true || !(lifecycle.isOpen || (lifecycle.phase === "drain" && caller !== undefined))) {
+      return scheduler.reject(ticket, ledger.stops.closed.exit, true)
+    }
+    if (caller instanceof Attempt) {
+      scheduler.accept(ticket)
+      if (ticket.owner?.awaits === true && lending.wait(caller, ticket) === undefined) {
+        scheduler.cancel(ticket, failure(Exit.die(deadlock())))
+      }
+    } else if (scheduler.acceptsAtOnce || group?.tripped === true) {
+      scheduler.accept(ticket)
+    } else {
+      this.arrive(ticket)
+    }
+  }
+
   /** Deals with a job that comes to a bounded queue. */
-  arrive(ticket: Ticket): void {
+  private arrive(ticket: Ticket): void {
     const scheduler = this.scheduler
     const { ledger, settings } = scheduler
     if (settings.whenFull === "wait" || ticket.owner?.patient === true) {

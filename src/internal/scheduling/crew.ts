@@ -135,7 +135,7 @@ export class Crew {
     slot.priming?.interruptUnsafe()
     this.leaving.add(slot)
     this.scheduler.loop.again()
-    if (replace) for (const watcher of this.scheduler.ledger.watchers) watcher.workerReplaced?.()
+    if (replace) this.scheduler.ledger.watcher?.workerReplaced?.()
   }
 
   /** Releases the leaving workers that have nothing left to do. */

@@ -2,23 +2,11 @@ import type * as Pool from "../../Pool.ts"
 import { Events } from "../observing/events.ts"
 import { HookRunner } from "../observing/hooks.ts"
 import { Unclaimed } from "../observing/unclaimed.ts"
+import { together, type Watcher } from "../observing/watcher.ts"
 import type { Loop } from "./loop.ts"
 import { Stops } from "./stops.ts"
-import type { AnyExit, Attempt, Hooks, Tally, Ticket } from "./ticket.ts"
+import { type AnyExit, type Attempt, type Hooks, succeeded, type Tally, type Ticket } from "./ticket.ts"
 import { Waitlist } from "./waitlist.ts"
-
-/** Follows a pool's jobs. It is called inside the step that makes each change, and must not throw or wait. */
-export interface Watcher {
-  accepted?(ticket: Ticket): void
-  started?(attempt: Attempt): void
-  retrying?(attempt: Attempt, failure: AnyExit): void
-  /** The ticket still has its context. */
-  settled?(ticket: Ticket): void
-  rejected?(ticket: Ticket): void
-  /** A worker crashed, was killed or was recycled. */
-  workerReplaced?(): void
-  closed?(): void
-}
 
 /** Which jobs a pool has, what became of the others, and who is told. It decides nothing. */
 export class Ledger {
@@ -28,14 +16,16 @@ export class Ledger {
   readonly events: Events
   /** Released whenever no job is unsettled at the end of a step. */
   readonly idle: Waitlist = new Waitlist()
-  /** Replaced and never changed, so that a watcher can leave while it is being told. */
-  watchers: ReadonlyArray<Watcher> = []
+  /** All the watchers as one. */
+  watcher: Watcher | undefined = undefined
   /** The head of the list of unsettled jobs, in order of acceptance. */
   oldest: Ticket | undefined = undefined
   queued = 0
-  running = 0
-  retrying = 0
-  private newest: Ticket | undefined = undefined
+  newest: Ticket | undefined = undefined
+  private running = 0
+  private retrying = 0
+  /** Replaced and never changed, so that a watcher can leave while it is being told. */
+  private watchers: ReadonlyArray<Watcher> = []
   private readonly loop: Loop
   private lastId = 0
   private submitted = 0
@@ -53,9 +43,9 @@ export class Ledger {
 
   /** Returns a function that ends the watching. */
   watch(watcher: Watcher): () => void {
-    this.watchers = [...this.watchers, watcher]
+    this.watcher = together((this.watchers = [...this.watchers, watcher]))
     return () => {
-      this.watchers = this.watchers.filter((other) => other !== watcher)
+      this.watcher = together((this.watchers = this.watchers.filter((other) => other !== watcher)))
     }
   }
 
@@ -69,7 +59,7 @@ export class Ledger {
     if (this.newest === undefined) this.oldest = ticket
     else this.newest.newer = ticket
     this.newest = ticket
-    for (const watcher of this.watchers) watcher.accepted?.(ticket)
+    this.watcher?.accepted?.(ticket)
   }
 
   /** Counts a queued job as running. */
@@ -81,7 +71,7 @@ export class Ledger {
     this.queued--
     this.running++
     this.hooks.started(attempt)
-    for (const watcher of this.watchers) watcher.started?.(attempt)
+    this.watcher?.started?.(attempt)
   }
 
   /** Counts a running job as in back-off. */
@@ -116,8 +106,8 @@ export class Ledger {
     ticket.value = exit
     if (ticket.attempt === undefined) ticket.queueTime = Math.max(0, this.loop.now() - ticket.queueTime)
     this.hooks.settled(ticket)
-    for (const watcher of this.watchers) watcher.settled?.(ticket)
-    if (tally === "succeeded") ticket.handle?.succeeded()
+    this.watcher?.settled?.(ticket)
+    if (tally === "succeeded") ticket.handle?.[succeeded]()
     else this.unclaimed.settled(ticket)
     this.tell(ticket)
   }
@@ -130,7 +120,7 @@ export class Ledger {
     ticket.queueTime = 0
     if (counted) {
       this.rejected++
-      for (const watcher of this.watchers) watcher.rejected?.(ticket)
+      this.watcher?.rejected?.(ticket)
     }
     this.tell(ticket)
   }
@@ -150,7 +140,7 @@ export class Ledger {
   /** Logs the failures that nobody took, and ends the streams. */
   close(): void {
     this.unclaimed.close()
-    for (const watcher of this.watchers) watcher.closed?.()
+    this.watcher?.closed?.()
     this.events.closed = true
   }
 

@@ -127,7 +127,10 @@ export class Loop {
 
   /** Monotonic milliseconds. Inside a step the clock is read once, until `forgetTime`. */
   now(): number {
-    if (!Number.isNaN(this.time)) return this.time
+    return Number.isNaN(this.time) ? this.readClock() : this.time
+  }
+
+  private readClock(): number {
     const time = this.readTime()
     if (this.depth > 0) this.time = time
     return time
@@ -140,12 +143,12 @@ export class Loop {
 
   /** Whether another job may start in this turn of the event loop. If not, `advance` is called in the next. */
   mayStart(): boolean {
+    const now = this.now()
     if (this.turnStarts++ === 0) {
-      this.turnBegan = this.now()
+      this.turnBegan = now
       this.dispatcher.scheduleTask(this.nextTurn, 0)
-      return true
     }
-    return this.turnStarts <= TURN_STARTS && (!this.onRealClock || this.now() - this.turnBegan < TURN_MILLIS)
+    return this.turnStarts <= TURN_STARTS && (!this.onRealClock || now - this.turnBegan < TURN_MILLIS)
   }
 
   private readonly nextTurn = (): void => {

@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { WorkerStartFailed } from "../../Errors.ts"
+import type * as Job from "../../Job.ts"
 import { invalidOption } from "../options/check.ts"
 import type { Feed } from "./backend.ts"
 import type { Gate } from "./gate.ts"
@@ -20,7 +21,7 @@ import type { Ticket } from "./ticket.ts"
  */
 export class Queue {
   readonly keys: Keys = new Keys()
-  readonly ready: RankedQueue = new RankedQueue()
+  private readonly ready = new RankedQueue()
   private readonly scheduler: Scheduler
   private readonly feed: Feed | undefined
   /** Nothing about the pool needs the main thread's say at each start. */
@@ -63,10 +64,9 @@ export class Queue {
     return true
   }
 
-  releaseKey(ticket: Ticket): void {
-    if (ticket.key === undefined) return
+  releaseKey(ticket: Ticket, key: Job.Key): void {
     this.scheduler.lending.stale = true
-    const next = this.keys.release(ticket, ticket.key)
+    const next = this.keys.release(ticket, key)
     if (next !== undefined) this.makeReady(next)
   }
 

@@ -4,13 +4,14 @@ import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type * as Pool from "../../Pool.ts"
+import { currentFrame } from "../frame.ts"
 import { Admission } from "./admission.ts"
 import type { Backend } from "./backend.ts"
 import { callerOf } from "./caller.ts"
 import { Crew } from "./crew.ts"
 import type { Engine } from "./engine.ts"
 import { Ledger } from "./ledger.ts"
-import { deadlock, Lending, sharesGroupSeat } from "./lending.ts"
+import { Lending, sharesGroupSeat } from "./lending.ts"
 import { Lifecycle } from "./lifecycle.ts"
 import { Loop } from "./loop.ts"
 import { Queue } from "./queue.ts"
@@ -18,8 +19,8 @@ import { RateLimit } from "./rateLimit.ts"
 import { isRetryable, Retrier } from "./retry.ts"
 import type { Settings } from "./settings.ts"
 import type { Slot } from "./slot.ts"
-import { failure, stoppedExit, timedOut } from "./stops.ts"
-import { type AnyExit, Attempt, type Stop, type Tally, type Ticket } from "./ticket.ts"
+import { stoppedExit, timedOut } from "./stops.ts"
+import { type AnyExit, Attempt, type Extras, type Stop, type Tally, type Ticket } from "./ticket.ts"
 
 /**
  * The life of a job on every local backend: `submit`, `accept`, `start`, `finish`, `settle`.
@@ -41,6 +42,8 @@ export class Scheduler implements Engine {
   readonly lending: Lending = new Lending(this)
   /** Attempts that the backend has yet to be asked to stop. */
   private stopping: Array<Attempt> = []
+  /** The id of the last job that `comesFromOutside`. Its context would be simpler to keep, and would outlive it. */
+  private lastOutsider = 0
 
   constructor(fiber: Fiber.Fiber<unknown, unknown>, settings: Settings, backend: (scheduler: Scheduler) => Backend) {
     this.settings = settings
@@ -56,11 +59,7 @@ export class Scheduler implements Engine {
   private advance(): void {
     const { admission, backend, crew, ledger, lending, lifecycle, queue } = this
     backend.feed?.catchUp()
-    while (this.stopping.length > 0) {
-      const attempts = this.stopping
-      this.stopping = []
-      for (const attempt of attempts) if (attempt.slot !== undefined) backend.stop(attempt, attempt.slot)
-    }
+    while (this.stopping.length > 0) this.askToStop()
     if (crew.leaving.size > 0) crew.tend()
     if (lending.stale) lending.lend()
     do queue.dispatch()
@@ -68,6 +67,12 @@ export class Scheduler implements Engine {
     backend.feed?.publish()
     if (ledger.oldest === undefined) ledger.idle.release(this.loop)
     if (!lifecycle.isOpen) lifecycle.check()
+  }
+
+  private askToStop(): void {
+    const attempts = this.stopping
+    this.stopping = []
+    for (const attempt of attempts) if (attempt.slot !== undefined) this.backend.stop(attempt, attempt.slot)
   }
 
   /** Whether a job that just started did something that comes before the next start. `advance` runs again if so. */
@@ -84,24 +89,17 @@ export class Scheduler implements Engine {
   }
 
   submit(ticket: Ticket): void {
-    const lifecycle = this.lifecycle
-    const group = ticket.spec.group
-    const caller = callerOf(this, ticket.context)
     ticket.queueTime = this.loop.now()
-    group?.joined(ticket)
-    if (group?.closed === true || !(lifecycle.isOpen || (lifecycle.phase === "drain" && caller !== undefined))) {
-      return this.reject(ticket, this.ledger.stops.closed.exit, true)
-    }
-    if (caller instanceof Attempt) {
-      this.accept(ticket)
-      if (ticket.owner?.awaits === true && this.lending.wait(caller, ticket) === undefined) {
-        this.cancel(ticket, failure(Exit.die(deadlock())))
-      }
-    } else if (this.acceptsAtOnce || group?.tripped === true) {
-      this.accept(ticket)
-    } else {
-      this.admission.arrive(ticket)
-    }
+    const isPlain = this.acceptsAtOnce && this.lifecycle.isOpen && ticket.spec.group === undefined
+    if (!isPlain || !this.comesFromOutside(ticket)) return this.admission.consider(ticket)
+    this.accept(ticket)
+    this.lastOutsider = ticket.id
+  }
+
+  /** Whether its submitter is no job or hook. A run of jobs from one submitter takes one search of its services. */
+  private comesFromOutside({ context }: Ticket): boolean {
+    const newest = this.ledger.newest
+    return (newest?.id === this.lastOutsider && newest.context === context) || currentFrame(context) === undefined
   }
 
   reject(ticket: Ticket, exit: AnyExit, counted: boolean): void {
@@ -137,16 +135,18 @@ export class Scheduler implements Engine {
   /** Gives a job that has left the queue to a worker, or to the seat of the job that waits for it. */
   start(ticket: Ticket, slot: Slot, lender: Attempt | undefined): void {
     const now = this.loop.now()
-    if (ticket.extras !== undefined && now >= ticket.extras.deadlineAt) {
-      const expired = timedOut("deadline", "queued", ticket.spec.deadline!)
-      this.queue.passTurn(ticket)
-      this.loop.again()
-      return this.settle(ticket, expired.exit, expired.tally)
-    }
+    if (ticket.extras !== undefined && now >= ticket.extras.deadlineAt) return this.tooLate(ticket)
     this.rate?.record(now)
     const attempt = this.begin(ticket, slot, lender, now)
-    this.watchTimeout(attempt)
+    if (ticket.spec.timeout !== undefined) this.watchTimeout(attempt)
     this.backend.start(attempt, slot)
+  }
+
+  private tooLate(ticket: Ticket): void {
+    const expired = timedOut("deadline", "queued", ticket.spec.deadline!)
+    this.queue.passTurn(ticket)
+    this.loop.again()
+    this.settle(ticket, expired.exit, expired.tally)
   }
 
   /** Records a start. A backend calls it for a job that a worker took from the feed. */
@@ -176,13 +176,15 @@ export class Scheduler implements Engine {
     const { stop, ticket } = attempt
     const slot = this.vacate(attempt, at)
     const exit = stop === undefined ? result : stoppedExit(stop, result)
-    if (exit._tag === "Success") {
-      slot.succeeded++
-      return this.settle(ticket, exit, "succeeded")
-    }
+    if (exit._tag === "Failure") return this.failed(attempt, slot, exit)
+    slot.succeeded++
+    this.settle(ticket, exit, "succeeded")
+  }
+
+  private failed({ stop, ticket }: Attempt, slot: Slot, exit: Exit.Failure<unknown, unknown>): void {
     const tally = stop?.tally ?? (Cause.hasInterruptsOnly(exit.cause) ? "cancelled" : "failed")
     if (tally === "failed") slot.failed++
-    if (stop?.retryable !== false && this.mayRetry(ticket) && isRetryable(exit.cause)) this.backOff(attempt, exit)
+    if (stop?.retryable !== false && this.mayRetry(ticket) && isRetryable(exit.cause)) this.backOff(ticket, exit)
     else this.settle(ticket, exit, tally)
   }
 
@@ -272,7 +274,7 @@ export class Scheduler implements Engine {
     }
     if (attempt.loan === undefined || !this.lending.leave(attempt, attempt.loan, slot.seats)) {
       this.crew.unseat(attempt, slot, at)
-      this.queue.reopen(slot)
+      if (slot.parked.size > 0) this.queue.reopen(slot)
     }
     return slot
   }
@@ -283,13 +285,12 @@ export class Scheduler implements Engine {
     return spec.retry !== undefined && (isOpen || phase === "drain") && spec.sink?.used !== true
   }
 
-  private backOff(attempt: Attempt, exit: Exit.Failure<unknown, unknown>): void {
+  private backOff(ticket: Ticket, exit: Exit.Failure<unknown, unknown>): void {
     const { ledger } = this
-    const ticket = attempt.ticket
     const extras = ticket.extra()
     ledger.backOff(ticket)
     extras.retrier ??= new Retrier(this.loop, ticket, {
-      retrying: (failed) => ledger.watchers.forEach((watcher) => watcher.retrying?.(ticket.attempt!, failed)),
+      retrying: (failed) => ledger.watcher?.retrying?.(ticket.attempt!, failed),
       requeue: () => {
         ledger.requeue(ticket)
         this.queue.makeReady(ticket)
@@ -300,14 +301,15 @@ export class Scheduler implements Engine {
   }
 
   private settle(ticket: Ticket, exit: AnyExit, tally: Tally): void {
-    const extras = ticket.extras
-    if (extras !== undefined) {
-      extras.deadlineTimer?.interruptUnsafe()
-      extras.retrier?.stop()
-      extras.deadlineTimer = extras.retrier = undefined
-      if (extras.waits !== undefined) this.lending.settled(extras.waits)
-    }
-    this.queue.releaseKey(ticket)
+    if (ticket.extras !== undefined) this.windUp(ticket.extras)
+    if (ticket.key !== undefined) this.queue.releaseKey(ticket, ticket.key)
     this.ledger.settle(ticket, exit, tally)
+  }
+
+  private windUp(extras: Extras): void {
+    extras.deadlineTimer?.interruptUnsafe()
+    extras.retrier?.stop()
+    extras.deadlineTimer = extras.retrier = undefined
+    if (extras.waits !== undefined) this.lending.settled(extras.waits)
   }
 }

@@ -22,7 +22,29 @@ export type AnyExit = Exit.Exit<unknown, unknown>
 
 /** Outcomes count whole microseconds, which V8 stores without a box. */
 export const toMicros = (millis: number): number => Math.round(1000 * millis)
-export const fromMicros = (micros: number): Duration.Duration => Duration.millis(micros / 1000)
+
+/** The parts of an outcome that many jobs have in common. */
+export type Summary = Pick<Job.Outcome, "name" | "key" | "workerId" | "attempts">
+
+export const outcomeOf = (
+  id: string,
+  { attempts, key, name, workerId }: Summary,
+  queueMicros: number,
+  runMicros: number,
+  exit: AnyExit
+): Job.Outcome => ({
+  id,
+  name,
+  key,
+  workerId,
+  attempts,
+  queuedFor: Duration.millis(queueMicros / 1000),
+  ranFor: Duration.millis(runMicros / 1000),
+  exit
+})
+
+/** A symbol, as it is a method of the `Job` that users hold. */
+export const succeeded: unique symbol = Symbol("succeeded")
 
 /** How a job that was accepted is counted once it has settled. */
 export type Tally = "succeeded" | "failed" | "cancelled"
@@ -140,7 +162,7 @@ export class Ticket {
   readonly index: number
   owner: Owner | undefined
   /** The `Job` that `submit` gave. It is told of a success, so that it can let go of the ticket. */
-  handle: { succeeded(): void } | undefined = undefined
+  handle: { [succeeded](): void } | undefined = undefined
   name: string | undefined
   key: Job.Key | undefined = undefined
   priority = 0
@@ -153,6 +175,7 @@ export class Ticket {
   place: Place | undefined = undefined
   previous: Ticket | undefined = undefined
   next: Ticket | undefined = undefined
+  /** Its index in the heap while it heads a run of a `RankedQueue`, or the number of its offer while it is `"fed"`. */
   position = -1
   /** Links of the ledger's list of unsettled jobs. */
   older: Ticket | undefined = undefined
@@ -194,18 +217,13 @@ export class Ticket {
     return this.priority === other.priority ? this.id < other.id : this.priority > other.priority
   }
 
+  summary(): Summary {
+    return { name: this.name, key: this.key, workerId: this.attempt?.workerId, attempts: this.attempt?.number ?? 0 }
+  }
+
   outcome(): Job.Outcome {
-    const attempt = this.attempt
-    return {
-      id: this.publicId,
-      name: this.name,
-      key: this.key,
-      workerId: attempt?.workerId,
-      attempts: attempt?.number ?? 0,
-      queuedFor: fromMicros(toMicros(this.queueTime)),
-      ranFor: fromMicros(toMicros(attempt?.runTime ?? 0)),
-      exit: this.exit
-    }
+    const ranFor = this.attempt?.runTime ?? 0
+    return outcomeOf(this.publicId, this.summary(), toMicros(this.queueTime), toMicros(ranFor), this.exit)
   }
 }
 

@@ -13,8 +13,8 @@ const withPool = (use) => (options) => (items) =>
 export default {
   submit: withPool(
     Effect.fnUntraced(function* (pool, items) {
-      const jobs = []
-      for (const item of items) jobs.push(yield* pool.submit(job(item)))
+      const jobs = items.slice()
+      for (let at = 0; at < items.length; at++) jobs[at] = yield* pool.submit(job(items[at]))
       return yield* Effect.forEach(jobs, (each) => each.join, { concurrency: "unbounded" })
     })
   ),

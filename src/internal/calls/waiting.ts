@@ -1,0 +1,39 @@
+/**
+ * Waiting for one job that has been submitted already.
+ */
+import * as Effect from "effect/Effect"
+import type { Ticket } from "../scheduling/ticket.ts"
+import { Waitlist } from "../scheduling/waitlist.ts"
+
+/** Waits for a job without taking its failure or lending to it. */
+export const untilSettled = (ticket: Ticket): Effect.Effect<void> =>
+  ticket.isSettled ? Effect.void : (ticket.extra().joiners ??= new Waitlist()).unless(() => ticket.isSettled)
+
+/** Cancels a job, and waits until it has stopped. */
+export const cancel = (ticket: Ticket): Effect.Effect<void> =>
+  Effect.suspend(() => {
+    const engine = ticket.spec.engine
+    engine.loop.enter()
+    engine.cancel(ticket, engine.ledger.stops.cancelled)
+    engine.loop.leave()
+    return untilSettled(ticket)
+  })
+
+/** The caller takes the failure from the start, as a pool that closes with this job logs before the caller wakes. */
+export const whenSettled = <A, E>(ticket: Ticket, read: (ticket: Ticket) => Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  Effect.withFiber((fiber) => {
+    const engine = ticket.spec.engine
+    const { unclaimed } = engine.ledger
+    if (ticket.isSettled) {
+      unclaimed.take(ticket)
+      return read(ticket)
+    }
+    let took = false
+    const wait = Effect.suspend(() => {
+      unclaimed.take(ticket)
+      took = true
+      return engine.awaiting(fiber.context, [ticket], untilSettled(ticket))
+    })
+    const giveUp = () => Effect.sync(() => took && engine.loop.step(() => unclaimed.decline(ticket)))
+    return Effect.flatMap(Effect.onError(wait, giveUp), () => read(ticket))
+  })
