@@ -13,8 +13,13 @@ export const processTime = (): number => {
 export const timeReader = (clock: Clock.Clock): (() => number) => {
   const read = () => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
   if (clock !== realClock) return read
-  // The same time by a way that allocates nothing. It takes a millisecond to load, which a worker is spared.
+  // The same time without a bigint. `performance` takes a millisecond to load, which a worker is spared.
   const timing = performance
-  const origin = Math.min(...[1, 2, 3].map(() => -timing.now() + read()))
+  const offset = () => {
+    const before = timing.now()
+    return read() - before
+  }
+  // A pause between the two readings makes an offset too large, so the least of three is the best.
+  const origin = Math.min(offset(), offset(), offset())
   return () => origin + timing.now()
 }

@@ -99,7 +99,7 @@ export default {
     range(8008, (seed) => ({ seed, steps: seed % 200 === 100 || seed >= 8000 ? 20 * stepsPerMilli : 1 }))
   ),
   copied: bytes("copy", 25),
-  transferred: bytes("move", 250),
+  transferred: bytes("move", 1000),
   loopDelay,
   startUp,
   onFibers,

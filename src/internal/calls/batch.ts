@@ -74,14 +74,12 @@ export abstract class Batch implements Owner {
 
   /** Waits until the items at hand have all been pulled. A batch that has stopped wants no more, ever. */
   hungry(): Effect.Effect<void> {
-    const isHungry = () => this.items === undefined && !this.stopped
-    return Effect.whileLoop({ while: () => !isHungry(), body: () => this.changed.unless(isHungry), step: () => {} })
+    return this.until(() => this.items === undefined && !this.stopped)
   }
 
   /** Waits until every job is over. */
   finished(): Effect.Effect<void> {
-    const isDone = () => this.done
-    return Effect.whileLoop({ while: () => !isDone(), body: () => this.changed.unless(isDone), step: () => {} })
+    return this.until(() => this.done)
   }
 
   /** Stops what is left, and waits until it has. */
@@ -147,6 +145,10 @@ export abstract class Batch implements Owner {
       }
     }
     this.filling = false
+  }
+
+  private until(done: () => boolean): Effect.Effect<void> {
+    return Effect.whileLoop({ while: () => !done(), body: () => this.changed.unless(done), step: () => {} })
   }
 
   private submit(item: unknown): void {

@@ -200,6 +200,11 @@ export class Ticket {
     return this.value as AnyExit
   }
 
+  /** What a task's handler is given. */
+  get payload(): unknown {
+    return this.spec.broadcast === undefined ? this.value : this.spec.broadcast.payload
+  }
+
   get publicId(): string {
     return this.extras?.id ?? String(this.id)
   }

@@ -1,8 +1,7 @@
+import { constVoid } from "effect/Function"
 import type { FromWorker, ToWorker } from "../wire/protocol.ts"
 import { encodeThrown } from "../wire/thrown.ts"
 import type { Uplink } from "./uplink.ts"
-
-const ignore = () => {}
 
 /** A child process's way to its pool: messages, and nothing else. */
 export class ProcessUplink implements Uplink {
@@ -22,7 +21,7 @@ export class ProcessUplink implements Uplink {
 
   /** A failure to write means that the parent has gone, which `disconnect` deals with. */
   send(message: FromWorker): void {
-    process.send!(message, undefined, undefined, ignore)
+    process.send!(message, undefined, undefined, constVoid)
   }
 
   announce(begin: () => void): void {

@@ -176,7 +176,7 @@ export class Runner {
     marked: ReadonlyArray<object>,
     message: (values: ReadonlyArray<unknown>) => FromWorker
   ): void {
-    new Parcel(codec, marked, this.uplink.transfers).send(this.uplink, values, message)
+    new Parcel(codec, marked, this.uplink.transfers, "worker").send(this.uplink, values, message)
   }
 
   private sendFailure(codec: Codec, exit: WireExit & { _tag: "Failure" }, done: (exit: WireExit) => FromWorker): void {

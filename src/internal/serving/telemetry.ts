@@ -10,7 +10,7 @@ import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
 import { currentFrame, type Frame } from "../frame.ts"
-import type { SpanId } from "../wire/protocol.ts"
+import { idOf, type SpanId } from "../wire/protocol.ts"
 import { encodeCause, encodeThrown } from "../wire/thrown.ts"
 import type { Uplink } from "./uplink.ts"
 
@@ -32,8 +32,6 @@ export const forwardingLogger = (uplink: Uplink): Logger.Logger<unknown, void> =
       spans: fiber.getRef(References.CurrentLogSpans)
     })
   })
-
-const idOf = ({ sampled, spanId, traceId }: SpanId): SpanId => ({ traceId, spanId, sampled })
 
 const forwardingTracer = (uplink: Uplink, ref: number): Tracer.Tracer =>
   Tracer.make({

@@ -32,7 +32,5 @@ export interface Encoded {
 }
 
 /** Throws `CodecError`. */
-export const encodePayload = (ticket: Ticket, marked: Array<object>): unknown => {
-  const broadcast = ticket.spec.broadcast
-  return workOf(ticket).payload.encode(broadcast === undefined ? ticket.value : broadcast.payload, marked)
-}
+export const encodePayload = (ticket: Ticket, marked: Array<object>): unknown =>
+  workOf(ticket).payload.encode(ticket.payload, marked)

@@ -1,4 +1,5 @@
 import { fork } from "node:child_process"
+import { constVoid } from "effect/Function"
 import { type FromWorker, LINK } from "../wire/protocol.ts"
 import { decodeThrown } from "../wire/thrown.ts"
 import { mentionsTsx } from "./entry.ts"
@@ -17,12 +18,13 @@ const watchdog = (parent: number) => `
 
 /**
  * Runs before the entry file. Ctrl-C and a service manager signal the whole process group, and the parent
- * decides how its children stop, so they ignore both. Until `serve` takes over, it reports an import's error.
+ * decides how its children stop, so they ignore both. It reports an uncaught error, an import's above all.
+ * After `serve` a second, fuller report follows, and replaces this one.
  */
 const preload = (parent: number) => `
   if (process.send && process.ppid === ${parent}) {
     const { Worker } = process.getBuiltinModule("node:worker_threads")
-    globalThis[Symbol.for("${LINK}")] = { _tag: "Process", parent: ${parent} }
+    globalThis[Symbol.for("${LINK}")] = { _tag: "Process" }
     process.execArgv.splice(0, 1)
     process.on("SIGINT", () => {}).on("SIGTERM", () => {})
     const thrown = (value, depth) => {
@@ -54,8 +56,6 @@ const inheritedFlags = (): Array<string> => {
   )
 }
 
-const ignore = () => {}
-
 export const processes: Launcher = {
   sharesMemory: false,
   launch({ entry, env, execArgv = inheritedFlags(), resourceLimits = {} }, message, died) {
@@ -85,7 +85,7 @@ export const processes: Launcher = {
       died({ exitCode: exitCode ?? undefined, signal: signal ?? undefined, uncaught })
     )
     return {
-      send: (sent) => void child.send?.(sent, ignore),
+      send: (sent) => void child.send?.(sent, constVoid),
       receive: () => undefined,
       kill: () => void child.kill("SIGKILL")
     }

@@ -8,7 +8,7 @@ import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
 import { despiteTracer, spanTime } from "../observing/tracing.ts"
-import type { Log, SpanEnd, SpanId, SpanStart } from "../wire/protocol.ts"
+import { idOf, type Log, type SpanEnd, type SpanId, type SpanStart } from "../wire/protocol.ts"
 import { decodeCause, decodeThrown, type Thrown } from "../wire/thrown.ts"
 
 const record = (thrown: Thrown) => decodeThrown(thrown) as Record<string, unknown>
@@ -72,7 +72,7 @@ export class SpanMirror {
     if (copy === undefined) return
     const { context, span } = copy
     this.open.delete(spanId)
-    this.ended.set(spanId, Tracer.externalSpan({ traceId: span.traceId, spanId: span.spanId, sampled: span.sampled }))
+    this.ended.set(spanId, Tracer.externalSpan(idOf(span)))
     if (this.ended.size > REMEMBERED) this.ended.delete(this.ended.keys().next().value!)
     despiteTracer(context, () => {
       setAttributes(span, record(attributes))

@@ -8,11 +8,10 @@ import type { Slot } from "../scheduling/slot.ts"
 import { failure } from "../scheduling/stops.ts"
 import type { AnyExit, Attempt, Ticket } from "../scheduling/ticket.ts"
 import { Waitlist } from "../scheduling/waitlist.ts"
-import { hastenCollection } from "../wire/ballast.ts"
 import { decodeExit, decodeSuccess } from "../wire/exit.ts"
 import { nextCount, NO_JOB, SEQUENCE_MASK } from "../wire/memory.ts"
 import { Parcel } from "../wire/parcel.ts"
-import { type FromWorker, KNOCK } from "../wire/protocol.ts"
+import { type FromWorker, idOf, KNOCK } from "../wire/protocol.ts"
 import { decodeThrown } from "../wire/thrown.ts"
 import { locate } from "./entry.ts"
 import type { Death, Downlink } from "./launcher.ts"
@@ -43,8 +42,6 @@ export class Worker {
   readonly slot: Slot
   readonly link: Downlink
   readonly desk: SharedDesk | undefined
-  /** How many jobs it has been given or has claimed. */
-  jobs = 0
   private readonly supervisor: Supervisor
   private readonly scheduler: Scheduler
   private readonly entry: string
@@ -55,6 +52,8 @@ export class Worker {
   private readonly changed = new Waitlist()
   private readonly attempts = new Map<number, Attempt>()
   private readonly spans = new SpanMirror()
+  /** How many jobs it has been given or has claimed. */
+  private jobs = 0
   /** Jobs sent by message, and how many of them a process has said it began. */
   private sent = 0
   private begun = 0
@@ -112,9 +111,9 @@ export class Worker {
     const ticket = attempt.ticket
     const { index: task, payload: codec } = workOf(ticket)
     const ref = ~this.sent
-    const parcel = new Parcel(codec, marked, this.desk !== undefined)
+    const parcel = new Parcel(codec, marked, this.desk !== undefined, "pool")
     const own = ticket.extras?.span ?? ticket.extras?.origin?.span
-    const span = own && { traceId: own.traceId, spanId: own.spanId, sampled: own.sampled }
+    const span = own && idOf(own)
     const labels = labelsOf(ticket, attempt.number)
     const level = levelOf(ticket.context)
     parcel.send(this.link, [encoded], ([payload]) => ({
@@ -125,6 +124,7 @@ export class Worker {
       level,
       labels,
       span,
+      copied: parcel.copied,
       payload
     }))
     this.sent = nextCount(this.sent)
@@ -176,7 +176,6 @@ export class Worker {
   handle(message: FromWorker): void {
     switch (message._tag) {
       case "Done": {
-        hastenCollection(message.copied)
         const attempt = this.attemptOf(message.ref, message.startedAt)!
         if (message.ref >= 0) this.supervisor.feed!.measured(this.scheduler.loop.now() - message.startedAt)
         this.finish(attempt, decodeExit(workOf(attempt.ticket), message.exit, decodeThrown))

@@ -10,10 +10,10 @@ import type { Codec } from "./codec.ts"
 import { describeThrown } from "./thrown.ts"
 
 /**
- * Below this, a clone's second copy costs less than memory that one thread allocates and another frees, which
- * the allocator returns to the system and must fault in again.
+ * The size from which one copy and a transfer beat a clone, by who sends. Memory that a worker allocates and the
+ * main thread frees, late and in bulk, goes back to the system and must be faulted in again.
  */
-const WORTH_TRANSFER = 16 << 20
+const WORTH_TRANSFER = { pool: 64 << 10, worker: 16 << 20 }
 /** A clone can write about twice the depth that it can read back, which is some 1,600 levels on an empty stack. */
 const SAFE_DEPTH = 400
 const MAX_PATH = 100
@@ -43,20 +43,23 @@ export class Parcel {
   private readonly transfer: Array<object> = []
   /** Something of the sender's is in the transfer list, so the value cannot be sent again. */
   givesAway = false
+  /** How many bytes of binary data the receiver gets a copy of. */
+  copied = 0
   private readonly codec: Codec
   private readonly marked: ReadonlySet<object>
   private readonly copies: boolean
+  private readonly worthTransfer: number
   /** What each part became, or `undefined` while it is being visited. */
   private readonly seen = new Map<object, unknown>()
   private readonly path: Array<PropertyKey> = []
   /** Deep parts, deepest first. Written ahead of the value, which then only refers to them, they keep a clone shallow. */
   private readonly anchors: Array<unknown> = []
   private cyclic = false
-  private copied = 0
 
   /** With `copies` off it only checks, for a transport that has no transfer. */
-  constructor(codec: Codec, marked: ReadonlyArray<object>, copies: boolean) {
+  constructor(codec: Codec, marked: ReadonlyArray<object>, copies: boolean, from: "pool" | "worker") {
     this.codec = codec
+    this.worthTransfer = WORTH_TRANSFER[from]
     this.marked = new Set(marked.filter((each) => !(each instanceof SharedArrayBuffer)))
     this.copies = copies
     if (copies) for (const each of this.marked) if (!(each instanceof ArrayBuffer)) this.giveAway(each)
@@ -71,8 +74,7 @@ export class Parcel {
     const { anchors, codec } = this
     const made = message(codec.opaque ? values.map((value) => this.wrap(value)) : values)
     try {
-      const { copied } = this
-      sender.send(anchors.length === 0 && copied === 0 ? made : { anchors, copied, ...made }, this.transfer)
+      sender.send(anchors.length === 0 ? made : { anchors, ...made }, this.transfer)
     } catch (thrown) {
       throw cloneError(codec, values.length === 1 ? values[0] : values.find((value) => !canClone(value)), thrown)
     }
@@ -144,7 +146,7 @@ export class Parcel {
     const whole = value.byteLength === buffer.byteLength
     if (whole && this.marked.has(buffer)) this.giveAway(buffer)
     else this.copied += value.byteLength
-    if (whole && (this.marked.has(buffer) || buffer.byteLength < WORTH_TRANSFER)) return value
+    if (whole && (this.marked.has(buffer) || buffer.byteLength < this.worthTransfer)) return value
 
     const copy = Buffer.allocUnsafeSlow(value.byteLength)
     copy.set(new Uint8Array(buffer, view?.byteOffset ?? 0, value.byteLength))

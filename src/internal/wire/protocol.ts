@@ -15,9 +15,7 @@ import type { Thrown, WireCause } from "./thrown.ts"
 /** The global through which a worker's bootstrap tells `serve` where it is. */
 export const LINK = "effect-workpool/link"
 
-export type Link =
-  | { readonly _tag: "Thread"; readonly port: MessagePort }
-  | { readonly _tag: "Process"; readonly parent: number }
+export type Link = { readonly _tag: "Thread"; readonly port: MessagePort } | { readonly _tag: "Process" }
 
 /** On a thread, in either direction: look at the shared memory. */
 export const KNOCK = 0
@@ -38,6 +36,9 @@ export interface SpanId {
   readonly spanId: string
   readonly sampled: boolean
 }
+
+/** The part of a span that crosses. */
+export const idOf = ({ sampled, spanId, traceId }: SpanId): SpanId => ({ traceId, spanId, sampled })
 
 export type Labels = readonly [name: string | undefined, key: Job.Key | undefined, attempt: number, id?: string]
 
@@ -74,14 +75,10 @@ export interface Order {
   readonly payload: unknown
 }
 
-interface Parcelled {
-  /** How many bytes of binary data were copied for this message. */
-  readonly copied?: number
-}
-
 export type ToWorker =
   | Init
-  | ({ readonly _tag: "Run" } & Order & Parcelled)
+  /** `copied` is how many bytes of binary data were copied for the payload. */
+  | ({ readonly _tag: "Run"; readonly copied: number } & Order)
   | { readonly _tag: "Stop"; readonly ref: number }
   /** The reader of a stream has taken the last chunk. */
   | { readonly _tag: "More"; readonly ref: number }
@@ -134,7 +131,7 @@ export type FromWorker =
   /** From a process, which has no shared memory to say so in: it is about to begin the next job that was sent. */
   | { readonly _tag: "Begun" }
   | { readonly _tag: "Chunk"; readonly ref: number; readonly elements: ReadonlyArray<unknown> }
-  | ({ readonly _tag: "Done"; readonly ref: number; readonly exit: WireExit; readonly startedAt: number } & Parcelled)
+  | { readonly _tag: "Done"; readonly ref: number; readonly exit: WireExit; readonly startedAt: number }
   /** Its heap has passed `recycle.afterHeapBytes`. */
   | { readonly _tag: "Spent" }
   /** From a process: the uncaught error that it is about to die of. */

@@ -12,10 +12,10 @@ const sink: Array<unknown> = [undefined]
  *
  * A received buffer is outside the JavaScript heap, so it brings no minor collection nearer, and every 64 MB of
  * dead ones cost a full collection of a heap that has all of Effect in it. With this, minor collections come
- * first and free them, which doubles the rate of megabyte payloads.
+ * first and free them. It does not pay on the main thread, whose young generation is too large to fill.
  */
-export const hastenCollection = (bytes: number | undefined): void => {
-  if (bytes === undefined || bytes > MAX_BYTES) return
+export const hastenCollection = (bytes: number): void => {
+  if (bytes > MAX_BYTES) return
   // oxlint-disable-next-line unicorn/no-new-array
   for (let left = bytes; left >= BYTES_PER_ARRAY; left -= BYTES_PER_ARRAY) sink[0] = new Array(SLOTS)
   sink[0] = undefined
