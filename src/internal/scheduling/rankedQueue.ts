@@ -40,14 +40,20 @@ export class RankedQueue implements Place {
 
     if (previous !== undefined) {
       previous.next = next
-    } else if (next !== undefined) {
-      this.siftDown(next, ticket.position)
+    } else if (next === undefined) {
+      this.dropRun(ticket)
+    } else if (this.heads.length === 1) {
+      this.put(next, 0)
     } else {
-      const moved = this.heads.pop()!
-      if (moved === ticket) return
-      this.siftUp(moved, ticket.position)
-      this.siftDown(moved, moved.position)
+      this.siftDown(next, ticket.position)
     }
+  }
+
+  private dropRun(head: Ticket): void {
+    const moved = this.heads.pop()!
+    if (moved === head) return
+    this.siftUp(moved, head.position)
+    this.siftDown(moved, moved.position)
   }
 
   private tailOf(priority: number): Ticket | undefined {

@@ -13,8 +13,9 @@ const withPool = (use) => (options) => (items) =>
 export default {
   submit: withPool(
     Effect.fnUntraced(function* (pool, items) {
-      const jobs = items.slice()
+      const jobs = Array(items.length)
       for (let at = 0; at < items.length; at++) jobs[at] = yield* pool.submit(job(items[at]))
+      yield* pool.awaitIdle
       return yield* Effect.forEach(jobs, (each) => each.join, { concurrency: "unbounded" })
     })
   ),
