@@ -8,7 +8,7 @@ export interface Frame {
 
 const CurrentFrame = Context.Service<Frame>("effect-workpool/Frame")
 
-export const frameKey: string = CurrentFrame.key
+const frameKey = CurrentFrame.key
 
 export const currentFrame = (context: Context.Context<never>): Frame | undefined =>
   Context.getOrUndefined(context, CurrentFrame)

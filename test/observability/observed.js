@@ -8,7 +8,7 @@ import * as Schema from "effect/Schema"
 import * as Task from "effect-workpool/Task"
 import * as TaskGroup from "effect-workpool/TaskGroup"
 
-export class Refused extends Schema.TaggedError()("Refused", { why: Schema.String }) {}
+class Refused extends Schema.TaggedError()("Refused", { why: Schema.String }) {}
 
 const circular = { name: "loop" }
 circular.self = circular

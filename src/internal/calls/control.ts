@@ -4,35 +4,11 @@ import type { InvalidOption, WorkerStartFailed } from "../../Errors.ts"
 import type * as Pool from "../../Pool.ts"
 import { observe } from "../observing/observe.ts"
 import * as check from "../options/check.ts"
+import { closeMode } from "../options/pool.ts"
 import type { Backend } from "../scheduling/backend.ts"
 import { awaitIdle, closeFromOutside } from "../scheduling/caller.ts"
-import type { Engine } from "../scheduling/engine.ts"
 import { Scheduler } from "../scheduling/scheduler.ts"
 import type { Settings } from "../scheduling/settings.ts"
-import type { Limits, Membership, Spec } from "../scheduling/ticket.ts"
-
-/** The spec of a job that is given no options. */
-export const baseSpec = (
-  engine: Engine,
-  { deadline, retry, timeout }: Limits,
-  group: Membership | undefined,
-  work: unknown,
-  task: string | undefined
-): Spec => ({
-  engine,
-  work,
-  task,
-  timeout,
-  deadline,
-  retry,
-  hooks: undefined,
-  group,
-  sink: undefined,
-  broadcast: undefined
-})
-
-export const closeMode = (mode: unknown): Pool.CloseMode =>
-  check.oneOf("mode", mode ?? "drain", ["drain", "finishRunning", "interrupt"])
 
 /** Makes a scheduler that lasts as long as the scope, and waits for its first `minSize` workers. */
 export const openScheduler = (

@@ -66,7 +66,9 @@ export const runStream = (base: Spec, payload: unknown, options: unknown): Strea
     return Effect.succeed({ reader, ticket })
   })
   const opened = Effect.acquireRelease(open, ({ reader, ticket }) =>
-    reader.told ? Effect.void : Effect.map(cancel(ticket), () => engine.ledger.unclaimed.decline(ticket))
+    reader.told
+      ? Effect.void
+      : Effect.map(cancel(ticket), () => engine.loop.step(() => engine.ledger.unclaimed.decline(ticket)))
   )
   return Stream.unwrap(Effect.map(opened, ({ reader }) => Stream.fromPull(Effect.succeed(reader.pull))))
 }

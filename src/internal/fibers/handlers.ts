@@ -1,5 +1,6 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
@@ -51,9 +52,9 @@ export const handlerWorker = (
             ? asEffect(codec.task.name, result)
             : Stream.runForEachArray(result as Stream.Stream<unknown, unknown>, emit(codec.success, spec.sink))
         })
-        return Effect.flatMap(Effect.exit(handled), (exit) => decodeExit(codec, encodeExit(codec, exit, same), same))
+        return Effect.flatMap(Effect.exit(handled), (exit) =>
+          decodeExit(codec, encodeExit(codec, exit, identity), identity)
+        )
       }
     }
   })
-
-const same = (thrown: unknown) => thrown

@@ -2,29 +2,23 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../../Errors.ts"
-import type * as TaskGroup from "../../TaskGroup.ts"
+import type * as Pool from "../../Pool.ts"
 import { openScheduler } from "../calls/control.ts"
-import { localTaskPool } from "../calls/tasks.ts"
+import { localEffectPool } from "../calls/effects.ts"
 import * as check from "../options/check.ts"
-import { encodeData } from "../options/data.ts"
 import { localOptionNames, localSettings } from "../options/pool.ts"
-import { taskCodec } from "../wire/codec.ts"
-import { FiberBackend } from "./backend.ts"
-import { handlerWorker } from "./handlers.ts"
+import { FiberBackend, workerWith } from "./backend.ts"
 
-/** `TaskPool.make`. */
-export const fiberTaskPool = (
-  group: TaskGroup.Any,
-  options: unknown
-): Effect.Effect<unknown, WorkerStartFailed, Scope.Scope> =>
+/** `Pool.make`. */
+export const effectPool = (size: unknown, options: unknown): Effect.Effect<Pool.Pool, WorkerStartFailed, Scope.Scope> =>
   Effect.suspend(() => {
-    const given = check.fields("", options, [...localOptionNames, "handlers", "size", "data"])
-    const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: undefined })
-    if (!Layer.isLayer(given.handlers)) check.invalid("handlers", `a Layer from ${group.name}.toLayer`, given.handlers)
-    const { codec, encoded } = encodeData(group, given.data)
-    const worker = handlerWorker(group, given.handlers as Layer.Layer<never, unknown>, () => codec.decode(encoded))
+    const given = check.fields("", options ?? {}, [...localOptionNames, "perWorker"])
+    const settings = localSettings(size, given, { minSize: 0, idleTimeout: undefined })
+    const { perWorker } = given
+    if (perWorker !== undefined && !Layer.isLayer(perWorker)) check.invalid("perWorker", "a Layer", perWorker)
+    const worker = perWorker === undefined ? undefined : workerWith(perWorker as Layer.Layer<never, unknown>)
     return Effect.map(
       openScheduler(settings, (scheduler) => new FiberBackend(scheduler, worker)),
-      (scheduler) => localTaskPool(scheduler, group, (task) => taskCodec(task))
+      (scheduler) => localEffectPool(scheduler) as Pool.Pool
     )
   })

@@ -28,7 +28,7 @@ export const optional = <A>(
   check: (option: string, value: unknown) => A
 ): A | undefined => (value === undefined ? undefined : check(option, value))
 
-export const integer = (option: string, value: unknown, min: number): number =>
+const integer = (option: string, value: unknown, min: number): number =>
   Number.isSafeInteger(value) && (value as number) >= min
     ? (value as number)
     : invalid(option, `a whole number of at least ${min}`, value)
@@ -82,11 +82,17 @@ export const limit = (option: string, value: unknown, otherwise: number | undefi
 }
 
 /** An object that has no options but these, so that a misspelt one is not ignored. `option` is empty at the top level. */
-export const fields = (option: string, value: unknown, known: ReadonlyArray<string>): Fields => {
-  if (!Predicate.isObject(value)) return invalid(option || "options", "an object", value)
+export const fields = (
+  option: string,
+  value: unknown,
+  known: ReadonlyArray<string>,
+  refuse: typeof invalid = invalid
+): Fields => {
+  if (!Predicate.isObject(value)) return refuse(option || "options", "an object", value)
   for (const name in value) {
     if (known.includes(name) || value[name] === undefined) continue
-    invalid(option ? `${option}.${name}` : name, `no such option here (there are: ${known.join(", ")})`, value[name])
+    const expected = `no such option here (there are: ${known.join(", ") || "none"})`
+    refuse(option ? `${option}.${name}` : name, expected, value[name])
   }
   return value
 }

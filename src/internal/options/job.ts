@@ -5,8 +5,9 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
 import type * as Job from "../../Job.ts"
+import type { Engine } from "../scheduling/engine.ts"
 import type { PlainRetry, RetryPolicy } from "../scheduling/retry.ts"
-import type { Hooks, Limits, Spec, Ticket } from "../scheduling/ticket.ts"
+import type { Hooks, Limits, Membership, Spec, Ticket } from "../scheduling/ticket.ts"
 import * as check from "./check.ts"
 
 export const hookNames = ["onStart", "onSuccess", "onError", "onDefect"] as const
@@ -77,6 +78,26 @@ export const hooksOf = (given: check.Fields): Hooks | undefined => {
 /** `Effect.forEach` passes an index in place of options. */
 export const jobFields = (options: unknown, known: ReadonlyArray<string> = jobOptionNames): check.Fields =>
   options === undefined || typeof options === "number" ? noOptions : check.fields("", options, known)
+
+/** The spec of a job that is given no options. */
+export const baseSpec = (
+  engine: Engine,
+  { deadline, retry, timeout }: Limits,
+  group: Membership | undefined,
+  work: unknown,
+  task: string | undefined
+): Spec => ({
+  engine,
+  work,
+  task,
+  timeout,
+  deadline,
+  retry,
+  hooks: undefined,
+  group,
+  sink: undefined,
+  broadcast: undefined
+})
 
 /** Jobs that only differ in their labels share the spec that they were derived from. */
 export const specOf = (base: Spec, given: check.Fields): Spec => {

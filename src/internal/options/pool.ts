@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import type * as Job from "../../Job.ts"
+import type * as Pool from "../../Pool.ts"
 import type { CommonSettings, Settings } from "../scheduling/settings.ts"
 import * as check from "./check.ts"
 import { hookNames, hooksOf, limitNames, limitsOf } from "./job.ts"
@@ -30,7 +31,7 @@ const availableCores = (): number =>
   1
 
 /** FNV-1a, with the high bits folded in, as its low bits alone spread similar keys badly. */
-export const hashKey = (key: Job.Key): number => {
+const hashKey = (key: Job.Key): number => {
   const text = String(key)
   let hash = 0x811c9dc5
   for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193)
@@ -108,3 +109,6 @@ export const overlay = (given: check.Fields, read: check.Fields): check.Fields =
   }
   return laid
 }
+
+export const closeMode = (mode: unknown): Pool.CloseMode =>
+  check.oneOf("mode", mode ?? "drain", ["drain", "finishRunning", "interrupt"])

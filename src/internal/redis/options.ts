@@ -27,14 +27,9 @@ const secretly = (option: string, expected: string, value: unknown): never => {
   throw new InvalidOption({ option, expected, received })
 }
 
-/** As `check.fields`. A misspelt or misplaced option may well be the password. */
-const secretFields = (option: string, value: unknown, known: ReadonlyArray<string>): check.Fields => {
-  if (!Predicate.isObject(value)) return secretly(option || "options", "an object", value)
-  const unknown = Object.keys(value).find((name) => !known.includes(name) && value[name] !== undefined)
-  if (unknown === undefined) return value
-  const expected = `no such option here (there are: ${known.join(", ")})`
-  return secretly(option ? `${option}.${unknown}` : unknown, expected, value[unknown])
-}
+/** A misspelt or misplaced option may well be the password. */
+const secretFields = (option: string, value: unknown, known: ReadonlyArray<string>): check.Fields =>
+  check.fields(option, value, known, secretly)
 
 const revealed = (value: unknown): unknown => (Redacted.isRedacted(value) ? Redacted.value(value) : value)
 

@@ -59,7 +59,6 @@ export class Tracker {
     for (const entry of entries) {
       const fields = entry[1]
       const event = fields[1]
-      if (event === "added") continue
       const value = fields[5] ?? ""
       for (const remote of this.byId.get(fields[3]!) ?? none) {
         if (remote.ticket.isSettled) continue
