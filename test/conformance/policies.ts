@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Cause, Effect } from "effect"
+import { Cause, Context, Effect } from "effect"
 import { JobTimeout } from "effect-workpool"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
@@ -128,6 +128,21 @@ export const policies = (make) => {
         "onDefect Throw"
       ].flatMap((call) => [`job ${call}`, `pool ${call}`])
       expect(heard.toSorted()).toEqual(expected.toSorted())
+    })
+  )
+
+  it.live("the pool's hooks see the services of make, and a job's those of its submitter", () =>
+    Effect.gen(function* () {
+      const Who = Context.Service("Who")
+      const seen = []
+      const hooks = (owner) => {
+        const hook = () => Who.use((who) => Effect.sync(() => seen.push(`${owner} ${who}`)))
+        return { onStart: hook, onSuccess: hook }
+      }
+      const pool = yield* Effect.provideService(make({ size: 1, ...hooks("pool") }), Who, "maker")
+      yield* Effect.provideService(pool.run(Double, 1, hooks("job")), Who, "submitter")
+      yield* pool.close()
+      expect(seen.toSorted()).toEqual(["job submitter", "job submitter", "pool maker", "pool maker"])
     })
   )
 }

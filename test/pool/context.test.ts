@@ -1,7 +1,9 @@
 import { describe, expect } from "@effect/vitest"
-import { Context, Effect, Latch, Option, Schema, Stream } from "effect"
+import { Context, Effect, Latch, Option, Schedule, Schema, Stream } from "effect"
 import { Job, Pool, Task, TaskGroup, TaskPool } from "effect-workpool"
-import { clocked } from "../support/rig.ts"
+import { Act, Double } from "../fixtures/staged.js"
+import { clocked, effects, fibers, live, processes, threads } from "../support/rig.ts"
+import { makeStage } from "../support/stage.ts"
 
 const Tenant = Context.Service("Tenant")
 const tenant = Effect.map(Effect.serviceOption(Tenant), Option.getOrNull)
@@ -60,5 +62,38 @@ describe("a job sees its submitter's context", () => {
     const jobs = [yield* pool.submit(Who).pipe(as("a")), yield* pool.submit(Who).pipe(as("b")), yield* pool.submit(Who)]
     yield* pool.resume
     expect(yield* Effect.forEach(jobs, (job) => job.join)).toEqual(["a", "b", null])
+  })
+})
+
+describe.each([effects, fibers, threads, processes])("the effects in options, on $name", (backend) => {
+  const noting = (seen, result) => () => Effect.map(tenant, (name) => (seen.push(name), result))
+  const policies = {
+    while: (seen) => ({ times: 1, while: noting(seen, true) }),
+    until: (seen) => ({ times: 1, until: noting(seen, false) }),
+    schedule: (seen) => ({ schedule: Schedule.modifyDelay(Schedule.recurs(1), noting(seen, 0)) }),
+    Schedule: (seen) => Schedule.modifyDelay(Schedule.recurs(1), noting(seen, 0))
+  }
+
+  for (const [form, policy] of Object.entries(policies)) {
+    live(`a pool's retry ${form} sees the services of make, and a job's those of its submitter`, function* () {
+      const stage = yield* makeStage
+      const [ofPool, ofJob] = [[], []]
+      const pool = yield* backend.make({ size: 1, retry: policy(ofPool) }).pipe(as("maker"))
+      const calls = { plain: undefined, limited: { timeout: "1 hour" }, own: { retry: policy(ofJob) } }
+      for (const [label, options] of Object.entries(calls)) {
+        const job = yield* pool.submit(Act, stage.job(label), options).pipe(as("submitter"))
+        yield* stage.cue(label, "fail")
+        yield* stage.cue(label, "succeed", 2)
+        yield* job.join
+      }
+      expect([ofPool, ofJob]).toEqual([["maker", "maker"], ["submitter"]])
+    })
+  }
+
+  live("whenReady sees the services of make", function* () {
+    const seen = []
+    const pool = yield* backend.make({ size: 1, whenReady: noting(seen)() }).pipe(as("maker"))
+    yield* pool.map(Double, [1, 2]).pipe(as("submitter"))
+    expect(new Set(seen)).toEqual(new Set(["maker"]))
   })
 })

@@ -18,6 +18,8 @@ export interface RetryPolicy {
   readonly options: Effect.Retry.Options<unknown>
   /** The same policy, if it was given as `{ times, backoff }`. */
   readonly plain: PlainRetry | undefined
+  /** A pool's policy sees the services of `make`, and a job's own those of its submitter. */
+  readonly ofPool: boolean
 }
 
 /** Typed errors, timeouts and crashes may be retried. Defects, interruption and values that do not fit may not. */
@@ -91,13 +93,14 @@ export class Retrier {
     })
     let tries = 0
     const standIn = Effect.suspend(() => (tries++ === 0 ? first : again))
-    const retried = Effect.retry(standIn, this.ticket.spec.retry!.options) as Effect.Effect<unknown, unknown>
+    const { ofPool, options } = this.ticket.spec.retry!
+    const retried = Effect.retry(standIn, options) as Effect.Effect<unknown, unknown>
     const done = (exit: AnyExit) => {
       if (this.stopped || exit._tag === "Success") return
       const last = this.failure!
       const ofThePolicy = exit.cause.reasons.filter((reason) => !isSameError(reason, last.cause))
       this.verdicts.giveUp(Exit.failCause(Cause.fromReasons([...last.cause.reasons, ...ofThePolicy])))
     }
-    this.fiber = this.loop.fork(retried, done, this.ticket.context)
+    this.fiber = this.loop.fork(retried, done, ofPool ? this.loop.context : this.ticket.context)
   }
 }
