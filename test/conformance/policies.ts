@@ -1,7 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Cause, Context, Effect } from "effect"
+import { Cause, Context, Effect, Latch } from "effect"
 import { JobTimeout } from "effect-workpool"
 import { Act, Boom, Double } from "../fixtures/staged.js"
+import { captureLogs } from "../support/logs.ts"
 import { makeStage } from "../support/stage.ts"
 import { errorOf } from "./results.ts"
 import { FailOdd, Throw } from "./tasks.js"
@@ -143,6 +144,22 @@ export const policies = (make) => {
       yield* Effect.provideService(pool.run(Double, 1, hooks("job")), Who, "submitter")
       yield* pool.close()
       expect(seen.toSorted()).toEqual(["job submitter", "job submitter", "pool maker", "pool maker"])
+    })
+  )
+
+  it.live("a hook that never ends is interrupted when the scope closes, with a warning", () =>
+    Effect.gen(function* () {
+      const logs = captureLogs()
+      const [entered, interrupted] = [yield* Latch.make(), yield* Latch.make()]
+      const onSuccess = () => Effect.onInterrupt(Effect.andThen(entered.open, Effect.never), () => interrupted.open)
+      yield* make({ size: 1, onSuccess }).pipe(
+        Effect.flatMap((pool) => pool.map(Double, [1, 2])),
+        Effect.andThen(entered.await),
+        Effect.scoped,
+        Effect.provide(logs.layer)
+      )
+      yield* interrupted.await
+      expect(logs.lines).toMatchObject([{ level: "Warn", text: expect.stringContaining("abandoned 2 hook call") }])
     })
   )
 }

@@ -3,8 +3,9 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import { type Frame, withFrame } from "../frame.ts"
-import type { Loop } from "../scheduling/loop.ts"
+import type { Loop, Timer } from "../scheduling/loop.ts"
 import type { Attempt, Hooks, Ticket } from "../scheduling/ticket.ts"
+import { realClock } from "../time.ts"
 import { Backlog } from "./backlog.ts"
 
 interface Call {
@@ -13,6 +14,9 @@ interface Call {
   readonly argument: { readonly id: string }
   readonly context: Context.Context<never>
 }
+
+/** How long `hurry` gives the hooks, in real time, so that a stuck one cannot hang Ctrl-C. */
+const LAST_HOOKS_MILLIS = 1000
 
 const hookFor = ({ exit }: Ticket): keyof Hooks =>
   exit._tag === "Success" ? "onSuccess" : Cause.hasDies(exit.cause) ? "onDefect" : "onError"
@@ -26,6 +30,7 @@ export class HookRunner {
   private readonly backlog: Backlog<Call>
   private frame: Frame | undefined = undefined
   private fiber: Fiber.Fiber<void> | undefined = undefined
+  private timer: Timer | undefined = undefined
   private pending = 0
 
   constructor(loop: Loop, ofPool: Hooks | undefined) {
@@ -61,9 +66,14 @@ export class HookRunner {
     if (this.idle) this.drain()
   }
 
+  /** For a pool whose scope has closed and whose jobs are over: abandons the hooks unless they end soon. */
+  hurry(): void {
+    if (!this.idle) this.timer ??= this.loop.after(LAST_HOOKS_MILLIS, () => this.abandon(), realClock)
+  }
+
   /** Interrupts the hook that is running, and drops the calls that wait. */
-  abandon(): void {
-    const advice = "Call close() before the scope ends to wait for them, or set gracePeriod."
+  private abandon(): void {
+    const advice = "Call close() before the scope ends to wait for them, or give a local pool a gracePeriod."
     this.loop.log(Effect.logWarning(`The pool's scope closed and abandoned ${this.pending} hook call(s). ${advice}`))
     this.backlog.takeAll()
     this.fiber?.interruptUnsafe()
@@ -72,7 +82,11 @@ export class HookRunner {
   private drain(): void {
     this.idle = this.backlog.isEmpty
     this.fiber = undefined
-    if (this.idle) return
+    if (this.idle) {
+      this.timer?.interruptUnsafe()
+      this.timer = undefined
+      return
+    }
     const calls = Effect.suspend(() => Effect.forEach(this.backlog.takeAll(), this.run, { discard: true }))
     this.fiber = this.loop.fork(Effect.andThen(Effect.yieldNow, calls), () => this.drain())
   }

@@ -225,6 +225,7 @@ export class Submitter implements Engine, Follower {
     }
     if (ledger.oldest !== undefined) return
     ledger.idle.release(loop)
+    if (this.phase === "leaving") ledger.hooks.hurry()
     if (this.phase === "open" || this.phase === "closed" || !ledger.hooks.idle) return
     if (this.phase !== "releasing") {
       this.phase = "releasing"

@@ -2,7 +2,6 @@ import * as Effect from "effect/Effect"
 import type * as Pool from "../../Pool.ts"
 import { callerOf, closeFromOutside } from "./caller.ts"
 import type { Timer } from "./loop.ts"
-import { realClock } from "../time.ts"
 import type { Scheduler } from "./scheduler.ts"
 import { Waitlist } from "./waitlist.ts"
 
@@ -11,9 +10,6 @@ export type Phase = "starting" | "running" | "paused" | Pool.CloseMode | "releas
 
 const closing: ReadonlyArray<Phase> = ["drain", "finishRunning", "interrupt", "releasing", "closed"]
 
-/** Once the scope has interrupted the jobs, hooks get this long, in real time, so that a stuck one cannot hang Ctrl-C. */
-const LAST_HOOKS_MILLIS = 1000
-
 /** Whether a pool is running, paused or closing. Closing only ever moves forward through its phases. */
 export class Lifecycle {
   phase: Phase = "starting"
@@ -21,7 +17,6 @@ export class Lifecycle {
   private readonly closed = new Waitlist()
   private grace: Timer | undefined = undefined
   private outOfGrace = false
-  private hookTimer: Timer | undefined = undefined
 
   constructor(scheduler: Scheduler) {
     this.scheduler = scheduler
@@ -81,12 +76,11 @@ export class Lifecycle {
     if (this.phase === "starting" || this.phase === "closed" || ledger.oldest !== undefined) return
     if (this.phase !== "releasing") {
       if (!ledger.hooks.idle) {
-        if (this.outOfGrace) this.hookTimer ??= loop.after(LAST_HOOKS_MILLIS, () => ledger.hooks.abandon(), realClock)
+        if (this.outOfGrace) ledger.hooks.hurry()
         return
       }
       this.phase = "releasing"
       this.grace?.interruptUnsafe()
-      this.hookTimer?.interruptUnsafe()
       rate?.stop()
       ledger.unclaimed.close()
       crew.disband()
