@@ -4,6 +4,7 @@
 import type * as Cause from "effect/Cause"
 import * as Data from "effect/Data"
 import * as Duration from "effect/Duration"
+import { describeThrown } from "./internal/wire/thrown.ts"
 
 // The classes extend named constants, as `isolatedDeclarations` allows no call in an `extends` clause.
 type Tagged<Tag extends string> = new <Fields extends object = {}>(
@@ -22,8 +23,7 @@ const WorkerCrashedBase: Tagged<"WorkerCrashed"> = tagged("WorkerCrashed")
 const CodecErrorBase: Tagged<"CodecError"> = tagged("CodecError")
 const BackendErrorBase: Tagged<"BackendError"> = tagged("BackendError")
 
-const because = (cause: unknown): string =>
-  cause === undefined ? "" : ` Cause: ${cause instanceof Error ? `${cause.name}: ${cause.message}` : String(cause)}`
+const because = (cause: unknown): string => (cause === undefined ? "" : ` Cause: ${describeThrown(cause)}`)
 
 /** The pool was closed before the job was accepted, or closing it ended the job. */
 export class PoolClosed extends PoolClosedBase {
@@ -94,7 +94,8 @@ export class WorkerCrashed extends WorkerCrashedBase<{
       error: "died of an uncaught error",
       killed: "was killed, because another job on it did not stop within killAfter"
     }[this.reason]
-    return `The job's worker ${how}. Set retry to run such jobs again on another worker.${because(this.cause)}`
+    // A consumer on a later release may have stored a reason that this one does not know.
+    return `The job's worker ${how ?? "died"}. Set retry to run such jobs again on another worker.${because(this.cause)}`
   }
 }
 
