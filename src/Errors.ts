@@ -113,8 +113,19 @@ export class CodecError extends CodecErrorBase<{
   }
 }
 
-/** Redis could not be reached, or lost track of the job. */
+/** Redis, or the queue in it, could not take the job or see it through. It is never retried. */
 export class BackendError extends BackendErrorBase<{
+  /**
+   * - `"unreachable"`: Redis has not answered for `unreachableAfter`. A job that it has stored may still run.
+   * - `"refused"`: Redis answered with an error, as it does for a wrong password or when it is out of memory.
+   * - `"stalled"`: the job lost its consumer more often than `maxStalls` allows.
+   * - `"lost"`: the job is no longer in Redis.
+   * - `"idTaken"`: the id belongs to a job of another task.
+   * - `"missingTask"`: the consumer that took the job lacks its task.
+   * - `"format"`: the job's data or result was written by a later release, or not by this package.
+   * - `"closed"`: `pause` or `resume` was used on a `BullPool` that has closed.
+   */
+  reason: "unreachable" | "refused" | "stalled" | "lost" | "idTaken" | "missingTask" | "format" | "closed"
   /** What went wrong, and what to do about it. */
   detail: string
   cause?: unknown

@@ -4,6 +4,7 @@
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import type * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type * as Errors from "../Errors.ts"
@@ -100,13 +101,13 @@ export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Er
     options?: T.Like<O, Storable<StreamOptions<In<K>, Out<K>, Err<K>, unknown>>>
   ) => Stream.Stream<Out<K>, Err<K> | InputError, InputServices | T.Needs<O>>
   /**
-   * Finds a job by its id, whoever submitted it, or gives `undefined` if Redis has none. From then on it counts as
+   * Finds a job by its id, whoever submitted it, or gives `None` if Redis has none. From then on it counts as
    * one of this submitter's.
    */
   readonly job: <K extends Single<Tasks>>(
     task: K,
     id: string
-  ) => Effect.Effect<Job.Job<Out<K>, Err<K>> | undefined, Errors.PoolClosed | Errors.BackendError>
+  ) => Effect.Effect<Option.Option<Job.Job<Out<K>, Err<K>>>, Errors.PoolClosed | Errors.BackendError>
 }
 
 /**

@@ -4,7 +4,7 @@ import { BackendError, CodecError, InvalidOption, Task, TaskGroup } from "effect
 import { errorOf } from "../conformance/results.ts"
 import { Common, FailOdd } from "../conformance/tasks.js"
 import { Double } from "../fixtures/staged.js"
-import { describeWithRedis, problemOf, sharedRedis, test } from "./cluster.ts"
+import { describeWithRedis, found, problemOf, sharedRedis, test } from "./cluster.ts"
 
 const Repeat = Task.make("Repeat", { payload: Schema.Tuple([Schema.String, Schema.Number]), success: Schema.String })
 const Throw = Task.make("Throw")
@@ -22,6 +22,7 @@ describeWithRedis("a job that", () => {
     yield* Effect.promise(() => queue.remove("job-a"))
     const error = yield* Effect.flip(removed.join)
     expect(error).toBeInstanceOf(BackendError)
+    expect(error.reason).toBe("lost")
     expect(error.message).toContain('Job "a" is no longer in Redis')
     yield* cluster.consumer()
     expect(yield* next.join).toBe(4)
@@ -58,7 +59,11 @@ describeWithRedis("a job that", () => {
     const newer = TaskGroup.make(Common.name, [Unknown, NewDouble, NewFailOdd])
     const pool = yield* cluster.submitter({ retry: { times: 3, backoff: "1 hour" } }, newer)
     const unknown = yield* Effect.flip(pool.run(Unknown, undefined))
-    expect([unknown._tag, unknown.message]).toEqual(["BackendError", expect.stringContaining('has no task "Unknown"')])
+    expect([unknown._tag, unknown.reason, unknown.message]).toEqual([
+      "BackendError",
+      "missingTask",
+      expect.stringContaining('has no task "Unknown"')
+    ])
     expect(yield* Effect.flip(pool.run(NewDouble, { n: 1 }))).toMatchObject({ _tag: "CodecError", part: "payload" })
     expect(yield* Effect.flip(pool.run(NewFailOdd, 2))).toMatchObject({ _tag: "CodecError", part: "success" })
     expect(yield* (yield* cluster.submitter()).run(Double, 1)).toBe(2)
@@ -73,7 +78,8 @@ describeWithRedis("a job that", () => {
     }
     yield* cluster.consumer()
     for (const id of Object.keys(foreign)) {
-      const { message } = yield* Effect.flip((yield* pool.job(Double, id)).join)
+      const { message, reason } = yield* Effect.flip((yield* found(pool, Double, id)).join)
+      expect(reason).toBe("format")
       expect(message).toMatch(
         id === "later" ? /version 2 of the stored format.*Upgrade/ : /not written by effect-workpool/
       )

@@ -3,7 +3,7 @@ import { once } from "node:events"
 import { fileURLToPath } from "node:url"
 import { afterAll, beforeAll, describe, it } from "@effect/vitest"
 import { Queue } from "bullmq"
-import { Cause, Effect, Exit, Layer, Schedule, Scope } from "effect"
+import { Cause, Effect, Exit, Layer, Option, Schedule, Scope } from "effect"
 import { TaskPool } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { Redis } from "ioredis"
@@ -85,6 +85,9 @@ export const sharedRedis = () => {
 
 /** Repeats an effect until its result passes, for what another machine learns a little later. */
 export const eventually = (effect, passes) => Effect.repeat(effect, { until: passes, schedule: Schedule.spaced(10) })
+
+/** The job with this id, which Redis must have. */
+export const found = (pool, task, id) => Effect.map(pool.job(task, id), Option.getOrThrow)
 
 /** The error or defect that an effect ends with. */
 export const problemOf = (effect) => Effect.map(Effect.exit(effect), (exit) => Cause.squash(exit.cause))

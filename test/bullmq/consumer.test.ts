@@ -1,5 +1,5 @@
 import { expect } from "@effect/vitest"
-import { Effect, Fiber, Layer } from "effect"
+import { Effect, Fiber, Layer, Option } from "effect"
 import { InvalidOption, TaskPool } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { ThreadPool } from "effect-workpool/node"
@@ -126,7 +126,7 @@ describeWithRedis("a consumer", () => {
     yield* (yield* pool.submit(Double, 1, { id: "cancelled" })).cancel
     yield* cluster.consumer({ keepResults: 200 })
     yield* pool.run(Double, 1, { id: "done" })
-    for (const id of ["done", "cancelled"]) yield* eventually(pool.job(Double, id), (job) => job === undefined)
+    for (const id of ["done", "cancelled"]) yield* eventually(pool.job(Double, id), Option.isNone)
     expect(yield* pool.run(Double, 2, { id: "done" })).toBe(4)
   })
 

@@ -1,10 +1,10 @@
 import { expect } from "@effect/vitest"
-import { Effect, Exit } from "effect"
+import { Effect, Exit, Option } from "effect"
 import { BackendError, JobCancelled, PoolClosed } from "effect-workpool"
 import { FailOdd, Whoami } from "../conformance/tasks.js"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
-import { describeWithRedis, sharedRedis, test } from "./cluster.ts"
+import { describeWithRedis, found, sharedRedis, test } from "./cluster.ts"
 import { polled } from "../support/rig.ts"
 
 describeWithRedis("a job's own id", () => {
@@ -66,14 +66,14 @@ describeWithRedis("a job's own id", () => {
       })
     )
     const pool = yield* cluster.submitter()
-    const done = yield* polled(yield* pool.job(Double, "done"))
+    const done = yield* polled(yield* found(pool, Double, "done"))
     expect(done).toMatchObject({ id: "done", name: "four", key: 4, attempts: 1, exit: Exit.succeed(8) })
-    expect(yield* Effect.flip((yield* pool.job(FailOdd, "failed")).join)).toBeInstanceOf(Boom)
-    const [running, queued] = [yield* pool.job(Act, "running"), yield* pool.job(Double, queuedId)]
+    expect(yield* Effect.flip((yield* found(pool, FailOdd, "failed")).join)).toBeInstanceOf(Boom)
+    const [running, queued] = [yield* found(pool, Act, "running"), yield* found(pool, Double, queuedId)]
     expect(yield* pool.stats).toMatchObject({ submitted: 4, running: 1, queued: 1 })
     yield* stage.cue("running")
     expect([yield* running.join, yield* queued.join]).toEqual(["running", 10])
-    expect(yield* pool.job(Double, "never submitted")).toBeUndefined()
+    expect(yield* pool.job(Double, "never submitted")).toEqual(Option.none())
     yield* pool.close()
     expect(yield* Effect.flip(pool.job(Double, "done"))).toBeInstanceOf(PoolClosed)
   })
@@ -82,7 +82,7 @@ describeWithRedis("a job's own id", () => {
     const cluster = newCluster()
     const [one, other] = [yield* cluster.submitter(), yield* cluster.submitter()]
     const job = yield* one.submit(Double, 1, { id: "a" })
-    yield* (yield* other.job(Double, "a")).cancel
+    yield* (yield* found(other, Double, "a")).cancel
     expect(yield* Effect.flip(job.join)).toBeInstanceOf(JobCancelled)
     expect(yield* one.stats).toMatchObject({ cancelled: 1, failed: 0 })
   })
@@ -93,6 +93,7 @@ describeWithRedis("a job's own id", () => {
     for (const attempt of [pool.submit(FailOdd, 2, { id: "a" }), pool.job(FailOdd, "a")]) {
       const error = yield* Effect.flip(attempt)
       expect(error).toBeInstanceOf(BackendError)
+      expect(error.reason).toBe("idTaken")
       expect(error.message).toContain('belongs to a job of the task "Double", not "FailOdd"')
     }
   })

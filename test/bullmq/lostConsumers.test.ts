@@ -1,5 +1,5 @@
 import { expect } from "@effect/vitest"
-import { Effect, Exit, Fiber, Scope } from "effect"
+import { Effect, Exit, Fiber, Option, Scope } from "effect"
 import { BackendError, JobCancelled } from "effect-workpool"
 import { Act, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
@@ -35,7 +35,7 @@ describeWithRedis("when a consumer is lost", () => {
     yield* cluster.consumer({ stalledInterval: 100, maxStalls: 0 })
     const error = yield* Effect.flip(job.join)
     expect(error).toBeInstanceOf(BackendError)
-    expect(error.message).toContain("maxStalls")
+    expect(error).toMatchObject({ reason: "stalled", message: expect.stringContaining("maxStalls") })
     expect(yield* pool.run(Double, 1, { key: "k" })).toBe(2)
     expect(stage.starts()).toEqual(["poison"])
   })
@@ -52,7 +52,7 @@ describeWithRedis("when a consumer is lost", () => {
     yield* Scope.close(scope, Exit.void)
     yield* doomed.signal("SIGKILL")
     yield* cluster.consumer({ stalledInterval: 100 })
-    const found = yield* (yield* cluster.submitter()).job(Act, job.id)
+    const found = Option.getOrThrow(yield* (yield* cluster.submitter()).job(Act, job.id))
     expect(yield* Effect.flip(found.join)).toBeInstanceOf(JobCancelled)
     expect(stage.starts()).toEqual(["a"])
   })

@@ -54,6 +54,7 @@ describeWithRedis("when Redis", () => {
     for (const start of [cluster.submitter(), cluster.consumer()]) {
       const error = yield* Effect.flip(start)
       expect(error).toBeInstanceOf(BackendError)
+      expect(error.reason).toBe("unreachable")
       expect(error.message).toMatch(new RegExp(`Redis at 127.0.0.1:${server.connection.port} has not answered`))
     }
   })
@@ -80,7 +81,7 @@ describeWithRedis("when Redis", () => {
         pool.job(Double, "x")
       ]
       const errors = yield* Effect.all(calls.map(Effect.flip), { concurrency: "unbounded" })
-      expect(errors.map((error) => error._tag)).toEqual(calls.map(() => "BackendError"))
+      expect(errors).toMatchObject(calls.map(() => ({ _tag: "BackendError", reason: "unreachable" })))
       const outcomes = yield* pool.settle(Double, upTo(how === "hangs" ? 600 : 50_000))
       expect(outcomes.every((outcome) => errorOf(outcome) instanceof BackendError)).toBe(true)
       expect(yield* pool.stats).toMatchObject({ queued: 0, running: 0 })
@@ -100,7 +101,10 @@ describeWithRedis("when Redis", () => {
     const [pool, redis] = [yield* cluster.submitter(), yield* cluster.client]
     yield* Effect.promise(() => redis.config("SET", "maxmemory", "1"))
     const [outcome] = yield* pool.settle(Double, [1], { key: "k" })
-    expect(errorOf(outcome).message).toMatch(/refused a command.*OOM/)
+    expect(errorOf(outcome)).toMatchObject({
+      reason: "refused",
+      message: expect.stringMatching(/refused a command.*OOM/)
+    })
     yield* Effect.promise(() => redis.config("SET", "maxmemory", "0"))
     yield* cluster.consumer()
     expect(yield* pool.run(Double, 2, { key: "k" })).toBe(4)

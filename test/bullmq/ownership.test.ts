@@ -5,7 +5,7 @@ import { errorOf } from "../conformance/results.ts"
 import { FailOdd } from "../conformance/tasks.js"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
-import { describeWithRedis, eventually, sharedRedis, test } from "./cluster.ts"
+import { describeWithRedis, eventually, found, sharedRedis, test } from "./cluster.ts"
 import { polled } from "../support/rig.ts"
 
 describeWithRedis("a job belongs to the cluster", () => {
@@ -31,7 +31,7 @@ describeWithRedis("a job belongs to the cluster", () => {
       })
     )
     const pool = yield* cluster.submitter()
-    const outcome = (task, id) => Effect.flatMap(pool.job(task, id), (job) => job.await)
+    const outcome = (task, id) => Effect.flatMap(found(pool, task, id), (job) => job.await)
     const [slow, flaky] = [yield* outcome(Act, "slow"), yield* outcome(FailOdd, "flaky")]
     expect([slow.attempts, errorOf(slow)]).toMatchObject([2, { option: "timeout", after: Duration.millis(30) }])
     expect(Duration.toMillis(slow.ranFor)).toBeGreaterThan(55)
@@ -52,7 +52,7 @@ describeWithRedis("a job belongs to the cluster", () => {
     yield* Scope.close(scope, Exit.void)
     expect(yield* Effect.flip(job.join)).toBeInstanceOf(PoolClosed)
     yield* stage.cue("a")
-    expect(yield* (yield* (yield* cluster.submitter()).job(Act, job.id)).join).toBe("a")
+    expect(yield* (yield* found(yield* cluster.submitter(), Act, job.id)).join).toBe("a")
   })
 
   test("stats, awaitIdle and close cover this submitter's jobs alone", function* () {
@@ -140,5 +140,13 @@ describeWithRedis("a job belongs to the cluster", () => {
       { _tag: "Settled", attempts: 2, workerId }
     ])
     expect(Cause.squash(ofJob[2].exit.cause)).toBeInstanceOf(Boom)
+  })
+
+  test("a closed submitter can no longer pause or resume the group", function* () {
+    const pool = yield* newCluster().submitter()
+    yield* pool.close()
+    for (const call of [pool.pause, pool.resume]) {
+      expect(yield* Effect.flip(call)).toMatchObject({ _tag: "BackendError", reason: "closed" })
+    }
   })
 })

@@ -1,4 +1,4 @@
-import { Effect, Layer, Schedule, type Scope } from "effect"
+import { Effect, Layer, type Option, Schedule, type Scope } from "effect"
 import type { BackendError, Job, TaskGroup, TaskPool, WorkerStartFailed } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { ThreadPool } from "effect-workpool/node"
@@ -10,7 +10,7 @@ const file = { path: "a" }
 const pool = successOf(BullPool.make(Files, { connection }))
 
 typeOf(pool.run(Size, file, { id: "a", retry: { times: 1 } })).is<Effect.Effect<number, Boom | BullPool.Failure>>()
-typeOf(successOf(pool.job(Size, "a"))).is<Job.Job<number, Boom | BullPool.Failure> | undefined>()
+typeOf(successOf(pool.job(Size, "a"))).is<Option.Option<Job.Job<number, Boom | BullPool.Failure>>>()
 typeOf(servicesOf(pool.map(Size, [file], { key: ({ path }) => path, onSuccess: (_unused) => Log }))).is<Log>()
 typeOf(servicesOf(BullPool.make(Files, { connection, onError: (_unused) => Log }))).is<Scope.Scope | Log>()
 

@@ -140,7 +140,7 @@ class Consumer {
         }),
       // After that long without Redis, the locks have run out.
       onFailure: (error) => {
-        if (store.link.isOutage(error)) for (const visit of visits) this.recall(visit, "lost")
+        if (error.reason === "unreachable") for (const visit of visits) this.recall(visit, "lost")
       }
     })
   })

@@ -63,7 +63,7 @@ const storedFields = {
   WorkerStartFailed: ["reason", "detail", "cause"],
   WorkerCrashed: ["reason", "exitCode", "signal", "cause"],
   CodecError: ["task", "part", "path", "detail"],
-  BackendError: ["detail", "cause"]
+  BackendError: ["reason", "detail", "cause"]
 }
 type Tag = keyof typeof storedFields
 const classes: Record<Tag, new (fields: never) => unknown> = Errors
@@ -115,7 +115,7 @@ const loadReason = (codec: TaskCodec, reason: Reason): Cause.Reason<unknown> => 
   const detail = `The job failed with ${reason.tag}, which this release does not know. Upgrade effect-workpool here.`
   return Cause.makeFailReason(
     tag === undefined
-      ? new Errors.BackendError({ detail })
+      ? new Errors.BackendError({ reason: "format", detail })
       : new classes[tag](convert(tag, reason.fields, loadField) as never)
   )
 }

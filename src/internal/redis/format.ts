@@ -130,7 +130,7 @@ const reader = <A>(what: string, schema: Schema.ConstraintCodec<A, unknown>) => 
       typeof version === "number" && version > VERSION
         ? `The job's ${what} is in version ${version} of the stored format, and this release reads version ${VERSION}. Upgrade effect-workpool here.`
         : `The job's ${what} in Redis was not written by effect-workpool, or has been changed. Give each group a queue of its own.`
-    return new BackendError({ detail })
+    return new BackendError({ reason: "format", detail })
   }
 }
 
@@ -143,7 +143,10 @@ export const parseReport = (text: string): Report | BackendError => {
   try {
     return readReport(JSON.parse(text.slice(text.lastIndexOf("\n") + 1)))
   } catch {
-    return new BackendError({ detail: `BullMQ ended the job, with ${JSON.stringify(text.slice(0, 200))}.` })
+    return new BackendError({
+      reason: "format",
+      detail: `BullMQ ended the job, with ${JSON.stringify(text.slice(0, 200))}.`
+    })
   }
 }
 

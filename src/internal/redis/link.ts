@@ -51,7 +51,6 @@ export class Link {
   isShut = false
   private readonly lastErrors = new WeakMap<Redis, Error>()
   private readonly downSince = new WeakMap<Redis, number>()
-  private readonly outages = new WeakSet<BackendError>()
 
   constructor(settings: RedisSettings) {
     this.settings = settings
@@ -115,11 +114,6 @@ export class Link {
     })
   }
 
-  /** Whether this failure of `call` says that no call would succeed, as against one that Redis refused. */
-  isOutage(error: BackendError): boolean {
-    return this.outages.has(error)
-  }
-
   /** A copy of an error without the password. The client's errors hold their commands, and Redis may quote one. */
   safe(error: unknown): Error {
     const { password } = this.settings.address
@@ -135,15 +129,13 @@ export class Link {
 
   private refused(reply: Error): BackendError {
     const detail = `${this.where} refused a command. Check the connection's credentials, and the server's memory and permissions.`
-    return new BackendError({ detail, cause: this.safe(reply) })
+    return new BackendError({ reason: "refused", detail, cause: this.safe(reply) })
   }
 
   private unreachable(last: unknown, patience: number): BackendError {
     const detail =
       `${this.where} has not answered for ${Duration.format(Duration.millis(patience))}. ` +
       "Check the server and the connection option, or raise unreachableAfter. Jobs that it has stored may still run."
-    const error = new BackendError({ detail, ...(last !== undefined && { cause: this.safe(last) }) })
-    this.outages.add(error)
-    return error
+    return new BackendError({ reason: "unreachable", detail, ...(last !== undefined && { cause: this.safe(last) }) })
   }
 }

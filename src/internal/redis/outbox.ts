@@ -79,7 +79,7 @@ export class Outbox {
 
   /** If Redis is out of reach, the loads behind this one would each wait as long again. */
   private fail(load: Load, error: BackendError): void {
-    if (!this.store.link.isOutage(error)) return load.errand.failed(load.items, error)
+    if (error.reason !== "unreachable") return load.errand.failed(load.items, error)
     for (const { errand, items } of [load, ...this.loads.splice(0)]) errand.failed(items, error)
     this.onFailure(error)
   }

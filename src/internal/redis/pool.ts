@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
 import { BackendError, PoolClosed } from "../../Errors.ts"
 import type * as TaskGroup from "../../TaskGroup.ts"
@@ -64,12 +65,12 @@ const find =
         async () => [(await store.look([stored]))[0]!, await store.labels(stored)] as const
       )
       const [state, task] = sighting
-      if (state === "gone") return undefined
+      if (state === "gone") return Option.none()
       if (task !== spec.task) return yield* otherTask(ticket.publicId, task, spec.task)
       ticket.name = labels?.name ?? task
       ticket.key = labels?.key
       loop.step(() => submitter.attach(ticket, sighting))
-      return ticket.state === "rejected" ? yield* ticket.exit : handleFor(ticket)
+      return ticket.state === "rejected" ? yield* ticket.exit : Option.some(handleFor(ticket))
     })
 
 const setPaused = (submitter: Submitter, paused: boolean) =>
@@ -77,7 +78,7 @@ const setPaused = (submitter: Submitter, paused: boolean) =>
     const { outbox, store } = submitter
     if (submitter.isDone) {
       const detail = "The pool is closed, so it can no longer pause or resume the group. Use a pool that is open."
-      return Effect.fail(new BackendError({ detail }))
+      return Effect.fail(new BackendError({ reason: "closed", detail }))
     }
     return outbox.request(async () => {
       await (paused ? store.queue.pause() : store.queue.resume())

@@ -28,6 +28,7 @@ const STALLED = "job stalled more than allowable limit"
 
 export const otherTask = (id: string, stored: string, asked: string | undefined): BackendError =>
   new BackendError({
+    reason: "idTaken",
     detail: `The id ${JSON.stringify(id)} belongs to a job of the task "${stored}", not "${asked}". Give each job an id of its own.`
   })
 
@@ -92,7 +93,7 @@ export class Remote {
       const detail =
         "The job's consumers died or lost its lock more often than maxStalls allows. " +
         "Look for a handler that crashes its process, or blocks it for longer than lockDuration."
-      return this.fail(new BackendError({ detail }))
+      return this.fail(new BackendError({ reason: "stalled", detail }))
     }
     const report = parseReport(text)
     if (report instanceof BackendError) return this.fail(report)
@@ -108,7 +109,7 @@ export class Remote {
       const detail =
         `Job ${JSON.stringify(ticket.publicId)} is no longer in Redis: someone removed it, Redis lost its data, ` +
         "or its result was older than keepResults. Submit it again if it is still needed."
-      return this.fail(new BackendError({ detail }))
+      return this.fail(new BackendError({ reason: "lost", detail }))
     }
     if (task !== ticket.spec.task) return this.belongsTo(task)
     if (state === "finished") return this.finished(text)

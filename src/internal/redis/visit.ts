@@ -88,7 +88,7 @@ export class Visit {
     const codec = host.codecs.get(job.name)
     if (codec === undefined || codec.task.stream) {
       const detail = `A consumer of the group "${host.group}" has no task "${job.name}". Deploy the consumers before the submitters.`
-      throw this.refusal(new BackendError({ detail }))
+      throw this.refusal(new BackendError({ reason: "missingTask", detail }))
     }
     let payload: unknown
     try {
