@@ -2,7 +2,7 @@
  * Work that can leave the process: a name, and schemas for what goes in and what comes out.
  */
 import * as S from "effect/Schema"
-import { invalid } from "./internal/options/check.ts"
+import * as check from "./internal/options/check.ts"
 import type { Fixed } from "./internal/optionTypes.ts"
 
 /** A schema that a task can use: one that is synchronous and needs no services. */
@@ -55,12 +55,12 @@ export const make = <
     readonly stream?: Streams | undefined
   } = {}
 ): Task<Name, Fixed<Payload>, Fixed<Success>, Fixed<Error>, Fixed<Streams>> => {
-  const { error = S.Never, payload = S.Void, stream = false, success = S.Void, ...others } = options
-  if (typeof name !== "string" || name === "") return invalid("name", "a string that is not empty", name)
-  for (const [option, value] of Object.entries(others))
-    invalid(option, "no such option (there are: payload, success, error, stream)", value)
+  if (typeof name !== "string" || name === "") return check.invalid("name", "a string that is not empty", name)
+  const given = check.fields("", options, ["payload", "success", "error", "stream"])
+  const { error = S.Never, payload = S.Void, success = S.Void } = given
+  const stream = check.optional("stream", given.stream, check.boolean) ?? false
   for (const [option, schema] of Object.entries({ payload, success, error })) {
-    if (!S.isSchema(schema)) invalid(option, "a Schema, such as Schema.Struct({ … })", schema)
+    if (!S.isSchema(schema)) check.invalid(option, "a Schema, such as Schema.Struct({ … })", schema)
   }
   return { name, payload, success, error, stream } as never
 }

@@ -7,7 +7,7 @@ import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
-import { invalid } from "./internal/options/check.ts"
+import * as check from "./internal/options/check.ts"
 import type { Fixed, Plain } from "./internal/optionTypes.ts"
 import { handlersKey } from "./internal/serving/handlers.ts"
 import type * as Task from "./Task.ts"
@@ -87,14 +87,14 @@ export const make = <const Name extends string, Tasks extends Task.Any, DataSche
   tasks: ReadonlyArray<Tasks>,
   options?: { readonly data?: DataSchema | undefined }
 ): TaskGroup<Name, Tasks, Fixed<DataSchema>> => {
-  if (typeof name !== "string" || name === "") invalid("name", "a string that is not empty", name)
+  if (typeof name !== "string" || name === "") check.invalid("name", "a string that is not empty", name)
   if (!Array.isArray(tasks) || !tasks.every((task) => Schema.isSchema(task?.payload))) {
-    invalid("tasks", "an array of tasks from Task.make", tasks)
+    check.invalid("tasks", "an array of tasks from Task.make", tasks)
   }
   const repeated = tasks.find((task, at) => tasks.findIndex((other) => other.name === task.name) < at)
-  if (repeated !== undefined) invalid("tasks", "tasks that each have their own name", repeated.name)
-  const data = options?.data ?? Schema.Void
-  if (!Schema.isSchema(data)) invalid("data", "a Schema", data)
+  if (repeated !== undefined) check.invalid("tasks", "tasks that each have their own name", repeated.name)
+  const data = check.fields("", options ?? {}, ["data"]).data ?? Schema.Void
+  if (!Schema.isSchema(data)) check.invalid("data", "a Schema", data)
 
   const toLayer = (build: unknown) =>
     Layer.effect(

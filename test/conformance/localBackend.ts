@@ -67,6 +67,15 @@ export const localConformance = (backend) =>
       })
     )
 
+    it.live("broadcast refuses options, but not the index that forEach passes", () =>
+      Effect.gen(function* () {
+        const pool = yield* make({ size: 1 })
+        const { cause } = yield* Effect.exit(pool.broadcast(Add, 10, { timeout: 5 }))
+        expect(cause.reasons).toMatchObject([{ defect: { _tag: "InvalidOption", option: "timeout" } }])
+        expect(yield* Effect.forEach([1, 2], pool.broadcast.bind(undefined, Add))).toEqual([[1], [3]])
+      })
+    )
+
     it.live("start-up data reaches the handlers' Layer, and data that does not fit is refused", () =>
       Effect.gen(function* () {
         const pool = yield* make({ size: 1 })

@@ -1,6 +1,6 @@
-import { describe, expect } from "@effect/vitest"
-import { Effect, Stream } from "effect"
-import { InvalidOption } from "effect-workpool"
+import { describe, expect, it } from "@effect/vitest"
+import { Effect, Schema, Stream } from "effect"
+import { InvalidOption, Task, TaskGroup } from "effect-workpool"
 import { Double } from "../fixtures/staged.js"
 import { clocked, defectOf, effects, fibers, live, poolAndThreads, processes, threads } from "../support/rig.ts"
 
@@ -82,6 +82,31 @@ describe.each(poolAndThreads)("a bad job option, on $name", (backend) => {
     yield* expectInvalid(pool.group(1, { failFast: 1 }), "failFast")
     yield* expectInvalid(pool.group(1, { failfast: true }), "failfast")
     expect(yield* pool.stats).toMatchObject({ submitted: 0 })
+  })
+})
+
+describe("a bad option of a task or a group", () => {
+  const task = (options) => () => Task.make("A", options)
+  const group = (options) => () => TaskGroup.make("G", [], options)
+
+  it.each([
+    ["paylaod", task({ paylaod: Schema.String })],
+    ["payload", task({ payload: { path: Schema.String } })],
+    ["stream", task({ stream: "true" })],
+    ["stream", task({ stream: 1 })],
+    ["stream", task({ stream: null })],
+    ["options", task(null)],
+    ["options", task("stream")],
+    ["date", group({ date: Schema.String })],
+    ["data", group({ data: {} })],
+    ["options", group(4)]
+  ])("is thrown as an InvalidOption that names %s", (option, make) => {
+    expect(make).toThrow(expect.objectContaining({ _tag: "InvalidOption", option }))
+  })
+
+  it("is not one that is undefined", () => {
+    expect(task({ stream: undefined, other: undefined })().stream).toBe(false)
+    expect(group({ data: undefined, other: undefined })().data).toBe(Schema.Void)
   })
 })
 

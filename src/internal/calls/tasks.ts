@@ -6,7 +6,7 @@ import type * as Job from "../../Job.ts"
 import type * as Task from "../../Task.ts"
 import type * as TaskGroup from "../../TaskGroup.ts"
 import * as check from "../options/check.ts"
-import { baseSpec } from "../options/job.ts"
+import { baseSpec, jobFields } from "../options/job.ts"
 import { seatsMember } from "../origin.ts"
 import type { Engine } from "../scheduling/engine.ts"
 import type { Scheduler } from "../scheduling/scheduler.ts"
@@ -69,8 +69,9 @@ export const taskSubmitters = (member: TaskMember): TaskSubmitters => ({
 })
 
 /** Runs a task once on each live worker, ahead of the queue. A worker that a shrink removes first gives no result. */
-const broadcast = (scheduler: Scheduler) => (spec: Spec, payload: unknown) =>
+const broadcast = (scheduler: Scheduler) => (spec: Spec, payload: unknown, options: unknown) =>
   Effect.gen(function* () {
+    jobFields(options, [])
     const ids = scheduler.crew.slots.flatMap((slot) => (slot?.state === "ready" || slot?.replace ? [slot.id] : []))
     const outcomes = (yield* settle({ ...spec, broadcast: { payload } }, ids, {
       priority: Infinity
