@@ -5,7 +5,7 @@ import * as Exit from "effect/Exit"
 import * as Latch from "effect/Latch"
 import * as Scope from "effect/Scope"
 import type { Redis } from "ioredis"
-import { type BackendError, InvalidOption } from "../../Errors.ts"
+import { type BackendError, InvalidOption, type WorkerStartFailed } from "../../Errors.ts"
 import type * as Pool from "../../Pool.ts"
 import type * as TaskGroup from "../../TaskGroup.ts"
 import * as check from "../options/check.ts"
@@ -36,6 +36,10 @@ const TEND_MILLIS = 500
 /** How long a consumer that has gone silent still counts towards the pool's size. */
 const ENROLMENT_MILLIS = 10 * TEND_MILLIS
 
+/** How long a consumer takes no jobs after a worker has failed to start. It doubles until a job succeeds. */
+const FIRST_REST_MILLIS = 1000
+const MAX_REST_MILLIS = 30_000
+
 const CLEAN_MILLIS = 10_000
 const CLEAN_LIMIT = 5000
 
@@ -63,13 +67,15 @@ class Consumer {
   private readonly settings: Settings
   private readonly visits = new Set<Visit>()
   private leaving: "no" | "draining" | "now" = "no"
+  private nextRest = FIRST_REST_MILLIS
+  private restsUntil = 0
   private cursor = "0"
   private complaint: string | undefined = undefined
 
-  constructor(host: Omit<Host, "poolClosed">, pool: LocalPool, settings: Settings, connection: Redis) {
+  constructor(host: Omit<Host, "poolClosed" | "startFailed">, pool: LocalPool, settings: Settings, connection: Redis) {
     const { store } = host
     const keep = { age: settings.keepResults / 1000 }
-    this.host = { ...host, poolClosed: () => void this.intake.pause(true) }
+    this.host = { ...host, poolClosed: () => void this.intake.pause(true), startFailed: (error) => this.rest(error) }
     this.pool = pool
     this.settings = settings
     this.intake = new Intake(store.queue.name, (job, token) => this.visit(job, token!), {
@@ -101,7 +107,8 @@ class Consumer {
     const { id, intake, pool } = this
     const { store } = this.host
     return Effect.flatMap(pool.stats, ({ state }) => {
-      const seats = state === "running" && this.leaving === "no" ? pool[seatsMember]() : 0
+      const takesJobs = state === "running" && this.leaving === "no" && performance.now() >= this.restsUntil
+      const seats = takesJobs ? pool[seatsMember]() : 0
       void (seats === 0 ? intake.pause(true) : intake.resumeWith(seats))
       return store.call(async () => {
         const enrolled = store.run("enrol", [id, seats, ENROLMENT_MILLIS])
@@ -178,6 +185,16 @@ class Consumer {
     Effect.runForkWith(this.host.context)(line)
   }
 
+  /** Leaves the queue to other consumers for a while. Only a job makes a pool try a worker, so it then takes some again. */
+  private rest(error: WorkerStartFailed): void {
+    const now = performance.now()
+    void this.intake.pause(true)
+    if (now < this.restsUntil) return
+    this.complain(`it has handed a job back, and takes none for ${this.nextRest / 1000} s. ${error.message}`)
+    this.restsUntil = now + this.nextRest
+    this.nextRest = Math.min(2 * this.nextRest, MAX_REST_MILLIS)
+  }
+
   private recall(visit: Visit, recall: Recall): void {
     if (this.visits.has(visit)) visit.stop(recall)
   }
@@ -187,7 +204,9 @@ class Consumer {
     if (this.leaving === "now") visit.stop("leaving")
     this.visits.add(visit)
     try {
-      return await visit.run()
+      const report = await visit.run()
+      this.nextRest = FIRST_REST_MILLIS
+      return report
     } finally {
       this.visits.delete(visit)
     }

@@ -34,7 +34,7 @@ export const otherTask = (id: string, stored: string, asked: string | undefined)
 
 /**
  * A submitter's view of one job in Redis. News comes from events and from looking, and may be late, repeated or
- * missing. So attempts only ever move forward, and the final report overrules whatever was inferred.
+ * missing. So only `unstarted` moves attempts back, and the final report overrules whatever was inferred.
  */
 export class Remote {
   readonly ticket: Ticket
@@ -69,6 +69,14 @@ export class Remote {
   queued(): void {
     const { spec, state } = this.ticket
     if (state === "running" || state === "retrying") spec.engine.ledger.requeue(this.ticket)
+  }
+
+  /** A consumer took the job and did not begin it, so it has had only this many attempts. */
+  unstarted(attempts: number): void {
+    const { attempt } = this.ticket
+    if (attempt === undefined || attempt.number <= attempts) return
+    attempt.number = attempts
+    this.queued()
   }
 
   progressed(text: string): void {

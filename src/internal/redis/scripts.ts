@@ -142,6 +142,14 @@ end
 return found
 `
 
+/** `id, token, attempts`. Sets BullMQ's count of starts back, for a job that this consumer holds and has not begun. */
+const unstart = `
+local id = ARGV[3]
+if call("GET", bull .. id .. ":lock") ~= ARGV[4] then return end
+call("HSET", bull .. id, "ats", ARGV[5])
+emit("workpool.unstarted", id, "attempts", ARGV[5])
+`
+
 /** `consumer, seats, millis`. Says how many jobs a consumer can run, for that long. With 0 it leaves. */
 const enrol = `
 local consumers = ours .. "consumers"
@@ -160,9 +168,9 @@ end
 return { time, call("HEXISTS", bull .. "meta", "paused"), seats }
 `
 
-export type Script = "add" | "next" | "sweep" | "end" | "look" | "verdicts" | "enrol" | "pulse" | "wake"
+export type Script = "add" | "next" | "sweep" | "end" | "look" | "verdicts" | "unstart" | "enrol" | "pulse" | "wake"
 
-const bodies: Record<Script, string> = { add, next, sweep, end, look, verdicts, enrol, pulse, wake: "wake()" }
+const bodies: Record<Script, string> = { add, next, sweep, end, look, verdicts, unstart, enrol, pulse, wake: "wake()" }
 
 export const scripts = (): Array<[name: Script, lua: string]> =>
   Object.entries(bodies).map(([name, body]) => [name as Script, prelude + body])

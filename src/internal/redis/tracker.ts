@@ -65,6 +65,7 @@ export class Tracker {
         if (event === "active") remote.taken()
         else if (event === "completed" || event === "failed") remote.finished(value)
         else if (event === "waiting") remote.queued()
+        else if (event === "workpool.unstarted") remote.unstarted(Number(value))
         else if (event === "progress") remote.progressed(value)
         else if (event === "delayed" || event === "stalled") this.end(remote)
         else if (event === "removed" && remote.stored) this.look(remote)

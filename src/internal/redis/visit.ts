@@ -5,7 +5,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Tracer from "effect/Tracer"
-import { BackendError, JobCancelled, JobTimeout, PoolClosed, QueueFull } from "../../Errors.ts"
+import { BackendError, JobCancelled, JobTimeout, PoolClosed, QueueFull, WorkerStartFailed } from "../../Errors.ts"
 import type * as Job from "../../Job.ts"
 import type * as Task from "../../Task.ts"
 import { backoffMillis } from "../options/job.ts"
@@ -28,6 +28,8 @@ export interface Host {
   submit(task: Task.Any, payload: unknown, options: object): Effect.Effect<Job.Job<unknown, unknown>, unknown>
   /** The local pool has turned a job away because it is closing. */
   poolClosed(): void
+  /** The local pool could not make a worker ready for a job. */
+  startFailed(error: WorkerStartFailed): void
 }
 
 /** Why a visit is cut short: its lock is lost, its consumer is leaving, or this `failedReason` was asked for. */
@@ -43,6 +45,10 @@ const noRetry = { times: 0 }
 
 const firstError = (exit: AnyExit): unknown => (exit._tag === "Failure" ? Cause.squash(exit.cause) : undefined)
 
+/** The local pool's errors are failures. A defect is the handler's, even if it is some other pool's error. */
+const poolError = (exit: AnyExit): unknown =>
+  exit._tag === "Failure" ? exit.cause.reasons.find(Cause.isFailReason)?.error : undefined
+
 /** One stay of a job on a consumer: from BullMQ's handing it over to a result, a back-off or its return to the queue. */
 export class Visit {
   readonly job: BullJob
@@ -52,6 +58,8 @@ export class Visit {
   private recall: Recall | undefined = undefined
   private cancel: (() => void) | undefined = undefined
   private over = false
+  /** A worker was given the job. */
+  private begun = false
 
   constructor(host: Host, job: BullJob, token: string) {
     this.host = host
@@ -141,6 +149,7 @@ export class Visit {
     const earlier = this.report
     this.over = true
     if (workerId !== undefined) {
+      this.begun = !(poolError(exit) instanceof WorkerStartFailed)
       this.report = {
         ...earlier,
         attempts,
@@ -156,11 +165,13 @@ export class Visit {
     // Another consumer has the job, or soon will. This error has BullMQ leave it alone.
     if (recall === "lost") throw new WaitingError()
     if (exit._tag === "Success") return this.finish(codec, exit)
-    // The local pool's errors are failures. A defect is the handler's, even if it is some other pool's error.
-    const error = exit.cause.reasons.find(Cause.isFailReason)?.error
+    const error = poolError(exit)
     if (error instanceof PoolClosed) this.host.poolClosed()
+    if (error instanceof WorkerStartFailed) this.host.startFailed(error)
     if (typeof recall === "object") return this.finish(codec, stopped(codec, recall.failedReason, exit.cause))
     if (error instanceof PoolClosed || (recall === "leaving" && error instanceof JobCancelled)) return this.giveBack(0)
+    // The fault is this consumer's and not the job's, so another may well run it.
+    if (error instanceof WorkerStartFailed) return this.giveBack(0)
     if (error instanceof QueueFull) return this.giveBack(NO_ROOM_MILLIS)
     if (error instanceof JobTimeout && error.option === "deadline") {
       // The local pool was given only what was left of the deadline.
@@ -179,10 +190,13 @@ export class Visit {
   }
 
   private async giveBack(after: number): Promise<never> {
-    if (after === 0) await this.job.moveToWait(this.token)
-    else await this.job.moveToDelayed(Date.now() + after, this.token)
+    const { host, job, token } = this
+    // If this is lost, the job's attempts are one too many, which is no reason to keep it.
+    if (!this.begun) await host.store.run("unstart", [job.id!, token, job.attemptsStarted - 1]).catch(() => {})
+    if (after === 0) await job.moveToWait(token)
+    else await job.moveToDelayed(Date.now() + after, token)
     // BullMQ tells no waiting consumer of a job with a priority that is put back.
-    await this.host.store.run("wake").catch(() => {})
+    await host.store.run("wake").catch(() => {})
     throw new WaitingError()
   }
 
