@@ -67,7 +67,10 @@ export class InvalidOption extends InvalidOptionBase<{ option: string; expected:
   }
 }
 
-/** A worker could not be made ready: its `perWorker` Layer, `whenReady` or entry file failed. */
+/**
+ * A worker could not be made ready: its Layer, `whenReady` or entry file failed, it took longer than `startTimeout`,
+ * or it serves another group or lacks a task.
+ */
 export class WorkerStartFailed extends WorkerStartFailedBase<{
   reason: "layer" | "whenReady" | "missingEntry" | "import" | "noServe" | "wrongGroup" | "missingTask" | "timeout"
   /** What went wrong, and what to do about it. */

@@ -56,7 +56,10 @@ export interface Info {
   readonly id: string
   readonly name: string | undefined
   readonly key: Key | undefined
-  /** From 0 to the pool's size less 1. */
+  /**
+   * From 0 to the pool's size less 1. Through Redis it is the worker in the consumer's pool, so consumers share
+   * numbers, and it is 0 in a `Started` event of a job that was submitted before anyone watched.
+   */
   readonly workerId: number
   /** 1 for the first attempt. */
   readonly attempt: number

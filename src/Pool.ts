@@ -11,11 +11,12 @@ import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type { InvalidOption, JobCancelled, JobTimeout, PoolClosed, QueueFull, WorkerStartFailed } from "./Errors.ts"
+import type { LocalOptions } from "./internal/baseOptions.ts"
 import { effectPool } from "./internal/fibers/pool.ts"
 import { overlay } from "./internal/options/pool.ts"
-import type * as T from "./internal/optionTypes.ts"
 import type * as Job from "./Job.ts"
-import type { BatchOptions, GroupOptions, JobOptions, LocalOptions, StreamOptions } from "./Options.ts"
+import type { BatchOptions, GroupOptions, JobOptions, StreamOptions } from "./Options.ts"
+import type * as T from "./Types.ts"
 
 /** The options of `make`. `R` is what the hooks, the retry policy, `perWorker` and `whenReady` need. */
 export interface Options<R = never> extends LocalOptions<R> {
@@ -88,75 +89,76 @@ export interface Control<out E = never> {
   readonly outcomes: Stream.Stream<Job.Outcome>
 }
 
-/** A pool whose workers are on this machine. */
-export interface Resizable {
-  /** Sets the number of workers. After a shrink, running jobs finish and nothing starts until the bound holds again. */
-  readonly resize: (size: number) => Effect.Effect<void, InvalidOption>
-}
+/** What a pool of fibers may end a job with, whatever its options. A `Job` and a group add `JobCancelled`. */
+export type Failure = PoolClosed | QueueFull | JobTimeout | WorkerStartFailed
 
 /**
- * The members that take jobs. `Failure` is what the pool may end a job with, `Refusal` is what it may turn
+ * The members that take jobs. `Ending` is what the pool may end a job with, `Refusal` is what it may turn
  * one away with besides `PoolClosed`, and `Provided` is the services of `perWorker`.
  */
-export interface Submitter<out Failure, out Refusal, in Provided> {
+export interface Submitter<out Ending, out Refusal, in Provided> {
   /** Waits for a worker, runs the effect and gives its result. Interrupting the caller cancels the job. */
   readonly run: <A, E, R, O = {}>(
     effect: Effect.Effect<A, E, R>,
-    options?: T.Like<O, JobOptions<A, E, unknown>> | number
-  ) => Effect.Effect<A, E | Failure | Refusal | T.Timeouts<O>, Exclude<R, Provided> | T.Needs<O>>
+    options?: T.InferOptions<O, JobOptions<A, E, unknown>> | number
+  ) => Effect.Effect<A, E | Ending | Refusal | T.TimeoutOf<O>, Exclude<R, Provided> | T.PolicyNeeds<O>>
   /** Gives a `Job` as soon as the pool has accepted it. The job belongs to the pool, and outlives the caller. */
   readonly submit: <A, E, R, O = {}>(
     effect: Effect.Effect<A, E, R>,
-    options?: T.Like<O, JobOptions<A, E, unknown>> | number
+    options?: T.InferOptions<O, JobOptions<A, E, unknown>> | number
   ) => Effect.Effect<
-    Job.Job<A, E | Failure | JobCancelled | T.Timeouts<O>>,
+    Job.Job<A, E | Ending | JobCancelled | T.TimeoutOf<O>>,
     PoolClosed | Refusal,
-    Exclude<R, Provided> | T.Needs<O>
+    Exclude<R, Provided> | T.PolicyNeeds<O>
   >
   /** Gives the results in the order of the input. The first failure cancels the rest, and returns once they have stopped. */
   readonly map: <I, A, E, R, O = {}>(
     items: Iterable<I>,
     f: (item: I, index: number) => Effect.Effect<A, E, R>,
-    options?: T.Like<O, BatchOptions<I, A, E, unknown>>
-  ) => Effect.Effect<Array<A>, E | Failure | T.Timeouts<O>, Exclude<R, Provided> | T.Needs<O>>
+    options?: T.InferOptions<O, BatchOptions<I, A, E, unknown>>
+  ) => Effect.Effect<Array<A>, E | Ending | T.TimeoutOf<O>, Exclude<R, Provided> | T.PolicyNeeds<O>>
   /** Gives an outcome for each item, in the order of the input. No job's failure fails it. */
   readonly settle: <I, A, E, R, O = {}>(
     items: Iterable<I>,
     f: (item: I, index: number) => Effect.Effect<A, E, R>,
-    options?: T.Like<O, BatchOptions<I, A, E, unknown>>
+    options?: T.InferOptions<O, BatchOptions<I, A, E, unknown>>
   ) => Effect.Effect<
-    Array<Job.Settled<I, A, E | Failure | JobCancelled | T.Timeouts<O>>>,
+    Array<Job.Settled<I, A, E | Ending | JobCancelled | T.TimeoutOf<O>>>,
     never,
-    Exclude<R, Provided> | T.Needs<O>
+    Exclude<R, Provided> | T.PolicyNeeds<O>
   >
   /** As `map`, as a stream and in constant memory: a slow reader holds back the input. */
   readonly mapStream: <I, A, E, R, InputError = never, InputServices = never, O = {}>(
     items: Iterable<I> | Stream.Stream<I, InputError, InputServices>,
     f: (item: I, index: number) => Effect.Effect<A, E, R>,
-    options?: T.Like<O, StreamOptions<I, A, E, unknown>>
-  ) => Stream.Stream<A, E | InputError | Failure | T.Timeouts<O>, Exclude<R, Provided> | InputServices | T.Needs<O>>
+    options?: T.InferOptions<O, StreamOptions<I, A, E, unknown>>
+  ) => Stream.Stream<
+    A,
+    E | InputError | Ending | T.TimeoutOf<O>,
+    Exclude<R, Provided> | InputServices | T.PolicyNeeds<O>
+  >
 }
 
-/** A part of a pool that can be waited for as a whole. */
-export interface Awaitable {
+/** A scoped part of a pool. Its jobs count against its own size and the pool's, and end with its scope. */
+export interface Group<out Ending = Failure, out Refusal = QueueFull, in Provided = never> extends Submitter<
+  Ending | JobCancelled,
+  Refusal,
+  Provided
+> {
   /** Waits for the jobs from this group's `submit`, gives their outcomes in that order, and forgets them. Never fails. */
   readonly awaitAll: Effect.Effect<Array<Job.Outcome>>
 }
 
-/** A scoped part of a pool. Its jobs count against its own size and the pool's, and end with its scope. */
-export interface Group<out Failure = AnyFailure, out Refusal = QueueFull, in Provided = never>
-  extends Submitter<Failure | JobCancelled, Refusal, Provided>, Awaitable {}
-
-type AnyFailure = PoolClosed | QueueFull | JobTimeout | WorkerStartFailed
-
 /** A pool of fibers. Without type arguments it has the widest type, which every pool fits. */
-export interface Pool<out Failure = AnyFailure, out Refusal = QueueFull, in Provided = never>
-  extends Submitter<Failure, Refusal, Provided>, Control, Resizable {
+export interface Pool<out Ending = Failure, out Refusal = QueueFull, in Provided = never>
+  extends Submitter<Ending, Refusal, Provided>, Control {
+  /** Sets the number of workers. After a shrink, running jobs finish and nothing starts until the bound holds again. */
+  readonly resize: (size: number) => Effect.Effect<void, InvalidOption>
   /** Opens a group. Without a size, only the pool's bounds it. */
   readonly group: (
     size?: number,
     options?: GroupOptions
-  ) => Effect.Effect<Group<Failure, Refusal, Provided>, never, Scope.Scope>
+  ) => Effect.Effect<Group<Ending, Refusal, Provided>, never, Scope.Scope>
 }
 
 /** The service that `layer` and `layerConfig` provide. */
@@ -173,14 +175,17 @@ type MakeError<O> = T.IfGiven<O, "minSize", T.IfGiven<O, "perWorker", WorkerStar
  */
 export const make = <O = {}>(
   size?: number,
-  options?: T.Like<O, Options<unknown>>
-): Effect.Effect<Pool<T.Failures<O>, T.Refusals<O>, T.Provided<O>>, MakeError<O>, Scope.Scope | T.PoolNeeds<O>> =>
+  options?: T.InferOptions<O, Options<unknown>>
+): Effect.Effect<Pool<T.FailureOf<O>, T.RefusalOf<O>, T.ProvidedBy<O>>, MakeError<O>, Scope.Scope | T.PoolNeeds<O>> =>
   effectPool(size, options) as never
 
-/** Provides a pool as the `Pool` service. */
+/**
+ * Provides a pool as the `Pool` service, which has the widest type. So, unlike with `make`, the services of
+ * `perWorker` stay in each job's requirements, though the job is given them.
+ */
 export const layer = <O = {}>(
   size?: number,
-  options?: T.Like<O, Options<unknown>>
+  options?: T.InferOptions<O, Options<unknown>>
 ): Layer.Layer<Pool, MakeError<O>, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
   Layer.effect(Pool, effectPool(size, options)) as never
 
@@ -199,7 +204,7 @@ export interface ConfigOptions extends Pick<
  */
 export const layerConfig = <O = {}>(
   config: Config.Wrap<ConfigOptions>,
-  options?: T.Like<O, Options<unknown>>
+  options?: T.InferOptions<O, Options<unknown>>
 ): Layer.Layer<
   Pool,
   Config.ConfigError | T.IfGiven<O, "perWorker", WorkerStartFailed>,

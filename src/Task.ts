@@ -3,7 +3,7 @@
  */
 import * as S from "effect/Schema"
 import * as check from "./internal/options/check.ts"
-import type { Fixed } from "./internal/optionTypes.ts"
+import type { Uninferred } from "./Types.ts"
 
 /** A schema that a task can use: one that is synchronous and needs no services. */
 export type Schema = S.ConstraintCodec<unknown, unknown>
@@ -54,7 +54,7 @@ export const make = <
     readonly error?: Error | undefined
     readonly stream?: Streams | undefined
   } = {}
-): Task<Name, Fixed<Payload>, Fixed<Success>, Fixed<Error>, Fixed<Streams>> => {
+): Task<Name, Uninferred<Payload>, Uninferred<Success>, Uninferred<Error>, Uninferred<Streams>> => {
   if (typeof name !== "string" || name === "") return check.invalid("name", "a string that is not empty", name)
   const given = check.fields("", options, ["payload", "success", "error", "stream"])
   const { error = S.Never, payload = S.Void, success = S.Void } = given

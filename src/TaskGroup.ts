@@ -8,10 +8,10 @@ import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import * as check from "./internal/options/check.ts"
-import type { Fixed, Plain } from "./internal/optionTypes.ts"
 import { handlersKey } from "./internal/serving/handlers.ts"
 import type * as Task from "./Task.ts"
 import type * as TaskPool from "./TaskPool.ts"
+import type { Expand, Uninferred } from "./Types.ts"
 
 /** The requirement for a group's pool, which each backend's `layer` meets. */
 export interface Pool<out Name extends string> {
@@ -44,7 +44,7 @@ type ResultNeeds<A> =
       ? R
       : never
 
-type HandlerNeeds<H> = Plain<
+type HandlerNeeds<H> = Expand<
   {
     [Name in keyof H]: H[Name] extends (payload: never) => infer Result ? ResultNeeds<Result> : never
   }[keyof H]
@@ -75,7 +75,7 @@ export interface TaskGroup<Name extends string, Tasks extends Task.Any, DataSche
    */
   readonly toLayer: <H extends HandlersOf<Tasks, unknown>, E = never, R = never>(
     handlers: H | Effect.Effect<H, E, R>
-  ) => Layer.Layer<Handlers<Name>, Fixed<E>, Exclude<Fixed<R>, Scope.Scope> | HandlerNeeds<H>>
+  ) => Layer.Layer<Handlers<Name>, Uninferred<E>, Exclude<Uninferred<R>, Scope.Scope> | HandlerNeeds<H>>
 }
 
 /**
@@ -86,7 +86,7 @@ export const make = <const Name extends string, Tasks extends Task.Any, DataSche
   name: Name,
   tasks: ReadonlyArray<Tasks>,
   options?: { readonly data?: DataSchema | undefined }
-): TaskGroup<Name, Tasks, Fixed<DataSchema>> => {
+): TaskGroup<Name, Tasks, Uninferred<DataSchema>> => {
   if (typeof name !== "string" || name === "") check.invalid("name", "a string that is not empty", name)
   if (!Array.isArray(tasks) || !tasks.every((task) => Schema.isSchema(task?.payload))) {
     check.invalid("tasks", "an array of tasks from Task.make", tasks)

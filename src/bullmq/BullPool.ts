@@ -8,13 +8,14 @@ import type * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type * as Errors from "../Errors.ts"
-import type * as T from "../internal/optionTypes.ts"
+import type { CommonOptions } from "../internal/baseOptions.ts"
 import { bullPool } from "../internal/redis/pool.ts"
 import type * as Job from "../Job.ts"
-import type { Backoff, BatchOptions, CommonOptions, JobOptions, StreamOptions } from "../Options.ts"
+import type { Backoff, BatchOptions, JobOptions, StreamOptions } from "../Options.ts"
 import type * as Pool from "../Pool.ts"
 import type * as Task from "../Task.ts"
 import type * as TaskGroup from "../TaskGroup.ts"
+import type * as T from "../Types.ts"
 import type { RedisOptions } from "./RedisOptions.ts"
 
 export type { Connection } from "./RedisOptions.ts"
@@ -60,9 +61,6 @@ export type Failure =
   | Errors.CodecError
   | Errors.BackendError
 
-type Single<Tasks> = Extract<Tasks, { readonly stream: false }>
-type In<K extends Task.Any> = NoInfer<Task.Payload<K>>
-type Out<K extends Task.Any> = Task.Success<K>
 type Err<K extends Task.Any> = Task.Error<K> | Failure
 
 /**
@@ -71,43 +69,47 @@ type Err<K extends Task.Any> = Task.Error<K> | Failure
  */
 export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Errors.BackendError> {
   /** Has a consumer run the task, and gives its result. Interrupting the caller cancels the job. */
-  readonly run: <K extends Single<Tasks>, O = {}>(
+  readonly run: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
-    payload: In<K>,
-    options?: T.Like<O, WithId<JobOptions<Out<K>, Err<K>, unknown>>>
-  ) => Effect.Effect<Out<K>, Err<K>, T.Needs<O>>
+    payload: T.PayloadFor<K>,
+    options?: T.InferOptions<O, WithId<JobOptions<Task.Success<K>, Task.Error<K>, unknown>>>
+  ) => Effect.Effect<Task.Success<K>, Err<K>, T.PolicyNeeds<O>>
   /** Gives a `Job` once Redis has stored it. From then on it finishes whether or not this process lives. */
-  readonly submit: <K extends Single<Tasks>, O = {}>(
+  readonly submit: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
-    payload: In<K>,
-    options?: T.Like<O, WithId<JobOptions<Out<K>, Err<K>, unknown>>>
-  ) => Effect.Effect<Job.Job<Out<K>, Err<K>>, Errors.PoolClosed | Errors.CodecError | Errors.BackendError, T.Needs<O>>
+    payload: T.PayloadFor<K>,
+    options?: T.InferOptions<O, WithId<JobOptions<Task.Success<K>, Task.Error<K>, unknown>>>
+  ) => Effect.Effect<
+    Job.Job<Task.Success<K>, Err<K>>,
+    Errors.PoolClosed | Errors.CodecError | Errors.BackendError,
+    T.PolicyNeeds<O>
+  >
   /** Gives the results in the order of the input. The first failure cancels the rest, and returns once they have stopped. */
-  readonly map: <K extends Single<Tasks>, O = {}>(
+  readonly map: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
-    payloads: Iterable<In<K>>,
-    options?: T.Like<O, Storable<BatchOptions<In<K>, Out<K>, Err<K>, unknown>>>
-  ) => Effect.Effect<Array<Out<K>>, Err<K>, T.Needs<O>>
+    payloads: Iterable<T.PayloadFor<K>>,
+    options?: T.InferOptions<O, Storable<BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>>
+  ) => Effect.Effect<Array<Task.Success<K>>, Err<K>, T.PolicyNeeds<O>>
   /** Gives an outcome for each payload, in the order of the input. No job's failure fails it. */
-  readonly settle: <K extends Single<Tasks>, O = {}>(
+  readonly settle: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
-    payloads: Iterable<In<K>>,
-    options?: T.Like<O, Storable<BatchOptions<In<K>, Out<K>, Err<K>, unknown>>>
-  ) => Effect.Effect<Array<Job.Settled<Task.Payload<K>, Out<K>, Err<K>>>, never, T.Needs<O>>
+    payloads: Iterable<T.PayloadFor<K>>,
+    options?: T.InferOptions<O, Storable<BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>>
+  ) => Effect.Effect<Array<Job.Settled<Task.Payload<K>, Task.Success<K>, Err<K>>>, never, T.PolicyNeeds<O>>
   /** As `map`, as a stream and in constant memory: a slow reader holds back the input. */
-  readonly mapStream: <K extends Single<Tasks>, InputError = never, InputServices = never, O = {}>(
+  readonly mapStream: <K extends T.NonStreaming<Tasks>, InputError = never, InputServices = never, O = {}>(
     task: K,
-    payloads: Iterable<In<K>> | Stream.Stream<In<K>, InputError, InputServices>,
-    options?: T.Like<O, Storable<StreamOptions<In<K>, Out<K>, Err<K>, unknown>>>
-  ) => Stream.Stream<Out<K>, Err<K> | InputError, InputServices | T.Needs<O>>
+    payloads: Iterable<T.PayloadFor<K>> | Stream.Stream<T.PayloadFor<K>, InputError, InputServices>,
+    options?: T.InferOptions<O, Storable<StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>>
+  ) => Stream.Stream<Task.Success<K>, Err<K> | InputError, InputServices | T.PolicyNeeds<O>>
   /**
    * Finds a job by its id, whoever submitted it, or gives `None` if Redis has none. From then on it counts as
    * one of this submitter's.
    */
-  readonly job: <K extends Single<Tasks>>(
+  readonly job: <K extends T.NonStreaming<Tasks>>(
     task: K,
     id: string
-  ) => Effect.Effect<Option.Option<Job.Job<Out<K>, Err<K>>>, Errors.PoolClosed | Errors.BackendError>
+  ) => Effect.Effect<Option.Option<Job.Job<Task.Success<K>, Err<K>>>, Errors.PoolClosed | Errors.BackendError>
 }
 
 /**
@@ -116,12 +118,13 @@ export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Er
  */
 export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  options: T.Like<O, Options<unknown>>
-): Effect.Effect<BullPool<Tasks>, Errors.BackendError, Scope.Scope | T.Needs<O>> => bullPool(group, options) as never
+  options: T.InferOptions<O, Options<unknown>>
+): Effect.Effect<BullPool<Tasks>, Errors.BackendError, Scope.Scope | T.PolicyNeeds<O>> =>
+  bullPool(group, options) as never
 
 /** Provides the group's `Pool` service, on whichever machines consume its queue. */
 export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  options: T.Like<O, Options<unknown>>
-): Layer.Layer<TaskGroup.Pool<Name>, Errors.BackendError, Exclude<T.Needs<O>, Scope.Scope>> =>
+  options: T.InferOptions<O, Options<unknown>>
+): Layer.Layer<TaskGroup.Pool<Name>, Errors.BackendError, Exclude<T.PolicyNeeds<O>, Scope.Scope>> =>
   Layer.effect(group.Pool, bullPool(group, options) as Effect.Effect<never>)

@@ -5,23 +5,23 @@ import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../Errors.ts"
-import type * as T from "../internal/optionTypes.ts"
 import { supervisedPool } from "../internal/supervision/pool.ts"
 import { threads } from "../internal/supervision/threads.ts"
 import type * as Task from "../Task.ts"
 import type * as TaskGroup from "../TaskGroup.ts"
 import type * as TaskPool from "../TaskPool.ts"
+import type * as T from "../Types.ts"
 import type { WorkerOptions } from "./WorkerOptions.ts"
 
 /** The options of `make` and `layer`. */
-export type Options<R = never> = WorkerOptions<R>
+export interface Options<R = never> extends WorkerOptions<R> {}
 
 /** Makes a pool of threads, each of which runs `entry`. It returns once `minSize` of them are ready, and starts more on need. */
 export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  options: T.Like<O, Options<unknown> & T.WithData<Data>>
+  options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
 ): Effect.Effect<
-  TaskPool.TaskPool<Tasks, T.WorkerFailures<O>, T.Refusals<O>>,
+  TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>>,
   WorkerStartFailed,
   Scope.Scope | T.PoolNeeds<O>
 > => supervisedPool(threads, group, options) as never
@@ -29,6 +29,6 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
 /** Provides the group's `Pool` service, on threads. */
 export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  options: T.Like<O, Options<unknown> & T.WithData<Data>>
+  options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
 ): Layer.Layer<TaskGroup.Pool<Name>, WorkerStartFailed, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
   Layer.effect(group.Pool, supervisedPool(threads, group, options) as Effect.Effect<never>)

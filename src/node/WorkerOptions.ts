@@ -1,5 +1,5 @@
 import type * as Duration from "effect/Duration"
-import type { LocalOptions } from "../Options.ts"
+import type { LocalOptions } from "../internal/baseOptions.ts"
 
 /** The options of a pool of threads or of child processes. `minSize` defaults to 1 and `idleTimeout` to 30 seconds. */
 export interface WorkerOptions<R = never> extends LocalOptions<R> {
@@ -8,6 +8,8 @@ export interface WorkerOptions<R = never> extends LocalOptions<R> {
    * `new URL("./worker.ts", import.meta.url)` works before and after `tsc`.
    */
   readonly entry: URL | string
+  /** What each worker gets as the group's `Data` service. `make` checks it against the group. */
+  readonly data?: unknown
   /** The most workers that there can be. The default is the number of cores. */
   readonly size?: number | undefined
   /** Jobs that one worker runs at once, for handlers that mostly wait. The default is 1. */

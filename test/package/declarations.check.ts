@@ -24,8 +24,8 @@ it("matches the snapshot of the public declarations, which `npm run api:update` 
   await expect(text).toMatchFileSnapshot("declarations.snap")
 })
 
-it("exposes no internals but the type helpers", () => {
-  expect(files.filter((file) => file.includes("/internal/"))).toEqual(["dist/internal/optionTypes.d.ts"])
+it("exposes no internals but the bases of the option types", () => {
+  expect(files.filter((file) => file.includes("/internal/"))).toEqual(["dist/internal/baseOptions.d.ts"])
 })
 
 it("declares nothing as any", () => {

@@ -43,7 +43,7 @@ it.each([
   ["npm pack", () => tarball],
   // This one installs the last commit, and builds it with `prepare`.
   ["a git URL", () => `git+${pathToFileURL(root).href}`]
-])("installs from %s without bullmq, and compiles and runs a thread pool", (name, source) => {
+])("installs from %s without bullmq, compiles with declarations, and runs a thread pool", (name, source) => {
   const cwd = join(outside, name)
   cpSync(join(import.meta.dirname, "app"), cwd, { recursive: true })
   writeFileSync(join(cwd, "package.json"), JSON.stringify({ private: true, type: "module" }))

@@ -1,9 +1,9 @@
 import { Effect, Schedule, Stream } from "effect"
-import type { Job, JobCancelled, JobTimeout, PoolClosed, QueueFull, WorkerStartFailed } from "effect-workpool"
+import type { Job, JobCancelled, JobTimeout, PoolClosed, QueueFull, TaskPool, WorkerStartFailed } from "effect-workpool"
 import { Pool } from "effect-workpool"
 import { type Boom, errorOf, successOf, typeOf, work } from "./kit.ts"
 
-type Ending = Boom | PoolClosed | QueueFull | JobTimeout | JobCancelled | WorkerStartFailed
+type Ending = Boom | TaskPool.Failure | JobCancelled
 const pool = successOf(Pool.make(4))
 
 // Callbacks need no annotations, and having one keeps the error channel precise.
@@ -43,6 +43,11 @@ typeOf(pool.run(work, { retry: { times: 3, schedule: Schedule.exponential(10).pi
 >()
 pool.run(work, { retry: { times: 3, backoff: { initial: "10 millis", factor: 3, max: "1 second" } } })
 pool.run(work, { retry: { times: 3, backoff: { seconds: 1 } } })
+
+// The widest error of a pool has a name.
+typeOf(errorOf(successOf(Pool.Pool).run(Effect.void))).is<Pool.Failure>()
+declare const failure: Pool.Failure
+typeOf(failure).is<PoolClosed | QueueFull | JobTimeout | WorkerStartFailed>()
 
 // Every option takes undefined.
 Pool.make(undefined, { timeout: undefined, queue: undefined, retry: undefined, perWorker: undefined })

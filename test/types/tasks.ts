@@ -1,6 +1,7 @@
 import { Effect, Layer, Schema, type Scope, Stream } from "effect"
 import type * as Errors from "effect-workpool/Errors"
-import { type Job, Task, type TaskGroup, TaskPool } from "effect-workpool"
+import type { BatchOptions, JobOptions, StreamOptions } from "effect-workpool/Options"
+import { type Job, Pool, Task, type TaskGroup, TaskPool } from "effect-workpool"
 import { ProcessPool, ThreadPool } from "effect-workpool/node"
 import { serve } from "effect-workpool/worker"
 import { Boom, Db, errorOf, Files, FilesLive, Lines, Log, Mail, needing, Ping } from "./kit.ts"
@@ -144,3 +145,44 @@ declare const options: ThreadPool.Options
 typeOf(errorOf(successOf(ThreadPool.make(Files, options)).run(Ping, undefined))).is<
   Exclude<Anywhere, Errors.BackendError>
 >()
+
+declare const failure: TaskPool.Failure
+typeOf(failure).is<Anywhere>()
+
+// A job's options in a variable name only the job's own error, and suit every local pool and the service.
+declare const ofPing: JobOptions<void, never>
+declare const ofSize: JobOptions<number, Boom>
+declare const ofLines: JobOptions<void, Boom>
+declare const ofBatch: BatchOptions<typeof file, number, Boom>
+declare const ofStream: StreamOptions<{ readonly path: string }, number, Boom>
+threads.run(Ping, undefined, ofPing)
+fibers.submit(Size, file, ofSize)
+threads.runStream(Lines, "a", ofLines)
+threads.map(Size, [file], ofBatch)
+threads.settle(Size, [file], ofBatch)
+threads.mapStream(Size, [file], ofStream)
+successOf(threads.group()).run(Size, file, ofSize)
+successOf(Files.Pool).run(Size, file, ofSize)
+successOf(Pool.make()).run(work, ofSize)
+declare const withoutBoom: JobOptions<number, never>
+// @ts-expect-error its hooks do not expect the task's error
+threads.run(Size, file, withoutBoom)
+
+// A pool's options can be checked apart from their group, and `make` then checks them against it.
+const onThreads = { entry, data: { level: 1 } } satisfies ThreadPool.Options satisfies ProcessPool.Options
+const onFibers = {
+  handlers: TunedLive,
+  data: { level: 1 }
+} satisfies TaskPool.Options satisfies TaskPool.Options<"Tuned">
+typeOf(errorOf(successOf(ThreadPool.make(Tuned, onThreads)).run(Ping, undefined))).is<OnWorkers>()
+typeOf(servicesOf(TaskPool.make(Tuned, onFibers))).is<Scope.Scope>()
+declare const named: TaskPool.Options<"Files">
+typeOf(servicesOf(TaskPool.make(Files, named))).is<Scope.Scope>()
+// @ts-expect-error the group has no data
+ThreadPool.make(Files, onThreads)
+// @ts-expect-error nor with a callback beside it
+ThreadPool.make(Files, { entry, data: 1, onError: (outcome) => Effect.log(outcome.id) })
+// @ts-expect-error data of unknown type does not pass for the group's
+ThreadPool.make(Tuned, options)
+// @ts-expect-error another group's handlers
+TaskPool.make(Files, onFibers)

@@ -27,7 +27,7 @@ export const openScheduler = (
   })
 
 /** The members of a local pool that submit nothing. */
-export const control = (scheduler: Scheduler): Pool.Control & Pool.Resizable => {
+export const control = (scheduler: Scheduler): Pool.Control & Pick<Pool.Pool, "resize"> => {
   const { ledger, lifecycle, loop } = scheduler
   return {
     pause: Effect.sync(() => loop.step(() => lifecycle.setPaused(true))),
