@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Cause, Context, Effect, Latch } from "effect"
+import { Cause, Context, Deferred, Effect, Exit, Latch, Scope } from "effect"
 import { JobTimeout } from "effect-workpool"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { captureLogs } from "../support/logs.ts"
@@ -145,6 +145,20 @@ export const policies = (make) => {
       yield* pool.close()
       expect(seen.toSorted()).toEqual(["job submitter", "job submitter", "pool maker", "pool maker"])
     })
+  )
+
+  it.live("a hook that closes its pool's own scope dies of that, and does not hang", () =>
+    Effect.gen(function* () {
+      const scope = yield* Scope.fork(yield* Effect.scope)
+      const closing = yield* Deferred.make()
+      const onSuccess = () => Deferred.into(Scope.close(scope, Exit.void), closing)
+      const pool = yield* Scope.provide(make({ size: 1, onSuccess }), scope)
+      yield* pool.run(Double, 1)
+      const { cause } = yield* Effect.exit(Deferred.await(closing))
+      expect(Cause.squash(cause).message).toMatch(/^Deadlock: a hook called close/)
+      yield* pool.close()
+      expect(yield* pool.stats).toMatchObject({ state: "closed" })
+    }).pipe(Effect.scoped)
   )
 
   it.live("a hook that never ends is interrupted when the scope closes, with a warning", () =>

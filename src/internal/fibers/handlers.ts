@@ -38,11 +38,12 @@ export const handlerWorker = (
     const { handlers, services } = yield* buildHandlers(group, layer, data())
     return {
       contextFor: perContext((submitter) => Context.mergeAll(ambient, submitter, services)),
-      effectOf: ({ spec, value }: Ticket) => {
+      effectOf: (ticket: Ticket) => {
+        const spec = ticket.spec
         const codec = spec.work as TaskCodec
         let payload: unknown
         try {
-          payload = roundTrip(codec.payload, spec.broadcast === undefined ? value : spec.broadcast.payload)
+          payload = roundTrip(codec.payload, ticket.payload)
         } catch (error) {
           return Effect.fail(error)
         }

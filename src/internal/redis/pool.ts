@@ -107,7 +107,7 @@ export const bullPool = (group: TaskGroup.Any, options: unknown): Effect.Effect<
     )
     const submitter = yield* Effect.acquireRelease(
       Effect.withFiber((fiber) => Effect.succeed(new Submitter(fiber, settings, store, listen))),
-      (made) => made.close("leaving")
+      (made) => made.finalize()
     )
     observe(submitter, settings, () => submitter.stats())
 

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type * as Pool from "../../Pool.ts"
-import { callerOf } from "../scheduling/caller.ts"
+import { callerOf, closeFromOutside } from "../scheduling/caller.ts"
 import type { Engine } from "../scheduling/engine.ts"
 import { Ledger } from "../scheduling/ledger.ts"
 import { Loop, type Timer } from "../scheduling/loop.ts"
@@ -167,18 +167,28 @@ export class Submitter implements Engine, Follower {
     return { state, size: store.seats, ...this.ledger.counts(), workers: [] }
   }
 
-  close(phase: Pool.CloseMode | "leaving"): Effect.Effect<void> {
+  close(mode: Pool.CloseMode): Effect.Effect<void> {
     return Effect.suspend(() => {
-      this.loop.step(() => {
-        if (phases.indexOf(phase) <= phases.indexOf(this.phase)) return
-        this.phase = phase
-        if (phase !== "finishRunning" && phase !== "interrupt") return
-        const reach = phase === "interrupt" ? "running" : "unstarted"
-        // Last first, so that ending a job does not let the next of its key start.
-        for (const remote of this.tracker.all().reverse()) this.end(remote, this.ledger.stops.closed, reach)
-      })
+      this.loop.step(() => this.escalate(mode))
       return this.closed.unless(() => this.phase === "closed")
     })
+  }
+
+  /** What the end of the pool's scope does. */
+  finalize(): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      this.loop.step(() => this.escalate("leaving"))
+      return closeFromOutside(this, this.close("drain"))
+    })
+  }
+
+  private escalate(phase: Phase): void {
+    if (phases.indexOf(phase) <= phases.indexOf(this.phase)) return
+    this.phase = phase
+    if (phase !== "finishRunning" && phase !== "interrupt") return
+    const reach = phase === "interrupt" ? "running" : "unstarted"
+    // Last first, so that ending a job does not let the next of its key start.
+    for (const remote of this.tracker.all().reverse()) this.end(remote, this.ledger.stops.closed, reach)
   }
 
   private follow(ticket: Ticket): Remote | undefined {
