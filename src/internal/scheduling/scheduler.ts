@@ -62,7 +62,7 @@ export class Scheduler implements Engine {
     while (this.stopping.length > 0) this.askToStop()
     if (crew.leaving.size > 0) crew.tend()
     if (lending.stale) lending.lend()
-    do queue.dispatch()
+    do if (crew.room > 0 || backend.feed !== undefined) queue.dispatch()
     while (admission.arriving.first !== undefined && admission.admitOne())
     backend.feed?.publish()
     if (ledger.oldest === undefined) ledger.idle.release(this.loop)

@@ -10,14 +10,29 @@ const job = (item) => Effect.promise(() => noop(item))
 const withPool = (use) => (options) => (items) =>
   Effect.runPromise(Effect.scoped(Effect.flatMap(Pool.make(SIZE, options), (pool) => use(pool, items))))
 
+const collect = (pool, jobs) =>
+  Effect.andThen(
+    pool.awaitIdle,
+    Effect.forEach(jobs, (each) => each.join, { concurrency: "unbounded" })
+  )
+
 export default {
-  submit: withPool(
-    Effect.fnUntraced(function* (pool, items) {
-      const jobs = Array(items.length)
-      for (let at = 0; at < items.length; at++) jobs[at] = yield* pool.submit(job(items[at]))
-      yield* pool.awaitIdle
-      return yield* Effect.forEach(jobs, (each) => each.join, { concurrency: "unbounded" })
+  /** Fills an array of the right length, as `items.map` does for the peers. */
+  submit: withPool((pool, items) => {
+    const jobs = Array(items.length)
+    let at = 0
+    const submitAll = Effect.whileLoop({
+      while: () => at < items.length,
+      body: () => pool.submit(job(items[at])),
+      step: (submitted) => void (jobs[at++] = submitted)
     })
+    return Effect.flatMap(submitAll, () => collect(pool, jobs))
+  }),
+  submitEach: withPool((pool, items) =>
+    Effect.flatMap(
+      Effect.forEach(items, (item) => pool.submit(job(item))),
+      (jobs) => collect(pool, jobs)
+    )
   ),
   map: withPool((pool, items) => pool.map(items, job)),
   run: withPool((pool, items) => Effect.forEach(items, (item) => pool.run(job(item)), { concurrency: "unbounded" })),
