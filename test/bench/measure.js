@@ -1,5 +1,6 @@
 import { fork } from "node:child_process"
 import { once } from "node:events"
+import { pin, quietestCore } from "./cores.js"
 
 const ROUNDS = 9
 /** After a round, a contender's threads may still be collecting garbage. The next waits for that. */
@@ -25,7 +26,7 @@ const launch = async (row, contender, settings, machine) => {
     child.disconnect()
     return exited
   }
-  return { settings, round: () => ask("round"), stop }
+  return { pid: child.pid, settings, round: () => ask("round"), stop }
 }
 
 /** Warms each of a contender's settings up, times two rounds, and keeps the process with the best. */
@@ -57,6 +58,8 @@ export const measure = async (row, machine, earlier) => {
     })
   }
   for (let round = 0; round < (row.rounds ?? ROUNDS); round++) {
+    const core = row.oneThread ? quietestCore() : undefined
+    for (const { pid } of running) pin(pid, core)
     for (let turn = 0; turn < running.length; turn++) {
       const next = running[(round + turn) % running.length]
       next.figures.push(await next.round())

@@ -32,7 +32,11 @@ const cost = (section, id, title, work, unit, contenders, more) => ({
   ...more
 })
 /** These rounds are short, and a major collection falls in some of them, so the median needs more. */
-const onFibers = (id, title, contenders) => ({ ...rate("Fibers", id, title, "onFibers", contenders), rounds: 21 })
+const onFibers = (id, title, contenders) => ({
+  ...rate("Fibers", id, title, "onFibers", contenders),
+  rounds: 41,
+  oneThread: true
+})
 const startUp = (id, title, settings, rival) => {
   const uncached = reference("ours without the compile cache", {
     ...settings,
@@ -85,9 +89,17 @@ export const rows = (bundle) => [
     settingsOf: "map",
     rounds: 5
   },
-  onFibers("submit", "`submit` all, then collect", [ours({ via: "submit" }), peer("p-limit"), peer("fastq")]),
+  onFibers("submit", "`submit` all, then collect", [
+    ours({ via: "submit" }),
+    peer("p-limit"),
+    peer("fastq"),
+    { ...reference("ours from `Effect.forEach`", { via: "submitEach" }), runs: OURS }
+  ]),
   onFibers("fiber-map", "`map`", [ours({ via: "map" }), peer("Effect.forEach")]),
-  onFibers("fiber-run", "`run` from 100,000 fibers", [ours({ via: "run" }), peer("Semaphore.withPermit")]),
+  {
+    ...onFibers("fiber-run", "`run` from 100,000 fibers", [ours({ via: "run" }), peer("Semaphore.withPermit")]),
+    rounds: 21
+  },
   rate("Redis", "redis", "Tiny jobs, `map`", "onRedis", [ours(), peer("BullMQ")]),
   startUp(
     "bundled",
