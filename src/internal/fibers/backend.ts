@@ -69,7 +69,7 @@ export class FiberBackend implements Backend {
     const fiber = Effect.runForkWith(withFrame(worker.contextFor(ticket.context), attempt))(effect)
     attempt.handle = fiber
     this.scheduler.loop.forgetTime()
-    fiber.addObserver(this.finished.bind(this, attempt))
+    fiber.addObserver((exit) => this.finished(attempt, exit))
   }
 
   stop(attempt: Attempt): void {
