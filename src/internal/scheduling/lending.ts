@@ -206,9 +206,10 @@ export class Lending {
       const ticket = this.borrowerFor(lender)
       if (ticket === undefined) continue
       this.stale = true
-      if (this.scheduler.interrupted() || rate?.permits() === false || !loop.mayStart()) return
+      const now = loop.now()
+      if (this.scheduler.interrupted() || rate?.permits() === false || !loop.mayStart(now)) return
       queue.remove(ticket)
-      this.scheduler.start(ticket, lender.slot!, lender)
+      this.scheduler.start(ticket, lender.slot!, lender, now)
     }
   }
 

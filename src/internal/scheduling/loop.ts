@@ -142,8 +142,7 @@ export class Loop {
   }
 
   /** Whether another job may start in this turn of the event loop. If not, `advance` is called in the next. */
-  mayStart(): boolean {
-    const now = this.now()
+  mayStart(now: number): boolean {
     if (this.turnStarts++ === 0) {
       this.turnBegan = now
       this.dispatcher.scheduleTask(this.nextTurn, 0)

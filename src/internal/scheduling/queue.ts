@@ -130,9 +130,10 @@ export class Queue {
       }
       const slot = routed ?? crew.pick()
       if (slot === undefined) return crew.provide(this.ready.size)
-      if (rate?.permits() === false || (!this.scheduler.backend.remote && !loop.mayStart())) break
+      const now = loop.now()
+      if (rate?.permits() === false || (!this.scheduler.backend.remote && !loop.mayStart(now))) break
       this.ready.remove(ticket)
-      this.scheduler.start(ticket, slot, undefined)
+      this.scheduler.start(ticket, slot, undefined, now)
       if (routed !== undefined) this.reopen(routed)
     }
     if (feed !== undefined && feed.size > 0) crew.provide(feed.size + this.ready.size - (crew.ready - crew.busy))

@@ -133,8 +133,7 @@ export class Scheduler implements Engine {
   }
 
   /** Gives a job that has left the queue to a worker, or to the seat of the job that waits for it. */
-  start(ticket: Ticket, slot: Slot, lender: Attempt | undefined): void {
-    const now = this.loop.now()
+  start(ticket: Ticket, slot: Slot, lender: Attempt | undefined, now: number): void {
     if (ticket.extras !== undefined && now >= ticket.extras.deadlineAt) return this.tooLate(ticket)
     this.rate?.record(now)
     const attempt = this.begin(ticket, slot, lender, now)
