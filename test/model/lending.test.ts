@@ -48,6 +48,33 @@ describe("a job that waits for its own pool", () => {
   )
 
   it(
+    "does not lend on behalf of a job that will get its own worker back, and so carry on beside a stranger",
+    finishes(function* () {
+      const pool = yield* Pool.make(3, { retry: { times: 1, backoff: 2 } })
+      const atWork = new Set()
+      const work = (millis) =>
+        Effect.gen(function* () {
+          const { workerId } = yield* Job.current
+          expect(atWork).not.toContain(workerId)
+          atWork.add(workerId)
+          if (millis > 0) yield* Effect.sleep(millis)
+          atWork.delete(workerId)
+        })
+      const failOnce = Effect.flatMap(Job.current, ({ attempt }) => (attempt > 1 ? Effect.void : Effect.fail("once")))
+      // `batch` lends its worker to `holder`, which has the key of its first item, and so cannot start its last.
+      const items = [work(0), failOnce, work(5)]
+      const batch = pool.map(items, (item) => item, { key: (_, at) => (at === 0 ? "c" : "b") })
+      const holder = Effect.all([work(5), failOnce, work(1)])
+      // Until `joiner` joins it, `inner` waits behind the root's key, and so behind `batch`.
+      const inner = Effect.andThen(pool.run(work(0), { key: "a" }), work(0))
+      const joiner = Effect.all([work(5), failOnce, Effect.flatMap(pool.submit(inner), (job) => job.join)])
+      const calls = [pool.run(pool.run(batch), { key: "b" }), pool.run(joiner), pool.run(holder, { key: "c" })]
+      yield* pool.run(Effect.all(calls, { concurrency: "unbounded" }), { key: "a" })
+      expect(yield* pool.stats).toMatchObject({ succeeded: 10, failed: 0 })
+    })
+  )
+
+  it(
     "does not lend its worker to a job that it has no need of",
     finishes(function* () {
       const pool = yield* Pool.make(2, { routing: () => 0 })

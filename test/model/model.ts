@@ -188,7 +188,10 @@ export class Model {
     )
   }
 
+  /** No job is let in ahead of a waiting submitter's job with the same key. */
   private hasRoomFor(job) {
+    const firstOfKey = this.waiting.find((other) => other.key === job.key) ?? job
+    if (job.key !== undefined && firstOfKey !== job) return false
     return this.in("queued").length < (this.config.queue?.capacity ?? Infinity) || this.mayStart(job)
   }
 

@@ -22,6 +22,18 @@ describe.each([effects, threads])("a full queue, on $name", (backend) => {
     expect(stage.starts()).toEqual(["running", "queued", "first", "second"])
   })
 
+  live("lets no job pass a waiting submitter's job with its key, though a worker is free", function* () {
+    const { finish, occupy, pool, stage, submit } = yield* rig(backend, { size: 2, queue: { capacity: 0 } })
+    const group = yield* pool.group(1)
+    yield* occupy("running", { to: group })
+    yield* start(submit("first", { key: "k", to: group }))
+    yield* start(submit("second", { key: "k" }))
+    expect(yield* pool.run(Double, 1)).toBe(2)
+    expect(yield* pool.stats).toMatchObject({ submitted: 2 })
+    yield* finish(["running", "first", "second"])
+    expect(stage.starts()).toEqual(["running", "first", "second"])
+  })
+
   live("rejects at once, and has room again as soon as a job is cancelled or starts", function* () {
     const { occupy, pool, reaches, stage, submit } = yield* rig(backend, {
       size: 1,

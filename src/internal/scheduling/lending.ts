@@ -57,10 +57,15 @@ const ancestorsOf = (ticket: Ticket): Set<Ticket> => {
   return found
 }
 
-/** Its seat is lent to a job that it does not wait for, having given up on it say, so others must lend on its behalf. */
+/**
+ * Its seat is lent to a job that it does not wait for, having given up on it say, and that now waits too. Others
+ * must then lend on its behalf. That is a last resort: their own waits may end while such a borrower still runs.
+ */
 const hasLostItsSeat = (attempt: Attempt): boolean => {
-  const borrower = attempt.loan!.borrower
-  return borrower !== undefined && borrower.ticket.extras?.waits?.some(({ waiter }) => waiter === attempt) !== true
+  let last = attempt.loan!.borrower
+  if (last === undefined || last.ticket.extras?.waits?.some(({ waiter }) => waiter === attempt) === true) return false
+  while (last.loan!.borrower !== undefined) last = last.loan!.borrower
+  return last.loan!.first !== undefined
 }
 
 /** Whether another job on the same seat is in this job's group, so that the two count as one there too. */
