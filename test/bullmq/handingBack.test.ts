@@ -1,11 +1,11 @@
 import { expect } from "@effect/vitest"
-import { Effect } from "effect"
+import { Duration, Effect } from "effect"
 import { TaskPool } from "effect-workpool"
-import { Common, CommonLive, Whoami } from "../conformance/tasks.js"
+import { Common, CommonLive, FailOdd, Whoami } from "../conformance/tasks.js"
 import { Act, Double } from "../fixtures/staged.js"
 import { fibers, threads } from "../support/backends.ts"
 import { captureLogs } from "../support/logs.ts"
-import { range } from "../support/rig.ts"
+import { endOf, range } from "../support/rig.ts"
 import { makeStage } from "../support/stage.ts"
 import { describeWithRedis, eventually, sharedRedis, test } from "./cluster.ts"
 
@@ -53,6 +53,26 @@ describeWithRedis("a consumer whose workers cannot start", () => {
     yield* Effect.provide(cluster.consumer({ local: onFibers({ whenReady }) }), captureLogs().layer)
     yield* pool.close()
     expect(order).toEqual([2, 4, 6])
+  })
+
+  test("does not hand back a job that has run already, and whose retry finds no worker", function* () {
+    let asked = 0
+    const cluster = newCluster()
+    const whenReady = Effect.suspend(() => (++asked % 2 === 0 ? Effect.fail("not now") : Effect.void))
+    yield* Effect.provide(
+      cluster.consumer({ local: onFibers({ whenReady, retry: { times: 1 } }) }),
+      captureLogs().layer
+    )
+    const [outcome] = yield* (yield* cluster.submitter()).settle(FailOdd, [1])
+    expect([endOf(outcome), outcome.attempts, asked]).toEqual(["WorkerStartFailed", 2, 2])
+  })
+
+  test("leaves a job that never starts with the whole of its wait as queuedFor", function* () {
+    const cluster = newCluster()
+    yield* Effect.provide(cluster.consumer({ local: broken["whenReady fails"] }), captureLogs().layer)
+    const [outcome] = yield* (yield* cluster.submitter()).settle(Double, [1], { deadline: 700 })
+    expect([endOf(outcome), outcome.attempts]).toEqual(["JobTimeout", 0])
+    expect(Duration.toMillis(outcome.queuedFor)).toBeGreaterThan(350)
   })
 })
 

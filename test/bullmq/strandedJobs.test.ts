@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
-import { JobCancelled, PoolClosed, QueueFull, Task, TaskGroup } from "effect-workpool"
+import { JobCancelled, PoolClosed, QueueFull, Task, TaskGroup, WorkerStartFailed } from "effect-workpool"
 import { Act, Double } from "../fixtures/staged.js"
 import { captureLogs } from "../support/logs.ts"
 import { makeStage } from "../support/stage.ts"
@@ -10,20 +10,27 @@ import { relayTo } from "./relay.ts"
 describeWithRedis("no job is stranded", () => {
   const newCluster = sharedRedis()
 
-  test("by a handler that dies of another pool's PoolClosed or QueueFull: it fails, once", function* () {
-    const defects = [new PoolClosed(), new QueueFull({ capacity: 1 })]
-    const Nested = Task.make("Nested", { payload: Schema.Number })
-    const group = TaskGroup.make("Nesting", [Nested])
-    const runs = []
-    const handlers = group.toLayer({
-      Nested: (n) => Effect.suspend(() => (runs.push(n), Effect.die(defects[n])))
+  for (const [how, end] of Object.entries({ die: Effect.die, fail: Effect.fail })) {
+    test(`by a handler that uses Effect.${how} on another pool's error: it fails, once`, function* () {
+      const errors = [
+        new PoolClosed(),
+        new QueueFull({ capacity: 1 }),
+        new WorkerStartFailed({ reason: "layer", detail: "its Layer failed." })
+      ]
+      const Nested = Task.make("Nested", { payload: Schema.Number, error: Schema.Unknown })
+      const group = TaskGroup.make("Nesting", [Nested])
+      const runs = []
+      const handlers = group.toLayer({ Nested: (n) => Effect.suspend(() => (runs.push(n), end(errors[n]))) })
+      const cluster = newCluster()
+      yield* cluster.consumer({ group, handlers })
+      const pool = yield* cluster.submitter({}, group)
+      for (const [n, { _tag }] of errors.entries()) {
+        // As a typed error of this schema, only one that is valid JSON can be stored.
+        expect(how === "die" ? [_tag] : [_tag, "CodecError"]).toContain((yield* problemOf(pool.run(Nested, n)))._tag)
+      }
+      expect(runs).toEqual([0, 1, 2])
     })
-    const cluster = newCluster()
-    yield* cluster.consumer({ group, handlers })
-    const pool = yield* cluster.submitter({}, group)
-    for (const [n, { _tag }] of defects.entries()) expect(yield* problemOf(pool.run(Nested, n))).toMatchObject({ _tag })
-    expect(runs).toEqual([0, 1])
-  })
+  }
 
   test("by a consumer that takes it again while its earlier attempt stops: the new lock is renewed", function* () {
     const stage = yield* makeStage

@@ -77,6 +77,10 @@ export class Remote {
     if (attempt === undefined || attempt.number <= attempts) return
     attempt.number = attempts
     this.queued()
+    if (attempts > 0) return
+    // It has had no start after all, so `queueTime` is the time of its submission again.
+    this.ticket.queueTime = attempt.startedAt - this.ticket.queueTime
+    this.ticket.attempt = undefined
   }
 
   progressed(text: string): void {

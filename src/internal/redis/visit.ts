@@ -14,6 +14,7 @@ import { isRetryable } from "../scheduling/retry.ts"
 import { timedOut } from "../scheduling/stops.ts"
 import type { AnyExit } from "../scheduling/ticket.ts"
 import type { TaskCodec } from "../wire/codec.ts"
+import { isOfHandler } from "../wire/exit.ts"
 import { loadExit, storeExit, storePoolError, summary } from "./exits.ts"
 import { failedReason, type Order, parseReport, readOrder, readReport, type Report, seal, VERSION } from "./format.ts"
 import { publicId } from "./names.ts"
@@ -45,9 +46,11 @@ const noRetry = { times: 0 }
 
 const firstError = (exit: AnyExit): unknown => (exit._tag === "Failure" ? Cause.squash(exit.cause) : undefined)
 
-/** The local pool's errors are failures. A defect is the handler's, even if it is some other pool's error. */
-const poolError = (exit: AnyExit): unknown =>
-  exit._tag === "Failure" ? exit.cause.reasons.find(Cause.isFailReason)?.error : undefined
+/** What the local pool itself ended a job with. A handler's error or defect is not that, even if it is some other pool's. */
+const poolError = (exit: AnyExit): unknown => {
+  const error = exit._tag === "Failure" ? exit.cause.reasons.find(Cause.isFailReason)?.error : undefined
+  return isOfHandler(error) ? undefined : error
+}
 
 /** One stay of a job on a consumer: from BullMQ's handing it over to a result, a back-off or its return to the queue. */
 export class Visit {
@@ -149,7 +152,7 @@ export class Visit {
     const earlier = this.report
     this.over = true
     if (workerId !== undefined) {
-      this.begun = !(poolError(exit) instanceof WorkerStartFailed)
+      this.begun = !Duration.isZero(ranFor) || !(poolError(exit) instanceof WorkerStartFailed)
       this.report = {
         ...earlier,
         attempts,
@@ -171,7 +174,7 @@ export class Visit {
     if (typeof recall === "object") return this.finish(codec, stopped(codec, recall.failedReason, exit.cause))
     if (error instanceof PoolClosed || (recall === "leaving" && error instanceof JobCancelled)) return this.giveBack(0)
     // The fault is this consumer's and not the job's, so another may well run it.
-    if (error instanceof WorkerStartFailed) return this.giveBack(0)
+    if (error instanceof WorkerStartFailed && !this.begun) return this.giveBack(0)
     if (error instanceof QueueFull) return this.giveBack(NO_ROOM_MILLIS)
     if (error instanceof JobTimeout && error.option === "deadline") {
       // The local pool was given only what was left of the deadline.

@@ -17,6 +17,11 @@ export type WireExit =
   | { readonly _tag: "Success"; readonly value: unknown }
   | { readonly _tag: "Failure"; readonly reasons: ReadonlyArray<WireReason> }
 
+const ofHandlers = new WeakSet<object>()
+
+/** Whether a handler failed with this error. It may be of a pool's own class, from some pool that the handler used. */
+export const isOfHandler = (error: unknown): boolean => error instanceof Error && ofHandlers.has(error)
+
 type Convert = (thrown: never) => unknown
 
 const codecReason = ({ detail, part, path, task }: CodecError, more = ""): WireReason => ({
@@ -69,7 +74,9 @@ const decodeReason = (codec: TaskCodec, reason: WireReason, defect: Convert): Ca
     }
     case "Fail":
       try {
-        return Cause.makeFailReason(codec.error.decode(reason.error))
+        const error = codec.error.decode(reason.error)
+        if (error instanceof Error) ofHandlers.add(error)
+        return Cause.makeFailReason(error)
       } catch (error) {
         return Cause.makeFailReason(error)
       }
