@@ -38,6 +38,23 @@ describe("binary data, on threads", () => {
     })
   )
 
+  it.live.each([8, 64 << 10, 16 << 20])("leaves the value around it as a clone would (%i bytes)", (length) =>
+    Effect.gen(function* () {
+      const echo = (value) => pool().run(V.Any, value)
+      for (const bytes of [ones(length), ones(length + 1).subarray(1)]) {
+        const parent = { bytes, children: [] }
+        parent.children.push({ parent })
+        const cyclic = yield* echo(parent)
+        expect([cyclic.children[0].parent === cyclic, Buffer.compare(cyclic.bytes, ones(length))]).toEqual([true, 0])
+        expect((yield* echo(Object.assign([bytes], { label: "kept" }))).label).toBe("kept")
+      }
+      const { buffer } = ones(length)
+      const [whole, narrow, wide] = yield* echo([buffer, new Uint8Array(buffer), new Uint32Array(buffer)])
+      expect([narrow.buffer === whole, wide.buffer === whole, buffer.byteLength]).toEqual([true, true, length])
+      expect((yield* echo(new ArrayBuffer(length, { maxByteLength: 2 * length }))).maxByteLength).toBe(2 * length)
+    })
+  )
+
   it.live("is transferred from deep in a value, and once if it is there twice", () =>
     Effect.gen(function* () {
       const floats = Float64Array.of(-0, Number.NaN)

@@ -154,7 +154,11 @@ export class Runner {
     const { marked, uplink } = this
     let exit = encodeExit(codec, result, encodeThrown, marked)
     this.countJob()
-    if (exit._tag === "Failure" || marked.length > 0 || !uplink.post(ref, startedAt, exit.value)) {
+    if (
+      exit._tag === "Failure" ||
+      marked.length > 0 ||
+      !uplink.post(ref, startedAt, exit.value, codec.success.opaque)
+    ) {
       const done = (sent: WireExit): FromWorker => ({ _tag: "Done", ref, exit: sent, startedAt })
       try {
         if (exit._tag === "Success")

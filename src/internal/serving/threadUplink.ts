@@ -64,13 +64,13 @@ export class ThreadUplink implements Uplink {
     begin()
   }
 
-  post(ref: number, startedAt: number, value: unknown): boolean {
+  post(ref: number, startedAt: number, value: unknown, opaque: boolean): boolean {
     const { results, words } = this.desk!
     const position = M.recordStart(this.written, M.RING_BYTES)
     if (!M.recordFits(position, Atomics.load(words, M.READ), M.RING_BYTES)) return false
     const at = position & (M.RING_BYTES - 1)
     results.begin(at, M.RESULT_HEADER)
-    if (!results.tryWrite(value)) return false
+    if (!results.tryWrite(value, opaque)) return false
     results.view.setInt32(at, this.messages, true)
     results.view.setInt32(at + 4, ref, true)
     results.view.setFloat64(at + 8, startedAt, true)

@@ -223,7 +223,8 @@ export class Feeder implements Feed {
     try {
       const payload = encodePayload(ticket, marked)
       jobs.begin(at, M.JOB_HEADER)
-      if (marked.length > 0 || (labels !== undefined && !jobs.write(labels)) || !jobs.tryWrite(payload)) {
+      const fits = marked.length === 0 && (labels === undefined || jobs.write(labels))
+      if (!fits || !jobs.tryWrite(payload, workOf(ticket).payload.opaque)) {
         this.unfit = { ticket, encoded: { payload, marked } }
       }
     } catch {

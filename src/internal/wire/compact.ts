@@ -29,6 +29,7 @@ export class Compact {
   at = 0
   readonly view: DataView
   private end = 0
+  private opaque = false
   private readonly bytes: Buffer
   private readonly names: ReadonlyArray<string>
   private readonly numbers: Map<string, number>
@@ -47,8 +48,9 @@ export class Compact {
     this.end = at + MAX_RECORD
   }
 
-  /** As `write`, for a value that the schema did not rebuild, and whose getters may throw. */
-  tryWrite(value: unknown): boolean {
+  /** As `write`, for an encoded value. If its codec is `opaque`, the schema may have let anything through. */
+  tryWrite(value: unknown, opaque: boolean): boolean {
+    this.opaque = opaque
     try {
       return this.write(value)
     } catch {
@@ -119,7 +121,8 @@ export class Compact {
     const prototype = Object.getPrototypeOf(value)
     if (prototype === Object.prototype) return this.writeFields(value as Record<string, unknown>, depth)
     if (Array.isArray(value)) {
-      if (value.length > MAX_RECORD) return false
+      // A match of a RegExp, for one, has named properties too.
+      if (value.length > MAX_RECORD || (this.opaque && Object.keys(value).length !== value.length)) return false
       this.tag(ARRAY)
       this.count(value.length)
       for (let index = 0; index < value.length; index++) {

@@ -39,16 +39,16 @@ interface Sender<Message> {
 }
 
 export class Parcel {
-  /** The transfer list. */
-  private readonly transfer: Array<object> = []
-  /** Something of the sender's is in the transfer list, so the value cannot be sent again. */
-  givesAway = false
   /** How many bytes of binary data the receiver gets a copy of. */
   copied = 0
   private readonly codec: Codec
   private readonly marked: ReadonlySet<object>
   private readonly copies: boolean
   private readonly worthTransfer: number
+  /** What the transfer list has of the sender's. */
+  private readonly given = new Set<object>()
+  /** The rest of that list: each copy, by the whole buffer or the partial view that it is of. */
+  private readonly made = new Map<object, ArrayBuffer>()
   /** What each part became, or `undefined` while it is being visited. */
   private readonly seen = new Map<object, unknown>()
   private readonly path: Array<PropertyKey> = []
@@ -62,7 +62,12 @@ export class Parcel {
     this.worthTransfer = WORTH_TRANSFER[from]
     this.marked = new Set(marked.filter((each) => !(each instanceof SharedArrayBuffer)))
     this.copies = copies
-    if (copies) for (const each of this.marked) if (!(each instanceof ArrayBuffer)) this.giveAway(each)
+    if (copies) for (const each of this.marked) if (!(each instanceof ArrayBuffer)) this.given.add(each)
+  }
+
+  /** Something of the sender's is in the transfer list, so the value cannot be sent again. */
+  get givesAway(): boolean {
+    return this.given.size > 0
   }
 
   /** Sends the message that holds these values, and changes nothing in them. Throws `CodecError`. */
@@ -72,9 +77,12 @@ export class Parcel {
     message: (values: ReadonlyArray<unknown>) => NoInfer<Message> & object
   ): void {
     const { anchors, codec } = this
-    const made = message(codec.opaque ? values.map((value) => this.wrap(value)) : values)
+    const wrapped = codec.opaque ? values.map((value) => this.wrap(value)) : values
+    // A cycle would lead from a copy back to the original, so a value that has one is left to the clone.
+    const sent = message(this.cyclic ? values : wrapped)
+    const transfer = this.cyclic ? [...this.given] : [...this.given, ...this.made.values()]
     try {
-      sender.send(anchors.length === 0 ? made : { anchors, ...made }, this.transfer)
+      sender.send(anchors.length === 0 ? sent : { anchors, ...sent }, transfer)
     } catch (thrown) {
       throw cloneError(codec, values.length === 1 ? values[0] : values.find((value) => !canClone(value)), thrown)
     }
@@ -92,11 +100,6 @@ export class Parcel {
       throw this.codec.error([], `it refers to itself, and is more than ${SAFE_DEPTH} levels deep`)
     }
     return wrapped
-  }
-
-  private giveAway(transferable: object): void {
-    if (!this.transfer.includes(transferable)) this.transfer.push(transferable)
-    this.givesAway = true
   }
 
   private visit(value: unknown): unknown {
@@ -131,7 +134,7 @@ export class Parcel {
       const wrapped = this.visit(part)
       this.path.pop()
       if (Object.is(wrapped, part)) continue
-      if (result === value) result = isArray ? value.slice() : { ...value }
+      if (result === value) result = isArray ? Object.assign(value.slice(), value) : { ...value }
       Reflect.set(result, key, wrapped)
     }
     return result
@@ -144,16 +147,23 @@ export class Parcel {
     if (isDetached(buffer)) throw this.codec.error(this.path, "its buffer was emptied by an earlier transfer")
     if (!this.copies) return value
     const whole = value.byteLength === buffer.byteLength
-    if (whole && this.marked.has(buffer)) this.giveAway(buffer)
-    else this.copied += value.byteLength
-    if (whole && (this.marked.has(buffer) || buffer.byteLength < this.worthTransfer)) return value
+    if (whole && this.marked.has(buffer)) {
+      this.given.add(buffer)
+      return value
+    }
+    this.copied += value.byteLength
+    if (whole && (buffer.byteLength < this.worthTransfer || buffer.resizable)) return value
 
-    const copy = Buffer.allocUnsafeSlow(value.byteLength)
-    copy.set(new Uint8Array(buffer, view?.byteOffset ?? 0, value.byteLength))
-    this.transfer.push(copy.buffer)
-    if (view === undefined) return copy.buffer
+    const source = whole ? buffer : value
+    let copy = this.made.get(source)
+    if (copy === undefined) {
+      const bytes = Buffer.allocUnsafeSlow(value.byteLength)
+      bytes.set(new Uint8Array(buffer, view?.byteOffset ?? 0, value.byteLength))
+      this.made.set(source, (copy = bytes.buffer))
+    }
+    if (view === undefined) return copy
     const type = view instanceof DataView ? "DataView" : (view as Uint8Array)[Symbol.toStringTag]
-    return new (globalThis[type] as View)(copy.buffer)
+    return new (globalThis[type] as View)(copy)
   }
 }
 
