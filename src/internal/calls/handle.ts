@@ -9,10 +9,12 @@ import { cancel, whenSettled } from "./waiting.ts"
 
 /** By worker, the latest summary that has no key. Most jobs of a worker have the same, and share it. */
 const summaries: Array<Summary | undefined> = []
+/** All pools share that array, and it is never emptied, so it stops here. */
+const LAST_SHARING_WORKER = 255
 
 const summaryOf = (ticket: Ticket): Summary => {
   const { attempt, key, name } = ticket
-  if (key !== undefined || attempt?.number !== 1 || attempt.workerId > 255) return ticket.summary()
+  if (key !== undefined || attempt?.number !== 1 || attempt.workerId > LAST_SHARING_WORKER) return ticket.summary()
   const latest = summaries[attempt.workerId]
   return latest !== undefined && latest.name === name ? latest : (summaries[attempt.workerId] = ticket.summary())
 }

@@ -28,12 +28,10 @@ export const whenSettled = <A, E>(ticket: Ticket, read: (ticket: Ticket) => Effe
       unclaimed.take(ticket)
       return read(ticket)
     }
-    let took = false
-    const wait = Effect.suspend(() => {
-      unclaimed.take(ticket)
-      took = true
-      return engine.awaiting(fiber.context, [ticket], untilSettled(ticket))
-    })
-    const giveUp = () => Effect.sync(() => took && engine.loop.step(() => unclaimed.decline(ticket)))
-    return Effect.flatMap(Effect.onError(wait, giveUp), () => read(ticket))
+    const waited = Effect.acquireUseRelease(
+      Effect.sync(() => unclaimed.take(ticket)),
+      () => engine.awaiting(fiber.context, [ticket], untilSettled(ticket)),
+      (_, exit) => Effect.sync(() => exit._tag === "Failure" && engine.loop.step(() => unclaimed.decline(ticket)))
+    )
+    return Effect.flatMap(waited, () => read(ticket))
   })

@@ -36,11 +36,11 @@ const backoff = (value: unknown): Omit<PlainRetry, "times"> => {
 export const backoffMillis = ({ factor, initial, max }: Omit<PlainRetry, "times">, retries: number): number =>
   initial === 0 ? 0 : Math.min(initial * factor ** (retries - 1), max)
 
-const retryPolicy = (value: unknown, ofPool: boolean): RetryPolicy => {
+const retryPolicy = (option: string, value: unknown): RetryPolicy => {
   if (Schedule.isSchedule(value))
-    return { options: { schedule: value as Schedule.Schedule<unknown> }, plain: undefined, ofPool }
-  if (!Predicate.isObject(value)) return check.invalid("retry", "a Schedule, or options such as { times: 3 }", value)
-  const given = check.fields("retry", value, ["times", "backoff", "schedule", "while", "until"])
+    return { options: { schedule: value as Schedule.Schedule<unknown> }, plain: undefined }
+  if (!Predicate.isObject(value)) return check.invalid(option, "a Schedule, or options such as { times: 3 }", value)
+  const given = check.fields(option, value, ["times", "backoff", "schedule", "while", "until"])
   const times = given.times === Infinity ? Infinity : check.optional("retry.times", given.times, check.naturalNumber)
   if (given.schedule !== undefined && (!Schedule.isSchedule(given.schedule) || given.backoff !== undefined)) {
     return check.invalid("retry.schedule", "a Schedule, and no retry.backoff beside it", given.schedule)
@@ -54,14 +54,14 @@ const retryPolicy = (value: unknown, ofPool: boolean): RetryPolicy => {
     until: check.optional("retry.until", given.until, check.callable<() => boolean>)
   }
   const isPlain = times !== undefined && !given.schedule && !options.while && !options.until
-  return { options, plain: isPlain ? { times, ...delays } : undefined, ofPool }
+  return { options, plain: isPlain ? { times, ...delays } : undefined }
 }
 
 /** A pool's limits, or with `defaults` a job's, each of which replaces the pool's. */
 export const limitsOf = (given: check.Fields, defaults: Limits | undefined): Limits => ({
   timeout: check.limit("timeout", given.timeout, defaults?.timeout),
   deadline: check.limit("deadline", given.deadline, defaults?.deadline),
-  retry: given.retry === undefined ? defaults?.retry : retryPolicy(given.retry, defaults === undefined)
+  retry: check.optional("retry", given.retry, retryPolicy) ?? defaults?.retry
 })
 
 export const hooksOf = (given: check.Fields): Hooks | undefined => {

@@ -12,7 +12,7 @@ import { backoffMillis } from "../options/job.ts"
 import { type Origin, originOption } from "../origin.ts"
 import { isRetryable } from "../scheduling/retry.ts"
 import { timedOut } from "../scheduling/stops.ts"
-import type { AnyExit } from "../scheduling/ticket.ts"
+import { type AnyExit, toMicros } from "../scheduling/ticket.ts"
 import type { TaskCodec } from "../wire/codec.ts"
 import { isOfHandler } from "../wire/exit.ts"
 import { loadExit, storeExit, storePoolError, summary } from "./exits.ts"
@@ -157,7 +157,7 @@ export class Visit {
         ...earlier,
         attempts,
         workerId,
-        ranFor: Math.round(1000 * (earlier.ranFor + Duration.toMillis(ranFor))) / 1000
+        ranFor: toMicros(earlier.ranFor + Duration.toMillis(ranFor)) / 1000
       }
     }
     return exit

@@ -1,10 +1,11 @@
 import * as Cause from "effect/Cause"
+import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import { CodecError } from "../../Errors.ts"
 import type { Loop } from "./loop.ts"
-import type { AnyExit, Ticket } from "./ticket.ts"
+import type { AnyExit } from "./ticket.ts"
 
 /** A retry policy as plain data, which can be stored. Times are in milliseconds. */
 export interface PlainRetry {
@@ -18,8 +19,6 @@ export interface RetryPolicy {
   readonly options: Effect.Retry.Options<unknown>
   /** The same policy, if it was given as `{ times, backoff }`. */
   readonly plain: PlainRetry | undefined
-  /** A pool's policy sees the services of `make`, and a job's own those of its submitter. */
-  readonly ofPool: boolean
 }
 
 /** Typed errors, timeouts and crashes may be retried. Defects, interruption and values that do not fit may not. */
@@ -48,7 +47,8 @@ export interface Verdicts {
  */
 export class Retrier {
   private readonly loop: Loop
-  private readonly ticket: Ticket
+  private readonly policy: RetryPolicy
+  private readonly context: Context.Context<never>
   private readonly verdicts: Verdicts
   private failure: Failure | undefined = undefined
   private announced = false
@@ -56,9 +56,10 @@ export class Retrier {
   private fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   private stopped = false
 
-  constructor(loop: Loop, ticket: Ticket, verdicts: Verdicts) {
+  constructor(loop: Loop, policy: RetryPolicy, context: Context.Context<never>, verdicts: Verdicts) {
     this.loop = loop
-    this.ticket = ticket
+    this.policy = policy
+    this.context = context
     this.verdicts = verdicts
   }
 
@@ -93,14 +94,13 @@ export class Retrier {
     })
     let tries = 0
     const standIn = Effect.suspend(() => (tries++ === 0 ? first : again))
-    const { ofPool, options } = this.ticket.spec.retry!
-    const retried = Effect.retry(standIn, options) as Effect.Effect<unknown, unknown>
+    const retried = Effect.retry(standIn, this.policy.options) as Effect.Effect<unknown, unknown>
     const done = (exit: AnyExit) => {
       if (this.stopped || exit._tag === "Success") return
       const last = this.failure!
       const ofThePolicy = exit.cause.reasons.filter((reason) => !isSameError(reason, last.cause))
       this.verdicts.giveUp(Exit.failCause(Cause.fromReasons([...last.cause.reasons, ...ofThePolicy])))
     }
-    this.fiber = this.loop.fork(retried, done, ofPool ? this.loop.context : this.ticket.context)
+    this.fiber = this.loop.fork(retried, done, this.context)
   }
 }

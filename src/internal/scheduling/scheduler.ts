@@ -287,8 +287,11 @@ export class Scheduler implements Engine {
   private backOff(ticket: Ticket, exit: Exit.Failure<unknown, unknown>): void {
     const { ledger } = this
     const extras = ticket.extra()
+    const policy = ticket.spec.retry!
+    // The pool's policy sees the services of `make`, and a job's own those of its submitter.
+    const context = policy === this.settings.retry ? this.loop.context : ticket.context
     ledger.backOff(ticket)
-    extras.retrier ??= new Retrier(this.loop, ticket, {
+    extras.retrier ??= new Retrier(this.loop, policy, context, {
       retrying: (failed) => ledger.watcher?.retrying?.(ticket.attempt!, failed),
       requeue: () => {
         ledger.requeue(ticket)
