@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Cause, Effect, Exit, Schedule, Schema } from "effect"
 import { BackendError, CodecError, InvalidOption, Task, TaskGroup } from "effect-workpool"
-import { errorOf } from "../conformance/results.ts"
+import { errorOf } from "../support/rig.ts"
 import { Common, FailOdd } from "../conformance/tasks.js"
 import { Double } from "../fixtures/staged.js"
 import { describeWithRedis, found, problemOf, sharedRedis, test } from "./cluster.ts"

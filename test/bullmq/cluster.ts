@@ -3,7 +3,7 @@ import { once } from "node:events"
 import { fileURLToPath } from "node:url"
 import { afterAll, beforeAll, describe, it } from "@effect/vitest"
 import { Queue } from "bullmq"
-import { Cause, Effect, Exit, Layer, Option, Schedule, Scope } from "effect"
+import { Effect, Exit, Layer, Option, Scope } from "effect"
 import { TaskPool } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { Redis } from "ioredis"
@@ -83,13 +83,9 @@ export const sharedRedis = () => {
   return (shared = {}) => clusterOn(server.connection, shared)
 }
 
-/** Repeats an effect until its result passes, for what another machine learns a little later. */
-export const eventually = (effect, passes) => Effect.repeat(effect, { until: passes, schedule: Schedule.spaced(10) })
+export { eventually, problemOf } from "../workers/support.ts"
 
 /** The job with this id, which Redis must have. */
 export const found = (pool, task, id) => Effect.map(pool.job(task, id), Option.getOrThrow)
-
-/** The error or defect that an effect ends with. */
-export const problemOf = (effect) => Effect.map(Effect.exit(effect), (exit) => Cause.squash(exit.cause))
 
 export const test = (name, body) => it.live(name, () => Effect.gen(body))

@@ -1,12 +1,11 @@
 import { expect } from "@effect/vitest"
 import { Cause, Duration, Effect, Exit, Fiber, Scope, Stream } from "effect"
 import { JobCancelled, PoolClosed } from "effect-workpool"
-import { errorOf } from "../conformance/results.ts"
 import { FailOdd } from "../conformance/tasks.js"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
 import { describeWithRedis, eventually, found, sharedRedis, test } from "./cluster.ts"
-import { polled } from "../support/rig.ts"
+import { errorOf, polled } from "../support/rig.ts"
 
 describeWithRedis("a job belongs to the cluster", () => {
   const newCluster = sharedRedis()

@@ -3,7 +3,7 @@ import { expect } from "@effect/vitest"
 import { UnrecoverableError, Worker } from "bullmq"
 import { Cause, Duration, Effect, Exit, Option, Schema } from "effect"
 import * as Workpool from "effect-workpool"
-import { errorOf } from "../conformance/results.ts"
+import { errorOf } from "../support/rig.ts"
 import { describeWithRedis, eventually, sharedRedis, test } from "./cluster.ts"
 
 const { Job, Task, TaskGroup } = Workpool

@@ -3,7 +3,7 @@ import { Cause, Effect, Fiber, Stream } from "effect"
 import { InvalidOption, JobCancelled } from "effect-workpool"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
-import { errorOf } from "./results.ts"
+import { errorOf } from "../support/rig.ts"
 import { Acts, Add, Count, FailOdd, Local, LocalLive, Origin, Point } from "./tasks.js"
 
 const tasks = { group: Local, handlers: LocalLive, entry: new URL("./localWorker.js", import.meta.url) }

@@ -4,7 +4,7 @@ import { JobTimeout } from "effect-workpool"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { captureLogs } from "../support/logs.ts"
 import { makeStage } from "../support/stage.ts"
-import { errorOf } from "./results.ts"
+import { errorOf } from "../support/rig.ts"
 import { FailOdd, Throw } from "./tasks.js"
 
 export const policies = (make) => {
@@ -154,8 +154,7 @@ export const policies = (make) => {
       const onSuccess = () => Deferred.into(Scope.close(scope, Exit.void), closing)
       const pool = yield* Scope.provide(make({ size: 1, onSuccess }), scope)
       yield* pool.run(Double, 1)
-      const { cause } = yield* Effect.exit(Deferred.await(closing))
-      expect(Cause.squash(cause).message).toMatch(/^Deadlock: a hook called close/)
+      expect(errorOf(yield* Effect.exit(Deferred.await(closing))).message).toMatch(/^Deadlock: a hook called close/)
       yield* pool.close()
       expect(yield* pool.stats).toMatchObject({ state: "closed" })
     }).pipe(Effect.scoped)

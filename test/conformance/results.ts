@@ -4,9 +4,7 @@ import { CodecError } from "effect-workpool"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
 import { Echo, FailOdd, Nothing, Point, Throw, Whoami, Wrap } from "./tasks.js"
-import { polled } from "../support/rig.ts"
-
-export const errorOf = (outcome) => Cause.squash(outcome.exit.cause)
+import { errorOf, polled } from "../support/rig.ts"
 
 export const results = (make) => {
   describe("results", () => {

@@ -10,7 +10,7 @@ import * as backends from "./backends.ts"
 import { captureLogs } from "./logs.ts"
 import { makeStage } from "./stage.ts"
 
-const PATIENCE_MILLIS = 20_000
+export const PATIENCE_MILLIS = 20_000
 const WARM_UP_JOBS = 4000
 const tasks = { group: Stamped, handlers: StampedLive, entry: new URL("../fixtures/stampedWorker.js", import.meta.url) }
 

@@ -1,11 +1,10 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { ThreadPool } from "effect-workpool/node"
-import { live, range } from "../support/rig.ts"
+import { live, PATIENCE_MILLIS, range } from "../support/rig.ts"
 import { Note, NOTED, NOTES, OPEN, Tally } from "./fixtures/tally.js"
 
 const STUCK = -1
-const PATIENCE_MILLIS = 20_000
 
 const open = Effect.fnUntraced(function* (size) {
   const words = new Int32Array(new SharedArrayBuffer(4096))
