@@ -62,7 +62,7 @@ export const runStream = (base: Spec, payload: unknown, options: unknown): Strea
     const reader = new Reader(engine.loop)
     const ticket = ticketFor({ ...base, sink: reader }, fiber.context, payload, options)
     ticket.owner = reader
-    engine.loop.step(() => engine.submit(ticket))
+    engine.send(ticket)
     return Effect.succeed({ reader, ticket })
   })
   const opened = Effect.acquireRelease(open, ({ reader, ticket }) =>

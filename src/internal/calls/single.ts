@@ -26,13 +26,6 @@ export const ticketFor = (base: Spec, context: Context.Context<never>, input: un
   return ticket
 }
 
-const send = (ticket: Ticket): void => {
-  const engine = ticket.spec.engine
-  engine.loop.enter()
-  engine.submit(ticket)
-  engine.loop.leave()
-}
-
 /** The fiber in `run`. As an effect, it is what that fiber does if it is interrupted. */
 class Caller extends Effectable.Class<void> implements Owner, Sleeper {
   private readonly ticket: Ticket
@@ -73,7 +66,7 @@ export const run = (base: Spec, input: unknown, options: unknown): Effect.Effect
     const ticket = ticketFor(base, Fiber.getCurrent()!.context, input, options)
     const caller = new Caller(ticket, resume)
     ticket.owner = caller
-    send(ticket)
+    base.engine.send(ticket)
     return caller
   })
 
@@ -97,11 +90,11 @@ const answer = (ticket: Ticket): Effect.Effect<Job.Job<unknown, unknown>, unknow
 export const submitTicket = (ticket: Ticket): Effect.Effect<Job.Job<unknown, unknown>, unknown> => {
   const engine = ticket.spec.engine
   if (engine.acceptsAtOnce) {
-    send(ticket)
+    engine.send(ticket)
     return answer(ticket)
   }
   const sent = Effect.suspend(() => {
-    send(ticket)
+    engine.send(ticket)
     return ticket.state === "arriving" ? Effect.flatMap(untilAccepted(ticket), () => answer(ticket)) : answer(ticket)
   })
   const withdraw = () => {

@@ -83,6 +83,10 @@ export class Submitter implements Engine, Follower {
     return Math.max(MIN_WINDOW, 4 * this.store.seats)
   }
 
+  send(ticket: Ticket): void {
+    this.loop.step(() => this.submit(ticket))
+  }
+
   submit(ticket: Ticket): void {
     const { ledger, settings } = this
     const mayExist = ticket.extras?.id !== undefined

@@ -14,6 +14,8 @@ export interface Engine {
   window(): number
   /** Leaves the ticket accepted, `"arriving"` or settled. Call it inside a step. */
   submit(ticket: Ticket): void
+  /** `submit`, for a caller that need not be inside a step. */
+  send(ticket: Ticket): void
   /** Asks for the job to end. It settles once it has really stopped. Call it inside a step. */
   cancel(ticket: Ticket, stop: Stop): void
   /** Keeps queued jobs from starting until the step is over. Call it before cancelling several. */

@@ -27,7 +27,7 @@ import { type AnyExit, Attempt, type Extras, type Stop, type Tally, type Ticket 
  *
  * A job holds its worker from `begin` to `finish`, and its key until `settle`. Only the backend calls
  * `finish`, and only once the work has really stopped; a cancel or a timeout merely asks it to.
- * Every method must be called inside a step of the `Loop`.
+ * Every method but `send` must be called inside a step of the `Loop`.
  */
 export class Scheduler implements Engine {
   readonly settings: Settings
@@ -88,12 +88,31 @@ export class Scheduler implements Engine {
     return Math.max(4 * this.crew.size * this.settings.concurrency, 2 * (this.backend.feed?.depth ?? 0))
   }
 
+  send(ticket: Ticket): void {
+    if (this.canOnlyWait(ticket)) return this.submit(ticket)
+    this.loop.enter()
+    this.submit(ticket)
+    this.loop.leave()
+  }
+
+  /** Whether accepting the job would start nothing, set no timer and wake nobody, and so needs no step. */
+  private canOnlyWait(ticket: Ticket): boolean {
+    const isQuiet = this.crew.room <= 0 && this.backend.feed === undefined && this.ledger.watcher === undefined
+    return isQuiet && ticket.spec.deadline === undefined && this.isPlain(ticket)
+  }
+
   submit(ticket: Ticket): void {
     ticket.queueTime = this.loop.now()
-    const isPlain = this.acceptsAtOnce && this.lifecycle.isOpen && ticket.spec.group === undefined
-    if (!isPlain || !this.comesFromOutside(ticket)) return this.admission.consider(ticket)
+    if (!this.isPlain(ticket)) return this.admission.consider(ticket)
     this.accept(ticket)
     this.lastOutsider = ticket.id
+  }
+
+  /** Whether `Admission` would accept the job and do nothing else. */
+  private isPlain(ticket: Ticket): boolean {
+    return (
+      this.acceptsAtOnce && this.lifecycle.isOpen && ticket.spec.group === undefined && this.comesFromOutside(ticket)
+    )
   }
 
   /** Whether its submitter is no job or hook. A run of jobs from one submitter takes one search of its services. */
