@@ -27,6 +27,19 @@ describe.each([effects, warmThreads])("events, on $name", (backend) => {
     expect(all.filter(({ id }) => id === cancelled.id).map(({ _tag }) => _tag)).toEqual(["Queued", "Settled"])
   })
 
+  live("tell of a job that joins the queue of a full pool, though nothing else happens", function* () {
+    const { pool, submit } = yield* rig(backend, { size: 1 })
+    yield* submit("running")
+    const heard = yield* collect(
+      pool.events.pipe(
+        Stream.filter(({ name }) => name === "waiting"),
+        Stream.take(1)
+      )
+    )
+    yield* submit("waiting")
+    expect(yield* Fiber.join(heard)).toMatchObject([{ _tag: "Queued" }])
+  })
+
   live("miss no step of tiny jobs, and never show two on one worker", function* () {
     const { pool } = yield* rig(backend, { size: 2 })
     const events = yield* collect(pool.events)
