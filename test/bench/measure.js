@@ -1,6 +1,6 @@
 import { fork } from "node:child_process"
 import { once } from "node:events"
-import { pin, quietestCore } from "./cores.js"
+import { pin } from "./cores.js"
 
 const ROUNDS = 9
 /** After a round, a contender's threads may still be collecting garbage. The next waits for that. */
@@ -58,8 +58,7 @@ export const measure = async (row, machine, earlier) => {
     })
   }
   for (let round = 0; round < (row.rounds ?? ROUNDS); round++) {
-    const core = row.oneThread ? quietestCore() : undefined
-    for (const { pid } of running) pin(pid, core)
+    if (row.oneThread) for (const { pid } of running) pin(pid, round)
     for (let turn = 0; turn < running.length; turn++) {
       const next = running[(round + turn) % running.length]
       next.figures.push(await next.round())
