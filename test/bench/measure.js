@@ -3,6 +3,8 @@ import { once } from "node:events"
 import { pin } from "./cores.js"
 
 const ROUNDS = 9
+/** These come last: trying the others' settings takes long enough for a pool to retire an idle worker. */
+const WARM_UP_ROUNDS = 3
 /** After a round, a contender's threads may still be collecting garbage. The next waits for that. */
 const SETTLE_MILLIS = 30
 
@@ -41,7 +43,6 @@ const launchBest = async (row, contender, tries, machine) => {
   }
   const [best, ...others] = trials.toSorted((a, b) => b.figure - a.figure)
   await Promise.all(others.map(({ process }) => process.stop()))
-  if (tries.length === 1 && row.work !== "growth") for (const _ of [1, 2]) await best.process.round()
   return best.process
 }
 
@@ -56,6 +57,9 @@ export const measure = async (row, machine, earlier) => {
       figures: [],
       ...(await launchBest(row, contender, settings ? [settings] : contender.tries, machine))
     })
+  }
+  for (let round = 0; round < WARM_UP_ROUNDS && row.work !== "growth"; round++) {
+    for (const next of running) await next.round()
   }
   for (let round = 0; round < (row.rounds ?? ROUNDS); round++) {
     if (row.oneThread) for (const { pid } of running) pin(pid, round)
