@@ -2,39 +2,11 @@
  * Work that can leave the process: a name, and schemas for what goes in and what comes out.
  */
 import * as S from "effect/Schema"
+import type { Schema, Task } from "./internal/api/task.ts"
 import * as check from "./internal/options/check.ts"
 import type { Uninferred } from "./Types.ts"
 
-/** A schema that a task can use: one that is synchronous and needs no services. */
-export type Schema = S.ConstraintCodec<unknown, unknown>
-
-/** The description of a task. Its handler is given separately, so that a submitter need not load it. */
-export interface Task<
-  out Name extends string,
-  out Payload extends Schema,
-  out Success extends Schema,
-  out Error extends Schema,
-  out Streams extends boolean = false
-> {
-  readonly name: Name
-  readonly payload: Payload
-  /** The schema of the result, or of each element if the task is a stream. */
-  readonly success: Success
-  readonly error: Error
-  readonly stream: Streams
-}
-
-/** Any task. */
-export type Any = Task<string, Schema, Schema, Schema, boolean>
-
-/** What a task is given. */
-export type Payload<T extends Any> = T["payload"]["Type"]
-
-/** What a task succeeds with, or emits. */
-export type Success<T extends Any> = T["success"]["Type"]
-
-/** What a task's handler may fail with. */
-export type Error<T extends Any> = T["error"]["Type"]
+export type * from "./internal/api/task.ts"
 
 /**
  * Describes a task. By default it takes nothing, gives nothing and cannot fail. With `stream: true` its

@@ -2,8 +2,8 @@
  * The one function that a worker file needs. It loads no scheduler, as every import here is start-up time.
  */
 import type * as Layer from "effect/Layer"
-import { Session } from "./internal/serving/session.ts"
-import { LINK, type Link } from "./internal/wire/protocol.ts"
+import { Session } from "./internal/backends/workers/child/serve.ts"
+import { LINK, type Link } from "./internal/backends/workers/protocol/messages.ts"
 import type * as Task from "./Task.ts"
 import type * as TaskGroup from "./TaskGroup.ts"
 

@@ -1,5 +1,5 @@
 import type * as Duration from "effect/Duration"
-import type { LocalOptions } from "../internal/baseOptions.ts"
+import type { LocalOptions } from "../internal/api/options.ts"
 
 /** The options of a pool of threads or of child processes. `minSize` defaults to 1 and `idleTimeout` to 30 seconds. */
 export interface WorkerOptions<R = never> extends LocalOptions<R> {

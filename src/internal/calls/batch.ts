@@ -5,9 +5,9 @@ import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
 import { type Fields, invalid } from "../options/check.ts"
 import { batchLabeller, specOf } from "../options/job.ts"
-import type { Engine } from "../scheduling/engine.ts"
-import { type Owner, type Spec, Ticket } from "../scheduling/ticket.ts"
-import { Waitlist } from "../scheduling/waitlist.ts"
+import type { Engine } from "../scheduler/executor.ts"
+import { type Owner, type Spec, Ticket } from "../model/job.ts"
+import { Waitlist } from "../scheduler/condition.ts"
 
 /** Keys and priorities only order the jobs that the pool has seen, so a batch that has them looks further ahead. */
 const ORDERED_WINDOW = 1024

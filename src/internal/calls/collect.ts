@@ -3,7 +3,7 @@
  */
 import * as Effect from "effect/Effect"
 import { jobFields } from "../options/job.ts"
-import type { Spec, Ticket } from "../scheduling/ticket.ts"
+import type { Spec, Ticket } from "../model/job.ts"
 import { Batch } from "./batch.ts"
 
 abstract class Collecting extends Batch {

@@ -1,14 +1,14 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { InvalidOption, WorkerStartFailed } from "../../Errors.ts"
-import type * as Pool from "../../Pool.ts"
-import { observe } from "../observing/observe.ts"
+import type { InvalidOption, WorkerStartFailed } from "../api/errors.ts"
+import type * as Pool from "../api/pool.ts"
+import { observe } from "../observers/observe.ts"
 import * as check from "../options/check.ts"
 import { closeMode } from "../options/pool.ts"
-import type { Backend } from "../scheduling/backend.ts"
-import { awaitIdle, closeFromOutside } from "../scheduling/caller.ts"
-import { Scheduler } from "../scheduling/scheduler.ts"
-import type { Settings } from "../scheduling/settings.ts"
+import type { Backend } from "../scheduler/backend.ts"
+import { awaitIdle, closeFromOutside } from "../scheduler/caller.ts"
+import { Scheduler } from "../scheduler/scheduler.ts"
+import type { Settings } from "../model/settings.ts"
 
 /** Makes a scheduler that lasts as long as the scope, and waits for its first `minSize` workers. */
 export const openScheduler = (

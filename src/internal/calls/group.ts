@@ -1,11 +1,11 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type * as Job from "../../Job.ts"
+import type * as Job from "../api/job.ts"
 import * as check from "../options/check.ts"
-import { callerOf, neverEnds } from "../scheduling/caller.ts"
-import { Gate } from "../scheduling/gate.ts"
-import type { Scheduler } from "../scheduling/scheduler.ts"
-import { Attempt, type Membership, type Ticket } from "../scheduling/ticket.ts"
+import { callerOf, neverEnds } from "../scheduler/caller.ts"
+import { Gate } from "../scheduler/limits/group.ts"
+import type { Scheduler } from "../scheduler/scheduler.ts"
+import { Attempt, type Membership, type Ticket } from "../model/job.ts"
 import { untilSettled } from "./waiting.ts"
 
 const allSettled = (tickets: Iterable<Ticket>) => Effect.forEach(tickets, untilSettled, { discard: true })

@@ -2,9 +2,9 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Inspectable from "effect/Inspectable"
 import type * as Option from "effect/Option"
-import type * as Job from "../../Job.ts"
+import type * as Job from "../api/job.ts"
 import * as check from "../options/check.ts"
-import { outcomeOf, type Summary, succeeded, type Ticket, toMicros } from "../scheduling/ticket.ts"
+import { outcomeOf, type Summary, succeeded, type Ticket, toMicros } from "../model/job.ts"
 import { cancel, whenSettled } from "./waiting.ts"
 
 /** By worker, the latest summary that has no key. Most jobs of a worker have the same, and share it. */

@@ -5,7 +5,7 @@ import type * as Pull from "effect/Pull"
 import * as Stream from "effect/Stream"
 import * as check from "../options/check.ts"
 import { jobFields, jobOptionNames } from "../options/job.ts"
-import type { Spec, Ticket } from "../scheduling/ticket.ts"
+import type { Spec, Ticket } from "../model/job.ts"
 import { Batch } from "./batch.ts"
 
 /** A batch whose results stay in its window until the reader takes them, so a slow reader holds back the input. */

@@ -2,8 +2,8 @@
  * Waiting for one job that has been submitted already.
  */
 import * as Effect from "effect/Effect"
-import type { Ticket } from "../scheduling/ticket.ts"
-import { Waitlist } from "../scheduling/waitlist.ts"
+import type { Ticket } from "../model/job.ts"
+import { Waitlist } from "../scheduler/condition.ts"
 
 /** Waits for a job without taking its failure or lending to it. */
 export const untilSettled = (ticket: Ticket): Effect.Effect<void> =>

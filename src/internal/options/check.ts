@@ -5,7 +5,7 @@ import * as Duration from "effect/Duration"
 import * as Formatter from "effect/Formatter"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
-import { InvalidOption } from "../../Errors.ts"
+import { InvalidOption } from "../api/errors.ts"
 
 export type Fields = { readonly [option: string]: unknown }
 

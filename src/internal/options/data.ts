@@ -1,6 +1,6 @@
-import { type CodecError, InvalidOption } from "../../Errors.ts"
-import type * as TaskGroup from "../../TaskGroup.ts"
-import { Codec, forTransport } from "../wire/codec.ts"
+import { type CodecError, InvalidOption } from "../api/errors.ts"
+import type * as TaskGroup from "../api/taskGroup.ts"
+import { Codec, forTransport } from "../codec/codec.ts"
 
 /** Checks a group's start-up data. The error does not show the value, which may hold secrets. */
 export const encodeData = (

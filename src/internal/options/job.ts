@@ -4,10 +4,10 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
-import type * as Job from "../../Job.ts"
-import type { Engine } from "../scheduling/engine.ts"
-import type { PlainRetry, RetryPolicy } from "../scheduling/retry.ts"
-import type { Hooks, Limits, Membership, Spec, Ticket } from "../scheduling/ticket.ts"
+import type * as Job from "../api/job.ts"
+import type { Engine } from "../scheduler/executor.ts"
+import type { PlainRetry, RetryPolicy } from "../scheduler/retry.ts"
+import type { Hooks, Limits, Membership, Spec, Ticket } from "../model/job.ts"
 import * as check from "./check.ts"
 
 export const hookNames = ["onStart", "onSuccess", "onError", "onDefect"] as const

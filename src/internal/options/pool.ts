@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
-import type * as Job from "../../Job.ts"
-import type * as Pool from "../../Pool.ts"
-import type { CommonSettings, Settings } from "../scheduling/settings.ts"
+import type * as Job from "../api/job.ts"
+import type * as Pool from "../api/pool.ts"
+import type { CommonSettings, Settings } from "../model/settings.ts"
 import * as check from "./check.ts"
 import { hookNames, hooksOf, limitNames, limitsOf } from "./job.ts"
 

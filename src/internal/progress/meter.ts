@@ -1,4 +1,4 @@
-import type * as Pool from "../../Pool.ts"
+import type * as Pool from "../api/pool.ts"
 
 /** The rate is that of the recent past, so that the time left follows a change of pace. */
 const WINDOW_SECONDS = 10

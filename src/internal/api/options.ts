@@ -1,0 +1,122 @@
+/**
+ * The options of jobs, groups and pools. `Policy`, `CommonOptions` and `LocalOptions` are only extended, and are never
+ * the type of a value, so no user has to name one.
+ */
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import type * as Schedule from "effect/Schedule"
+import type { JobCancelled } from "./errors.ts"
+import type { Failure } from "./failure.ts"
+import type * as Job from "./job.ts"
+
+/** The wait before each retry: a fixed time, or one that grows by `factor` (default 2) up to `max`. */
+export type Backoff =
+  | Duration.Input
+  | {
+      readonly initial: Duration.Input
+      readonly factor?: number | undefined
+      readonly max?: Duration.Input | undefined
+    }
+
+/**
+ * When to try a failed job again: a `Schedule`, or the options of `Effect.retry`, with `backoff` as a
+ * shorthand for `schedule`. `{ times, backoff }` is the form that works on every backend, and `BullPool` refuses
+ * any other. Unlike in `Effect.retry`, a schedule or a predicate must not fail.
+ */
+export type Retry<E = unknown, R = never> =
+  | Schedule.Schedule<unknown, E, never, R>
+  | {
+      /** Retries, not counting the first attempt. */
+      readonly times?: number | undefined
+      readonly backoff?: Backoff | undefined
+      readonly schedule?: Schedule.Schedule<unknown, E, never, R> | undefined
+      readonly while?: ((error: E) => boolean | Effect.Effect<boolean, never, R>) | undefined
+      readonly until?: ((error: E) => boolean | Effect.Effect<boolean, never, R>) | undefined
+    }
+
+/** What a pool may end a job with, whatever its backend. */
+type Ending = Failure | JobCancelled
+
+/** The options of `run` and `submit`. `E` is the job's own error: hooks and `retry` also see those of any pool. */
+export interface JobOptions<A = unknown, E = unknown, R = never> extends Policy<A, E | Ending, R> {
+  /** A label for outcomes, spans and logs. A task's jobs have the task's name by default. */
+  readonly name?: string | undefined
+  /** Jobs with one key run one at a time, in the order of their submission. */
+  readonly key?: Job.Key | undefined
+  /** Higher starts first. The default is 0. */
+  readonly priority?: number | undefined
+}
+
+/** The options of `map` and `settle`. Each label may be a function of the item; if it throws, that item's job dies. */
+export interface BatchOptions<I = unknown, A = unknown, E = unknown, R = never> extends Policy<A, E | Ending, R> {
+  readonly name?: string | ((item: I, index: number) => string) | undefined
+  readonly key?: Job.Key | ((item: I, index: number) => Job.Key | undefined) | undefined
+  readonly priority?: number | ((item: I, index: number) => number) | undefined
+}
+
+/** The options of `mapStream`. */
+export interface StreamOptions<I = unknown, A = unknown, E = unknown, R = never> extends BatchOptions<I, A, E, R> {
+  /** With `false`, results come as they are ready. The default is the order of the input. */
+  readonly ordered?: boolean | undefined
+}
+
+/** The options of `group`. */
+export interface GroupOptions {
+  /** A failure cancels the group's other jobs, and those that are submitted to it later. */
+  readonly failFast?: boolean | undefined
+}
+
+/** The options that a job and a pool both have. A job's limits replace the pool's; the hooks of both run. */
+export interface Policy<A = unknown, E = unknown, R = never> {
+  /** For each attempt, from its start. Time in the queue does not count. */
+  readonly timeout?: Duration.Input | undefined
+  /** For the whole job, from its submission: queue, attempts and back-off. Never retried. */
+  readonly deadline?: Duration.Input | undefined
+  /** Covers typed errors, timeouts and crashes, and never defects or cancellation. The worker is free during back-off. */
+  readonly retry?: Retry<E, R> | undefined
+  /** Called for each attempt, which does not wait for it. Hooks run one at a time, and never on a worker. */
+  readonly onStart?: ((job: Job.Info) => Effect.Effect<unknown, unknown, R>) | undefined
+  /** Called once, after the job has succeeded. */
+  readonly onSuccess?: ((outcome: Job.Outcome<A, never>) => Effect.Effect<unknown, unknown, R>) | undefined
+  /** Called once, after the job has failed, timed out or been cancelled. */
+  readonly onError?: ((outcome: Job.Outcome<never, E>) => Effect.Effect<unknown, unknown, R>) | undefined
+  /** Called once, after the job has died. */
+  readonly onDefect?: ((outcome: Job.Outcome<never, E>) => Effect.Effect<unknown, unknown, R>) | undefined
+}
+
+/** The pool options that every backend has. */
+export interface CommonOptions<R = never> extends Policy<unknown, unknown, R> {
+  /** Labels the pool's metrics and spans. */
+  readonly name?: string | undefined
+  /** Records Effect `Metric`s, whose names start with the namespace and subsystem if they are given. */
+  readonly metrics?:
+    | boolean
+    | { readonly namespace?: string | undefined; readonly subsystem?: string | undefined }
+    | undefined
+  /** Gives each job a span, under its submitter's. */
+  readonly tracing?: boolean | undefined
+  /** At most `limit` starts in any window of `per`, retries included. */
+  readonly rateLimit?: { readonly limit: number; readonly per: Duration.Input } | undefined
+}
+
+/** The options of a pool whose workers are on this machine. */
+export interface LocalOptions<R = never> extends CommonOptions<R> {
+  /** Bounds the queue, which by default has no bound. With capacity 0, only a free worker admits a job. */
+  readonly queue?:
+    | {
+        readonly capacity?: number | undefined
+        /** What a submitter meets at a full queue. The default is `"wait"`, and batch calls always wait. */
+        readonly whenFull?: "wait" | "reject" | "dropOldest" | undefined
+      }
+    | undefined
+  /** Run for a worker before each job is given to it. Other workers carry on meanwhile. */
+  readonly whenReady?: Effect.Effect<unknown, unknown, R> | undefined
+  /** Which worker a job with a key runs on. `"sticky"` keeps a key on one worker while the size is unchanged. */
+  readonly routing?: "any" | "sticky" | ((key: Job.Key, size: number) => number) | undefined
+  /** Releases a worker that has had no job for this long, down to `minSize`. */
+  readonly idleTimeout?: Duration.Input | undefined
+  /** Workers that `make` waits for, and that `idleTimeout` leaves. */
+  readonly minSize?: number | undefined
+  /** How long the pool drains when its scope closes, before it interrupts what is left. The default is 0. */
+  readonly gracePeriod?: Duration.Input | undefined
+}

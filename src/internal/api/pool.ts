@@ -1,0 +1,146 @@
+import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import type * as Scope from "effect/Scope"
+import type * as Stream from "effect/Stream"
+import type { InvalidOption, JobCancelled, JobTimeout, PoolClosed, QueueFull, WorkerStartFailed } from "./errors.ts"
+import type * as Job from "./job.ts"
+import type { BatchOptions, GroupOptions, JobOptions, StreamOptions } from "./options.ts"
+import type * as T from "./types.ts"
+
+/**
+ * How `close` treats the jobs that the pool has accepted. `"drain"` finishes them all, even if paused.
+ * `"finishRunning"` fails the queue with `PoolClosed`. `"interrupt"` also stops the running jobs.
+ */
+export type CloseMode = "drain" | "finishRunning" | "interrupt"
+
+/** One live worker. Its counts are of attempts, and carry over when the worker is replaced. */
+export interface WorkerStats {
+  readonly id: number
+  /** What it is running: one of them, if `concurrency` lets it run several. */
+  readonly job: Job.Info | undefined
+  readonly running: number
+  readonly succeeded: number
+  readonly failed: number
+}
+
+/** A snapshot. `submitted` is the sum of `queued`, `running`, `retrying`, `succeeded`, `failed` and `cancelled`. */
+export interface Stats {
+  readonly state: "running" | "paused" | "closing" | "closed"
+  readonly size: number
+  /** Includes a job that has lent its worker to a job that it waits for. */
+  readonly queued: number
+  readonly running: number
+  /** In back-off between attempts. */
+  readonly retrying: number
+  readonly submitted: number
+  readonly succeeded: number
+  /** With an error, a defect or a timeout. */
+  readonly failed: number
+  /** By `cancel`, interruption, `failFast`, `close` or `"dropOldest"`. */
+  readonly cancelled: number
+  /** Turned away, and so never submitted. */
+  readonly rejected: number
+  readonly workers: ReadonlyArray<WorkerStats>
+}
+
+/** A step in the life of a job. */
+export type Event =
+  | ({ readonly _tag: "Queued" } & Pick<Job.Info, "id" | "name" | "key">)
+  | ({ readonly _tag: "Started" } & Job.Info)
+  | ({ readonly _tag: "Retrying"; readonly exit: Exit.Exit<unknown, unknown> } & Job.Info)
+  | ({ readonly _tag: "Settled" } & Job.Outcome)
+
+/** The members that every pool has, on every backend, besides those that submit. */
+export interface Control<out E = never> {
+  /** Starts no more jobs until `resume`. Running jobs finish. */
+  readonly pause: Effect.Effect<void, E>
+  readonly resume: Effect.Effect<void, E>
+  /** Waits until nothing is queued, running or waiting to retry. The pool stays open. */
+  readonly awaitIdle: Effect.Effect<void>
+  /**
+   * Takes no more jobs, and waits until the jobs, the hooks and the workers have ended. The default mode is
+   * `"drain"`. A later, harder close escalates an earlier one.
+   */
+  readonly close: (mode?: CloseMode) => Effect.Effect<void>
+  readonly stats: Effect.Effect<Stats>
+  /** What happens from the moment that the stream is run until the pool has closed. A slow reader holds nothing up. */
+  readonly events: Stream.Stream<Event>
+  /** As `events`, for the outcomes alone. */
+  readonly outcomes: Stream.Stream<Job.Outcome>
+}
+
+/** What a pool of fibers may end a job with, whatever its options. A `Job` and a group add `JobCancelled`. */
+export type Failure = PoolClosed | QueueFull | JobTimeout | WorkerStartFailed
+
+/**
+ * The members that take jobs. `Ending` is what the pool may end a job with, `Refusal` is what it may turn
+ * one away with besides `PoolClosed`, and `Provided` is the services of `perWorker`.
+ */
+export interface Submitter<out Ending, out Refusal, in Provided> {
+  /** Waits for a worker, runs the effect and gives its result. Interrupting the caller cancels the job. */
+  readonly run: <A, E, R, O = {}>(
+    effect: Effect.Effect<A, E, R>,
+    options?: T.InferOptions<O, JobOptions<A, E, unknown>> | number
+  ) => Effect.Effect<A, E | Ending | Refusal | T.TimeoutOf<O>, Exclude<R, Provided> | T.PolicyNeeds<O>>
+  /** Gives a `Job` as soon as the pool has accepted it. The job belongs to the pool, and outlives the caller. */
+  readonly submit: <A, E, R, O = {}>(
+    effect: Effect.Effect<A, E, R>,
+    options?: T.InferOptions<O, JobOptions<A, E, unknown>> | number
+  ) => Effect.Effect<
+    Job.Job<A, E | Ending | JobCancelled | T.TimeoutOf<O>>,
+    PoolClosed | Refusal,
+    Exclude<R, Provided> | T.PolicyNeeds<O>
+  >
+  /** Gives the results in the order of the input. The first failure cancels the rest, and returns once they have stopped. */
+  readonly map: <I, A, E, R, O = {}>(
+    items: Iterable<I>,
+    f: (item: I, index: number) => Effect.Effect<A, E, R>,
+    options?: T.InferOptions<O, BatchOptions<I, A, E, unknown>>
+  ) => Effect.Effect<Array<A>, E | Ending | T.TimeoutOf<O>, Exclude<R, Provided> | T.PolicyNeeds<O>>
+  /** Gives an outcome for each item, in the order of the input. No job's failure fails it. */
+  readonly settle: <I, A, E, R, O = {}>(
+    items: Iterable<I>,
+    f: (item: I, index: number) => Effect.Effect<A, E, R>,
+    options?: T.InferOptions<O, BatchOptions<I, A, E, unknown>>
+  ) => Effect.Effect<
+    Array<Job.Settled<I, A, E | Ending | JobCancelled | T.TimeoutOf<O>>>,
+    never,
+    Exclude<R, Provided> | T.PolicyNeeds<O>
+  >
+  /** As `map`, as a stream and in constant memory: a slow reader holds back the input. */
+  readonly mapStream: <I, A, E, R, InputError = never, InputServices = never, O = {}>(
+    items: Iterable<I> | Stream.Stream<I, InputError, InputServices>,
+    f: (item: I, index: number) => Effect.Effect<A, E, R>,
+    options?: T.InferOptions<O, StreamOptions<I, A, E, unknown>>
+  ) => Stream.Stream<
+    A,
+    E | InputError | Ending | T.TimeoutOf<O>,
+    Exclude<R, Provided> | InputServices | T.PolicyNeeds<O>
+  >
+}
+
+/** A scoped part of a pool. Its jobs count against its own size and the pool's, and end with its scope. */
+export interface Group<out Ending = Failure, out Refusal = QueueFull, in Provided = never> extends Submitter<
+  Ending | JobCancelled,
+  Refusal,
+  Provided
+> {
+  /** Waits for the jobs from this group's `submit`, gives their outcomes in that order, and forgets them. Never fails. */
+  readonly awaitAll: Effect.Effect<Array<Job.Outcome>>
+}
+
+/** A pool of fibers. Without type arguments it has the widest type, which every pool fits. */
+export interface Pool<out Ending = Failure, out Refusal = QueueFull, in Provided = never>
+  extends Submitter<Ending, Refusal, Provided>, Control {
+  /** Sets the number of workers. After a shrink, running jobs finish and nothing starts until the bound holds again. */
+  readonly resize: (size: number) => Effect.Effect<void, InvalidOption>
+  /** Opens a group. Without a size, only the pool's bounds it. */
+  readonly group: (
+    size?: number,
+    options?: GroupOptions
+  ) => Effect.Effect<Group<Ending, Refusal, Provided>, never, Scope.Scope>
+}
+
+/** The service that `layer` and `layerConfig` provide. */
+export const Pool: Context.Service<Pool, Pool> = Context.Service<Pool>("effect-workpool/Pool")

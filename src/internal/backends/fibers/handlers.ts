@@ -1,0 +1,61 @@
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
+import type * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import type * as TaskGroup from "../../api/taskGroup.ts"
+import type { Sink, Ticket } from "../../model/job.ts"
+import { asEffect, buildHandlers } from "../handlers.ts"
+import type { Codec, TaskCodec } from "../../codec/codec.ts"
+import { decodeExit, encodeExit } from "../../codec/exit.ts"
+import type { FiberWorker } from "./backend.ts"
+import { perContext } from "../../util/services.ts"
+
+/** Values go through their schemas here too, so that a task behaves the same when it moves to threads. */
+const roundTrip = (codec: Codec, value: unknown) => codec.decode(codec.encode(value))
+
+const emit = (codec: Codec, sink: Sink) => (elements: ReadonlyArray<unknown>) =>
+  Effect.callback<void, unknown>((resume) => {
+    try {
+      sink.push(
+        elements.map((element) => roundTrip(codec, element)),
+        () => resume(Effect.void)
+      )
+    } catch (error) {
+      resume(Effect.fail(error))
+    }
+  })
+
+/** A worker of a `TaskPool`. Its jobs see the services of `make`, under the submitter's, under the handlers' own. */
+export const handlerWorker = (
+  group: TaskGroup.Any,
+  layer: Layer.Layer<never, unknown>,
+  data: () => unknown
+): Effect.Effect<FiberWorker, unknown, Scope.Scope> =>
+  Effect.gen(function* () {
+    const ambient = yield* Effect.context<never>()
+    const { handlers, services } = yield* buildHandlers(group, layer, data())
+    return {
+      contextFor: perContext((submitter) => Context.mergeAll(ambient, submitter, services)),
+      effectOf: (ticket: Ticket) => {
+        const spec = ticket.spec
+        const codec = spec.work as TaskCodec
+        let payload: unknown
+        try {
+          payload = roundTrip(codec.payload, ticket.payload)
+        } catch (error) {
+          return Effect.fail(error)
+        }
+        const handled = Effect.suspend(() => {
+          const result = handlers[codec.task.name]!(payload)
+          return spec.sink === undefined
+            ? asEffect(codec.task.name, result)
+            : Stream.runForEachArray(result as Stream.Stream<unknown, unknown>, emit(codec.success, spec.sink))
+        })
+        return Effect.flatMap(Effect.exit(handled), (exit) =>
+          decodeExit(codec, encodeExit(codec, exit, identity), identity)
+        )
+      }
+    }
+  })

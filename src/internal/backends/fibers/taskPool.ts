@@ -1,0 +1,30 @@
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import type { WorkerStartFailed } from "../../api/errors.ts"
+import type * as TaskGroup from "../../api/taskGroup.ts"
+import { openScheduler } from "../../calls/control.ts"
+import { localTaskPool } from "../../calls/tasks.ts"
+import * as check from "../../options/check.ts"
+import { encodeData } from "../../options/data.ts"
+import { localOptionNames, localSettings } from "../../options/pool.ts"
+import { taskCodec } from "../../codec/codec.ts"
+import { FiberBackend } from "./backend.ts"
+import { handlerWorker } from "./handlers.ts"
+
+/** `TaskPool.make`. */
+export const fiberTaskPool = (
+  group: TaskGroup.Any,
+  options: unknown
+): Effect.Effect<unknown, WorkerStartFailed, Scope.Scope> =>
+  Effect.suspend(() => {
+    const given = check.fields("", options, [...localOptionNames, "handlers", "size", "data"])
+    const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: undefined })
+    if (!Layer.isLayer(given.handlers)) check.invalid("handlers", `a Layer from ${group.name}.toLayer`, given.handlers)
+    const { codec, encoded } = encodeData(group, given.data)
+    const worker = handlerWorker(group, given.handlers as Layer.Layer<never, unknown>, () => codec.decode(encoded))
+    return Effect.map(
+      openScheduler(settings, (scheduler) => new FiberBackend(scheduler, worker)),
+      (scheduler) => localTaskPool(scheduler, group, (task) => taskCodec(task))
+    )
+  })

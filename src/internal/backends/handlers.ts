@@ -1,0 +1,53 @@
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import { WorkerStartFailed } from "../api/errors.ts"
+import type * as TaskGroup from "../api/taskGroup.ts"
+import { buildFresh, ownServices } from "../util/services.ts"
+
+export type Handlers = { readonly [task: string]: ((payload: unknown) => unknown) | undefined }
+
+/** What `toLayer` provides: the handlers, and the services that there were when they were made. */
+export interface Built {
+  readonly handlers: Handlers
+  readonly services: Context.Context<never>
+}
+
+export const handlersKey = (group: string): Context.Service<Built, Built> =>
+  Context.Service<Built>(`effect-workpool/${group}/Handlers`)
+
+/** What a handler returned, or a defect that names it. */
+export const asEffect = (task: string, result: unknown): Effect.Effect<unknown, unknown> =>
+  Effect.isEffect(result)
+    ? (result as Effect.Effect<unknown, unknown>)
+    : Effect.die(new TypeError(`The handler of "${task}" must return an Effect. Wrap its result in Effect.succeed.`))
+
+/** Builds one worker's handlers. The services that it returns are those of the Layer alone. */
+export const buildHandlers = (
+  group: TaskGroup.Any,
+  layer: Layer.Layer<never, unknown>,
+  data: unknown
+): Effect.Effect<Built, unknown, Scope.Scope> =>
+  Effect.gen(function* () {
+    if (!Layer.isLayer(layer)) {
+      const detail = `its handlers are not a Layer. Give serve the Layer from ${group.name}.toLayer.`
+      return yield* new WorkerStartFailed({ reason: "layer", detail })
+    }
+    const ambient = yield* Effect.context<never>()
+    const provided = yield* Effect.provideContext(
+      buildFresh(layer),
+      Context.makeUnsafe(new Map([[group.Data.key, data]]))
+    )
+    const built = Context.getOrUndefined(provided, handlersKey(group.name))
+    if (built === undefined) {
+      const detail = `its Layer has no handlers for the group "${group.name}". Make them with that group's toLayer.`
+      return yield* new WorkerStartFailed({ reason: "wrongGroup", detail })
+    }
+    const missing = group.tasks.find(({ name }) => typeof built.handlers[name] !== "function")
+    if (missing !== undefined) {
+      const detail = `it has no handler for the task "${missing.name}". Add one to ${group.name}.toLayer.`
+      return yield* new WorkerStartFailed({ reason: "missingTask", detail })
+    }
+    return { handlers: built.handlers, services: ownServices(built.services, ambient) }
+  })

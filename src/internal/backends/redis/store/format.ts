@@ -1,0 +1,155 @@
+/**
+ * Version 1 of what is stored in Redis. Releases that are years apart share a queue, so a field may be added
+ * only if a reader can safely ignore it. Anything else is a new version, and this one must still be read.
+ */
+import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
+import * as Schema from "effect/Schema"
+import { BackendError } from "../../../api/errors.ts"
+
+export const VERSION = 1
+
+/** The most that a job's data, or its result, may take as JSON. */
+export const MAX_BYTES: number = 1024 * 1024
+
+/** A BullMQ job's `data`. Its `name` is the task's. Times are in milliseconds. */
+export interface Order {
+  readonly v: 1
+  readonly payload: unknown
+  readonly name?: string | undefined
+  readonly key?: string | number | undefined
+  readonly timeout?: number | undefined
+  /** From the BullMQ job's `timestamp`, which is on Redis's clock. */
+  readonly deadline?: number | undefined
+  /** `null` is no limit. */
+  readonly retry?:
+    | { readonly times: number | null; readonly initial: number; readonly factor: number; readonly max: number | null }
+    | undefined
+  readonly trace?: { readonly traceId: string; readonly spanId: string; readonly sampled: boolean } | undefined
+  /** The submitter wants a report at the start of each attempt. */
+  readonly announce?: boolean | undefined
+}
+
+export type Reason =
+  | { readonly kind: "error" | "defect"; readonly value: unknown }
+  | { readonly kind: "pool"; readonly tag: string; readonly fields: { readonly [name: string]: unknown } }
+  | { readonly kind: "interrupt" }
+
+export type StoredExit = { readonly success: unknown } | { readonly failure: ReadonlyArray<Reason> }
+
+/** What has become of a job so far. It is a BullMQ job's `progress`, its `returnvalue` or its `failedReason`. */
+export interface Report {
+  readonly v: 1
+  readonly task: string
+  readonly attempts: number
+  /** How many of the policy's retries have been used. */
+  readonly retries: number
+  readonly workerId?: number | undefined
+  readonly queuedFor: number
+  readonly ranFor: number
+  /** Absent at the start of an attempt. */
+  readonly exit?: StoredExit | undefined
+}
+
+const { Literal, Literals, NullOr, optional, String: Text, Struct, Union, Unknown } = Schema
+const Amount = Schema.Finite.check(Schema.isGreaterThanOrEqualTo(0))
+
+const OrderSchema = Struct({
+  v: Literal(VERSION),
+  payload: Unknown,
+  name: optional(Text),
+  key: optional(Union([Text, Schema.Finite])),
+  timeout: optional(Amount),
+  deadline: optional(Amount),
+  retry: optional(Struct({ times: NullOr(Amount), initial: Amount, factor: Amount, max: NullOr(Amount) })),
+  trace: optional(Struct({ traceId: Text, spanId: Text, sampled: Schema.Boolean })),
+  announce: optional(Schema.Boolean)
+})
+
+const ReasonSchema = Union([
+  Struct({ kind: Literals(["error", "defect"]), value: Unknown }),
+  Struct({ kind: Literal("pool"), tag: Text, fields: Schema.Record(Text, Unknown) }),
+  Struct({ kind: Literal("interrupt") })
+])
+
+const ReportSchema = Struct({
+  v: Literal(VERSION),
+  task: Text,
+  attempts: Amount,
+  retries: Amount,
+  workerId: optional(Amount),
+  queuedFor: Amount,
+  ranFor: Amount,
+  exit: optional(Union([Struct({ success: Unknown }), Struct({ failure: Schema.NonEmptyArray(ReasonSchema) })]))
+})
+
+type Path = ReadonlyArray<string>
+
+/** Quick, as most records have none. */
+const hasNegativeZero = (value: unknown): boolean => {
+  if (typeof value !== "object" || value === null) return Object.is(value, -0)
+  for (const key in value) if (hasNegativeZero((value as Record<string, unknown>)[key])) return true
+  return false
+}
+
+const findNegativeZeros = (value: unknown, path: Array<string>, found: Array<Path>): Array<Path> => {
+  if (Object.is(value, -0)) found.push([...path])
+  if (typeof value !== "object" || value === null) return found
+  for (const key of Object.keys(value)) {
+    path.push(key)
+    findNegativeZeros(Reflect.get(value, key), path, found)
+    path.pop()
+  }
+  return found
+}
+
+const own = (value: unknown, key: string): unknown =>
+  Predicate.isObjectKeyword(value) && Object.hasOwn(value, key) ? Reflect.get(value, key) : undefined
+
+const restoreNegativeZeros = (record: unknown): void => {
+  const paths = own(record, "negativeZeros")
+  for (const path of Array.isArray(paths) ? paths : []) {
+    if (!Array.isArray(path)) continue
+    const holder: unknown = path.slice(0, -1).reduce(own, record)
+    if (own(holder, path.at(-1)) === 0) Reflect.set(holder as object, path.at(-1), -0)
+  }
+}
+
+/** Makes a record ready for `JSON.stringify`, which writes `-0` as `0`. */
+export const seal = <A extends Order | Report>(record: A): A =>
+  hasNegativeZero(record) ? { ...record, negativeZeros: findNegativeZeros(record, [], []) } : record
+
+const reader = <A>(what: string, schema: Schema.ConstraintCodec<A, unknown>) => {
+  const decode = Schema.decodeUnknownResult(schema)
+  return (record: unknown): A | BackendError => {
+    restoreNegativeZeros(record)
+    const decoded = decode(record)
+    if (Result.isSuccess(decoded)) return decoded.success
+    const version = own(record, "v")
+    const detail =
+      typeof version === "number" && version > VERSION
+        ? `The job's ${what} is in version ${version} of the stored format, and this release reads version ${VERSION}. Upgrade effect-workpool here.`
+        : `The job's ${what} in Redis was not written by effect-workpool, or has been changed. Give each group a queue of its own.`
+    return new BackendError({ reason: "format", detail })
+  }
+}
+
+export const readOrder: (data: unknown) => Order | BackendError = reader<Order>("data", OrderSchema)
+
+export const readReport: (record: unknown) => Report | BackendError = reader<Report>("result", ReportSchema)
+
+/** Reads a report from JSON, or from the last line of a `failedReason`. */
+export const parseReport = (text: string): Report | BackendError => {
+  try {
+    return readReport(JSON.parse(text.slice(text.lastIndexOf("\n") + 1)))
+  } catch {
+    return new BackendError({
+      reason: "format",
+      detail: `BullMQ ended the job, with ${JSON.stringify(text.slice(0, 200))}.`
+    })
+  }
+}
+
+/** BullMQ keeps only the message of an error. Its first line is for people at a dashboard. */
+export const failedReason = (summary: string, report: Report): string =>
+  `${summary.replace(/\s+/g, " ").slice(0, 300).toWellFormed()}\n${JSON.stringify(seal(report))}`

@@ -1,0 +1,70 @@
+/**
+ * Turns a submitter's options and tickets into what is stored.
+ */
+import * as Cause from "effect/Cause"
+import { InvalidOption } from "../../../api/errors.ts"
+import * as check from "../../../options/check.ts"
+import type { RetryPolicy } from "../../../scheduler/retry.ts"
+import type { Stop, Ticket } from "../../../model/job.ts"
+import type { TaskCodec } from "../../../codec/codec.ts"
+import { storeExit, summary, toJson, withinLimit } from "../store/exits.ts"
+import { failedReason, type Order, seal, VERSION } from "../store/format.ts"
+import { redisPriority } from "../store/names.ts"
+
+export const codecOf = (ticket: Ticket): TaskCodec => ticket.spec.work as TaskCodec
+
+const finite = (amount: number) => (amount === Infinity ? null : amount)
+
+/** Throws `InvalidOption` for a policy that holds code. */
+export const storedRetry = (retry: RetryPolicy | undefined): Order["retry"] => {
+  if (retry === undefined) return undefined
+  if (retry.plain === undefined || retry.plain.initial === Infinity) {
+    const expected =
+      '{ times, backoff }, such as { times: 3, backoff: "1 second" } or { times: 3, backoff: { initial: "1 second" } }, ' +
+      "as a Schedule or a function cannot be stored in Redis"
+    throw new InvalidOption({ option: "retry", expected, received: "another kind of policy" })
+  }
+  const { factor, initial, max, times } = retry.plain
+  return { times: finite(times), initial, factor, max: finite(max) }
+}
+
+/** Throws `InvalidOption` for what only a local pool can do. */
+export const checkStorable = ({ key, priority, spec }: Ticket): void => {
+  storedRetry(spec.retry)
+  redisPriority(priority)
+  if (typeof key === "number" && !Number.isFinite(key)) check.invalid("key", "a string or a finite number", key)
+}
+
+/** Gives JSON. Throws `CodecError`. */
+export const orderOf = (ticket: Ticket, announce: boolean): string => {
+  const { extras, key, name, spec } = ticket
+  const codec = codecOf(ticket).payload
+  const span = extras?.span
+  const order = seal<Order>({
+    v: VERSION,
+    payload: toJson(codec, ticket.value),
+    name: name === spec.task ? undefined : name,
+    key,
+    timeout: spec.timeout,
+    deadline: spec.deadline,
+    retry: storedRetry(spec.retry),
+    trace: span && { traceId: span.traceId, spanId: span.spanId, sampled: span.sampled },
+    announce: announce || undefined
+  })
+  return withinLimit(codec, order)
+}
+
+/** The `failedReason` of a job that its submitter ends. */
+export const stopReason = (ticket: Ticket, { exit }: Stop, now: number): string => {
+  const attempt = ticket.attempt
+  return failedReason(exit._tag === "Failure" ? summary(Cause.squash(exit.cause)) : "", {
+    v: VERSION,
+    task: ticket.spec.task!,
+    attempts: attempt?.number ?? 0,
+    retries: 0,
+    workerId: attempt?.workerId,
+    queuedFor: attempt === undefined ? Math.max(0, now - ticket.queueTime) : ticket.queueTime,
+    ranFor: attempt?.runTime ?? 0,
+    exit: storeExit(codecOf(ticket), exit)
+  })
+}

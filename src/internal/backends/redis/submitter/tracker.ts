@@ -1,0 +1,128 @@
+import * as Effect from "effect/Effect"
+import type { BackendError } from "../../../api/errors.ts"
+import type { Loop } from "../../../scheduler/loop.ts"
+import type { Ticket } from "../../../model/job.ts"
+import type { Entry } from "./listener.ts"
+import { stopReason } from "./jobData.ts"
+import type { Errand, Outbox } from "./outbox.ts"
+import type { Remote } from "./remoteJob.ts"
+import type { Ending, Sighting, Store } from "../store/store.ts"
+
+/** How many jobs one periodic check looks at, unless it finds that events were missed. */
+const PAGE = 1000
+
+const none: ReadonlyArray<Remote> = []
+
+/** Keeps a submitter's unsettled jobs up to date: by events, and by a periodic check for those that it missed. */
+export class Tracker {
+  private readonly loop: Loop
+  private readonly store: Store
+  private readonly outbox: Outbox
+  /** Several, where one id was submitted more than once. */
+  private readonly byId = new Map<string, ReadonlyArray<Remote>>()
+  private readonly byTicket = new Map<Ticket, Remote>()
+  /** What the periodic checks have yet to look at in this round, last first. */
+  private unchecked: Array<Remote> = []
+
+  constructor(loop: Loop, store: Store, outbox: Outbox) {
+    this.loop = loop
+    this.store = store
+    this.outbox = outbox
+  }
+
+  add(remote: Remote): void {
+    this.byId.set(remote.id, [...(this.byId.get(remote.id) ?? none), remote])
+    this.byTicket.set(remote.ticket, remote)
+  }
+
+  /** A time of submission that no other with this id has here, as that is how a duplicate is told from the first. */
+  timestampFor(id: string): number {
+    return Math.max(this.store.now(), (this.byId.get(id)?.at(-1)?.timestamp ?? 0) + 1)
+  }
+
+  remove(remote: Remote): void {
+    const others = (this.byId.get(remote.id) ?? none).filter((other) => other !== remote)
+    if (others.length === 0) this.byId.delete(remote.id)
+    else this.byId.set(remote.id, others)
+    this.byTicket.delete(remote.ticket)
+  }
+
+  get(ticket: Ticket): Remote | undefined {
+    return this.byTicket.get(ticket)
+  }
+
+  all(): Array<Remote> {
+    return Array.from(this.byTicket.values())
+  }
+
+  hear(entries: ReadonlyArray<Entry>): void {
+    for (const entry of entries) {
+      const fields = entry[1]
+      const event = fields[1]
+      const value = fields[5] ?? ""
+      for (const remote of this.byId.get(fields[3]!) ?? none) {
+        if (remote.ticket.isSettled) continue
+        if (event === "active") remote.taken()
+        else if (event === "completed" || event === "failed") remote.finished(value)
+        else if (event === "waiting") remote.queued()
+        else if (event === "workpool.unstarted") remote.unstarted(Number(value))
+        else if (event === "progress") remote.progressed(value)
+        else if (event === "delayed" || event === "stalled") this.end(remote)
+        else if (event === "removed" && remote.stored) this.look(remote)
+      }
+    }
+  }
+
+  look(remote: Remote): void {
+    this.outbox.post(this.looking, remote)
+  }
+
+  /** Sends the ending that was asked for, if one was. */
+  end(remote: Remote): void {
+    if (remote.ending === undefined || remote.ticket.isSettled) return
+    const { reach, stop } = remote.ending
+    const failedReason = stopReason(remote.ticket, stop, this.loop.now())
+    this.outbox.post(this.ending, { remote, id: remote.id, failedReason, reach, timestamp: remote.timestamp })
+  }
+
+  /** The periodic check. */
+  readonly check: Effect.Effect<void, BackendError> = Effect.suspend(() => {
+    // A round begins with the jobs of one period ago: most that are newer settle by their events.
+    const page = this.nextPage()
+    if (this.unchecked.length === 0) this.unchecked = this.all().reverse()
+    if (page.length === 0) return Effect.void
+    const looked = this.outbox.request(() => this.looking.send(page))
+    return Effect.flatMap(looked, (sightings) => {
+      const missed = page.some(({ ticket }, at) => !ticket.isSettled && /finished|gone/.test(sightings[at]![0]))
+      this.loop.step(() => {
+        this.looking.done!(page, sightings)
+        for (const remote of page) this.end(remote)
+      })
+      return missed ? this.check : Effect.void
+    })
+  })
+
+  private nextPage(): Array<Remote> {
+    const page: Array<Remote> = []
+    while (page.length < PAGE && this.unchecked.length > 0) {
+      const remote = this.unchecked.pop()!
+      if (remote.stored && !remote.ticket.isSettled) page.push(remote)
+    }
+    return page
+  }
+
+  private readonly looking: Errand<Remote, Array<Sighting>> = {
+    send: (remotes) => this.store.look(remotes.map(({ id }) => id)),
+    done: (remotes, sightings) =>
+      remotes.forEach((remote, at) => {
+        if (!remote.ticket.isSettled) remote.seen(sightings[at]!)
+        remote.tellStored(true)
+      }),
+    failed: (remotes, error) => remotes.forEach((remote) => remote.fail(error))
+  }
+
+  private readonly ending: Errand<Ending & { readonly remote: Remote }> = {
+    send: (endings) => this.store.end(endings),
+    failed: (endings, error) => endings.forEach(({ remote }) => remote.fail(error))
+  }
+}

@@ -1,0 +1,71 @@
+/**
+ * Sends a worker's log lines and spans to the pool, which gives them to the submitter's logger and tracer.
+ * A worker whose Layer has loggers or a tracer of its own uses those instead.
+ */
+import * as Context from "effect/Context"
+import type * as Exit from "effect/Exit"
+import type * as Logger from "effect/Logger"
+import type * as LogLevel from "effect/LogLevel"
+import * as Option from "effect/Option"
+import * as References from "effect/References"
+import * as Tracer from "effect/Tracer"
+import { currentFrame, type Frame } from "../../../model/frame.ts"
+import { idOf, type SpanId } from "../protocol/messages.ts"
+import { encodeCause, encodeThrown } from "../../../util/thrown.ts"
+import type { Uplink } from "./channel.ts"
+
+/** `Logger.make` would load `Stream` and `FileSystem`, a fifth of a worker's start-up, and a fiber only calls `log`. */
+const logger = (log: (options: Logger.Options<unknown>) => void) => ({ log }) as Logger.Logger<unknown, void>
+
+export const forwardingLogger = (uplink: Uplink): Logger.Logger<unknown, void> =>
+  logger(({ cause, fiber, logLevel, message }) => {
+    const job = currentFrame(fiber.context) as (Frame & { readonly ref?: number }) | undefined
+    uplink.send({
+      _tag: "Log",
+      ref: job?.ref,
+      id: job?.describe()?.id,
+      spanId: Context.getOrUndefined(fiber.context, Tracer.ParentSpan)?.spanId,
+      level: logLevel as LogLevel.Severity,
+      message: encodeThrown(message),
+      cause: encodeCause(cause),
+      annotations: encodeThrown(fiber.getRef(References.CurrentLogAnnotations)),
+      spans: fiber.getRef(References.CurrentLogSpans)
+    })
+  })
+
+const forwardingTracer = (uplink: Uplink, ref: number): Tracer.Tracer =>
+  Tracer.make({
+    span(options) {
+      const span = new Tracer.NativeSpan(options)
+      const { kind, name, sampled, spanId, startTime } = span
+      const parent = Option.getOrUndefined(Option.map(options.parent, idOf))
+      uplink.send({ _tag: "SpanStart", ref, spanId, parent, name, kind, sampled, startTime })
+      const end = span.end.bind(span)
+      span.end = (endTime: bigint, exit: Exit.Exit<unknown, unknown>) => {
+        end(endTime, exit)
+        uplink.send({
+          _tag: "SpanEnd",
+          spanId,
+          endTime,
+          failure: exit._tag === "Failure" ? encodeCause(exit.cause) : undefined,
+          attributes: encodeThrown(Object.fromEntries(span.attributes)),
+          events: span.events.map(([event, time, attributes]) => [event, time, encodeThrown(attributes)]),
+          links: span.links.map((link) => [idOf(link.span), encodeThrown(link.attributes)])
+        })
+      }
+      return span
+    }
+  })
+
+/** A job's services, with the span that the pool made for it as the parent of its own. */
+export const traced = (
+  context: Context.Context<never>,
+  uplink: Uplink,
+  ref: number,
+  span: SpanId
+): Context.Context<never> => {
+  const underSpan = Context.add(context, Tracer.ParentSpan, Tracer.externalSpan(span))
+  return context.mapUnsafe.has(Tracer.Tracer.key)
+    ? underSpan
+    : Context.add(underSpan, Tracer.Tracer, forwardingTracer(uplink, ref))
+}

@@ -1,0 +1,141 @@
+/**
+ * The messages between a pool and a worker, on a thread or in a process.
+ *
+ * A `ref` names one attempt of a job: the number of its offer if it was claimed from the board, and a
+ * negative number if it was sent. Both sides are always the same version of this package.
+ */
+import type * as LogLevel from "effect/LogLevel"
+import type * as Tracer from "effect/Tracer"
+import type { MessagePort } from "node:worker_threads"
+import type { WorkerStartFailed } from "../../../api/errors.ts"
+import type * as Job from "../../../api/job.ts"
+import type { WireExit } from "../../../codec/exit.ts"
+import type { Thrown, WireCause } from "../../../util/thrown.ts"
+
+/** The global through which a worker's bootstrap tells `serve` where it is. */
+export const LINK = "effect-workpool/link"
+
+export type Link = { readonly _tag: "Thread"; readonly port: MessagePort } | { readonly _tag: "Process" }
+
+/** On a thread, in either direction: look at the shared memory. */
+export const KNOCK = 0
+
+export const logLevels: ReadonlyArray<LogLevel.LogLevel> = [
+  "All",
+  "Trace",
+  "Debug",
+  "Info",
+  "Warn",
+  "Error",
+  "Fatal",
+  "None"
+]
+
+export interface SpanId {
+  readonly traceId: string
+  readonly spanId: string
+  readonly sampled: boolean
+}
+
+/** The part of a span that crosses. */
+export const idOf = ({ sampled, spanId, traceId }: SpanId): SpanId => ({ traceId, spanId, sampled })
+
+export type Labels = readonly [name: string | undefined, key: Job.Key | undefined, attempt: number, id?: string]
+
+export interface Init {
+  readonly _tag: "Init"
+  readonly workerId: number
+  /** Jobs name their task by its position here. */
+  readonly tasks: ReadonlyArray<string>
+  readonly data: unknown
+  readonly level: number
+  readonly concurrency: number
+  readonly afterJobs: number
+  readonly afterHeapBytes: number
+  readonly shared:
+    | {
+        readonly tag: number
+        readonly board: SharedArrayBuffer
+        readonly desk: SharedArrayBuffer
+        readonly names: ReadonlyArray<string>
+        readonly maySpin: boolean
+      }
+    | undefined
+}
+
+export interface Order {
+  readonly ref: number
+  readonly id: number
+  readonly task: number
+  /** The submitter's minimum log level, as a position in `logLevels`. */
+  readonly level: number
+  /** Absent for a first attempt with no key and the task's own name. */
+  readonly labels: Labels | undefined
+  readonly span: SpanId | undefined
+  readonly payload: unknown
+}
+
+export type ToWorker =
+  | Init
+  /** `copied` is how many bytes of binary data were copied for the payload. */
+  | ({ readonly _tag: "Run"; readonly copied: number } & Order)
+  | { readonly _tag: "Stop"; readonly ref: number }
+  /** The reader of a stream has taken the last chunk. */
+  | { readonly _tag: "More"; readonly ref: number }
+  | { readonly _tag: "Close" }
+
+export interface Log {
+  readonly _tag: "Log"
+  readonly ref: number | undefined
+  readonly id: string | undefined
+  /** The span that the line was logged in. */
+  readonly spanId: string | undefined
+  readonly level: LogLevel.Severity
+  readonly message: Thrown
+  readonly cause: WireCause
+  readonly annotations: Thrown
+  readonly spans: ReadonlyArray<[label: string, timestamp: number]>
+}
+
+export interface SpanStart {
+  readonly _tag: "SpanStart"
+  readonly ref: number
+  readonly spanId: string
+  readonly parent: SpanId | undefined
+  readonly name: string
+  readonly kind: Tracer.SpanKind
+  readonly sampled: boolean
+  readonly startTime: bigint
+}
+
+export interface SpanEnd {
+  readonly _tag: "SpanEnd"
+  readonly spanId: string
+  readonly endTime: bigint
+  readonly failure: WireCause | undefined
+  readonly attributes: Thrown
+  readonly events: ReadonlyArray<readonly [name: string, time: bigint, attributes: Thrown]>
+  readonly links: ReadonlyArray<readonly [span: SpanId, attributes: Thrown]>
+}
+
+export type FromWorker =
+  /** `serve` has been called. */
+  | { readonly _tag: "Hello"; readonly group: string; readonly tasks: ReadonlyArray<string> }
+  | { readonly _tag: "Ready" }
+  | {
+      readonly _tag: "NotReady"
+      readonly reason: WorkerStartFailed["reason"]
+      readonly detail: string
+      readonly cause: Thrown
+    }
+  /** From a process, which has no shared memory to say so in: it is about to begin the next job that was sent. */
+  | { readonly _tag: "Begun" }
+  | { readonly _tag: "Chunk"; readonly ref: number; readonly elements: ReadonlyArray<unknown> }
+  | { readonly _tag: "Done"; readonly ref: number; readonly exit: WireExit; readonly startedAt: number }
+  /** Its heap has passed `recycle.afterHeapBytes`. */
+  | { readonly _tag: "Spent" }
+  /** From a process: the uncaught error that it is about to die of. */
+  | { readonly _tag: "Dying"; readonly error: Thrown }
+  | Log
+  | SpanStart
+  | SpanEnd

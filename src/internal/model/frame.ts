@@ -1,0 +1,17 @@
+import * as Context from "effect/Context"
+import type * as Job from "../api/job.ts"
+
+/** Marks a fiber as part of a job or a hook. Forked fibers inherit it, as they do all services. */
+export interface Frame {
+  describe(): Job.Current | undefined
+}
+
+const CurrentFrame = Context.Service<Frame>("effect-workpool/Frame")
+
+const frameKey = CurrentFrame.key
+
+export const currentFrame = (context: Context.Context<never>): Frame | undefined =>
+  Context.getOrUndefined(context, CurrentFrame)
+
+export const withFrame = (context: Context.Context<never>, frame: Frame): Context.Context<never> =>
+  Context.addUnsafe(context, frameKey, frame)

@@ -1,0 +1,18 @@
+/**
+ * What lets a local pool run jobs that have their identity elsewhere. Symbols, so that no user can depend on them.
+ */
+import type { SpanId } from "../backends/workers/protocol/messages.ts"
+
+export interface Origin {
+  readonly id: string
+  /** The attempts that were made before the job came to this pool. */
+  readonly attempts: number
+  /** The span that the handler's spans continue, even if this pool has no `tracing`. */
+  readonly span: SpanId | undefined
+}
+
+/** An option of `run` and `submit`, whose value is an `Origin`. */
+export const originOption: unique symbol = Symbol("effect-workpool/origin")
+
+/** A member of a local pool: a function that gives how many jobs the pool can run at once. */
+export const seatsMember: unique symbol = Symbol("effect-workpool/seats")

@@ -1,0 +1,191 @@
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
+import * as Scheduler from "effect/Scheduler"
+import { withFrame } from "../model/frame.ts"
+import { realClock, timeReader } from "../util/clock.ts"
+
+/** Someone to resume once the current step is over. */
+export interface Sleeper {
+  wake(): void
+}
+
+export interface Timer {
+  interruptUnsafe(): void
+}
+
+/** Times closer than this, in milliseconds, are the same: sums of large doubles are not exact. */
+export const ROUNDING = 1e-3
+
+const outsideAnyJob = { describe: () => undefined }
+
+/** How much a pool starts in one turn of the event loop before it lets timers and I/O in. */
+const TURN_MILLIS = 3
+const TURN_STARTS = 4096
+const WAKE_ROUNDS = 512
+
+/**
+ * Runs a pool's state changes as synchronous steps, and owns its clock and background fibers.
+ *
+ * A change goes between `enter` and `leave`. Steps nest, and only the outermost `leave` calls `advance`,
+ * where jobs start and stop, and then resumes callers. So nothing starts or resumes against a half-made
+ * change, and a run of synchronous jobs is a loop, not a recursion.
+ */
+export class Loop {
+  /** The services of `make`, for the pool's own fibers. */
+  readonly context: Context.Context<never>
+  readonly onRealClock: boolean
+  private readonly clock: Clock.Clock
+  private readonly readTime: () => number
+  private readonly dispatcher: Scheduler.SchedulerDispatcher
+  private readonly advance: () => void
+  private readonly fibers = new Set<Fiber.Fiber<unknown, unknown>>()
+  private depth = 0
+  private dirty = false
+  private sleepers: Array<Sleeper> = []
+  private waking = false
+  private time = Number.NaN
+  private turnBegan = 0
+  private turnStarts = 0
+
+  constructor(fiber: Fiber.Fiber<unknown, unknown>, advance: () => void) {
+    // The scheduler of `runSync` runs on microtasks, so a pool that outlived the call would never let a timer in.
+    const inherited = fiber.getRef(Scheduler.Scheduler)
+    const scheduler = inherited.executionMode === "sync" ? new Scheduler.MixedScheduler() : inherited
+    this.context = withFrame(Context.add(fiber.context, Scheduler.Scheduler, scheduler), outsideAnyJob)
+    this.clock = fiber.getRef(Clock.Clock)
+    this.readTime = timeReader(this.clock)
+    this.onRealClock = this.clock === realClock
+    this.dispatcher = scheduler.makeDispatcher()
+    this.advance = advance
+  }
+
+  enter(): void {
+    this.depth++
+  }
+
+  leave(): void {
+    if (this.depth > 1) {
+      this.depth--
+      this.dirty = true
+      return
+    }
+    try {
+      do {
+        this.dirty = false
+        this.advance()
+      } while (this.dirty)
+    } finally {
+      this.depth = 0
+      this.time = Number.NaN
+    }
+    if (this.sleepers.length > 0 && !this.waking) this.wakeAll()
+  }
+
+  /** Has `advance` run once more, for a change that is made from within it. */
+  again(): void {
+    this.dirty = true
+  }
+
+  step(change?: () => void): void {
+    this.enter()
+    try {
+      change?.()
+    } finally {
+      this.leave()
+    }
+  }
+
+  /** Only valid inside a step. */
+  wakeLater(sleeper: Sleeper): void {
+    this.sleepers.push(sleeper)
+  }
+
+  private wakeAll(): void {
+    this.waking = true
+    for (let round = 0; this.sleepers.length > 0; round++) {
+      // A caller that is answered at once, again and again, never uses up its own time slice.
+      if (round === WAKE_ROUNDS) return this.dispatcher.scheduleTask(() => this.wakeAll(), 0)
+      const sleepers = this.sleepers
+      this.sleepers = []
+      for (const sleeper of sleepers) {
+        try {
+          sleeper.wake()
+        } catch (error) {
+          // A fiber observer of the caller's threw. That is the program's error, and must not strand other callers.
+          queueMicrotask(() => {
+            throw error
+          })
+        }
+      }
+    }
+    this.waking = false
+  }
+
+  /** Monotonic milliseconds. Inside a step the clock is read once, until `forgetTime`. */
+  now(): number {
+    return Number.isNaN(this.time) ? this.readClock() : this.time
+  }
+
+  private readClock(): number {
+    const time = this.readTime()
+    if (this.depth > 0) this.time = time
+    return time
+  }
+
+  /** To call after running code of unknown length. */
+  forgetTime(): void {
+    this.time = Number.NaN
+  }
+
+  /** Whether another job may start in this turn of the event loop. If not, `advance` is called in the next. */
+  mayStart(now: number): boolean {
+    if (this.turnStarts++ === 0) {
+      this.turnBegan = now
+      this.dispatcher.scheduleTask(this.nextTurn, 0)
+    }
+    return this.turnStarts <= TURN_STARTS && (!this.onRealClock || now - this.turnBegan < TURN_MILLIS)
+  }
+
+  private readonly nextTurn = (): void => {
+    this.turnStarts = 0
+    this.step()
+  }
+
+  /** Runs `fire` as a step, later. */
+  after(millis: number, fire: () => void, clock: Clock.Clock = this.clock): Timer {
+    // Never at once: the caller is in the middle of a change, and has yet to store the timer.
+    return this.fork(millis > 0 ? clock.sleep(Duration.millis(millis)) : Effect.yieldNow, (exit) => {
+      if (exit._tag === "Success") fire()
+    })
+  }
+
+  /** Starts a fiber that the pool's closing waits for. `done` runs as a step, perhaps before this returns. */
+  fork<A, E>(
+    effect: Effect.Effect<A, E>,
+    done: (exit: Exit.Exit<A, E>) => void,
+    context: Context.Context<never> = this.context
+  ): Fiber.Fiber<A, E> {
+    const fiber = Effect.runForkWith(context)(effect)
+    this.fibers.add(fiber)
+    fiber.addObserver((exit) =>
+      this.step(() => {
+        this.fibers.delete(fiber)
+        done(exit)
+      })
+    )
+    return fiber
+  }
+
+  /** Whether every fiber from `fork` and `after` has ended. */
+  get quiet(): boolean {
+    return this.fibers.size === 0
+  }
+
+  log(line: Effect.Effect<void>): void {
+    Effect.runForkWith(this.context)(line)
+  }
+}
