@@ -2,3 +2,7 @@
  * The options of jobs and groups, which are the same for `Pool` and the task pools.
  */
 export type { Backoff, BatchOptions, GroupOptions, JobOptions, Retry, StreamOptions } from "./internal/api/options.ts"
+
+// A user's declarations can name a type only through a public module that their compiler has loaded.
+export type {} from "./Errors.ts"
+export type {} from "./Job.ts"

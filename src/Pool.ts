@@ -16,6 +16,9 @@ import type * as T from "./Types.ts"
 
 export * from "./internal/api/pool.ts"
 
+// A user's declarations can name a type only through a public module that their compiler has loaded.
+export type {} from "./Options.ts"
+
 /** The options of `make`. `R` is what the hooks, the retry policy, `perWorker` and `whenReady` need. */
 export interface Options<R = never> extends LocalOptions<R> {
   /**

@@ -1,6 +1,11 @@
 /**
  * The tasks that one pool runs, and the services that tie a submitter and a worker to them.
  */
+
+// A user's declarations name a group's service through TaskPool, so their compiler must load it. This module uses
+// nothing of it, and an import would make a circle.
+// oxlint-disable-next-line typescript/triple-slash-reference
+/// <reference path="./TaskPool.ts" preserve="true" />
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"

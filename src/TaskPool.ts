@@ -15,6 +15,9 @@ import type * as T from "./Types.ts"
 export type { Failure } from "./internal/api/failure.ts"
 export type * from "./internal/api/taskPool.ts"
 
+// A user's declarations can name a type only through a public module that their compiler has loaded.
+export type {} from "./Pool.ts"
+
 /** The options of `make`. The handlers' Layer takes the place of `perWorker`. Without `Name`, any group's will do. */
 export interface Options<Name extends string = never, R = never> extends LocalOptions<R> {
   /** From the group's `toLayer`. Built afresh for each worker. */

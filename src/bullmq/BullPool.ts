@@ -17,6 +17,9 @@ import type { RedisOptions } from "./RedisOptions.ts"
 export type * from "../internal/api/bullPool.ts"
 export type { Connection } from "./RedisOptions.ts"
 
+// A user's declarations can name a type only through a public module that their compiler has loaded.
+export type {} from "../TaskPool.ts"
+
 /** The options of `make` and `layer`. Hooks, metrics and spans cover this submitter's jobs. */
 export interface Options<R = never> extends RedisOptions, Omit<CommonOptions<R>, "retry" | "rateLimit"> {
   /** The policy of jobs that are given none. */

@@ -24,8 +24,8 @@ it("matches the snapshot of the public declarations, which `npm run api:update` 
   await expect(text).toMatchFileSnapshot("declarations.snap")
 })
 
-it("exposes no internals but the bases of the option types", () => {
-  expect(files.filter((file) => file.includes("/internal/"))).toEqual(["dist/internal/baseOptions.d.ts"])
+it("exposes no internals but the public types", () => {
+  expect(files.filter((file) => /\/internal\/(?!api\/)/.test(file))).toEqual([])
 })
 
 it("declares nothing as any", () => {
@@ -33,13 +33,11 @@ it("declares nothing as any", () => {
 })
 
 it("has a doc comment on every export", () => {
-  const bare = files
-    .filter((file) => !file.includes("/internal/"))
-    .flatMap((file) => {
-      const lines = read(file).split("\n")
-      // A re-export carries the comment of its original.
-      const isExport = (line: string) => /^export (?!(type )?(\{|\* from))/.test(line)
-      return lines.flatMap((line, at) => (isExport(line) && !lines[at - 1]?.endsWith("*/") ? `${file}: ${line}` : []))
-    })
+  // A re-export carries the comment of its original.
+  const isExport = (line: string) => /^export (?!(type )?(\{|\* from))/.test(line)
+  const bare = files.flatMap((file) => {
+    const lines = read(file).split("\n")
+    return lines.flatMap((line, at) => (isExport(line) && !lines[at - 1]?.endsWith("*/") ? `${file}: ${line}` : []))
+  })
   expect(bare).toEqual([])
 })

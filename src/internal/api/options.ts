@@ -34,8 +34,11 @@ export type Retry<E = unknown, R = never> =
       readonly until?: ((error: E) => boolean | Effect.Effect<boolean, never, R>) | undefined
     }
 
-/** What a pool may end a job with, whatever its backend. */
-type Ending = Failure | JobCancelled
+/**
+ * What a pool may end a job with, whatever its backend. `Exclude` spells the union out, so that a user's
+ * declarations list the errors. The name `Failure` is public only in `TaskPool`, which a user of `Pool` has not loaded.
+ */
+type Ending = Exclude<Failure | JobCancelled, never>
 
 /** The options of `run` and `submit`. `E` is the job's own error: hooks and `retry` also see those of any pool. */
 export interface JobOptions<A = unknown, E = unknown, R = never> extends Policy<A, E | Ending, R> {

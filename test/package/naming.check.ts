@@ -1,0 +1,54 @@
+/**
+ * A library that is built on this package, and compiled with `declaration: true`, must be able to name every type
+ * that it infers. The compiler names a type of `internal/api` through a public module that re-exports it, but only if
+ * that module is in the program. So each file here is compiled alone, with only what it imports.
+ */
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { join, posix } from "node:path"
+import { afterAll, beforeAll, describe, expect, it } from "vitest"
+import { root, run, tool } from "./command.ts"
+
+const app = join(import.meta.dirname, "app")
+const { exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
+const entryPoints = Object.keys(exports)
+  .filter((path) => path !== "./package.json")
+  .map((path) => posix.join("effect-workpool", path))
+const fileFor = (entryPoint: string) => `${entryPoint.replaceAll("/", "-")}.ts`
+
+// Inside the checkout, so that `effect` is found. With a package.json of its own, so that this package is a dependency.
+mkdirSync(join(root, ".tmp"), { recursive: true })
+const cwd = mkdtempSync(join(root, ".tmp/naming-"))
+afterAll(() => rmSync(cwd, { recursive: true, force: true }))
+
+beforeAll(() => {
+  cpSync(app, cwd, { recursive: true })
+  writeFileSync(join(cwd, "package.json"), JSON.stringify({ private: true, type: "module" }))
+  for (const part of ["package.json", "dist"]) {
+    cpSync(join(root, part), join(cwd, "node_modules/effect-workpool", part), { recursive: true })
+  }
+  for (const entryPoint of entryPoints) {
+    writeFileSync(
+      join(cwd, fileFor(entryPoint)),
+      `import * as All from "${entryPoint}"\nexport const all = { ...All }\n`
+    )
+  }
+})
+
+const libraries = ["library.ts", ...readdirSync(join(app, "subpaths")).map((name) => `subpaths/${name}`)]
+
+describe.each([
+  ["the installed TypeScript", tool("tsc"), [...libraries, ...entryPoints.map(fileFor)]],
+  // This one takes ten times as long for each file.
+  ["TypeScript 5.9", join(root, "test/docs/api/node_modules/.bin/tsc"), libraries]
+])("with %s", (_name, tsc, files) => {
+  it.each(files)("the declarations of %s name only entry points", (file) => {
+    const config = { extends: "./tsconfig.json", compilerOptions: { rootDir: "." }, files: [file] }
+    writeFileSync(join(cwd, "alone.json"), JSON.stringify(config))
+    run(tsc, ["-p", "alone.json", "--emitDeclarationOnly"], { cwd })
+
+    const declarations = readFileSync(join(cwd, "out", file.replace(/ts$/, "d.ts")), "utf8")
+    const named = new Set(declarations.match(/(?<=(?:from |import\()")[^"]*effect-workpool[^"]*/g))
+    expect([...named].filter((path) => !entryPoints.includes(path))).toEqual([])
+    expect(declarations).not.toContain("internal/")
+  })
+})
