@@ -1,9 +1,54 @@
-import { defineConfig } from "vitest/config"
+import { configDefaults, defineConfig } from "vitest/config"
+import { BaseSequencer, type TestSpecification } from "vitest/node"
 import "./test/support/groupBy.ts"
+
+/** The files of `npm run test:long`. `npm test` runs all others, and must stay under three minutes on two cores. */
+const long = [
+  // Sweeps
+  "test/workers/anyValue.test.ts",
+  "test/workers/soak.test.ts",
+  // Faults, which wait for real time limits or start many workers
+  "test/bullmq/badJobs.test.ts",
+  "test/bullmq/consumer.test.ts",
+  "test/bullmq/handingBack.test.ts",
+  "test/bullmq/lostConsumers.test.ts",
+  "test/bullmq/lostRedis.test.ts",
+  "test/bullmq/ownership.test.ts",
+  "test/bullmq/strandedJobs.test.ts",
+  "test/workers/crashes.test.ts",
+  "test/workers/lifetime.test.ts",
+  "test/workers/signals.test.ts",
+  "test/workers/startFailures.test.ts",
+  // Set-ups, and the example programs other than the main one
+  "test/bullmq/example.test.ts",
+  "test/examples/programs.test.ts",
+  "test/examples/server.test.ts",
+  "test/setups/**/*.test.ts"
+]
+
+/**
+ * In a fresh clone Vitest starts the largest files first. The conformance files are the smallest and take the longest,
+ * so they would run last, with the other cores idle.
+ */
+class ConformanceFirst extends BaseSequencer {
+  override async sort(files: Array<TestSpecification>) {
+    const rank = ({ moduleId }: TestSpecification) => (moduleId.includes("/conformance") ? 0 : 1)
+    return (await super.sort(files)).toSorted((a, b) => rank(a) - rank(b))
+  }
+}
 
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
+    projects: [
+      {
+        extends: true,
+        test: { name: "quick", include: ["test/**/*.test.ts"], exclude: [...configDefaults.exclude, ...long] }
+      },
+      { extends: true, test: { name: "long", include: long } }
+    ],
+    // The default leaves one core free, which on two cores means one file at a time.
+    maxWorkers: "100%",
+    sequence: { sequencer: ConformanceFirst },
     // Tests import the built package by name, and Node loads it as it would for a user.
     server: { deps: { external: [/\/dist\//] } },
     testTimeout: 60_000,
