@@ -41,7 +41,7 @@ describeWithRedis("a job that", () => {
     const cluster = newCluster()
     const redis = yield* cluster.client
     // An event from the far future makes every real one look like one that has been read.
-    const stream = `${cluster.place.prefix}:Common:events`
+    const stream = `${cluster.queueOptions.prefix}:Common:events`
     yield* Effect.promise(() => redis.xadd(stream, "9000000000000-0", "event", "drained"))
     const pool = yield* cluster.submitter()
     yield* Effect.promise(() => redis.del(stream))
@@ -165,7 +165,7 @@ describeWithRedis("a job that", () => {
       [cluster.submitter({ size: 4 }), /"size": expected no such option/],
       [cluster.submitter({ queue: { capacity: 1 } }), /"queue": expected no such option/],
       [cluster.submitter({ connection: undefined }), /"connection"/],
-      [cluster.submitter({ connection: { port: cluster.place.connection.port } }), /"connection.host"/],
+      [cluster.submitter({ connection: { port: cluster.queueOptions.connection.port } }), /"connection.host"/],
       [cluster.consumer({ lockDuration: 0 }), /"lockDuration"/]
     ]
     for (const [effect, expected] of refused) {

@@ -24,15 +24,15 @@ let prefixes = 0
 
 /** The submitters and consumers of one queue. Each lasts as long as the test's scope. */
 export const clusterOn = (connection, shared = {}) => {
-  const place = { connection, prefix: `test${++prefixes}`, ...shared }
+  const queueOptions = { connection, prefix: `test${++prefixes}`, ...shared }
   const client = Effect.acquireRelease(
     Effect.sync(() => new Redis(connection)),
     (redis) => Effect.sync(() => redis.disconnect())
   )
   return {
-    place,
+    queueOptions,
     client,
-    submitter: (options = {}, group = Common) => BullPool.make(group, { ...place, ...options }),
+    submitter: (options = {}, group = Common) => BullPool.make(group, { ...queueOptions, ...options }),
     /** A consumer in this process. Gives its local pool, and an effect that releases both. */
     consumer: ({
       size = 1,
@@ -44,7 +44,7 @@ export const clusterOn = (connection, shared = {}) => {
       Effect.gen(function* () {
         const scope = yield* Scope.fork(yield* Effect.scope)
         const pool = yield* Scope.provide(local, scope)
-        const layer = BullWorker.layer(group, { ...place, gracePeriod: 0, ...options })
+        const layer = BullWorker.layer(group, { ...queueOptions, gracePeriod: 0, ...options })
         yield* Layer.buildWithScope(Layer.provide(layer, Layer.succeed(group.Pool, pool)), scope)
         return { pool, leave: Scope.close(scope, Exit.void) }
       }),
@@ -52,7 +52,7 @@ export const clusterOn = (connection, shared = {}) => {
     consumerProcess: (options = {}) =>
       Effect.gen(function* () {
         const file = fileURLToPath(new URL("./consumerProcess.js", import.meta.url))
-        const child = spawn(process.execPath, [file, JSON.stringify({ ...place, ...options })], {
+        const child = spawn(process.execPath, [file, JSON.stringify({ ...queueOptions, ...options })], {
           stdio: ["ignore", "ignore", "inherit", "ipc"]
         })
         const exit = once(child, "exit")
@@ -66,7 +66,7 @@ export const clusterOn = (connection, shared = {}) => {
     queue: (name = Common.name) =>
       Effect.flatMap(client, (redis) =>
         Effect.acquireRelease(
-          Effect.sync(() => new Queue(name, { connection: redis, prefix: place.prefix })),
+          Effect.sync(() => new Queue(name, { connection: redis, prefix: queueOptions.prefix })),
           (queue) => Effect.promise(() => queue.close())
         )
       )

@@ -134,7 +134,7 @@ describeWithRedis("a consumer", () => {
     const cluster = newCluster()
     yield* cluster.consumer({ keepResults: 200 })
     const [pool, redis] = [yield* cluster.submitter(), yield* cluster.client]
-    const events = Effect.promise(() => redis.xrange(`${cluster.place.prefix}:Common:events`, "-", "+"))
+    const events = Effect.promise(() => redis.xrange(`${cluster.queueOptions.prefix}:Common:events`, "-", "+"))
     const hasResult = (entries) => entries.some(([, fields]) => fields.join().includes('"success":246'))
     yield* pool.run(Double, 123)
     expect(hasResult(yield* events)).toBe(true)
@@ -142,8 +142,8 @@ describeWithRedis("a consumer", () => {
   })
 
   test("refuses a pool that would send its jobs back to Redis", function* () {
-    const { place } = newCluster()
-    const layer = Layer.provide(BullWorker.layer(Common, place), BullPool.layer(Common, place))
+    const { queueOptions } = newCluster()
+    const layer = Layer.provide(BullWorker.layer(Common, queueOptions), BullPool.layer(Common, queueOptions))
     const problem = yield* problemOf(Layer.build(layer))
     expect(problem).toBeInstanceOf(InvalidOption)
     expect(problem.message).toContain("a pool on this machine")

@@ -7,13 +7,13 @@ import { Double } from "../fixtures/staged.js"
 import { startRedis } from "./redisServer.js"
 
 const server = await startRedis()
-const place = { connection: server.connection, unreachableAfter: "1.5 seconds" }
+const queueOptions = { connection: server.connection, unreachableAfter: "1.5 seconds" }
 const hour = { lockDuration: "1 hour", stalledInterval: "1 hour", gracePeriod: "1 hour" }
 
 await Effect.gen(function* () {
   const local = TaskPool.layer(Common, { handlers: CommonLive })
-  yield* Layer.build(Layer.provide(BullWorker.layer(Common, { ...place, ...hour }), local))
-  const pool = yield* BullPool.make(Common, place)
+  yield* Layer.build(Layer.provide(BullWorker.layer(Common, { ...queueOptions, ...hour }), local))
+  const pool = yield* BullPool.make(Common, queueOptions)
   console.log(yield* pool.run(Double, 1, { deadline: "1 hour" }))
   if (process.argv[2] === "down") yield* Effect.andThen(Effect.promise(server.kill), Effect.sleep("1.2 seconds"))
 }).pipe(Effect.scoped, Effect.provideService(References.MinimumLogLevel, "Error"), Effect.runPromise)

@@ -33,7 +33,7 @@ describeWithRedis("order across consumers", () => {
       expect(log.get(key)).toEqual(attempts.flatMap((n) => [`start ${n}`, `end ${n}`]))
     })
     const redis = yield* cluster.client
-    const lines = Effect.promise(() => redis.keys(`${cluster.place.prefix}:*/workpool:line*`))
+    const lines = Effect.promise(() => redis.keys(`${cluster.queueOptions.prefix}:*/workpool:line*`))
     yield* eventually(lines, (left) => left.length === 0)
   })
 

@@ -33,7 +33,7 @@ describeWithRedis("version 1 of the stored format", () => {
       expect([job.name, job.data, job.priority]).toEqual(["Send", data, priority])
     }
     const redis = yield* cluster.client
-    const line = `${cluster.place.prefix}:${v1.queue}/workpool:line:${keyed.line}`
+    const line = `${cluster.queueOptions.prefix}:${v1.queue}/workpool:line:${keyed.line}`
     expect(yield* Effect.promise(() => redis.zrange(line, "0", "-1"))).toEqual([keyed.jobId])
   })
 
@@ -73,7 +73,7 @@ describeWithRedis("version 1 of the stored format", () => {
       throw new UnrecoverableError(`A line for people\n${JSON.stringify(report)}`)
     }
     yield* Effect.acquireRelease(
-      Effect.sync(() => new Worker(v1.queue, answer, cluster.place)),
+      Effect.sync(() => new Worker(v1.queue, answer, cluster.queueOptions)),
       (worker) => Effect.promise(() => worker.close())
     )
     const mails = Object.keys(v1.exits).map((ending) => mail(ending, 1))

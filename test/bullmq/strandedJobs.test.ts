@@ -40,7 +40,7 @@ describeWithRedis("no job is stranded", () => {
     const { pool: local } = yield* Effect.provide(consumer, captureLogs().layer)
     const [pool, redis] = [yield* cluster.submitter(), yield* cluster.client]
     const job = yield* pool.submit(Act, stage.job("a", { slowToStop: true }), { id: "a" })
-    const lock = `${cluster.place.prefix}:Common:job-a:lock`
+    const lock = `${cluster.queueOptions.prefix}:Common:job-a:lock`
     yield* stage.started("a")
     expect(yield* Effect.promise(() => redis.del(lock))).toBe(1)
     yield* stage.started("a", 2)

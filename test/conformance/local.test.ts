@@ -3,12 +3,12 @@ import { conformance } from "./everyBackend.ts"
 import { localConformance } from "./localBackend.ts"
 
 /** These jobs all stop when asked, so on a busy machine none is to be killed before it has said so. */
-const patient = ({ make, name }) => ({
+const withLongKillAfter = ({ make, name }) => ({
   name,
   make: (options, tasks) => make({ killAfter: "30 seconds", ...options }, tasks)
 })
 
-for (const backend of [fibers, ...supervisedBackends.map(patient)]) {
+for (const backend of [fibers, ...supervisedBackends.map(withLongKillAfter)]) {
   conformance(backend)
   localConformance(backend)
 }

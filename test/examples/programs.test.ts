@@ -4,11 +4,11 @@ import { script } from "./launch.ts"
 describe("the crawler", () => {
   it("finds each page once, retries only what may recover, and keeps to its limits", async () => {
     const { code, stdout } = await script("example:crawler").ended
-    const visits = Array.from(stdout.matchAll(/^http:\S+\/(\d+) \(attempt (\d)\)(.*)$/gm))
+    const fetches = Array.from(stdout.matchAll(/^http:\S+\/(\d+) \(attempt (\d)\)(.*)$/gm))
       .map(([, page, attempts, error]) => [Number(page), Number(attempts), error])
       .sort(([a], [b]) => a - b)
     const pages = Array.from({ length: 30 }, (_, page) => [page, page % 5 === 4 ? 3 : 1, ""])
-    expect(visits).toEqual([...pages, [30, 1, " BadStatus: status 404"]])
+    expect(fetches).toEqual([...pages, [30, 1, " BadStatus: status 404"]])
 
     const [, seconds] = /The site saw 43 requests in (\S+) s, 1 at a time per host/.exec(stdout)
     // The first request is answered before the other 42 start, and at 5 in 250 ms those take eight windows.

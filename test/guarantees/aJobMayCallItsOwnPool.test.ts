@@ -152,8 +152,8 @@ describe.each([
 
   clocked("a borrower keeps the worker after its lender has given up and ended", function* () {
     const pool = yield* make(1)
-    const impatient = Effect.flatMap(pool.submit(Effect.sleep(100)), (job) => Effect.timeoutOption(job.join, 10))
-    yield* pool.submit(Effect.asVoid(impatient))
+    const timedWait = Effect.flatMap(pool.submit(Effect.sleep(100)), (job) => Effect.timeoutOption(job.join, 10))
+    yield* pool.submit(Effect.asVoid(timedWait))
     const next = yield* pool.submit(Clock.currentTimeMillis)
     yield* TestClock.adjust(100)
     expect(yield* next.join).toBe(100)

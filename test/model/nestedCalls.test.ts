@@ -42,7 +42,7 @@ const tree = (depth) =>
     after: fc.constantFrom(0, 1, 3),
     call: fc.constantFrom(...Object.keys(calls)),
     inSharedGroup: fc.constantFrom(false, false, true),
-    patience: fc.constantFrom(undefined, 1, 4),
+    waitLimit: fc.constantFrom(undefined, 1, 4),
     failsOnce: fc.constantFrom(false, false, true),
     children: depth === 0 ? fc.constant([]) : fc.array(tree(depth - 1), { maxLength: 3 })
   })
@@ -123,7 +123,7 @@ const play = ({ options, roots: specs, size }, { givingUp = false, inOrder = fal
       for (const child of node.children) child.askedAt = tick++
       const target = node.inSharedGroup && !node.call.startsWith("awaitAll") ? shared : pool
       const call = calls[node.call](target, node.children, job)
-      if (givingUp && node.patience !== undefined) yield* Effect.timeoutOption(call, node.patience)
+      if (givingUp && node.waitLimit !== undefined) yield* Effect.timeoutOption(call, node.waitLimit)
       const counts = yield* call
       yield* work(node, node.after)
       return counts.reduce((sum, count) => sum + count, 1)

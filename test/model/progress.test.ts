@@ -81,7 +81,7 @@ describe("a pool makes progress", () => {
     })
   )
 
-  it.live.each(supervisedBackends)("on each place of a routed worker that has just started, on $name", (backend) =>
+  it.live.each(supervisedBackends)("on each slot of a routed worker that has just started, on $name", (backend) =>
     Effect.gen(function* () {
       const stage = yield* makeStage
       const pool = yield* backend.make({ size: 1, minSize: 0, concurrency: 3, routing: "sticky" })

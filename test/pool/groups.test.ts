@@ -78,9 +78,9 @@ describe("a group", () => {
     expect(yield* group.awaitAll).toEqual([])
     yield* Effect.forEach([Effect.sleep(10), Effect.fail({ _tag: "No" }), Effect.die("bug")], group.submit)
     yield* Effect.all([group.run(Effect.void), Stream.runDrain(group.mapStream([1], Effect.succeed))])
-    const impatient = yield* start(Effect.timeoutOption(group.awaitAll, 5))
+    const timedWait = yield* start(Effect.timeoutOption(group.awaitAll, 5))
     yield* TestClock.adjust(10)
-    yield* Fiber.join(impatient)
+    yield* Fiber.join(timedWait)
     expect((yield* group.awaitAll).map(endOf)).toEqual(["Success", "No", "Defect"])
     expect(yield* group.awaitAll).toEqual([])
   })
@@ -151,7 +151,7 @@ describe("a group", () => {
     expect((yield* group.awaitAll).map(({ attempts }) => attempts)).toEqual([1, 0, 0])
   })
 
-  clocked("gives its place to the best of its jobs, also after a cancel or during a back-off", function* () {
+  clocked("gives its slot to the best of its jobs, also after a cancel or during a back-off", function* () {
     const group = yield* (yield* Pool.make(4)).group(1)
     const startTime = Effect.tap(Clock.currentTimeMillis, Effect.sleep(10))
     yield* group.submit(Effect.flip(startTime), { retry: { times: 1, backoff: 100 } })

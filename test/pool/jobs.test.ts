@@ -44,9 +44,9 @@ describe.each(poolAndThreads)("a submitted job, on $name", (backend) => {
   clocked("outlives its submitter and those who give up on it, and can be joined again", function* () {
     const { occupy, pool, stage } = yield* rig(backend, { size: 1 })
     const job = yield* Fiber.join(yield* Effect.forkChild(Effect.scoped(occupy("job"))))
-    const impatient = yield* start(Effect.all([Effect.timeoutOption(job.join, 5), Effect.timeoutOption(job.await, 5)]))
+    const timedWait = yield* start(Effect.all([Effect.timeoutOption(job.join, 5), Effect.timeoutOption(job.await, 5)]))
     yield* TestClock.adjust(10)
-    expect(yield* Fiber.join(impatient)).toEqual([Option.none(), Option.none()])
+    expect(yield* Fiber.join(timedWait)).toEqual([Option.none(), Option.none()])
     expect(yield* job.poll).toEqual(Option.none())
 
     const waiters = yield* Effect.forEach(range(3), () => start(job.join))

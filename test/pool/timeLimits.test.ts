@@ -21,10 +21,10 @@ import {
 describe.each(poolAndThreads)("timeout and deadline, on $name", (backend) => {
   clocked("a timeout counts from the start, and a job's replaces the pool's", function* () {
     const { occupy, reaches, stage, submit } = yield* rig(backend, { size: 1, timeout: 100 })
-    yield* occupy("patient", { timeout: "1 hour" })
+    yield* occupy("first", { timeout: "1 hour" })
     const job = yield* submit("job")
     yield* TestClock.adjust(1000)
-    yield* stage.cue("patient")
+    yield* stage.cue("first")
     yield* stage.started("job")
     yield* TestClock.adjust(99)
     yield* reaches({ running: 1, succeeded: 1, failed: 0 })

@@ -10,7 +10,7 @@ import * as backends from "./backends.ts"
 import { captureLogs } from "./logs.ts"
 import { makeStage } from "./stage.ts"
 
-export const PATIENCE_MILLIS = 20_000
+export const WAIT_LIMIT_MILLIS = 20_000
 const WARM_UP_JOBS = 4000
 const tasks = { group: Stamped, handlers: StampedLive, entry: new URL("../fixtures/stampedWorker.js", import.meta.url) }
 
@@ -21,7 +21,7 @@ const declare = (test) => (name, body) =>
       const logs = captureLogs()
       return Effect.provide(Effect.scoped(Effect.gen(() => body(logs.lines))), logs.layer)
     },
-    2 * PATIENCE_MILLIS
+    2 * WAIT_LIMIT_MILLIS
   )
 
 /** A test on the real clock. Its body is a generator, which is given the lines that have been logged. */
@@ -31,7 +31,7 @@ export const clocked = declare(it.effect)
 
 /** Waits in real time until an assertion holds, and fails with it if it never does. */
 export const eventually = (assertion) =>
-  Effect.promise(() => vi.waitFor(assertion, { interval: 2, timeout: PATIENCE_MILLIS }))
+  Effect.promise(() => vi.waitFor(assertion, { interval: 2, timeout: WAIT_LIMIT_MILLIS }))
 
 /** Lets every fiber that can make progress without a timer or a worker do so. */
 export const breathe = Effect.repeat(

@@ -1,7 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { ThreadPool } from "effect-workpool/node"
-import { live, PATIENCE_MILLIS, range } from "../support/rig.ts"
+import { live, WAIT_LIMIT_MILLIS, range } from "../support/rig.ts"
 import { Note, NOTED, NOTES, OPEN, Tally } from "./fixtures/tally.js"
 
 const STUCK = -1
@@ -19,7 +19,7 @@ const open = Effect.fnUntraced(function* (size) {
   /** Blocks this thread, and so the pool, until `count` jobs have begun. */
   const blockUntil = (count) => {
     for (let seen = 0; seen < count; seen = Atomics.load(words, NOTED)) {
-      if (Atomics.wait(words, NOTED, seen, PATIENCE_MILLIS) === "timed-out") break
+      if (Atomics.wait(words, NOTED, seen, WAIT_LIMIT_MILLIS) === "timed-out") break
     }
     return notes()
   }

@@ -13,7 +13,7 @@ const WAVES = Number(process.env.SOAK_WAVES ?? 3)
 const JOBS_A_WAVE = 400
 const SIZE = 3
 /** A job that has not settled this long after its wave was submitted counts as lost. */
-const PATIENCE = "45 seconds"
+const WAIT_LIMIT = "45 seconds"
 
 const crashes = ["exit", "throwLater", "reject"]
 
@@ -93,7 +93,7 @@ it.live.each([
           wave.push({ ...planned, job: yield* pool.submit(Do, planned.payload, planned.options) })
           yield* disturb(wave)
         }
-        yield* Effect.timeoutOption(pool.awaitIdle, PATIENCE)
+        yield* Effect.timeoutOption(pool.awaitIdle, WAIT_LIMIT)
         for (const each of wave) all.push({ ...each, outcome: yield* polled(each.job) })
       }
 
