@@ -1,7 +1,7 @@
 import { compare, format } from "./figures.js"
 
-const WIDTH = 820
-const BARS_AT = 270
+const WIDTH = 880
+const BARS_AT = 330
 const BAR_ROOM = 330
 const ROW = 44
 /** Mid tones on no background, so that the same picture reads on a light page and on a dark one. */

@@ -2,19 +2,15 @@ import { fork } from "node:child_process"
 import { once } from "node:events"
 import { pin } from "./cores.js"
 
-const ROUNDS = 9
-/** These come last: trying the others' settings takes long enough for a pool to retire an idle worker. */
-const WARM_UP_ROUNDS = 3
 /** After a round, a contender's threads may still be collecting garbage. The next waits for that. */
 const SETTLE_MILLIS = 30
+const TRIAL_ROUNDS = 3
 
 export const median = (figures) => figures.toSorted((a, b) => a - b)[figures.length >> 1]
 
 const launch = async (row, contender, settings, machine) => {
-  const child = fork(new URL("./contender.js", import.meta.url), {
-    execArgv: ["--expose-gc"],
-    serialization: "advanced"
-  })
+  const { program, ...paths } = contender.from ?? machine.here
+  const child = fork(program, { execArgv: ["--expose-gc"], serialization: "advanced" })
   const exited = once(child, "exit")
   const ask = async (message) => {
     child.send(message)
@@ -23,7 +19,12 @@ const launch = async (row, contender, settings, machine) => {
     await new Promise((resolve) => setTimeout(resolve, SETTLE_MILLIS))
     return reply
   }
-  await ask({ work: row.work, name: contender.runs ?? contender.name, settings, machine })
+  await ask({
+    work: row.work,
+    name: contender.runs ?? contender.name,
+    settings: { ...settings, ...row.settings },
+    machine: { ...machine, ...paths }
+  })
   const stop = () => {
     child.disconnect()
     return exited
@@ -31,50 +32,55 @@ const launch = async (row, contender, settings, machine) => {
   return { pid: child.pid, settings, round: () => ask("round"), stop }
 }
 
-/** Warms each of a contender's settings up, times two rounds, and keeps the process with the best. */
-const launchBest = async (row, contender, tries, machine) => {
-  const trials = []
-  for (const settings of tries) {
-    const process = await launch(row, contender, settings, machine)
-    if (row.rounds !== 1) await process.round()
-    const score = async () => (row.lowerIsBetter ? -1 : 1) * (await process.round())
-    const figure = tries.length === 1 ? 0 : Math.max(await score(), await score())
-    trials.push({ process, figure })
-  }
-  const [best, ...others] = trials.toSorted((a, b) => b.figure - a.figure)
-  await Promise.all(others.map(({ process }) => process.stop()))
-  return best.process
-}
-
-/** Runs one row: its contenders take turns, a round each, and each round starts with a different one. */
-export const measure = async (row, machine, earlier) => {
-  const chosen = earlier.find(({ id }) => id === row.settingsOf)?.results
-  const running = []
-  for (const contender of row.contenders) {
-    const settings = chosen?.find(({ name }) => name === contender.name).settings
-    running.push({
-      contender,
-      figures: [],
-      ...(await launchBest(row, contender, settings ? [settings] : contender.tries, machine))
-    })
-  }
-  for (let round = 0; round < WARM_UP_ROUNDS && row.work !== "growth"; round++) {
-    for (const next of running) await next.round()
-  }
-  for (let round = 0; round < (row.rounds ?? ROUNDS); round++) {
-    if (row.oneThread) for (const { pid } of running) pin(pid, round)
+/** The processes take turns, a round each, and each round starts with a different one. Gives the figures of each. */
+const takeTurns = async (running, rounds, pinned) => {
+  const figures = running.map(() => [])
+  for (let round = 0; round < rounds; round++) {
+    if (pinned) for (const { pid } of running) pin(pid, round)
     for (let turn = 0; turn < running.length; turn++) {
-      const next = running[(round + turn) % running.length]
-      next.figures.push(await next.round())
+      const at = (round + turn) % running.length
+      figures[at].push(await running[at].round())
     }
   }
+  return figures
+}
+
+/** Lets a contender's settings take turns, and keeps the process with the best. */
+const launchBest = async (row, contender, tries, machine) => {
+  const running = []
+  for (const settings of tries) running.push(await launch(row, contender, settings, machine))
+  // With one setting there is nothing to choose, but it must be as warm as the others of its row.
+  if (!row.hasTrials) return running[0]
+  const trials = await takeTurns(running, TRIAL_ROUNDS)
+  const scores = trials.map((figures) => (row.lowerIsBetter ? -1 : 1) * median(figures))
+  const [best] = running.splice(scores.indexOf(Math.max(...scores)), 1)
   await Promise.all(running.map(({ stop }) => stop()))
-  const results = running.map(({ contender: { name, peer }, figures, settings }) => ({
-    name,
-    peer,
-    settings,
-    figure: median(figures),
-    figures
-  }))
-  return { ...row, results }
+  return best
+}
+
+/** Two contenders with the same identity would do the same thing, whatever their rows call them. */
+const identity = ({ from, name, runs = name, tries }) => JSON.stringify([runs, tries, from?.checkout])
+
+/** Measures rows that have the same work. A contender that is in several of them runs once. */
+export const measure = async (rows, machine, earlier) => {
+  const [first] = rows
+  const chosen = earlier.find(({ id }) => id === first.settingsOf)?.results
+  const contenders = new Map(rows.flatMap((row) => row.contenders).map((each) => [identity(each), each]))
+  const hasTrials = !chosen && [...contenders.values()].some(({ tries }) => tries.length > 1)
+  const running = []
+  for (const contender of contenders.values()) {
+    const settings = chosen?.find(({ name }) => name === contender.name).settings
+    running.push(await launchBest({ ...first, hasTrials }, contender, settings ? [settings] : contender.tries, machine))
+  }
+  // The warm-up comes last: trying the others' settings takes long enough for a pool to retire an idle worker.
+  await takeTurns(running, first.warmUps)
+  const figures = await takeTurns(running, first.rounds, first.oneThread)
+  await Promise.all(running.map(({ stop }) => stop()))
+
+  const resultOf = (contender) => {
+    const at = [...contenders.keys()].indexOf(identity(contender))
+    const { name, peer } = contender
+    return { name, peer, settings: running[at].settings, figure: median(figures[at]), figures: figures[at] }
+  }
+  return rows.map((row) => ({ ...row, results: row.contenders.map(resultOf) }))
 }

@@ -1,4 +1,4 @@
-import { execFileSync } from "node:child_process"
+import { execFileSync, spawnSync } from "node:child_process"
 import { readFileSync, writeFileSync } from "node:fs"
 import { availableParallelism, cpus, totalmem, type } from "node:os"
 import { fileURLToPath } from "node:url"
@@ -6,13 +6,17 @@ import { inspect } from "node:util"
 import { chart } from "./chart.js"
 import { compare, format } from "./figures.js"
 
+const KEY =
+  '"Times as good" is above 1 where this package is ahead, and below 1 where it is behind: our rate over the ' +
+  "other's, or the other's time or memory over ours."
+
 const inRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url))
 const show = (settings) => inspect(settings, { breakLength: Infinity, depth: 3, compact: true })
 const spread = ({ figures }) => `${format(Math.min(...figures))} to ${format(Math.max(...figures))}`
 
 export const summary = (row) =>
   [
-    `${row.section}: ${row.title} (${row.unit}) ${compare(row).ratio ?? ""}`,
+    `[${row.id}] ${row.section}: ${row.title} (${row.unit}) ${compare(row).ratio ?? ""}`,
     ...row.results.map(
       (result) =>
         `  ${result.name.padEnd(36)} ${format(result.figure).padStart(10)}  (${spread(result)})  ${show(result.settings)}`
@@ -36,7 +40,7 @@ const section = (name, rows) => {
       rest.join("; ")
     ]
   })
-  const head = ["Work", "Unit", "effect-workpool (range)", "Best peer", "Ours ÷ best", "Others"]
+  const head = ["Work", "Unit", "effect-workpool (range)", rows[0].rival ?? "Best peer", "Times as good", "Others"]
   const used = (_, column) => lines.some((cells) => cells[column] !== "")
   return `### ${name}\n\n${table(
     head.filter(used),
@@ -45,26 +49,38 @@ const section = (name, rows) => {
 }
 
 const chosenSettings = (rows) => {
-  const tried = rows.filter((row) => !row.lowerIsBetter && row.contenders.some(({ tries }) => tries.length > 1))
-  const names = ["piscina", "tinypool", "poolifier"]
-  const settingsOf = (row, name) =>
-    show(row.results.find((result) => result.name === name).settings)
-      .replace(/^\{ (.*) \}$/, "`$1`")
-      .replace("{}", "defaults")
+  const names = ["piscina", "tinypool", "poolifier", "workerpool"]
+  const tried = rows
+    .filter((row) => !row.lowerIsBetter && row.contenders.some(({ tries }) => tries.length > 1))
+    .filter((row, at, all) => !row.group || at === all.findIndex(({ group }) => group === row.group))
+  const settingsOf = (row, name) => {
+    const result = row.results.find((each) => each.name === name)
+    return result
+      ? show(result.settings)
+          .replace(/^\{ (.*) \}$/, "`$1`")
+          .replace("{}", "defaults")
+      : ""
+  }
+  const title = (row) =>
+    `${row.title}${row.settings?.processes ? ", on processes" : ""}${row.group ? ", and the rows measured with it" : ""}`
   return table(
     ["Work", ...names],
-    tried.map((row) => [row.title, ...names.map((name) => settingsOf(row, name))])
+    tried.map((row) => [title(row), ...names.map((name) => settingsOf(row, name))])
   )
 }
 
-const machine = () => {
-  const packages = ["effect", "piscina", "tinypool", "poolifier", "workerpool", "p-limit", "fastq", "bullmq"]
+const redisVersion = () => {
+  const { stdout } = spawnSync("redis-server", ["--version"], { encoding: "utf8" })
+  return /v=(\S+)/.exec(stdout ?? "")?.[1] ?? "not installed"
+}
+
+export const describeSetup = () => {
+  const packages = ["effect", "piscina", "tinypool", "poolifier", "workerpool", "p-limit", "fastq", "bullmq", "marked"]
   const versions = packages.map(
     (name) => `${name} ${JSON.parse(readFileSync(inRoot(`node_modules/${name}/package.json`))).version}`
   )
-  const redis = /v=(\S+)/.exec(execFileSync("redis-server", ["--version"], { encoding: "utf8" }))[1]
   const hardware = `${availableParallelism()} cores of ${cpus()[0].model} with ${Math.round(totalmem() / 2 ** 30)} GiB`
-  return `Measured on ${hardware}, ${type()}, Node ${process.versions.node} and Redis ${redis}, with ${versions.join(", ")}.`
+  return `Measured on ${hardware}, ${type()}, Node ${process.versions.node} and Redis ${redisVersion()}, with ${versions.join(", ")}.`
 }
 
 /** Rewrites the part of the performance page that lies between its two markers, and the chart. */
@@ -75,7 +91,9 @@ export const publish = (rows) => {
       rows.filter((row) => row.section === name)
     )
   )
-  const figures = [machine(), ...sections, `### The peers' best settings\n\n${chosenSettings(rows)}`].join("\n\n")
+  const figures = [rows[0].setup, KEY, ...sections, `### The peers' best settings\n\n${chosenSettings(rows)}`].join(
+    "\n\n"
+  )
   const page = inRoot("docs/performance.md")
   writeFileSync(
     page,
@@ -83,7 +101,7 @@ export const publish = (rows) => {
   )
   writeFileSync(
     inRoot("docs/benchmark.svg"),
-    chart(rows.filter((row) => ["Two threads", "Fibers", "Redis"].includes(row.section) && !row.lowerIsBetter))
+    chart(rows.filter((row) => !row.lowerIsBetter && !row.rival && compare(row).best))
   )
   execFileSync(inRoot("node_modules/.bin/oxfmt"), [page])
 }

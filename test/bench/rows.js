@@ -5,46 +5,72 @@ const ours = (settings = {}) => ({ name: OURS, tries: [settings] })
 const peer = (name, ...tries) => ({ name, tries: tries.length > 0 ? tries : [{}], peer: true })
 const reference = (name, ...tries) => ({ ...peer(name, ...tries), peer: false })
 
-const threadPeers = (depths, batch) => {
-  const allAtOnce = (settings) => (batch ? [{ ...settings, inFlight: Infinity }] : [])
-  const deep = depths.map((concurrentTasksPerWorker) => ({ concurrentTasksPerWorker }))
-  const queued = depths.map((concurrency) => ({ enableTasksQueue: true, tasksQueueOptions: { concurrency } }))
-  return [
-    peer("piscina", ...deep, { ...deep.at(-1), atomics: "disabled" }, ...allAtOnce(deep.at(-1))),
-    peer("tinypool", ...deep, { ...deep.at(-1), useAtomics: false }, ...allAtOnce(deep.at(-1))),
-    peer("poolifier", {}, { workerChoiceStrategy: "ROUND_ROBIN" }, ...queued, ...allAtOnce({})),
-    peer("workerpool"),
-    reference("Effect RPC", { concurrency: depths.at(-1) })
-  ]
-}
+const perWorker = (concurrentTasksPerWorker) => ({ concurrentTasksPerWorker })
+const queued = (concurrency) => ({ enableTasksQueue: true, tasksQueueOptions: { concurrency } })
 
-const tinyPeers = threadPeers([16, 256], true)
+/** `depths` are the numbers of jobs to try at each worker. The last is enough for every caller. */
+const threadPeers = (...depths) => [
+  peer("piscina", ...depths.map(perWorker), { ...perWorker(depths.at(-1)), atomics: "disabled" }),
+  peer("tinypool", ...depths.map(perWorker), { ...perWorker(depths.at(-1)), useAtomics: false }),
+  peer("poolifier", {}, ...depths.map(queued)),
+  peer("workerpool")
+]
+const rpc = (concurrency) => reference("Effect RPC", { concurrency })
 
-const rate = (section, id, title, work, contenders) => ({ section, id, title, work, contenders, unit: "jobs/s" })
-const cost = (section, id, title, work, unit, contenders, more) => ({
+/** poolifier and workerpool may also use JSON, where it can carry the values. */
+const processPeers = (depths, serializations = ["advanced", "json"]) => [
+  peer("tinypool", ...depths.map(perWorker)),
+  peer(
+    "poolifier",
+    ...serializations.flatMap((serialization) => [{ serialization }, { serialization, ...queued(depths[0]) }])
+  ),
+  peer("workerpool", ...serializations.map((serialization) => ({ serialization })))
+]
+
+const largePeers = threadPeers(1, 8)
+const middlingPeers = threadPeers(4, 32)
+const tinyPeers = [...threadPeers(16, 256), rpc(256)]
+
+const rate = (section, id, title, work, contenders, more) => ({
   section,
   id,
   title,
   work,
-  unit,
   contenders,
-  lowerIsBetter: true,
+  unit: "jobs/s",
+  warmUps: 3,
+  rounds: 9,
   ...more
 })
+const cost = (section, id, title, work, unit, contenders, more) =>
+  rate(section, id, title, work, contenders, { unit, lowerIsBetter: true, ...more })
+
+const real = (id, title, work, peers) => rate("Real work on two threads", id, title, work, [ours(), ...peers])
+const onProcesses = (id, title, work, peers) =>
+  rate("Two processes", `process-${id}`, title, work, [ours(), ...peers], { settings: { processes: true } })
+
+/** The rows of a `group` have the same work and are measured together, so their peers run once. */
+const withOption = (id, title, work, settings) =>
+  rate("Tiny jobs with options, on two threads", id, title, work, [ours(settings), ...tinyPeers], { group: work })
+const besidePlain = (id, title, settings) =>
+  rate("What an option costs", id, title, "tinyCallers", [ours(settings), { ...peer("a plain pool"), runs: OURS }], {
+    group: "tinyCallers",
+    rival: "Without it"
+  })
+
+const SYNTHETIC = "Synthetic jobs on two threads"
+
 /** These rounds are short, and a major collection falls in some of them, so the median needs more. */
-const onFibers = (id, title, contenders) => ({
-  ...rate("Fibers", id, title, "onFibers", contenders),
-  rounds: 41,
-  oneThread: true
-})
+const onFibers = (id, title, contenders) =>
+  rate("Fibers", id, title, "onFibers", contenders, { rounds: 41, roundsAgainst: 15, oneThread: true })
 const startUp = (id, title, settings, rival) => {
   const uncached = reference("ours without the compile cache", {
     ...settings,
-    oneTask: true,
     env: { NODE_DISABLE_COMPILE_CACHE: "1" }
   })
-  const contenders = [ours({ ...settings, oneTask: true }), rival, { ...uncached, runs: OURS }]
-  return cost("Start-up", id, title, "startUp", "ms", contenders, { rounds: 21 })
+  return cost("Start-up", id, title, "startUp", "ms", [ours(settings), rival, { ...uncached, runs: OURS }], {
+    rounds: 21
+  })
 }
 const tenfold = (kind, title) =>
   cost(
@@ -54,7 +80,7 @@ const tenfold = (kind, title) =>
     "growth",
     "× the time",
     [ours({ measure: "tenfold", kind })],
-    { rounds: 5 }
+    { warmUps: 1, rounds: 5, roundsAgainst: 3 }
   )
 const observed = (settings) =>
   [
@@ -63,32 +89,67 @@ const observed = (settings) =>
     reference("with tracing", { ...settings, tracing: true })
   ].map((contender) => ({ ...contender, runs: OURS }))
 
-export const rows = (bundle) => [
-  rate("Two threads", "map", "Tiny jobs, `map`", "tinyBatch", [ours(), ...tinyPeers]),
-  rate("Two threads", "callers", "Tiny jobs, `run` from 512 callers", "tinyCallers", [
+export const rows = [
+  real("pages", "Render Markdown pages of up to 60 kB", "pages", largePeers),
+  real("paragraphs", "Render Markdown paragraphs", "paragraphs", middlingPeers),
+  real("words", "Count the words of 32 kB of text", "words", largePeers),
+  real("non-latin", "The same, in non-Latin scripts", "nonLatinWords", largePeers),
+  real("orders-20", "Summarize 20 nested orders", "fewOrders", middlingPeers),
+  real("orders-500", "Summarize 500 nested orders", "manyOrders", largePeers),
+  real("copied-64k", "64 kB there and back, copied", "copiedSmall", largePeers),
+  real("copied", "1 MB there and back, copied", "copied", largePeers),
+  real("transferred", "1 MB there and back, transferred", "transferred", largePeers),
+  onProcesses("pages", "Render Markdown pages of up to 60 kB", "pages", processPeers([1, 8])),
+  onProcesses("paragraphs", "Render Markdown paragraphs", "paragraphs", processPeers([4, 32])),
+  onProcesses("copied", "1 MB there and back, copied", "copied", processPeers([1, 8], ["advanced"])),
+  onProcesses("tiny", "Tiny jobs", "tinyCallers", processPeers([16, 256])),
+  cost(
+    "A whole program",
+    "checksums",
+    "`npm start` on the files of `effect`",
+    "checksums",
+    "ms",
+    [
+      ours(),
+      peer("sha256sum and gzip", { filesPerCommand: 64 }, { filesPerCommand: 256 }),
+      { ...reference("ours without npm", { withoutNpm: true }), runs: OURS }
+    ],
+    { warmUps: 1, roundsAgainst: 3, rival: "Under `xargs -P2`" }
+  ),
+  withOption("async", "An async handler", "tinyAsync", {}),
+  withOption("concurrency", "An async handler and `concurrency: 16`", "tinyAsync", { concurrency: 16 }),
+  withOption("timeout", "`timeout`", "tinyCallers", { timeout: "30 seconds" }),
+  withOption("deadline", "`deadline`", "tinyCallers", { deadline: "30 seconds" }),
+  withOption("keys", "100 keys", "tinyCallers", { keys: 100 }),
+  besidePlain("rate-limit", "A `rateLimit` that is not reached", { rateLimit: { limit: 10_000_000, per: "1 second" } }),
+  besidePlain("drop-oldest", "`dropOldest`, never full", { queue: { capacity: 1024, whenFull: "dropOldest" } }),
+  besidePlain("group", "A group of size 2", { groupSize: 2 }),
+  besidePlain("routing", "Sticky `routing` of 100 keys", { routing: "sticky", keys: 100 }),
+  rate(SYNTHETIC, "map", "Tiny jobs, `map`", "tinyBatch", [ours(), ...tinyPeers]),
+  rate(SYNTHETIC, "callers", "Tiny jobs, `run` from 512 callers", "tinyCallers", [ours(), ...tinyPeers], {
+    group: "tinyCallers"
+  }),
+  rate(SYNTHETIC, "single", "Tiny jobs, one at a time", "tinySingle", [ours(), ...threadPeers(1), rpc(1)]),
+  rate(SYNTHETIC, "cpu", "2 ms CPU jobs", "cpu", [
     ours(),
-    ...threadPeers([16, 256])
-  ]),
-  rate("Two threads", "single", "Tiny jobs, one at a time", "tinySingle", [ours(), ...threadPeers([1])]),
-  rate("Two threads", "cpu", "2 ms CPU jobs", "cpu", [
-    ours(),
-    ...threadPeers([1, 2, 16]),
+    ...threadPeers(2, 16),
+    rpc(16),
     reference("two bare threads")
   ]),
-  rate("Two threads", "uneven", "Uneven jobs", "uneven", [ours(), ...threadPeers([1, 2, 16, 256])]),
-  rate("Two threads", "copied", "1 MB there and back, copied", "copied", [ours(), ...threadPeers([1, 8]).slice(0, -1)]),
-  rate("Two threads", "transferred", "1 MB there and back, transferred", "transferred", [
-    ours(),
-    ...threadPeers([1, 8]).slice(0, -1)
-  ]),
-  {
-    ...cost("Two threads", "delay", "Event loop delay during tiny `map`, 99th percentile", "loopDelay", "ms", [
-      ours(),
-      ...tinyPeers
-    ]),
-    settingsOf: "map",
-    rounds: 5
-  },
+  rate(SYNTHETIC, "uneven", "Uneven jobs", "uneven", [ours(), ...tinyPeers], { warmUps: 1, rounds: 7 }),
+  cost(
+    SYNTHETIC,
+    "delay",
+    "Event loop delay during tiny `map`, 99th percentile",
+    "loopDelay",
+    "ms",
+    [ours(), ...tinyPeers],
+    {
+      settingsOf: "map",
+      warmUps: 2,
+      rounds: 5
+    }
+  ),
   onFibers("submit", "`submit` all, then collect", [
     ours({ via: "submit" }),
     peer("p-limit"),
@@ -98,15 +159,10 @@ export const rows = (bundle) => [
   onFibers("fiber-map", "`map`", [ours({ via: "map" }), peer("Effect.forEach")]),
   {
     ...onFibers("fiber-run", "`run` from 100,000 fibers", [ours({ via: "run" }), peer("Semaphore.withPermit")]),
-    rounds: 21
+    rounds: 15
   },
   rate("Redis", "redis", "Tiny jobs, `map`", "onRedis", [ours(), peer("BullMQ")]),
-  startUp(
-    "bundled",
-    "A bundled worker",
-    { entry: bundle },
-    peer("piscina", {}, { env: { NODE_COMPILE_CACHE: `${bundle}.cache` } })
-  ),
+  startUp("bundled", "A bundled worker", { bundled: true }, peer("piscina", {}, { compileCache: true })),
   startUp("unbundled", "An unbundled worker", {}, peer("bare worker with Effect and Schema")),
   cost(
     "Growth",
@@ -115,7 +171,7 @@ export const rows = (bundle) => [
     "growth",
     "bytes",
     [ours({ measure: "heapPerJob" }), peer("fastq", { measure: "heapPerJob", of: "fastq" })],
-    { rounds: 3 }
+    { rounds: 3, warmUps: 1 }
   ),
   tenfold("plain", "plain"),
   tenfold("priorities", "with 1,024 priorities"),
@@ -128,7 +184,7 @@ export const rows = (bundle) => [
     "growth",
     "kB",
     [ours({ measure: "streamGrowth" })],
-    { rounds: 1 }
+    { rounds: 1, warmUps: 0 }
   ),
   {
     ...rate("Metrics and tracing", "observed-fibers", "`map` on fibers", "onFibers", observed({ via: "map" })),

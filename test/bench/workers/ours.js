@@ -1,8 +1,5 @@
-import * as Effect from "effect/Effect"
 import { serve } from "effect-workpool/worker"
+import { handlers } from "./handlers.js"
 import { Bench } from "./tasks.js"
-import { add, crunch, touch } from "./work.js"
 
-const handler = (f) => (payload) => Effect.sync(() => f(payload))
-
-serve(Bench, Bench.toLayer({ add: handler(add), crunch: handler(crunch), copy: handler(touch), move: handler(touch) }))
+serve(Bench, Bench.toLayer(handlers))

@@ -1,9 +1,9 @@
 import { touch } from "./work.js"
 
-export { add, crunch, touch as copy } from "./work.js"
+export * from "./jobs.js"
 
 let Piscina
-/** Loaded on first use, as the other jobs, and so the start-up, do not need it. */
+/** Loaded on first use, as the other jobs do not need it. */
 export const move = (bytes) =>
   Piscina
     ? Piscina.move(touch(bytes))

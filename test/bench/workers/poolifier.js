@@ -1,5 +1,6 @@
-import { ThreadWorker } from "poolifier"
-import { add, crunch, touch } from "./work.js"
+import { isMainThread } from "node:worker_threads"
+import { ClusterWorker, ThreadWorker } from "poolifier"
+import * as jobs from "./jobs.js"
 
 // Its workers cannot transfer a result, so `move` copies on the way back.
-export default new ThreadWorker({ add, crunch, copy: touch, move: touch })
+export default new (isMainThread ? ClusterWorker : ThreadWorker)({ ...jobs, move: jobs.copy })

@@ -4,8 +4,35 @@ import * as Task from "effect-workpool/Task"
 import * as TaskGroup from "effect-workpool/TaskGroup"
 import { tasks as one } from "./oneTask.js"
 
+const Order = Schema.Struct({
+  id: Schema.String,
+  placedAt: Schema.Number,
+  status: Schema.Literals(["open", "packed", "shipped"]),
+  paid: Schema.Boolean,
+  note: Schema.optionalKey(Schema.String),
+  customer: Schema.Struct({
+    name: Schema.String,
+    email: Schema.String,
+    address: Schema.Struct({ street: Schema.String, city: Schema.String, postcode: Schema.String })
+  }),
+  lines: Schema.Array(Schema.Struct({ sku: Schema.String, quantity: Schema.Int, price: Schema.Number })),
+  tags: Schema.Array(Schema.String)
+})
+
+const Summary = Schema.Struct({
+  id: Schema.String,
+  customer: Schema.String,
+  items: Schema.Int,
+  total: Schema.Number,
+  paid: Schema.Boolean
+})
+
 export const tasks = {
   ...one,
+  addAsync: Task.make("addAsync", { payload: one.add.payload, success: Schema.Number }),
+  render: Task.make("render", { payload: Schema.String, success: Schema.String }),
+  countWords: Task.make("countWords", { payload: Schema.String, success: Schema.Number }),
+  summarize: Task.make("summarize", { payload: Schema.Array(Order), success: Schema.Array(Summary) }),
   crunch: Task.make("crunch", {
     payload: Schema.Struct({ seed: Schema.Number, steps: Schema.Number }),
     success: Schema.Number

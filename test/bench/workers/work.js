@@ -1,4 +1,4 @@
-// The jobs themselves. Every contender's worker calls these same functions.
+// The jobs that need no library, so that the start-up rows can load them alone.
 
 export const add = ({ a, b }) => a + b
 

@@ -1,4 +1,4 @@
 import workerpool from "workerpool"
-import { add, crunch, touch } from "./work.js"
+import * as jobs from "./jobs.js"
 
-workerpool.worker({ add, crunch, copy: touch, move: (bytes) => new workerpool.Transfer(touch(bytes), [bytes.buffer]) })
+workerpool.worker({ ...jobs, move: (bytes) => new workerpool.Transfer(jobs.copy(bytes), [bytes.buffer]) })

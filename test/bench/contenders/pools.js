@@ -1,16 +1,18 @@
 // Each pool behind one interface: `many(job, inputs, callers)` and `cycle(job, values, times)`.
+// Its workers are threads, or child processes if its settings have `processes`.
 // Without `callers`, a contender submits a batch in whatever way suits it best. Each loads only its own code.
 import { once } from "node:events"
 import { fileURLToPath } from "node:url"
 import { Worker } from "node:worker_threads"
 
+const IN_FLIGHT = 512
+
 const url = (name) => new URL(`../workers/${name}.js`, import.meta.url)
 const path = (name) => fileURLToPath(url(name))
 const transferOf = (job, input) => (job === "move" ? [input.buffer] : undefined)
 
-const promised = (run, close, inFlight) => ({
-  async many(job, inputs, callers = inFlight) {
-    if (callers === Infinity) return Promise.all(inputs.map((input) => run(job, input)))
+const promised = (run, close) => ({
+  async many(job, inputs, callers = IN_FLIGHT) {
     const results = inputs.map(() => 0)
     let next = 0
     const caller = async () => {
@@ -34,7 +36,7 @@ const effectful = (Effect, run, close, map) => ({
     Effect.runPromise(
       callers === undefined && map
         ? map(job, inputs)
-        : Effect.forEach(inputs, (input) => run(job, input), { concurrency: callers ?? 512 })
+        : Effect.forEach(inputs, (input, at) => run(job, input, at), { concurrency: callers ?? IN_FLIGHT })
     ),
   cycle(job, values, times) {
     const cycle = Effect.fnUntraced(function* (value) {
@@ -48,49 +50,65 @@ const effectful = (Effect, run, close, map) => ({
 
 const piscinaLike =
   (name, fixed) =>
-  async ({ inFlight = 512, threads = 2, ...settings }) => {
+  async ({ oneTask, processes, size = 2, ...settings }) => {
     const { default: Pool } = await import(name)
-    const pool = new Pool({ filename: url(name).href, minThreads: threads, maxThreads: threads, ...fixed, ...settings })
+    const pool = new Pool({
+      filename: url(oneTask ? "work" : name).href,
+      minThreads: size,
+      maxThreads: size,
+      ...(processes && { runtime: "child_process", serialization: "advanced" }),
+      ...fixed,
+      ...settings
+    })
     return promised(
       (job, input) => pool.run(input, { name: job, transferList: transferOf(job, input) }),
-      () => pool.destroy(),
-      inFlight
+      () => pool.destroy()
     )
   }
 
 export default {
-  async "effect-workpool"({ oneTask, entry = url(oneTask ? "oursOneTask" : "ours"), threads = 2, ...options }) {
-    const [Effect, { ThreadPool }, { Bench, tasks }, { openScoped }] = await Promise.all(
+  /** `keys` spreads the jobs over that many keys, and `groupSize` submits them through a group. */
+  async "effect-workpool"({ groupSize, keys, oneTask, processes, ...options }) {
+    const [Effect, { ProcessPool, ThreadPool }, { Bench, tasks }, { openScoped }] = await Promise.all(
       ["effect/Effect", "effect-workpool/node", url(oneTask ? "oneTask" : "tasks"), "./scoped.js"].map(
         (name) => import(name)
       )
     )
-    const [pool, close] = await openScoped(ThreadPool.make(Bench, { entry, size: threads, ...options }))
+    const entry = url(oneTask ? "oursOneTask" : "ours")
+    const made = (processes ? ProcessPool : ThreadPool).make(Bench, { entry, size: 2, ...options })
+    const [pool, close] = await openScoped(groupSize ? Effect.flatMap(made, (whole) => whole.group(groupSize)) : made)
     return effectful(
       Effect,
-      (job, input) => pool.run(tasks[job], input),
+      keys
+        ? (job, input, at) => pool.run(tasks[job], input, { key: at % keys })
+        : (job, input) => pool.run(tasks[job], input),
       close,
       (job, inputs) => pool.map(tasks[job], inputs)
     )
   },
   piscina: piscinaLike("piscina", { recordTiming: false }),
   tinypool: piscinaLike("tinypool", {}),
-  async poolifier({ inFlight = 512, ...settings }) {
-    const { FixedThreadPool } = await import("poolifier")
-    const pool = new FixedThreadPool(2, path("poolifier"), { enableEvents: false, ...settings })
+  async poolifier({ processes, serialization = "advanced", ...settings }) {
+    const { FixedClusterPool, FixedThreadPool } = await import("poolifier")
+    const options = { enableEvents: false, ...settings }
+    const pool = processes
+      ? new FixedClusterPool(2, path("poolifier"), { ...options, settings: { serialization } })
+      : new FixedThreadPool(2, path("poolifier"), options)
     return promised(
       (job, input) => pool.execute(input, job, undefined, transferOf(job, input)),
-      () => pool.destroy(),
-      inFlight
+      () => pool.destroy()
     )
   },
-  async workerpool({ inFlight = 512 }) {
+  async workerpool({ processes, serialization = "advanced" }) {
     const { default: workerpool } = await import("workerpool")
-    const pool = workerpool.pool(path("workerpool"), { minWorkers: 2, maxWorkers: 2, workerType: "thread" })
+    const pool = workerpool.pool(path("workerpool"), {
+      minWorkers: 2,
+      maxWorkers: 2,
+      ...(processes ? { workerType: "process", forkOpts: { serialization } } : { workerType: "thread" })
+    })
     return promised(
       (job, input) => pool.exec(job, [input], { transfer: transferOf(job, input) }),
-      () => pool.terminate(),
-      inFlight
+      () => pool.terminate()
     )
   },
   async "Effect RPC"({ concurrency }) {
@@ -131,8 +149,7 @@ export default {
         worker.postMessage(input)
         return (await once(worker, "message"))[0]
       },
-      () => worker.terminate(),
-      1
+      () => worker.terminate()
     )
   }
 }
