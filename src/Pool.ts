@@ -2,6 +2,8 @@
  * Runs any Effect on fibers, with a limit on how many run at once.
  *
  * Effect's own `Pool` lends out resources, such as connections. This one runs jobs.
+ *
+ * @module
  */
 import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
@@ -31,11 +33,26 @@ export interface Options<R = never> extends LocalOptions<R> {
 type MakeError<O> = T.IfGiven<O, "minSize", T.IfGiven<O, "perWorker", WorkerStartFailed>>
 
 /**
- * Makes a pool that runs `size` jobs at once: by default, as many as there are cores. Its error types have
- * only what its options can cause.
+ * Makes a pool that runs `size` jobs at once: by default, as many as there are cores. Use it when one limit must hold
+ * across many callers, for work that mostly waits. Its error types have only what its options can cause.
  *
- * When the scope closes, the pool drains for `gracePeriod` and then interrupts what is left. To finish
- * everything, call `close()` or `awaitIdle` first.
+ * Fibers share one thread, so this pool adds no cores and cannot stop a synchronous loop. For that, use
+ * `ThreadPool.make`.
+ *
+ * When the scope closes, the pool drains for `gracePeriod` (by default, not at all) and then interrupts what is left.
+ * To finish everything, call `close()` or `awaitIdle` first.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Pool } from "effect-workpool"
+ *
+ * const program = Effect.gen(function* () {
+ *   const pool = yield* Pool.make(2, { timeout: "5 seconds", retry: { times: 3 } })
+ *   console.log(yield* pool.map([1, 2, 3], (n) => Effect.succeed(n * 2))) // => [ 2, 4, 6 ]
+ * })
+ * await Effect.runPromise(Effect.scoped(program))
+ * ```
  */
 export const make = <O = {}>(
   size?: number,
@@ -44,8 +61,22 @@ export const make = <O = {}>(
   effectPool(size, options) as never
 
 /**
- * Provides a pool as the `Pool` service, which has the widest type. So, unlike with `make`, the services of
- * `perWorker` stay in each job's requirements, though the job is given them.
+ * Provides a pool as the `Pool.Pool` service. Use it to share one limit across an application.
+ *
+ * The service has the widest type, whatever the options. So, unlike with `make`, a job's type has every `Pool.Failure`,
+ * and the services of `perWorker` stay in its requirements, though the job is given them.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Pool } from "effect-workpool"
+ *
+ * const program = Effect.gen(function* () {
+ *   const pool = yield* Pool.Pool
+ *   console.log(yield* pool.run(Effect.succeed("done"))) // => done
+ * })
+ * await Effect.runPromise(Effect.provide(program, Pool.layer(8)))
+ * ```
  */
 export const layer = <O = {}>(
   size?: number,
@@ -62,9 +93,21 @@ export interface ConfigOptions extends Pick<
 }
 
 /**
- * As `layer`, with the size and other plain options read from configuration. They are laid over `options`.
+ * As `layer`, with the size and other plain options read from configuration. Use it when they differ between
+ * deployments. What it reads is laid over `options`, and configuration that is missing or malformed fails the Layer
+ * with a `ConfigError`.
  *
- * `Pool.layerConfig({ size: Config.Int("WORKERS") }, { retry: { times: 3 } })`
+ * @example
+ * ```ts
+ * import { Config, Effect } from "effect"
+ * import { Pool } from "effect-workpool"
+ *
+ * const size = Config.Int("POOL_SIZE").pipe(Config.withDefault(4))
+ * const PoolLive = Pool.layerConfig({ size }, { retry: { times: 3 } })
+ *
+ * const program = Effect.flatMap(Pool.Pool, (pool) => pool.stats)
+ * console.log((await Effect.runPromise(Effect.provide(program, PoolLive))).size) // => 4
+ * ```
  */
 export const layerConfig = <O = {}>(
   config: Config.Wrap<ConfigOptions>,

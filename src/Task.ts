@@ -1,5 +1,7 @@
 /**
  * Work that can leave the process: a name, and schemas for what goes in and what comes out.
+ *
+ * @module
  */
 import * as S from "effect/Schema"
 import type { Schema, Task } from "./internal/api/task.ts"
@@ -9,8 +11,25 @@ import type { Uninferred } from "./Types.ts"
 export type * from "./internal/api/task.ts"
 
 /**
- * Describes a task. By default it takes nothing, gives nothing and cannot fail. With `stream: true` its
- * handler returns a `Stream`, which `runStream` reads.
+ * Describes a task. A function cannot cross to a thread, a process or another machine, so work that goes there needs a
+ * name and schemas. By default a task takes nothing, gives nothing and cannot fail. With `stream: true` its handler
+ * returns a `Stream`, which `runStream` reads.
+ *
+ * The schemas must be synchronous and need no services. A bad name or option throws `InvalidOption` at once.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Task } from "effect-workpool"
+ *
+ * class NotFound extends Schema.TaggedError<NotFound>()("NotFound", { path: Schema.String }) {}
+ *
+ * export const Checksum = Task.make("Checksum", {
+ *   payload: Schema.Struct({ path: Schema.String }),
+ *   success: Schema.String,
+ *   error: NotFound
+ * })
+ * ```
  */
 export const make = <
   const Name extends string,

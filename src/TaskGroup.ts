@@ -1,5 +1,7 @@
 /**
  * The tasks that one pool runs, and the services that tie a submitter and a worker to them.
+ *
+ * @module
  */
 
 // A user's declarations name a group's service through TaskPool, so their compiler must load it. This module uses
@@ -19,8 +21,21 @@ import type { Uninferred } from "./Types.ts"
 export type * from "./internal/api/taskGroup.ts"
 
 /**
- * Groups tasks under a name. The name identifies the group's services and its queue in Redis, so give each
- * group its own. With `data`, each local pool must be given start-up data that fits that schema.
+ * Groups the tasks that one pool runs. Keep the group in a file without its handlers: the submitter and the worker both
+ * import it, and only the worker needs those.
+ *
+ * The name identifies the group's services and its queue in Redis, so give each group its own. With `data`, each local
+ * pool must be given start-up data that fits that schema.
+ *
+ * @example
+ * ```ts
+ * // tasks.ts
+ * import { Schema } from "effect"
+ * import { Task, TaskGroup } from "effect-workpool"
+ *
+ * export const Square = Task.make("Square", { payload: Schema.Number, success: Schema.Number })
+ * export const Maths = TaskGroup.make("Maths", [Square])
+ * ```
  */
 export const make = <const Name extends string, Tasks extends Task.Any, DataSchema extends Task.Schema = Schema.Void>(
   name: Name,

@@ -1,5 +1,7 @@
 /**
  * Runs a group's tasks on fibers, and has the types that the task pools of every backend share.
+ *
+ * @module
  */
 import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
@@ -35,8 +37,25 @@ export interface Options<Name extends string = never, R = never> extends LocalOp
 type Needs<O, Name extends string> = T.PoolNeeds<O> | Exclude<T.LayerNeeds<O, "handlers">, TaskGroup.Data<Name>>
 
 /**
- * Makes a pool that runs the group's handlers on fibers. Values go through their schemas as they would on
- * threads. It builds `minSize` workers (default 1) before it returns.
+ * Makes a pool that runs the group's handlers on fibers. Use it for handlers that mostly wait, and in tests of code
+ * that runs on threads: values go through their schemas as they would there.
+ *
+ * It adds no cores. It builds `minSize` workers (default 1) before it returns, each with its own copy of the handlers'
+ * Layer.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { TaskPool } from "effect-workpool"
+ * import { MathsLive } from "./handlers.ts"
+ * import { Maths, Square } from "./tasks.ts"
+ *
+ * const program = Effect.gen(function* () {
+ *   const pool = yield* TaskPool.make(Maths, { handlers: MathsLive, size: 2 })
+ *   console.log(yield* pool.map(Square, [1, 2, 3])) // => [ 1, 4, 9 ]
+ * })
+ * await Effect.runPromise(Effect.scoped(program))
+ * ```
  */
 export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
@@ -47,7 +66,25 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
   Scope.Scope | Needs<O, Name>
 > => fiberTaskPool(group, options) as never
 
-/** Provides the group's `Pool` service, on fibers. */
+/**
+ * Provides the group's `Pool` service, on fibers. Use it in tests, in place of the Layer of another backend.
+ *
+ * The service has only the members that every backend has. For `resize`, `group`, `broadcast` or `runStream`, use
+ * `make`.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { TaskPool } from "effect-workpool"
+ * import { MathsLive } from "./handlers.ts"
+ * import { Maths, Square } from "./tasks.ts"
+ *
+ * const PoolLive = TaskPool.layer(Maths, { handlers: MathsLive })
+ *
+ * const program = Effect.flatMap(Maths.Pool, (pool) => pool.run(Square, 7))
+ * console.log(await Effect.runPromise(Effect.provide(program, PoolLive))) // => 49
+ * ```
+ */
 export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
   options: T.InferOptions<O, Options<Name, unknown> & T.DataOption<O, Data>>

@@ -1,5 +1,7 @@
 /**
  * Submits a group's tasks to consumers on any machine, through BullMQ on Redis. Delivery is at least once.
+ *
+ * @module
  */
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
@@ -32,8 +34,25 @@ export interface Options<R = never> extends RedisOptions, Omit<CommonOptions<R>,
 }
 
 /**
- * Connects a submitter to the group's queue, where `BullWorker` takes its jobs. Closing the scope leaves the
- * submitted jobs to finish; to cancel them, call `close("interrupt")` first.
+ * Connects a submitter to the group's queue, where `BullWorker.layer` takes its jobs. Use it when jobs must outlive
+ * this process, or need more than one machine.
+ *
+ * A job whose consumer dies is run again, so its handler must be safe to repeat. Closing the scope leaves the submitted
+ * jobs to finish; to cancel them, call `close("interrupt")` first.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { BullPool } from "effect-workpool/bullmq"
+ * import { Maths, Square } from "./tasks.ts"
+ *
+ * const program = Effect.gen(function* () {
+ *   const pool = yield* BullPool.make(Maths, { connection: "redis://localhost:6379" })
+ *   const job = yield* pool.submit(Square, 7, { id: "square:7", retry: { times: 3 } })
+ *   console.log(yield* job.join)
+ * })
+ * await Effect.runPromise(Effect.scoped(program))
+ * ```
  */
 export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
@@ -41,7 +60,24 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
 ): Effect.Effect<BullPool<Tasks>, Errors.BackendError, Scope.Scope | T.PolicyNeeds<O>> =>
   bullPool(group, options) as never
 
-/** Provides the group's `Pool` service, on whichever machines consume its queue. */
+/**
+ * Provides the group's `Pool` service, on whichever machines consume its queue. Use it to move code that was written
+ * for a local pool to many machines.
+ *
+ * Behind it, only the `{ times, backoff }` form of `retry` works. For job ids and `job`, use `make`.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { BullPool } from "effect-workpool/bullmq"
+ * import { Maths, Square } from "./tasks.ts"
+ *
+ * const PoolLive = BullPool.layer(Maths, { connection: "redis://localhost:6379" })
+ *
+ * const program = Effect.flatMap(Maths.Pool, (pool) => pool.run(Square, 7))
+ * console.log(await Effect.runPromise(Effect.provide(program, PoolLive)))
+ * ```
+ */
 export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
   options: T.InferOptions<O, Options<unknown>>

@@ -1,5 +1,7 @@
 /**
  * Takes a group's jobs from Redis, and runs them on a local task pool.
+ *
+ * @module
  */
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -31,10 +33,28 @@ export interface Options extends RedisOptions {
 }
 
 /**
- * Consumes the group's jobs for as long as the Layer lasts. Provide it with a local pool's `layer`: it takes no
- * more jobs than that pool can run. With `Layer.launch` under `NodeRuntime.runMain`, SIGTERM drains it.
+ * Consumes the group's jobs for as long as the Layer lasts. Run it on each machine that should do the work, and provide
+ * it with a local pool's `layer`: it takes no more jobs than that pool can run. With `Layer.launch` under
+ * `NodeRuntime.runMain`, SIGTERM drains it.
  *
  * It fails if Redis cannot be reached at the start. Later it logs a warning, and waits for Redis to return.
+ *
+ * @example
+ * ```ts
+ * import { NodeRuntime } from "@effect/platform-node"
+ * import { Layer } from "effect"
+ * import { BullWorker } from "effect-workpool/bullmq"
+ * import { ThreadPool } from "effect-workpool/node"
+ * import { Maths } from "./tasks.ts"
+ *
+ * const entry = new URL("./worker.ts", import.meta.url)
+ *
+ * BullWorker.layer(Maths, { connection: "redis://localhost:6379" }).pipe(
+ *   Layer.provide(ThreadPool.layer(Maths, { entry })),
+ *   Layer.launch,
+ *   NodeRuntime.runMain
+ * )
+ * ```
  */
 export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,

@@ -1,5 +1,7 @@
 /**
  * Runs a group's tasks in child processes, for work that may crash or hang in native code.
+ *
+ * @module
  */
 import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
@@ -16,7 +18,28 @@ import type { WorkerOptions } from "./WorkerOptions.ts"
 /** The options of `make` and `layer`. */
 export interface Options<R = never> extends WorkerOptions<R> {}
 
-/** Makes a pool of child processes, each of which runs `entry`. It returns once `minSize` of them are ready, and starts more on need. */
+/**
+ * Makes a pool of child processes, each of which runs `entry`, the file that calls `serve`. Use it for work that may
+ * crash or hang in native code: a crash fails only that process's jobs, with `WorkerCrashed`. It returns once `minSize`
+ * processes are ready, and starts more on need.
+ *
+ * A process takes more memory than a thread, and each job costs more to send. The worker file is the same, so
+ * `ThreadPool.make` can take its place.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { ProcessPool } from "effect-workpool/node"
+ * import { Maths, Square } from "./tasks.ts"
+ *
+ * const program = Effect.gen(function* () {
+ *   const entry = new URL("./worker.ts", import.meta.url)
+ *   const pool = yield* ProcessPool.make(Maths, { entry, size: 2 })
+ *   console.log(yield* pool.map(Square, [1, 2, 3])) // => [ 1, 4, 9 ]
+ * })
+ * await Effect.runPromise(Effect.scoped(program))
+ * ```
+ */
 export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
   options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
@@ -26,7 +49,26 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
   Scope.Scope | T.PoolNeeds<O>
 > => supervisedPool(processes, group, options) as never
 
-/** Provides the group's `Pool` service, on child processes. */
+/**
+ * Provides the group's `Pool` service, on child processes. Use it to share one pool across an application, whose code
+ * then stays the same on any backend.
+ *
+ * The service has only the members that every backend has. For `resize`, `group`, `broadcast` or `runStream`, use
+ * `make`.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { ProcessPool } from "effect-workpool/node"
+ * import { Maths, Square } from "./tasks.ts"
+ *
+ * const entry = new URL("./worker.ts", import.meta.url)
+ * const PoolLive = ProcessPool.layer(Maths, { entry })
+ *
+ * const program = Effect.flatMap(Maths.Pool, (pool) => pool.run(Square, 7))
+ * console.log(await Effect.runPromise(Effect.provide(program, PoolLive))) // => 49
+ * ```
+ */
 export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
   options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>

@@ -1,5 +1,7 @@
 /**
  * Shows a pool's work on standard error.
+ *
+ * @module
  */
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
@@ -22,11 +24,26 @@ export interface Options {
 }
 
 /**
- * Shows how many of a pool's jobs are done, have failed and are running, their rate and the time left, until the
- * scope or the pool closes. It returns at once, and counts the jobs that settle from then on.
+ * Shows how many of a pool's jobs are done, have failed and are running, their rate and the time left, until the scope
+ * or the pool closes. Use it in a command-line program. It returns at once, and counts the jobs that settle from then
+ * on.
  *
- * On a terminal it is a bar that stays below whatever else the program prints; elsewhere, a plain line every
- * 5 seconds. It only reads `stats`, so a failure that nobody takes is still logged.
+ * On a terminal it is a bar that stays below whatever else the program prints; elsewhere, a plain line every 5 seconds.
+ * It only reads `stats`, so a failure that nobody takes is still logged.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Pool } from "effect-workpool"
+ * import { Progress } from "effect-workpool/node"
+ *
+ * const program = Effect.gen(function* () {
+ *   const pool = yield* Pool.make(4)
+ *   yield* Progress.show(pool, { label: "photos", total: 100 })
+ *   yield* pool.map(Array(100).keys(), () => Effect.sleep("10 millis"))
+ * })
+ * await Effect.runPromise(Effect.scoped(program))
+ * ```
  */
 export const show = (
   pool: { readonly stats: Effect.Effect<Pool.Stats> },

@@ -1,7 +1,8 @@
 /**
- * Compiles each `ts` block of the manual as a module of its own.
+ * Compiles each `ts` block of the manual and of the doc comments as a module of its own.
  *
- * - A block whose first line is a comment such as `// tasks.ts` can be imported by its page's other blocks.
+ * - A block whose first line is a comment such as `// tasks.ts` can be imported by its page's other blocks. The doc
+ *   comments count as one page.
  * - A block that runs an Effect is a whole program, and is run. A comment `// => text` is a line
  *   that it must print, in that order. A block named `*.test.ts` is run by vitest.
  * - A program is only compiled if it, or a block that it imports, has a `declare`, uses the network or never ends.
@@ -10,17 +11,19 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { afterAll, describe, expect, it } from "vitest"
 import { root, run, tool } from "../package/command.ts"
+import { comments } from "./comments.ts"
 import { pages } from "./pages.ts"
 
 const RUNS_AN_EFFECT = /\brun(?:Promise|Sync|Fork|Main)/
 const CANNOT_RUN =
   /^declare |bullmq|ioredis|\bfetch\(|Http(?:Client|Server)|Otlp|"node:(?:https?|net|tls|dgram)"|Layer\.launch/m
 
-const blocksOf = (text: string) =>
+const blocksOf = (text: string, prefix = "") =>
   Array.from(text.matchAll(/^( *)```(?:ts|typescript)\n([^]*?)^\1```/gm), ({ 1: indent, 2: body, index }) => {
     const code = body.replace(new RegExp(`^${indent}`, "gm"), "")
     const line = text.slice(0, index).split("\n").length
-    return { code, line, file: /^\/\/ ([\w.-]+\.ts)\b/.exec(code)?.[1] ?? `line-${line}.ts` }
+    const file = /^\/\/ ([\w.-]+\.ts)\b/.exec(code)?.[1] ?? `${prefix.replace(/\W+/g, "-")}line-${line}.ts`
+    return { code, line, file, place: `${prefix}line ${line}` }
   })
 
 const compilerOptions = {
@@ -41,8 +44,29 @@ mkdirSync(join(root, ".tmp"), { recursive: true })
 const scratch = mkdtempSync(join(root, ".tmp/snippets-"))
 afterAll(() => rmSync(scratch, { recursive: true, force: true }))
 
-for (const { path, text } of pages) {
-  const blocks = blocksOf(text)
+const MAIN_MEMBERS = "run|submit|map|settle|mapStream|runStream|group|broadcast|resize|close|toLayer"
+
+/** A line that declares a main export, by the file that it is in. The submitting members of `BullPool` are as any task pool's. */
+const mainExport = (path: string) =>
+  /^src\/internal\/api\/(pool|taskPool|taskGroup)\.ts$/.test(path)
+    ? new RegExp(`^  readonly (${MAIN_MEMBERS}):`)
+    : /^(?!.*\bContext\.Service\b)export (const|function) |^export \* from ".*\/errors\.ts"/
+
+it("has an example for each main export", () => {
+  const main = comments.flatMap(({ path, declarations }) =>
+    declarations.filter(({ line }) => mainExport(path).test(line)).map((each) => ({ path, ...each }))
+  )
+  expect(main).not.toEqual([])
+  const bare = main.filter(({ comment }) => !comment.includes("@example\n```ts\n"))
+  expect(bare.map(({ line, path }) => `${path}: ${line}`)).toEqual([])
+})
+
+const sets = [
+  ...pages.map(({ path, text }) => ({ path, blocks: blocksOf(text) })),
+  { path: "doc comments", blocks: comments.flatMap(({ path, text }) => blocksOf(text, `${path}, `)) }
+]
+
+for (const { path, blocks } of sets) {
   if (blocks.length === 0) continue
   const cwd = join(scratch, path)
 
@@ -69,12 +93,12 @@ for (const { path, text } of pages) {
       const options = { cwd: dirname(built), env, timeout: 60_000 }
 
       if (block.file.endsWith(".test.ts") && canRun(block)) {
-        it(`passes the tests at line ${block.line}`, () => {
+        it(`passes the tests at ${block.place}`, () => {
           writeFileSync(join(options.cwd, "vitest.config.js"), "export default {}")
           expect(run(tool("vitest"), ["run", built], options)).toMatch(/Tests +\d+ passed/)
         })
       } else if (RUNS_AN_EFFECT.test(block.code) && canRun(block)) {
-        it(`runs the program at line ${block.line}`, () => {
+        it(`runs the program at ${block.place}`, () => {
           const printed = run(process.execPath, [built], options).split("\n")
           expect(
             printed.filter((line) => expected.includes(line)),

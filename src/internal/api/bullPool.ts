@@ -45,13 +45,21 @@ type Err<K extends Task.Any> = Task.Error<K> | Failure
  * `stats` cover this submitter's jobs. `stats.size` is how many jobs the live consumers can run at once.
  */
 export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Errors.BackendError> {
-  /** Has a consumer run the task, and gives its result. Interrupting the caller cancels the job. */
+  /**
+   * Has a consumer run the task, and gives its result. Interrupting the caller cancels the job.
+   *
+   * Its options are those of any job, and `id`: while Redis has a job with that id, submitting again gives that job and
+   * runs nothing. `retry` must be `{ times, backoff }`.
+   */
   readonly run: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
     options?: T.InferOptions<O, WithId<JobOptions<Task.Success<K>, Task.Error<K>, unknown>>>
   ) => Effect.Effect<Task.Success<K>, Err<K>, T.PolicyNeeds<O>>
-  /** Gives a `Job` once Redis has stored it. From then on it finishes whether or not this process lives. */
+  /**
+   * Gives a `Job` once Redis has stored it. From then on it finishes whether or not this process lives. Its options are
+   * those of `run`.
+   */
   readonly submit: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
@@ -80,8 +88,24 @@ export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Er
     options?: T.InferOptions<O, Storable<StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>>
   ) => Stream.Stream<Task.Success<K>, Err<K> | InputError, InputServices | T.PolicyNeeds<O>>
   /**
-   * Finds a job by its id, whoever submitted it, or gives `None` if Redis has none. From then on it counts as
-   * one of this submitter's.
+   * Finds a job by its id, whoever submitted it, or gives `None` if Redis has none. Use it to collect a result after a
+   * restart, or in another process. From then on the job counts as one of this submitter's.
+   *
+   * Redis keeps a finished job only for its consumer's `keepResults`.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Option } from "effect"
+   * import { BullPool } from "effect-workpool/bullmq"
+   * import { Maths, Square } from "./tasks.ts"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* BullPool.make(Maths, { connection: "redis://localhost:6379" })
+   *   const job = yield* pool.job(Square, "square:7")
+   *   console.log(Option.isSome(job) ? yield* job.value.join : "not submitted, or expired")
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
    */
   readonly job: <K extends T.NonStreaming<Tasks>>(
     task: K,

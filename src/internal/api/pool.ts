@@ -59,8 +59,24 @@ export interface Control<out E = never> {
   /** Waits until nothing is queued, running or waiting to retry. The pool stays open. */
   readonly awaitIdle: Effect.Effect<void>
   /**
-   * Takes no more jobs, and waits until the jobs, the hooks and the workers have ended. The default mode is
-   * `"drain"`. A later, harder close escalates an earlier one.
+   * Takes no more jobs, and waits until the jobs, the hooks and the workers have ended. Call it before a local pool's
+   * scope ends, which would interrupt the jobs.
+   *
+   * The default mode, `"drain"`, finishes every accepted job. A later, harder close escalates an earlier one.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(2)
+   *   yield* pool.submit(Effect.sleep("10 millis"))
+   *   yield* pool.close()
+   *   console.log((yield* pool.stats).succeeded) // => 1
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
    */
   readonly close: (mode?: CloseMode) => Effect.Effect<void>
   readonly stats: Effect.Effect<Stats>
@@ -78,12 +94,49 @@ export type Failure = PoolClosed | QueueFull | JobTimeout | WorkerStartFailed
  * one away with besides `PoolClosed`, and `Provided` is the services of `perWorker`.
  */
 export interface Submitter<out Ending, out Refusal, in Provided> {
-  /** Waits for a worker, runs the effect and gives its result. Interrupting the caller cancels the job. */
+  /**
+   * Waits for a worker, runs the effect and gives its result. Use it when the caller needs the result before it goes
+   * on.
+   *
+   * Interrupting the caller cancels the job. For a job that outlives its caller, use `submit`.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(2)
+   *   const answer = yield* pool.run(Effect.succeed(42), { timeout: "5 seconds" })
+   *   console.log(answer) // => 42
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly run: <A, E, R, O = {}>(
     effect: Effect.Effect<A, E, R>,
     options?: T.InferOptions<O, JobOptions<A, E, unknown>> | number
   ) => Effect.Effect<A, E | Ending | Refusal | T.TimeoutOf<O>, Exclude<R, Provided> | T.PolicyNeeds<O>>
-  /** Gives a `Job` as soon as the pool has accepted it. The job belongs to the pool, and outlives the caller. */
+  /**
+   * Gives a `Job` as soon as the pool has accepted it. Use it to start work now, and to wait for it, cancel it or
+   * forget it later. A failure that nobody takes is logged.
+   *
+   * The job outlives the caller, but not the pool: call `close()` or `awaitIdle` before the pool's scope ends, to let
+   * it finish.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(2)
+   *   const job = yield* pool.submit(Effect.delay(Effect.succeed("sent"), "10 millis"))
+   *   console.log(yield* job.join) // => sent
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly submit: <A, E, R, O = {}>(
     effect: Effect.Effect<A, E, R>,
     options?: T.InferOptions<O, JobOptions<A, E, unknown>> | number
@@ -92,13 +145,51 @@ export interface Submitter<out Ending, out Refusal, in Provided> {
     PoolClosed | Refusal,
     Exclude<R, Provided> | T.PolicyNeeds<O>
   >
-  /** Gives the results in the order of the input. The first failure cancels the rest, and returns once they have stopped. */
+  /**
+   * Runs a job for each item, and gives the results in the order of the input. Use it when you need all of the results
+   * or none.
+   *
+   * The first failure cancels the rest, and the call fails once they have stopped. To keep going, use `settle`.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(2)
+   *   const lengths = yield* pool.map(["a", "bb"], (word) => Effect.succeed(word.length))
+   *   console.log(lengths) // => [ 1, 2 ]
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly map: <I, A, E, R, O = {}>(
     items: Iterable<I>,
     f: (item: I, index: number) => Effect.Effect<A, E, R>,
     options?: T.InferOptions<O, BatchOptions<I, A, E, unknown>>
   ) => Effect.Effect<Array<A>, E | Ending | T.TimeoutOf<O>, Exclude<R, Provided> | T.PolicyNeeds<O>>
-  /** Gives an outcome for each item, in the order of the input. No job's failure fails it. */
+  /**
+   * Runs a job for each item, and gives an outcome for each, in the order of the input. Use it when one failure must
+   * not stop the rest.
+   *
+   * No job's failure fails the call, so look at each outcome's `exit`.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Exit } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(2)
+   *   const check = (n: number) => (n < 0 ? Effect.fail("negative") : Effect.succeed(n))
+   *   const outcomes = yield* pool.settle([1, -2, 3], check)
+   *   const failed = outcomes.filter(({ exit }) => Exit.isFailure(exit))
+   *   console.log(failed.map(({ input }) => input)) // => [ -2 ]
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly settle: <I, A, E, R, O = {}>(
     items: Iterable<I>,
     f: (item: I, index: number) => Effect.Effect<A, E, R>,
@@ -108,7 +199,27 @@ export interface Submitter<out Ending, out Refusal, in Provided> {
     never,
     Exclude<R, Provided> | T.PolicyNeeds<O>
   >
-  /** As `map`, as a stream and in constant memory: a slow reader holds back the input. */
+  /**
+   * As `map`, as a stream and in constant memory: a slow reader holds back the input. Use it for input that is large or
+   * has no end.
+   *
+   * Results come in the order of the input, so one slow job holds up those behind it. With `ordered: false` they come
+   * as they are ready.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Stream } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(2)
+   *   const endless = Stream.iterate(1, (n) => n + 1)
+   *   const doubles = pool.mapStream(endless, (n) => Effect.succeed(n * 2))
+   *   console.log(yield* Stream.runCollect(Stream.take(doubles, 3))) // => [ 2, 4, 6 ]
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly mapStream: <I, A, E, R, InputError = never, InputServices = never, O = {}>(
     items: Iterable<I> | Stream.Stream<I, InputError, InputServices>,
     f: (item: I, index: number) => Effect.Effect<A, E, R>,
@@ -133,9 +244,44 @@ export interface Group<out Ending = Failure, out Refusal = QueueFull, in Provide
 /** A pool of fibers. Without type arguments it has the widest type, which every pool fits. */
 export interface Pool<out Ending = Failure, out Refusal = QueueFull, in Provided = never>
   extends Submitter<Ending, Refusal, Provided>, Control {
-  /** Sets the number of workers. After a shrink, running jobs finish and nothing starts until the bound holds again. */
+  /**
+   * Sets the number of workers. Use it to follow the load while the pool runs. After a shrink, running jobs finish and
+   * nothing starts until the bound holds again.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(2)
+   *   yield* pool.resize(8)
+   *   console.log((yield* pool.stats).size) // => 8
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly resize: (size: number) => Effect.Effect<void, InvalidOption>
-  /** Opens a group. Without a size, only the pool's bounds it. */
+  /**
+   * Opens a group: a part of the pool with a limit of its own, whose jobs end with the group's scope. Use it to keep
+   * one request or one batch from taking every worker. Without a size, only the pool's bounds it.
+   *
+   * Leaving the scope cancels the jobs that have not finished, so call `awaitAll` first.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(8)
+   *   const group = yield* pool.group(2) // at most two of the eight workers
+   *   for (const n of [1, 2, 3]) yield* group.submit(Effect.succeed(n))
+   *   console.log((yield* group.awaitAll).length) // => 3
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly group: (
     size?: number,
     options?: GroupOptions

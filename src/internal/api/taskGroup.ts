@@ -65,8 +65,19 @@ export interface TaskGroup<Name extends string, Tasks extends Task.Any, DataSche
   /** The pool's `data` option, as a service for the handlers and their Layer. */
   readonly Data: Context.Service<Data<Name>, DataSchema["Type"]>
   /**
-   * Makes the handlers' Layer, from an object of handlers or from a scoped Effect that builds one. It is
-   * built once for each worker, and released when that worker is.
+   * Makes the handlers' Layer, for `serve` or `TaskPool.make`. It takes an object of handlers, or a scoped Effect that
+   * builds one, for handlers that need a connection or a cache.
+   *
+   * The Layer is built once for each worker, and released when that worker is. So workers do not share what it builds.
+   *
+   * @example
+   * ```ts
+   * // handlers.ts
+   * import { Effect } from "effect"
+   * import { Maths } from "./tasks.ts"
+   *
+   * export const MathsLive = Maths.toLayer({ Square: (n) => Effect.succeed(n * n) })
+   * ```
    */
   readonly toLayer: <H extends HandlersOf<Tasks, unknown>, E = never, R = never>(
     handlers: H | Effect.Effect<H, E, R>

@@ -17,13 +17,52 @@ type Err<K extends Task.Any, Ending> = T.Expand<Task.Error<K> | Ending>
  * place of an effect.
  */
 export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusal> {
-  /** Waits for a worker, runs the task and gives its result. Interrupting the caller cancels the job. */
+  /**
+   * Waits for a worker, runs the task and gives its result. Use it when the caller needs the result before it goes on.
+   *
+   * Interrupting the caller cancels the job. For a job that outlives its caller, use `submit`.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { TaskPool } from "effect-workpool"
+   * import { MathsLive } from "./handlers.ts"
+   * import { Maths, Square } from "./tasks.ts"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Maths, { handlers: MathsLive, size: 2 })
+   *   console.log(yield* pool.run(Square, 7, { timeout: "5 seconds" })) // => 49
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly run: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
     options?: T.InferOptions<O, JobOptions<Task.Success<K>, Task.Error<K>, unknown>>
   ) => Effect.Effect<Task.Success<K>, Err<K, Ending> | Refusal | T.TimeoutOf<O>, T.PolicyNeeds<O>>
-  /** Gives a `Job` as soon as the pool has accepted it. The job belongs to the pool, and outlives the caller. */
+  /**
+   * Gives a `Job` as soon as the pool has accepted it. Use it to start work now, and to wait for it, cancel it or
+   * forget it later. A failure that nobody takes is logged.
+   *
+   * The job outlives the caller, but not a local pool: call `close()` or `awaitIdle` before the pool's scope ends, to
+   * let it finish.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { TaskPool } from "effect-workpool"
+   * import { MathsLive } from "./handlers.ts"
+   * import { Maths, Square } from "./tasks.ts"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Maths, { handlers: MathsLive, size: 2 })
+   *   const job = yield* pool.submit(Square, 7)
+   *   console.log(yield* job.join) // => 49
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly submit: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
@@ -33,13 +72,52 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
     Errors.PoolClosed | Refusal,
     T.PolicyNeeds<O>
   >
-  /** Gives the results in the order of the input. The first failure cancels the rest, and returns once they have stopped. */
+  /**
+   * Runs a job for each payload, and gives the results in the order of the input. Use it when you need all of the
+   * results or none.
+   *
+   * The first failure cancels the rest, and the call fails once they have stopped. To keep going, use `settle`.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { TaskPool } from "effect-workpool"
+   * import { MathsLive } from "./handlers.ts"
+   * import { Maths, Square } from "./tasks.ts"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Maths, { handlers: MathsLive, size: 2 })
+   *   console.log(yield* pool.map(Square, [1, 2, 3])) // => [ 1, 4, 9 ]
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly map: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payloads: Iterable<T.PayloadFor<K>>,
     options?: T.InferOptions<O, BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>
   ) => Effect.Effect<Array<Task.Success<K>>, Err<K, Ending> | T.TimeoutOf<O>, T.PolicyNeeds<O>>
-  /** Gives an outcome for each payload, in the order of the input. No job's failure fails it. */
+  /**
+   * Runs a job for each payload, and gives an outcome for each, in the order of the input. Use it when one failure must
+   * not stop the rest.
+   *
+   * No job's failure fails the call, so look at each outcome's `exit`.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { TaskPool } from "effect-workpool"
+   * import { MathsLive } from "./handlers.ts"
+   * import { Maths, Square } from "./tasks.ts"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Maths, { handlers: MathsLive, size: 2 })
+   *   const outcomes = yield* pool.settle(Square, [1, 2])
+   *   console.log(outcomes.map(({ exit }) => exit._tag)) // => [ 'Success', 'Success' ]
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly settle: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payloads: Iterable<T.PayloadFor<K>>,
@@ -49,7 +127,28 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
     never,
     T.PolicyNeeds<O>
   >
-  /** As `map`, as a stream and in constant memory: a slow reader holds back the input. */
+  /**
+   * As `map`, as a stream and in constant memory: a slow reader holds back the input. Use it for input that is large or
+   * has no end.
+   *
+   * Results come in the order of the input, so one slow job holds up those behind it. With `ordered: false` they come
+   * as they are ready.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Stream } from "effect"
+   * import { TaskPool } from "effect-workpool"
+   * import { MathsLive } from "./handlers.ts"
+   * import { Maths, Square } from "./tasks.ts"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Maths, { handlers: MathsLive, size: 2 })
+   *   const squares = pool.mapStream(Square, Stream.iterate(1, (n) => n + 1))
+   *   console.log(yield* Stream.runCollect(Stream.take(squares, 3))) // => [ 1, 4, 9 ]
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly mapStream: <K extends T.NonStreaming<Tasks>, InputError = never, InputServices = never, O = {}>(
     task: K,
     payloads: Iterable<T.PayloadFor<K>> | Stream.Stream<T.PayloadFor<K>, InputError, InputServices>,
@@ -64,8 +163,27 @@ interface LocalSubmitter<in out Tasks extends Task.Any, out Ending, out Refusal>
   Refusal
 > {
   /**
-   * Runs a task that was declared with `stream: true`. A slow reader holds the handler back, and leaving
-   * early interrupts it. `timeout` covers the whole stream, and `retry` only a failure before its first element.
+   * Runs a task that was declared with `stream: true`. Use it when one job gives many results, or one too large to send
+   * whole.
+   *
+   * A slow reader holds the handler back, and leaving early interrupts it. `timeout` covers the whole stream, and
+   * `retry` only a failure before its first element.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Schema, Stream } from "effect"
+   * import { Task, TaskGroup, TaskPool } from "effect-workpool"
+   *
+   * const Count = Task.make("Count", { payload: Schema.Number, success: Schema.Number, stream: true })
+   * const Numbers = TaskGroup.make("Numbers", [Count])
+   * const handlers = Numbers.toLayer({ Count: (last) => Stream.range(1, last) })
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Numbers, { handlers })
+   *   console.log(yield* Stream.runCollect(pool.runStream(Count, 3))) // => [ 1, 2, 3 ]
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
    */
   readonly runStream: <K extends Streaming<Tasks>, O = {}>(
     task: K,
@@ -93,12 +211,52 @@ export interface Group<in out Tasks extends Task.Any, out Ending = Failure, out 
 /** A task pool whose workers are on this machine: fibers, threads or child processes. */
 export interface TaskPool<in out Tasks extends Task.Any, out Ending = Failure, out Refusal = Errors.QueueFull>
   extends LocalSubmitter<Tasks, Ending, Refusal>, Pool.Control, Pick<Pool.Pool, "resize"> {
-  /** Opens a group. Without a size, only the pool's bounds it. */
+  /**
+   * Opens a group: a part of the pool with a limit of its own, whose jobs end with the group's scope. Use it to keep
+   * one request or one batch from taking every worker. Without a size, only the pool's bounds it.
+   *
+   * Leaving the scope cancels the jobs that have not finished, so call `awaitAll` first.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { TaskPool } from "effect-workpool"
+   * import { MathsLive } from "./handlers.ts"
+   * import { Maths, Square } from "./tasks.ts"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Maths, { handlers: MathsLive, size: 2 })
+   *   const group = yield* pool.group(1) // at most one of the two workers
+   *   for (const n of [1, 2, 3]) yield* group.submit(Square, n)
+   *   console.log((yield* group.awaitAll).length) // => 3
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly group: (
     size?: number,
     options?: GroupOptions
   ) => Effect.Effect<Group<Tasks, Ending, Refusal>, never, Scope.Scope>
-  /** Runs a task once on each live worker, ahead of the queue, and gives the results in the order of worker ids. */
+  /**
+   * Runs a task once on each live worker, ahead of the queue, and gives the results in the order of worker ids. Use it
+   * to read or reset what each worker holds, such as a cache.
+   *
+   * A worker that starts later does not run it. Give what every worker needs as the pool's `data`.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { TaskPool } from "effect-workpool"
+   * import { MathsLive } from "./handlers.ts"
+   * import { Maths, Square } from "./tasks.ts"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Maths, { handlers: MathsLive, size: 2, minSize: 2 })
+   *   console.log(yield* pool.broadcast(Square, 3)) // => [ 9, 9 ]
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
   readonly broadcast: <K extends T.NonStreaming<Tasks>>(
     task: K,
     payload: T.PayloadFor<K>
