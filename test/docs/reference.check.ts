@@ -2,13 +2,16 @@ import { Cause, Effect, Exit } from "effect"
 import * as Workpool from "effect-workpool"
 import { ThreadPool } from "effect-workpool/node"
 import { existsSync, readFileSync } from "node:fs"
-import { dirname, join } from "node:path"
+import { dirname, join, posix } from "node:path"
 import { expect, it } from "vitest"
-import { root } from "../package/command.ts"
+import { root, run } from "../package/command.ts"
 import { pages } from "./pages.ts"
 
 const page = (path: string) => pages.find((each) => each.path === path)!.text
 const prose = (text: string) => text.replace(/^ *```[^]*?^ *```/gm, "")
+
+const relativeLinks = (text: string) =>
+  Array.from(prose(text).matchAll(/\]\((?!https?:)([^)\s]+)\)/g), (match) => match[1])
 
 const anchors = (text: string) =>
   Array.from(prose(text).matchAll(/^#+ (.*)/gm), ([, title]) =>
@@ -19,12 +22,33 @@ const anchors = (text: string) =>
   )
 
 it.each(pages)("$path links only to files and headings that exist", ({ path, text }) => {
-  const broken = Array.from(prose(text).matchAll(/\]\((?!https?:)([^)\s]+)\)/g), (match) => match[1]).filter((link) => {
+  const broken = relativeLinks(text).filter((link) => {
     const [file, anchor] = link.split("#")
     const target = file === "" ? join(root, path) : join(root, dirname(path), file)
     return !existsSync(target) || (anchor !== undefined && !anchors(readFileSync(target, "utf8")).includes(anchor))
   })
   expect(broken).toEqual([])
+})
+
+it("links from a shipped page only to shipped files", () => {
+  const [{ files }] = JSON.parse(run("npm", ["pack", "--dry-run", "--json", "--silent", "--ignore-scripts"]))
+  const shipped: Array<string> = files.map(({ path }: { path: string }) => path)
+  const shippedPages = shipped.filter((path) => path.endsWith(".md"))
+  expect(shippedPages).toContain("README.md")
+
+  const leadOutside = shippedPages.flatMap((path) =>
+    relativeLinks(readFileSync(join(root, path), "utf8"))
+      .map((link) => link.split("#")[0])
+      .filter((file) => file !== "" && !shipped.includes(posix.join(posix.dirname(path), file)))
+      .map((file) => `${path} links to ${file}`)
+  )
+  expect(leadOutside).toEqual([])
+})
+
+it("names only scripts that exist", () => {
+  const { scripts } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
+  const named = pages.flatMap(({ text }) => Array.from(text.matchAll(/npm run (\w[\w:-]*)/g), (match) => match[1]))
+  expect(named.filter((name) => !(name in scripts))).toEqual([])
 })
 
 it("lists every page in the README", () => {

@@ -19,13 +19,15 @@ beforeAll(() => {
 afterAll(() => rmSync(outside, { recursive: true, force: true }))
 
 it("ships built code, declarations and source maps with their sources, the manual, and no tests", () => {
-  expect(packed.filter((path) => !/^(dist\/|src\/|docs\/[^/]+$)/.test(path)).sort()).toEqual([
+  expect(packed.filter((path) => !/^(dist\/|src\/|docs\/[^/]+$|docs\/examples\/)/.test(path)).sort()).toEqual([
+    "CHANGELOG.md",
+    "CONTRIBUTING.md",
     "LICENSE",
     "README.md",
     "package.json"
   ])
   const modules = packed
-    .filter((path) => path.startsWith("src/"))
+    .filter((path) => path.startsWith("src/") && path.endsWith(".ts"))
     .map((path) => posix.relative("src", path).slice(0, -3))
   const built = modules.flatMap((name) => [".js", ".js.map", ".d.ts", ".d.ts.map"].map((end) => `dist/${name}${end}`))
   expect(packed.filter((path) => path.startsWith("dist/")).sort()).toEqual(built.sort())
