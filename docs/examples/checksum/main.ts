@@ -1,28 +1,40 @@
-// The SHA-256 and gzip size of every file in a directory, on every core: npm start -- DIR
+// The SHA-256 and gzip size of every file under some paths, on every core: npm start -- PATH...
+import { availableParallelism } from "node:os"
 import { basename } from "node:path"
-import { fileURLToPath } from "node:url"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
-import { Effect } from "effect"
-import { Progress, ThreadPool } from "effect-workpool/node"
-import { complain, report } from "./report.ts"
+import * as Effect from "effect/Effect"
+import * as Progress from "effect-workpool/node/Progress"
+import * as ThreadPool from "effect-workpool/node/ThreadPool"
+import { exitWhenOutputFails, readArguments, sharesTerminal } from "./command.ts"
+import { complain, print, summarize } from "./report.ts"
 import { Checksum, Files } from "./tasks.ts"
-import { filesUnder } from "./walk.ts"
+import { filesUnderAll } from "./walk.ts"
 
-const checksums = Effect.fn(function* (directory: string) {
-  const paths = yield* filesUnder(directory)
-  const pool = yield* ThreadPool.make(Files, { entry: new URL("./worker.ts", import.meta.url) })
-  yield* Progress.show(pool, { total: paths.length })
-  const files = paths.map((path) => ({ path }))
-  return yield* pool.settle(Checksum, files, { name: ({ path }) => basename(Buffer.from(path).toString()) })
+// With `minSize`, the threads start side by side, and not one by one as jobs arrive.
+const threads = ThreadPool.make(Files, {
+  entry: new URL("./worker.ts", import.meta.url),
+  minSize: availableParallelism()
+})
+
+const checksums = Effect.fn(function* (roots: ReadonlyArray<string>) {
+  const [pool, paths] = yield* Effect.all([threads, filesUnderAll(roots)], { concurrency: 2 })
+  if (paths.length === 0) return []
+  if (!sharesTerminal()) yield* Progress.show(pool, { total: paths.length })
+
+  // A group's jobs end with its scope, so Ctrl-C cancels them before the progress bar has its last word.
+  const group = yield* pool.group()
+  const jobs = yield* Effect.forEach(paths, (path) =>
+    Effect.map(group.submit(Checksum, { path }, { name: basename(path.toString()) }), (job) => ({ job, path }))
+  )
+  // The jobs finish in any order. Waiting for each in turn prints a line as soon as those before it are out.
+  return yield* Effect.forEach(jobs, ({ job, path }) => Effect.tap(job.await, ({ exit }) => print(path, exit)))
 }, Effect.scoped)
 
-// npm runs a script in the package's folder, and DIR is relative to the user's.
-process.chdir(process.env.INIT_CWD ?? ".")
-const directory = process.argv[2] ?? fileURLToPath(new URL(".", import.meta.resolve("effect/package.json")))
+exitWhenOutputFails()
 
-checksums(directory).pipe(
+checksums(readArguments()).pipe(
   Effect.timed,
-  Effect.flatMap(([time, outcomes]) => report(outcomes, time)),
+  Effect.flatMap(([time, outcomes]) => summarize(outcomes, time)),
   Effect.catch(complain),
   NodeRuntime.runMain
 )
