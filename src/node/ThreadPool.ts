@@ -15,7 +15,7 @@ import type * as TaskPool from "../TaskPool.ts"
 import type * as T from "../Types.ts"
 import type { WorkerOptions } from "./WorkerOptions.ts"
 
-/** The options of `make` and `layer`. */
+/** The options of `make` and `layer`. `minSize` defaults to 1 and `idleTimeout` to 30 seconds. */
 export interface Options<R = never> extends WorkerOptions<R> {}
 
 /**

@@ -1,5 +1,5 @@
 // Changes TypeDoc's pages where its defaults read badly for this package.
-import { Converter, DefaultTheme, ReflectionKind } from "typedoc"
+import { Converter, DefaultTheme, makeRecursiveVisitor, ReflectionKind } from "typedoc"
 
 /** An interface's page would open with all its members' signatures, which fill screens before the first word. */
 class Theme extends DefaultTheme {
@@ -45,11 +45,19 @@ const hidePrivateBases = (reflection) => {
   if (reflection.kindOf(ReflectionKind.Class)) reflection.typeHierarchy = undefined
 }
 
+/** Alone, `Input` does not say what an option takes. */
+const nameDurations = makeRecursiveVisitor({
+  reference(type) {
+    if (type.name === "Input" && /\bDuration\./.test(type.symbolId?.packagePath)) type.name = "Duration.Input"
+  }
+})
+
 const tidy = (project) => {
   const targets = exportsByName(project)
   project.readme = linkNames(project.readme, targets)
   for (const reflection of Object.values(project.reflections)) {
     hidePrivateBases(reflection)
+    reflection.type?.visit(nameDurations)
     if (reflection.comment === undefined) continue
     moveExampleUp(reflection.comment)
     reflection.comment.summary = linkNames(reflection.comment.summary, targets)

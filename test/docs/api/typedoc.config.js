@@ -15,6 +15,7 @@ export default {
   readme: "./front.md",
   plugin: ["./plugin.js"],
   theme: "workpool",
+  groupOrder: ["Functions", "Variables", "Properties", "*"],
   kindSortOrder: ["Function", "Variable", "Class", "Interface", "TypeAlias", "Property", "Accessor", "Constructor"],
   useFirstParagraphOfCommentAsSummary: true,
   includeHierarchySummary: false,
