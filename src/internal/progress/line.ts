@@ -1,12 +1,15 @@
 /**
  * The text of one line of progress.
  */
+import measure from "fast-string-truncated-width"
 import type { Reading } from "./meter.ts"
 
 const MAX_BAR = 24
 const MIN_BAR = 6
 const MIN_NAME = 8
 const GAP = "  "
+/** Bounds how much of a huge name is measured. The longest emoji have 15 UTF-16 units in their two columns. */
+const MAX_UNITS_PER_COLUMN = 8
 
 /** Spells out what a terminal would obey: controls, line separators and changes of writing direction. */
 const asText = (text: string): string =>
@@ -15,16 +18,22 @@ const asText = (text: string): string =>
     return code.length <= 2 ? `\\x${code.padStart(2, "0")}` : `\\u${code.padStart(4, "0")}`
   })
 
-/** Never too few: terminals disagree on which characters are wide, but none before U+1100 is. */
-const columnsOf = (text: string): number =>
-  Array.from(text).reduce((sum, character) => sum + (character.codePointAt(0)! < 0x1100 ? 1 : 2), 0)
+/** The library gives no room to any mark, but a spacing mark, such as a vowel sign in Hindi, takes a column. */
+const columnsOf = (text: string): number => measure(text.replace(/\p{Spacing_Mark}/gu, "x")).width
 
+/** Made on first need, as that takes milliseconds. */
+let segmenter: Intl.Segmenter | undefined
+
+/** Cuts between whole characters. The library's own cut can split a surrogate pair, and miscounts accents. */
 const clip = (text: string, columns: number): string => {
   if (columnsOf(text) <= columns) return text
+  segmenter ??= new Intl.Segmenter()
   let kept = ""
-  for (const character of text) {
-    if (columnsOf(`${kept}${character}…`) > columns) break
-    kept += character
+  let room = columns - 1
+  for (const { segment } of segmenter.segment(text)) {
+    room -= columnsOf(segment)
+    if (room < 0) break
+    kept += segment
   }
   return kept === "" ? "" : `${kept}…`
 }
@@ -70,7 +79,8 @@ export const barLine = (label: string | undefined, reading: Reading, columns: nu
   const filled = reading.total === 0 ? 0 : Math.floor((width * Math.max(0, reading.done)) / reading.total)
   const bar = paint(36, "█".repeat(Math.min(width, filled))) + paint(2, "░".repeat(Math.max(0, width - filled)))
   const forName = spare() - width - 2 * GAP.length
-  const name = forName < MIN_NAME ? "" : clip(asText((reading.job ?? "").slice(0, 2 * columns)), forName)
+  const name =
+    forName < MIN_NAME ? "" : clip(asText((reading.job ?? "").slice(0, MAX_UNITS_PER_COLUMN * columns)), forName)
   const text = shown.map((figure) => (figure.endsWith("failed") ? paint(31, figure) : figure)).join(", ")
   return [title, bar, text, paint(2, name)].filter((part) => part !== "").join(GAP)
 }
