@@ -1,20 +1,17 @@
 import * as Cause from "effect/Cause"
-import * as Context from "effect/Context"
-import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
+import type * as AST from "effect/SchemaAST"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
-import type * as Transferable from "effect/workers/Transferable"
 import { CodecError } from "../api/errors.ts"
 import type * as Task from "../api/task.ts"
 import { describeThrown } from "../util/thrown.ts"
-import { survey, transportAst, withoutEnvelopes } from "./transportSchema.ts"
-
-/** By its key alone, which the type checks: a worker that transfers nothing need not load the module. */
-const COLLECTOR: (typeof Transferable.Collector)["key"] = "effect/workers/Transferable/Collector"
-
-type Parsed = Effect.Effect<unknown, SchemaIssue.Issue>
+import { compile } from "./binary/compile.ts"
+import { type Coder, type Cursor, FULL, UNSUPPORTED, type WriteResult } from "./binary/cursor.ts"
+import { fingerprintOf } from "./binary/fingerprint.ts"
+import { type Layout, layoutOf } from "./binary/layout.ts"
+import { type Parser, runParser } from "./binary/parser.ts"
+import { survey, transportAst, withoutEnvelopes } from "./transport/schema.ts"
 
 /** One of a task's schemas, at work. Its methods are synchronous, and throw `CodecError`. */
 export class Codec {
@@ -23,8 +20,13 @@ export class Codec {
   readonly opaque: boolean
   private readonly task: string
   private readonly part: CodecError["part"]
-  private readonly encoder: (value: unknown) => Parsed
-  private readonly decoder: (encoded: unknown) => Parsed
+  private readonly ast: AST.AST
+  private readonly encoder: Parser
+  private readonly decoder: Parser
+  // These are made when first needed, so that a worker starts sooner.
+  private layout: Layout | undefined = undefined
+  private coder: Coder | undefined = undefined
+  private description: string | undefined = undefined
 
   constructor(task: string, part: CodecError["part"], schema: Task.Schema) {
     const { names, opaque } = survey(schema.ast)
@@ -32,6 +34,7 @@ export class Codec {
     this.opaque = opaque
     this.task = task
     this.part = part
+    this.ast = schema.ast
     this.encoder = SchemaParser.encodeUnknownEffect(schema)
     this.decoder = SchemaParser.decodeUnknownEffect(schema)
   }
@@ -45,18 +48,70 @@ export class Codec {
     return this.parse(this.decoder, encoded, undefined)
   }
 
+  /** Codecs with equal fingerprints can read what each other write. Their checks may still differ. */
+  get fingerprint(): string {
+    return (this.description ??= fingerprintOf((this.layout ??= layoutOf(this.ast))))
+  }
+
+  /**
+   * Checks a value and writes it, in one pass. It throws what `encode` would, unless it finds first that the value is
+   * too large or must be cloned. The cursor moves only if the value is "written".
+   */
+  write(value: unknown, cursor: Cursor): WriteResult {
+    const start = cursor.at
+    let stop: unknown
+    try {
+      if ((this.coder ?? this.compile()).write(value, cursor)) {
+        cursor.finish()
+        return "written"
+      }
+    } catch (thrown) {
+      stop = thrown
+    }
+    cursor.abandon(start, stop)
+    if (stop === FULL) return "full"
+    // Schema says what is wrong. If it finds nothing, the value can still be cloned.
+    if (stop !== UNSUPPORTED) this.encode(value)
+    return "unsupported"
+  }
+
+  /** Gives what `decode` would for a clone of the encoded value, or throws what it would. */
+  read(cursor: Cursor): unknown {
+    const start = cursor.at
+    try {
+      const value = (this.coder ?? this.compile()).read(cursor)
+      cursor.finish()
+      return value
+    } catch (thrown) {
+      cursor.abandon(start, thrown)
+      return this.decode(this.readEncoded(cursor))
+    }
+  }
+
   error(path: ReadonlyArray<PropertyKey>, detail: string): CodecError {
     return new CodecError({ task: this.task, part: this.part, path: withoutEnvelopes(path), detail })
   }
 
-  private parse(parser: (input: unknown) => Parsed, input: unknown, marked: Array<object> | undefined): unknown {
-    let exit: Exit.Exit<unknown, SchemaIssue.Issue>
+  private compile(): Coder {
+    return (this.coder = compile((this.layout ??= layoutOf(this.ast))))
+  }
+
+  private readEncoded(cursor: Cursor): unknown {
+    const start = cursor.at
+    cursor.raw = true
     try {
-      const parsed = parser(input)
-      exit = Exit.isExit(parsed) ? (parsed as typeof exit) : this.run(parsed, marked)
+      return this.compile().read(cursor)
     } catch (thrown) {
-      exit = Exit.die(thrown)
+      cursor.abandon(start, thrown)
+      throw this.error([], "its bytes are damaged")
+    } finally {
+      cursor.raw = false
+      cursor.finish()
     }
+  }
+
+  private parse(parser: Parser, input: unknown, marked: Array<object> | undefined): unknown {
+    const exit = runParser(parser, input, marked)
     if (exit._tag === "Success") return exit.value
     const problem = Cause.squash(exit.cause)
     if (!SchemaIssue.isIssue(problem)) throw this.error([], `its schema threw ${describeThrown(problem)}`)
@@ -64,14 +119,6 @@ export class Codec {
     // Of the members of a union, the one that got furthest is most likely the one that was meant.
     const { message, path = [] } = issues.reduce((a, b) => ((b.path?.length ?? 0) > (a.path?.length ?? 0) ? b : a))
     throw this.error(path as ReadonlyArray<PropertyKey>, message)
-  }
-
-  private run(parsed: Parsed, marked: Array<object> | undefined): Exit.Exit<unknown, SchemaIssue.Issue> {
-    const addAllUnsafe = (found: Iterable<object>) => {
-      for (const each of found) marked?.push(each)
-    }
-    const addAll = (found: Iterable<object>) => Effect.sync(() => addAllUnsafe(found))
-    return Effect.runSyncExitWith(Context.makeUnsafe(new Map([[COLLECTOR, { addAll, addAllUnsafe }]])))(parsed)
   }
 }
 
@@ -91,3 +138,7 @@ export const taskCodec = (task: Task.Any, prepare: (schema: Task.Schema) => Task
   success: new Codec(task.name, "success", prepare(task.success)),
   error: new Codec(task.name, "error", prepare(task.error))
 })
+
+/** Two sides that agree on this can read each other's payloads and results in shared memory. */
+export const taskFingerprint = ({ payload, success }: TaskCodec): string =>
+  `${payload.fingerprint} ${success.fingerprint}`

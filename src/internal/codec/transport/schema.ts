@@ -9,6 +9,7 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as SchemaTransformation from "effect/SchemaTransformation"
+import { exactLink } from "./exactLinks.ts"
 
 /** The keys of the envelope that says which member of a union a value is. */
 const MEMBER = "~member"
@@ -27,7 +28,13 @@ const clonedAsTheyAre = new Set(["Uint8Array", "Date", "RegExp", "File"].map((na
 const changed = <A extends AST.AST>(ast: A, changes: Partial<A>): A =>
   Object.assign(Object.create(Object.getPrototypeOf(ast)), ast, changes)
 
-const mapLastLink = (ast: AST.AST, encoding: AST.Encoding, f: (to: AST.AST) => AST.AST): AST.AST => {
+/** Gives the same list if `f` changes nothing in it. */
+const mapOrSame = <A>(items: ReadonlyArray<A>, f: (item: A) => A): ReadonlyArray<A> => {
+  const mapped = items.map((item) => f(item))
+  return mapped.every((item, index) => item === items[index]) ? items : mapped
+}
+
+export const mapLastLink = (ast: AST.AST, encoding: AST.Encoding, f: (to: AST.AST) => AST.AST): AST.AST => {
   const last = encoding.at(-1)!
   const to = f(last.to)
   if (to === last.to) return ast
@@ -50,7 +57,10 @@ const via = (to: AST.AST, encode: (value: never) => unknown, decode: (encoded: n
 
 const declaration = (ast: AST.Declaration): AST.AST => {
   const { representation, toCodec, toCodecJson } = ast.annotations ?? {}
-  if (Predicate.hasProperty(representation, "id") && clonedAsTheyAre.has(representation.id as string)) return ast
+  const { id, payload } = (representation ?? {}) as { readonly id?: string; readonly payload?: unknown }
+  if (id !== undefined && clonedAsTheyAre.has(id)) return ast
+  const exact = toCodec === undefined ? exactLink(id, payload) : undefined
+  if (exact !== undefined) return linked(ast, exact)
   const getLink = toCodec ?? toCodecJson
   const link: AST.Link | undefined = Predicate.isFunction(getLink)
     ? getLink(ast.typeParameters.map((parameter) => Schema.make(parameter)))
@@ -61,18 +71,27 @@ const declaration = (ast: AST.Declaration): AST.AST => {
   return linked(checked, new AST.Link(transportAst(link.to), link.transformation))
 }
 
+/** The encoded form of a value of a union's member, where that travels with its position. */
+export const envelope = (position: number, value: unknown): object => ({ [MEMBER]: position, [VALUE]: value })
+
+const bareMembers = new WeakMap<AST.AST, AST.AST>()
+
+/** A union's member as it was before it was given an envelope, if it was. */
+export const withoutEnvelope = (member: AST.AST): AST.AST => bareMembers.get(member) ?? member
+
 /** A `URL` and a string are both strings once encoded, so members that are transformed travel with their position. */
 const union = (ast: AST.Union): AST.AST => {
   const types = ast.types.map(transportAst)
   if (types.every((member) => AST.toEncoded(member) === member)) return ast
   const enveloped = types.map((member, position) => {
-    const envelope = Schema.Struct({ [MEMBER]: Schema.Literal(position), [VALUE]: Schema.Unknown })
     const link = via(
-      envelope.ast,
-      (value) => ({ [MEMBER]: position, [VALUE]: value }),
+      Schema.Struct({ [MEMBER]: Schema.Literal(position), [VALUE]: Schema.Unknown }).ast,
+      (value) => envelope(position, value),
       (encoded) => encoded[VALUE]
     )
-    return atEncodedEnd(member, link)
+    const wrapped = atEncodedEnd(member, link)
+    bareMembers.set(wrapped, member)
+    return wrapped
   })
   return changed(ast, { types: enveloped })
 }
@@ -93,7 +112,7 @@ const withSymbolKeys = (ast: AST.Objects): AST.AST => {
     key: Schema.Union([Schema.Number, Schema.String]).annotate({ message: UNREGISTERED }),
     value: Schema.Unknown
   })
-  const envelope = Schema.Struct({ [VALUE]: Schema.Unknown, [SYMBOLS]: Schema.Array(entry) })
+  const carrier = Schema.Struct({ [VALUE]: Schema.Unknown, [SYMBOLS]: Schema.Array(entry) })
   const encode = (object: Record<PropertyKey, unknown>) => ({
     [VALUE]: object,
     [SYMBOLS]: Object.getOwnPropertySymbols(object).map((symbol) => ({
@@ -101,19 +120,19 @@ const withSymbolKeys = (ast: AST.Objects): AST.AST => {
       value: object[symbol]
     }))
   })
-  const decode = (encoded: typeof envelope.Type) => ({
+  const decode = (encoded: typeof carrier.Type) => ({
     ...(encoded[VALUE] as object),
     ...Object.fromEntries(
       encoded[SYMBOLS].map(({ key, value }) => [typeof key === "number" ? known[key] : Symbol.for(key), value])
     )
   })
-  return linked(ast, via(envelope.ast, encode, decode))
+  return linked(ast, via(carrier.ast, encode, decode))
 }
 
 /** An index signature checks the named properties too, and would refuse the form that they travel in. So they travel apart. */
 const withRestApart = (ast: AST.Objects): AST.AST => {
   const { indexSignatures, propertySignatures } = AST.toEncoded(ast) as AST.Objects
-  const envelope = Schema.Struct({
+  const carrier = Schema.Struct({
     [VALUE]: Schema.make(new AST.Objects(propertySignatures, [])),
     [REST]: Schema.make(new AST.Objects([], indexSignatures))
   })
@@ -123,11 +142,16 @@ const withRestApart = (ast: AST.Objects): AST.AST => {
     return { [VALUE]: object, [REST]: rest }
   }
   const decode = (encoded: Record<string, object>) => ({ ...encoded[VALUE], ...encoded[REST] })
-  return linked(ast, via(transportAst(envelope.ast), encode, decode))
+  return linked(ast, via(transportAst(carrier.ast), encode, decode))
 }
+
+/** Checks of the encoded side, as a flipped schema has, must see that side and not the form that it travels in. */
+const afterEncodingChecks = (ast: AST.AST): AST.AST =>
+  linked(ast, new AST.Link(transportAst(AST.toEncoded(ast)), SchemaTransformation.passthrough()))
 
 const derive = (ast: AST.AST): AST.AST => {
   if (ast.encoding !== undefined) return mapLastLink(ast, ast.encoding, transportAst)
+  if ("encodingChecks" in ast && ast.encodingChecks !== undefined) return afterEncodingChecks(ast)
   switch (ast._tag) {
     case "Declaration":
       return declaration(ast)
@@ -147,16 +171,16 @@ const derive = (ast: AST.AST): AST.AST => {
     case "Suspend":
       return new AST.Suspend(() => transportAst(ast.thunk()), ast.annotations, undefined, undefined, ast.context)
     case "Arrays": {
-      const elements = AST.mapOrSame(ast.elements, transportAst)
-      const rest = AST.mapOrSame(ast.rest, transportAst)
+      const elements = mapOrSame(ast.elements, transportAst)
+      const rest = mapOrSame(ast.rest, transportAst)
       return elements === ast.elements && rest === ast.rest ? ast : changed(ast, { elements, rest })
     }
     case "Objects": {
-      const propertySignatures = AST.mapOrSame(ast.propertySignatures, (property) => {
+      const propertySignatures = mapOrSame(ast.propertySignatures, (property) => {
         const type = transportAst(property.type)
         return type === property.type ? property : new AST.PropertySignature(property.name, type)
       })
-      const indexSignatures = AST.mapOrSame(ast.indexSignatures, (index) => {
+      const indexSignatures = mapOrSame(ast.indexSignatures, (index) => {
         const type = transportAst(index.type)
         return type === index.type ? index : new AST.IndexSignature(index.parameter, type)
       })

@@ -1,0 +1,61 @@
+/**
+ * Typed arrays. Only the bytes that a view covers are written, and they are read into a buffer of their own.
+ *
+ * V8 copies to and from shared memory a word at a time at best, and a byte at a time if the two ends are not aligned
+ * alike. `Buffer`'s `fill` is a plain `memcpy` on every version of Node, so long arrays go through that.
+ */
+import { type Cursor, DAMAGED, UNSUPPORTED } from "./cursor.ts"
+
+const TYPES = [
+  Uint8Array,
+  Uint8ClampedArray,
+  Int8Array,
+  Uint16Array,
+  Int16Array,
+  Uint32Array,
+  Int32Array,
+  Float32Array,
+  Float64Array,
+  BigUint64Array,
+  BigInt64Array
+] as const
+const NAMES: ReadonlyArray<string> = TYPES.map(({ name }) => name)
+
+/** From this many bytes, native code makes up for the cost of calling it. */
+const LONG = 512
+
+export const writeTypedArray = (view: ArrayBufferView, cursor: Cursor): void => {
+  const { buffer, byteLength } = view
+  const type = NAMES.indexOf((view as Uint8Array)[Symbol.toStringTag])
+  // Shared memory must stay shared, and a resizable buffer resizable.
+  if (type < 0 || !(buffer instanceof ArrayBuffer) || buffer.resizable) throw UNSUPPORTED
+  // Two views of the whole of one buffer must still share it.
+  if (byteLength < buffer.byteLength) cursor.seen.add(undefined)
+  else if (cursor.seen.visit(buffer) >= 0) throw UNSUPPORTED
+  // This throws if the buffer was transferred away.
+  const bytes =
+    type === 0 && byteLength > 0 ? (view as Uint8Array) : new Uint8Array(buffer, view.byteOffset, byteLength)
+  cursor.writeByte(type)
+  cursor.writeCount(byteLength)
+  const at = cursor.take(byteLength)
+  if (byteLength >= LONG && cursor.buffer !== undefined) cursor.buffer.fill(bytes, at, cursor.at)
+  else cursor.bytes.set(bytes, at)
+}
+
+export const readTypedArray = (cursor: Cursor): ArrayBufferView => {
+  const Type: (new (buffer: ArrayBuffer) => ArrayBufferView) | undefined = TYPES[cursor.readByte()]
+  if (Type === undefined) throw DAMAGED
+  const length = cursor.readCount()
+  const source = cursor.bytes.subarray(cursor.take(length), cursor.at)
+  let view: ArrayBufferView
+  if (length >= LONG && cursor.buffer !== undefined) {
+    view = new Type(Buffer.allocUnsafeSlow(length).fill(source).buffer)
+  } else {
+    const copy = new Uint8Array(source)
+    view = Type === Uint8Array ? copy : new Type(copy.buffer)
+  }
+  // The writer numbered the view, and then its buffer.
+  cursor.seen.add(view)
+  cursor.seen.add(undefined)
+  return view
+}

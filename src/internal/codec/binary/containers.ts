@@ -1,0 +1,112 @@
+/** Coders that are made of other coders. Structs have a file of their own. */
+import { envelope } from "../transport/schema.ts"
+import { type Coder, DAMAGED } from "./cursor.ts"
+import type { Tag } from "./schemaFacts.ts"
+import { type Fields, isFields, setField } from "./struct.ts"
+import { readText, writeText } from "./text.ts"
+
+/** Arrays and tuples: the length, and then the items. */
+export const array = (elements: ReadonlyArray<Coder>, rest: ReadonlyArray<Coder>, minLength: number): Coder => {
+  const maxLength = rest.length === 0 ? elements.length : Infinity
+  const only = elements.length === 0 && rest.length === 1 ? rest[0] : undefined
+  const coderAt = (index: number, length: number): Coder =>
+    index < elements.length ? elements[index]! : rest[Math.max(0, rest.length - (length - index))]!
+  return {
+    write: (value, cursor) => {
+      if (!Array.isArray(value)) return false
+      const { length } = value
+      if (length < minLength || length > maxLength) return false
+      cursor.writeCount(length)
+      for (let index = 0; index < length; index++) {
+        if (!(only ?? coderAt(index, length)).write(value[index], cursor)) return false
+      }
+      return true
+    },
+    read: (cursor) => {
+      const length = cursor.readCount()
+      if (length < minLength || length > maxLength) throw DAMAGED
+      const items: Array<unknown> = []
+      for (let index = 0; index < length; index++) items.push((only ?? coderAt(index, length)).read(cursor))
+      return items
+    }
+  }
+}
+
+/** Schema drops the keys that fail their checks, and reports nothing. */
+export const record = (isKey: (key: string) => boolean, coder: Coder): Coder => ({
+  write: (value, cursor) => {
+    if (!isFields(value)) return false
+    const keys = Object.keys(value).filter(isKey)
+    cursor.writeCount(keys.length)
+    for (const key of keys) {
+      writeText(key, cursor)
+      if (!coder.write(value[key], cursor)) return false
+    }
+    return true
+  },
+  read: (cursor) => {
+    const fields: Fields = {}
+    for (let left = cursor.readCount(); left > 0; left--) {
+      const key = readText(cursor)
+      const value = coder.read(cursor)
+      if (cursor.raw || isKey(key)) setField(fields, key, value)
+    }
+    return fields
+  }
+})
+
+export interface Member {
+  readonly tags: ReadonlyArray<Tag>
+  readonly coder: Coder
+}
+
+/** Without this, a recursive union whose tag comes last would take exponential time. */
+const hasTags = (value: unknown, tags: ReadonlyArray<Tag>): boolean => {
+  for (let index = 0; index < tags.length; index++) {
+    const { literal, name } = tags[index]!
+    if ((value as Record<PropertyKey, unknown> | null | undefined)?.[name] !== literal) return false
+  }
+  return true
+}
+
+/** The position of the first member that takes the value, and then the value. */
+export const union = (members: ReadonlyArray<Member>, enveloped: boolean): Coder => ({
+  write: (value, cursor) => {
+    const start = cursor.at
+    const seen = cursor.seen.count
+    for (let position = 0; position < members.length; position++) {
+      const { coder, tags } = members[position]!
+      if (!hasTags(value, tags)) continue
+      cursor.writeCount(position)
+      if (coder.write(value, cursor)) return true
+      cursor.at = start
+      cursor.seen.truncate(seen)
+    }
+    return false
+  },
+  read: (cursor) => {
+    const position = cursor.readCount()
+    if (position >= members.length) throw DAMAGED
+    const value = members[position]!.coder.read(cursor)
+    return enveloped && cursor.raw ? envelope(position, value) : value
+  }
+})
+
+/** `target` is not asked for until a value needs it, because it may be made of this very coder. */
+export const recursion = (target: () => Coder): Coder => {
+  let coder: Coder | undefined
+  return {
+    write: (value, cursor) => {
+      cursor.descend()
+      const fits = (coder ??= target()).write(value, cursor)
+      cursor.ascend()
+      return fits
+    },
+    read: (cursor) => {
+      cursor.descend()
+      const value = (coder ??= target()).read(cursor)
+      cursor.ascend()
+      return value
+    }
+  }
+}

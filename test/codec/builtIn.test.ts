@@ -1,0 +1,46 @@
+import { expect, it } from "@effect/vitest"
+import { BigDecimal, DateTime, Schema as S } from "effect"
+import { codecOf, cursorOf } from "./properties.js"
+
+/** The value as it arrives by a clone, and through memory. */
+const arrivals = (schema, value) => {
+  const [codec, cursor] = [codecOf(schema), cursorOf()]
+  expect(codec.write(value, cursor)).toBe("written")
+  return [codec.decode(structuredClone(codec.encode(value))), codec.read(Object.assign(cursor, { at: 0 }))]
+}
+
+it("a BigDecimal keeps its scale", () => {
+  for (const { scale, value } of arrivals(S.BigDecimal, BigDecimal.make(150n, 2))) {
+    expect([value, scale]).toEqual([150n, 2])
+  }
+})
+
+it.each(["Europe/Paris", 561_000])("a time whose offset has seconds keeps its instant and zone (%s)", (timeZone) => {
+  const time = DateTime.makeZonedUnsafe(Date.UTC(1900, 0, 1), { timeZone })
+  const named = (zone) => zone.id ?? zone.offset
+  for (const back of arrivals(S.DateTimeZoned, time)) {
+    expect([DateTime.toEpochMillis(back), named(back.zone)]).toEqual([Date.UTC(1900, 0, 1), timeZone])
+  }
+  expect(arrivals(S.TimeZone, time.zone).map(named)).toEqual([timeZone, timeZone])
+})
+
+it("an error keeps its built-in class and its fields, and its stack and cause as the schema says", () => {
+  const error = Object.assign(new TypeError("bad port", { cause: 1 }), { code: "ERR_PORT", stack: "sent" })
+  for (const back of arrivals(S.ErrorInstance(), error)) {
+    expect([back.constructor, back.message, back.code, back.cause]).toEqual([TypeError, "bad port", "ERR_PORT", 1])
+    expect(back.stack).not.toBe("sent")
+  }
+  for (const back of arrivals(S.ErrorInstance({ includeStack: true, excludeCause: true }), error)) {
+    expect([back.stack, back.cause]).toEqual(["sent", undefined])
+  }
+})
+
+it("the check of a flipped schema sees the values that it was written for", () => {
+  const isSecure = S.makeFilter(({ url }) => url.protocol === "https:")
+  const schema = S.flip(S.Struct({ url: S.URLFromString }).check(isSecure))
+  const value = { url: "https://example.com/" }
+  expect(arrivals(schema, value)).toEqual([value, value])
+  expect(() => arrivals(schema, { url: "http://example.com/" })).toThrow(
+    expect.objectContaining({ _tag: "CodecError" })
+  )
+})

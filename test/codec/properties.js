@@ -1,0 +1,138 @@
+// What must hold of the binary codec. These are plain functions, so that they can also run in a restricted process.
+import { Schema } from "effect"
+import fc from "fast-check"
+import assert from "node:assert/strict"
+import { Cursor } from "../../dist/internal/codec/binary/cursor.js"
+import { readValue, writeValue } from "../../dist/internal/codec/binary/tagged.js"
+import { Codec, forTransport } from "../../dist/internal/codec/codec.js"
+import { anything, samples, text } from "./schemas.js"
+
+const SEED = Number(process.env.SEED ?? 1)
+const RUNS = Number(process.env.RUNS ?? 300)
+const SIZE = 1 << 18
+
+export const codecOf = (schema) => new Codec("Task", "payload", forTransport(schema))
+
+/** Hides `Buffer` from the cursor, which is all that looks for it, if the environment says so. */
+export const cursorOf = (size = SIZE) => {
+  const { Buffer } = globalThis
+  if (process.env.NO_BUFFER) globalThis.Buffer = undefined
+  const cursor = new Cursor(new SharedArrayBuffer(size + 3), 3, size)
+  globalThis.Buffer = Buffer
+  return cursor
+}
+
+const cursor = cursorOf()
+const rewind = (end = SIZE) => Object.assign(cursor, { at: 1, end })
+
+/** All that can be observed of a value: classes, the order of keys, holes, and which parts are the same object. */
+const observed = (value, seen = new Map()) => {
+  if (typeof value !== "object" || value === null) return value
+  if (seen.has(value)) return ["same as", seen.get(value)]
+  seen.set(value, seen.size)
+  const type = Object.getPrototypeOf(value)
+  if (value instanceof Date) return [type, value.getTime()]
+  if (ArrayBuffer.isView(value)) return [type, Array.from(value)]
+  if (value instanceof Map) return [type, Array.from(value, (entry) => observed(entry, seen))]
+  return [type, Reflect.ownKeys(value).map((key) => [key, observed(value[key], seen)])]
+}
+
+const outcome = (f) => {
+  try {
+    return { value: observed(f()) }
+  } catch (error) {
+    if (error?._tag !== "CodecError") throw error
+    return { error: [error.task, error.part, error.path, error.detail] }
+  }
+}
+
+const check = (arbitraries, body) =>
+  fc.assert(fc.property(...arbitraries, body), { seed: SEED, numRuns: RUNS, endOnFailure: true })
+
+export const properties = {
+  "writing and reading give Schema's own results and errors": () => {
+    const counts = { written: 0, unsupported: 0, refused: 0 }
+    check([samples], ({ schema, values }) => {
+      const [writer, reader] = [codecOf(schema), codecOf(schema)]
+      assert.equal(writer.fingerprint, reader.fingerprint)
+      for (const value of values) {
+        const encoded = outcome(() => writer.encode(value))
+        const written = outcome(() => writer.write(value, rewind()))
+        counts[written.value ?? "refused"]++
+        if (written.value !== "written") assert.equal(cursor.at, 1)
+        if (written.value === "unsupported") continue
+        assert.deepEqual(written.error, encoded.error)
+        if (written.error) continue
+        const end = cursor.at
+        const expected = outcome(() => reader.decode(structuredClone(writer.encode(value))))
+        const read = outcome(() => reader.read(rewind(end)))
+        assert.deepEqual(read, expected)
+        assert.equal(cursor.at, end)
+        // What a reader gives Schema when one of its own checks fails.
+        cursor.raw = true
+        const raw = outcome(() => reader.read(rewind(end)))
+        cursor.raw = false
+        assert.deepEqual(raw, { value: observed(structuredClone(writer.encode(value))) })
+      }
+    })
+    assert.ok(counts.written > 2.5 * RUNS && counts.refused > RUNS / 2, JSON.stringify(counts))
+    assert.ok(counts.unsupported < RUNS / 2, JSON.stringify(counts))
+  },
+
+  "a write that lacks room says so, and touches nothing past the end": () =>
+    check([samples, fc.nat()], ({ schema, values: [value] }, cut) => {
+      const codec = codecOf(schema)
+      if (outcome(() => codec.write(value, rewind())).value !== "written") return
+      const size = cursor.at
+      const end = 1 + (cut % (size - 1))
+      cursor.bytes.fill(0xaa, 0, size + 16)
+      assert.equal(codec.write(value, rewind(end)), "full")
+      assert.equal(cursor.at, 1)
+      assert.ok(cursor.needed > end - 1)
+      assert.ok([cursor.bytes[0], ...cursor.bytes.subarray(end, size + 16)].every((byte) => byte === 0xaa))
+    }),
+
+  "damaged and random bytes give a CodecError or a value that fits": () => {
+    const byte = fc.oneof(fc.nat(12), fc.nat(255), fc.constant(255))
+    const damage = fc.array(fc.tuple(fc.nat(), byte), { minLength: 1, maxLength: 3 })
+    check([samples, damage, fc.array(byte, { maxLength: 60, size: "max" })], ({ schema, values }, changes, noise) => {
+      const codec = codecOf(schema)
+      const read = (end) => {
+        let value
+        if (!outcome(() => (value = codec.read(rewind(end)))).error) assert.ok(fits(schema, value))
+        assert.ok(cursor.at <= end)
+      }
+      for (const value of values) {
+        if (outcome(() => codec.write(value, rewind())).value !== "written") continue
+        const end = cursor.at
+        assert.ok(outcome(() => codec.read(rewind(end - 1))).error)
+        for (const [at, to] of changes) cursor.bytes[1 + (at % (end - 1))] = to
+        read(end)
+      }
+      cursor.bytes.set(noise, 1)
+      read(1 + noise.length)
+      try {
+        readValue(rewind(1 + noise.length))
+      } catch (error) {
+        assert.ok(error instanceof RangeError)
+      }
+    })
+    assert.deepEqual(Object.keys(Object.prototype), [])
+  },
+
+  "a value with no schema is read as a clone of it": () =>
+    check([fc.array(fc.oneof(anything, text), { maxLength: 3 })], (value) => {
+      if (writeValue(value, rewind()) !== "written") return assert.equal(cursor.at, 1)
+      assert.deepEqual(observed(readValue(rewind(cursor.at))), observed(structuredClone(value)))
+    })
+}
+
+/** Schema's own result for a union may fit two members, or a check that its first member throws on. */
+const fits = (schema, value) => {
+  try {
+    Schema.decodeUnknownSync(Schema.toType(schema))(value)
+    return true
+  } catch (error) {
+    return /exactly one|no ones/.test(`${error.message} ${error.cause}`)
+  }
+}
