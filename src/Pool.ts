@@ -9,8 +9,8 @@ import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
-import type { WorkerStartFailed } from "./Errors.ts"
-import { Pool } from "./internal/api/pool.ts"
+import type { QueueFull, WorkerStartFailed } from "./Errors.ts"
+import { type Failure, Pool } from "./internal/api/pool.ts"
 import type { LocalOptions } from "./internal/api/options.ts"
 import { effectPool } from "./internal/backends/fibers/pool.ts"
 import { overlay } from "./internal/options/pool.ts"
@@ -45,7 +45,7 @@ type MakeError<O> = T.IfGiven<O, "minSize", T.IfGiven<O, "perWorker", WorkerStar
  * @example
  * ```ts
  * import { Effect } from "effect"
- * import { Pool } from "effect-workpool"
+ * import { type Failure, Pool } from "effect-workpool"
  *
  * const program = Effect.gen(function* () {
  *   const pool = yield* Pool.make(2, { timeout: "5 seconds", retry: { times: 3 } })
@@ -58,7 +58,7 @@ export const make = <O = {}>(
   size?: number,
   options?: T.InferOptions<O, Options<unknown>>
 ): Effect.Effect<Pool<T.FailureOf<O>, T.RefusalOf<O>, T.ProvidedBy<O>>, MakeError<O>, Scope.Scope | T.PoolNeeds<O>> =>
-  effectPool(size, options) as never
+  effectPool(size, options)
 
 /**
  * Provides a pool as the `Pool.Pool` service. Use it to share one limit across an application.
@@ -69,7 +69,7 @@ export const make = <O = {}>(
  * @example
  * ```ts
  * import { Effect } from "effect"
- * import { Pool } from "effect-workpool"
+ * import { type Failure, Pool } from "effect-workpool"
  *
  * const program = Effect.gen(function* () {
  *   const pool = yield* Pool.Pool
@@ -82,7 +82,7 @@ export const layer = <O = {}>(
   size?: number,
   options?: T.InferOptions<O, Options<unknown>>
 ): Layer.Layer<Pool, MakeError<O>, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
-  Layer.effect(Pool, effectPool(size, options)) as never
+  Layer.effect(Pool, effectPool<Failure, QueueFull, never, MakeError<O>>(size, options))
 
 /** The options that `layerConfig` can read from configuration. */
 export interface ConfigOptions extends Pick<
@@ -100,7 +100,7 @@ export interface ConfigOptions extends Pick<
  * @example
  * ```ts
  * import { Config, Effect } from "effect"
- * import { Pool } from "effect-workpool"
+ * import { type Failure, Pool } from "effect-workpool"
  *
  * const size = Config.Int("POOL_SIZE").pipe(Config.withDefault(4))
  * const PoolLive = Pool.layerConfig({ size }, { retry: { times: 3 } })
@@ -120,6 +120,9 @@ export const layerConfig = <O = {}>(
   Layer.effect(
     Pool,
     Effect.flatMap(Config.unwrap<ConfigOptions>(config), ({ size, ...read }) =>
-      effectPool(size, overlay({ ...options }, read))
+      effectPool<Failure, QueueFull, never, T.IfGiven<O, "perWorker", WorkerStartFailed>>(
+        size,
+        overlay({ ...options }, read)
+      )
     )
-  ) as never
+  )

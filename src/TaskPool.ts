@@ -8,10 +8,10 @@ import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type * as Errors from "./Errors.ts"
 import type { LocalOptions } from "./internal/api/options.ts"
+import type * as TaskGroup from "./internal/api/taskGroup.ts"
 import type { TaskPool } from "./internal/api/taskPool.ts"
 import { fiberTaskPool } from "./internal/backends/fibers/taskPool.ts"
 import type * as Task from "./Task.ts"
-import type * as TaskGroup from "./TaskGroup.ts"
 import type * as T from "./Types.ts"
 
 export type { Failure } from "./internal/api/failure.ts"
@@ -64,7 +64,7 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
   TaskPool<Tasks, T.FailureOf<O> | Errors.WorkerStartFailed | Errors.CodecError, T.RefusalOf<O>>,
   Errors.WorkerStartFailed,
   Scope.Scope | Needs<O, Name>
-> => fiberTaskPool(group, options) as never
+> => fiberTaskPool(group, options)
 
 /**
  * Provides the group's `Pool` service, on fibers. Use it in tests, in place of the Layer of another backend.
@@ -89,4 +89,4 @@ export const layer = <Name extends string, Tasks extends Task.Any, Data extends 
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
   options: T.InferOptions<O, Options<Name, unknown> & T.DataOption<O, Data>>
 ): Layer.Layer<TaskGroup.Pool<Name>, Errors.WorkerStartFailed, Exclude<Needs<O, Name>, Scope.Scope>> =>
-  Layer.effect(group.Pool, fiberTaskPool(group, options) as Effect.Effect<never>)
+  Layer.effect(group.Pool, fiberTaskPool(group, options))

@@ -4,8 +4,7 @@
  * @module
  */
 import type * as Layer from "effect/Layer"
-import { Session } from "./internal/backends/workers/child/serve.ts"
-import { LINK, type Link } from "./internal/backends/workers/protocol/messages.ts"
+import { serveGroup } from "./internal/backends/workers/child/serve.ts"
 import type * as Task from "./Task.ts"
 import type * as TaskGroup from "./TaskGroup.ts"
 
@@ -29,15 +28,4 @@ import type * as TaskGroup from "./TaskGroup.ts"
 export const serve = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
   handlers: Layer.Layer<TaskGroup.Handlers<NoInfer<Name>>, unknown, TaskGroup.Data<NoInfer<Name>>>
-): void => {
-  const globals = globalThis as Record<symbol, Link | "taken" | undefined>
-  const link = globals[Symbol.for(LINK)]
-  if (link === "taken") throw new Error("serve was called twice. A worker serves one group: put all its tasks in that.")
-  if (link === undefined) {
-    throw new Error(
-      "serve was called outside a worker. Do not run or import this file: give it to ThreadPool or ProcessPool as `entry`."
-    )
-  }
-  globals[Symbol.for(LINK)] = "taken"
-  new Session(link, group, handlers as never).start()
-}
+): void => serveGroup(group, handlers as never)

@@ -9,6 +9,7 @@ import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type * as Errors from "../Errors.ts"
 import type { BullPool, Retry } from "../internal/api/bullPool.ts"
+import type * as TaskPool from "../internal/api/taskPool.ts"
 import type { CommonOptions } from "../internal/api/options.ts"
 import { bullPool } from "../internal/backends/redis/submitter/pool.ts"
 import type * as Task from "../Task.ts"
@@ -57,8 +58,7 @@ export interface Options<R = never> extends RedisOptions, Omit<CommonOptions<R>,
 export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
   options: T.InferOptions<O, Options<unknown>>
-): Effect.Effect<BullPool<Tasks>, Errors.BackendError, Scope.Scope | T.PolicyNeeds<O>> =>
-  bullPool(group, options) as never
+): Effect.Effect<BullPool<Tasks>, Errors.BackendError, Scope.Scope | T.PolicyNeeds<O>> => bullPool(group, options)
 
 /**
  * Provides the group's `Pool` service, on whichever machines consume its queue. Use it to move code that was written
@@ -82,4 +82,8 @@ export const layer = <Name extends string, Tasks extends Task.Any, Data extends 
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
   options: T.InferOptions<O, Options<unknown>>
 ): Layer.Layer<TaskGroup.Pool<Name>, Errors.BackendError, Exclude<T.PolicyNeeds<O>, Scope.Scope>> =>
-  Layer.effect(group.Pool, bullPool(group, options) as Effect.Effect<never>)
+  // The service takes any `retry`, and this pool refuses at run time those that it cannot store.
+  Layer.effect(
+    group.Pool,
+    bullPool<Tasks>(group, options) as Effect.Effect<TaskPool.Service<Tasks>, Errors.BackendError, Scope.Scope>
+  )

@@ -7,7 +7,7 @@ import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../Errors.ts"
-import { supervisedPool } from "../internal/backends/workers/parent/pool.ts"
+import { workerPool } from "../internal/backends/workers/parent/pool.ts"
 import { processes } from "../internal/backends/workers/hosts/process.ts"
 import type * as Task from "../Task.ts"
 import type * as TaskGroup from "../TaskGroup.ts"
@@ -47,7 +47,7 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
   TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>>,
   WorkerStartFailed,
   Scope.Scope | T.PoolNeeds<O>
-> => supervisedPool(processes, group, options) as never
+> => workerPool(processes, group, options)
 
 /**
  * Provides the group's `Pool` service, on child processes. Use it to share one pool across an application, whose code
@@ -73,4 +73,4 @@ export const layer = <Name extends string, Tasks extends Task.Any, Data extends 
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
   options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
 ): Layer.Layer<TaskGroup.Pool<Name>, WorkerStartFailed, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
-  Layer.effect(group.Pool, supervisedPool(processes, group, options) as Effect.Effect<never>)
+  Layer.effect(group.Pool, workerPool(processes, group, options))

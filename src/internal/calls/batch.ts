@@ -3,11 +3,12 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
+import { JobRecord, onSettled, type Owner } from "../model/job.ts"
 import { type Fields, invalid } from "../options/check.ts"
 import { batchLabeller, specOf } from "../options/job.ts"
-import type { Engine } from "../scheduler/executor.ts"
-import { type Owner, type Spec, Ticket } from "../model/job.ts"
-import { Waitlist } from "../scheduler/condition.ts"
+import { Condition } from "../scheduler/condition.ts"
+import type { Executor } from "../scheduler/executor.ts"
+import type { CallSpec } from "./spec.ts"
 
 /** Keys and priorities only order the jobs that the pool has seen, so a batch that has them looks further ahead. */
 const ORDERED_WINDOW = 1024
@@ -18,33 +19,38 @@ const ORDERED_WINDOW = 1024
  * It runs inside the scheduler's steps and has no fiber of its own. So the job that ends pulls the next
  * item, and a failure cancels the rest before the pool can start another.
  */
-export abstract class Batch implements Owner {
-  readonly awaits = true
-  readonly patient = true
+export abstract class Batch {
   /** Why the batch was stopped, if it was. */
   protected failure: Cause.Cause<unknown> | undefined = undefined
-  protected readonly engine: Engine
-  protected readonly changed: Waitlist = new Waitlist()
+  protected readonly executor: Executor
+  protected readonly changed: Condition
   protected unsettled = 0
   protected pulled = 0
-  private readonly spec: Spec
+  private readonly owner: Owner = {
+    awaits: true,
+    waitsForRoom: true,
+    accepted: (job) => this.accepted(job),
+    [onSettled]: (job) => this.settled(job)
+  }
+  private readonly spec: CallSpec
   private readonly context: Context.Context<never>
-  private readonly label: ((ticket: Ticket) => void) | undefined
+  private readonly label: ((job: JobRecord) => void) | undefined
   private readonly minWindow: number
-  /** Every unsettled ticket, among settled ones that `forgetSettled` has yet to drop. */
-  private tickets: Array<Ticket> = []
+  /** Every unsettled job, among settled ones that `forgetSettled` has yet to drop. */
+  private jobs: Array<JobRecord> = []
   /** The items at hand. A stream gives one chunk at a time. */
   private items: Iterator<unknown> | undefined = undefined
   private moreToCome = true
   private filling = false
-  private waitingForRoom: Ticket | undefined = undefined
+  private waitingForRoom: JobRecord | undefined = undefined
   private stopped = false
   /** The job whose failure stopped the batch, until the caller has been told. */
-  private culprit: Ticket | undefined = undefined
+  private failedJob: JobRecord | undefined = undefined
 
   /** Throws `InvalidOption`. */
-  constructor(base: Spec, context: Context.Context<never>, given: Fields) {
-    this.engine = base.engine
+  constructor(base: CallSpec, context: Context.Context<never>, given: Fields) {
+    this.executor = base.executor
+    this.changed = new Condition(base.executor.loop)
     this.spec = specOf(base, given)
     this.context = context
     this.label = batchLabeller(given)
@@ -53,8 +59,8 @@ export abstract class Batch implements Owner {
 
   /** How much of the window is in use. */
   protected abstract held(): number
-  protected abstract pulling(ticket: Ticket): void
-  protected abstract received(ticket: Ticket): void
+  protected abstract pulling(job: JobRecord): void
+  protected abstract received(job: JobRecord): void
 
   /** Whether every job is over and no more will be made. */
   get done(): boolean {
@@ -63,7 +69,7 @@ export abstract class Batch implements Owner {
 
   /** Gives the batch its next items. */
   supply(items: Iterable<unknown>, last: boolean): void {
-    this.engine.loop.step(() => {
+    this.executor.loop.step(() => {
       if (this.stopped) return
       if (!Predicate.isIterable(items)) invalid("items", "an iterable, or a Stream for mapStream", items)
       this.items = items[Symbol.iterator]()
@@ -73,7 +79,7 @@ export abstract class Batch implements Owner {
   }
 
   /** Waits until the items at hand have all been pulled. A batch that has stopped wants no more, ever. */
-  hungry(): Effect.Effect<void> {
+  untilEmpty(): Effect.Effect<void> {
     return this.until(() => this.items === undefined && !this.stopped)
   }
 
@@ -85,49 +91,49 @@ export abstract class Batch implements Owner {
   /** Stops what is left, and waits until it has. */
   leave(): Effect.Effect<void> {
     return Effect.suspend(() => {
-      this.engine.loop.step(() => {
+      this.executor.loop.step(() => {
         this.stop(undefined)
-        if (this.culprit !== undefined) this.decline(this.culprit)
-        this.culprit = undefined
+        if (this.failedJob !== undefined) this.decline(this.failedJob)
+        this.failedJob = undefined
       })
       return this.finished()
     })
   }
 
-  accepted(ticket: Ticket): void {
-    if (ticket === this.waitingForRoom) this.waitingForRoom = undefined
+  private accepted(job: JobRecord): void {
+    if (job === this.waitingForRoom) this.waitingForRoom = undefined
     this.fill()
   }
 
-  settled(ticket: Ticket): void {
+  private settled(job: JobRecord): void {
     this.unsettled--
-    if (ticket === this.waitingForRoom) this.waitingForRoom = undefined
-    if (this.stopped) this.decline(ticket)
-    else this.received(ticket)
+    if (job === this.waitingForRoom) this.waitingForRoom = undefined
+    if (this.stopped) this.decline(job)
+    else this.received(job)
     this.fill()
-    if (this.unsettled === 0 && this.done) this.changed.release(this.engine.loop)
+    if (this.unsettled === 0 && this.done) this.changed.notifyAll()
   }
 
   /** Stops the batch because this job did not succeed. */
-  protected failWith(ticket: Ticket, cause: Cause.Cause<unknown>): void {
-    this.culprit = ticket
+  protected failWith(job: JobRecord, cause: Cause.Cause<unknown>): void {
+    this.failedJob = job
     this.stop(cause)
   }
 
   /** The batch's failure, for the caller, which thereby takes it. */
   protected report(failure: Cause.Cause<unknown>): Effect.Effect<never, unknown> {
-    this.culprit = undefined
+    this.failedJob = undefined
     return Effect.failCause(failure)
   }
 
-  protected decline(ticket: Ticket): void {
-    this.engine.ledger.unclaimed.decline(ticket)
+  protected decline(job: JobRecord): void {
+    this.spec.unclaimed.decline(job)
   }
 
   protected fill(): void {
     if (this.filling) return
     this.filling = true
-    const window = Math.max(this.engine.window(), this.minWindow)
+    const window = Math.max(this.executor.window(), this.minWindow)
     while (this.items !== undefined && this.waitingForRoom === undefined && this.held() < window) {
       let next: IteratorResult<unknown>
       try {
@@ -139,7 +145,7 @@ export abstract class Batch implements Owner {
       }
       if (next.done === true) {
         this.items = undefined
-        this.changed.release(this.engine.loop)
+        this.changed.notifyAll()
       } else if (!this.stopped) {
         this.submit(next.value)
       }
@@ -148,42 +154,42 @@ export abstract class Batch implements Owner {
   }
 
   private until(done: () => boolean): Effect.Effect<void> {
-    return Effect.whileLoop({ while: () => !done(), body: () => this.changed.unless(done), step: () => {} })
+    return Effect.whileLoop({ while: () => !done(), body: () => this.changed.waitUnless(done), step: () => {} })
   }
 
   private submit(item: unknown): void {
-    const ticket = new Ticket(this.spec, this.context, item, this.pulled++, this)
-    if (this.tickets.length > 2 * this.unsettled + 64) this.forgetSettled()
-    this.tickets.push(ticket)
+    const job = new JobRecord(this.spec, this.context, item, this.pulled++, this.owner)
+    if (this.jobs.length > 2 * this.unsettled + 64) this.forgetSettled()
+    this.jobs.push(job)
     this.unsettled++
-    this.pulling(ticket)
+    this.pulling(job)
     try {
-      this.label?.(ticket)
+      this.label?.(job)
     } catch (thrown) {
-      return this.engine.ledger.reject(ticket, Exit.die(thrown), true)
+      return this.executor.registry.reject(job, Exit.die(thrown), true)
     }
-    this.engine.submit(ticket)
-    if (ticket.state === "arriving") this.waitingForRoom = ticket
+    this.executor.submit(job)
+    if (job.state === "waitingForRoom") this.waitingForRoom = job
   }
 
   private forgetSettled(): void {
-    this.tickets = this.tickets.filter((ticket) => ticket.owner !== undefined)
+    this.jobs = this.jobs.filter((job) => job.owner !== undefined)
   }
 
   private stop(failure: Cause.Cause<unknown> | undefined): void {
     if (this.stopped) return
-    const { engine, items } = this
+    const { executor, items } = this
     this.stopped = true
     this.failure = failure
     this.items = undefined
-    if (this.unsettled > 0) engine.recall()
-    for (const ticket of this.tickets) engine.cancel(ticket, engine.ledger.stops.cancelled)
-    this.tickets = []
+    if (this.unsettled > 0) executor.recall()
+    for (const job of this.jobs) executor.cancel(job, executor.reasons.cancelled)
+    this.jobs = []
     try {
       items?.return?.()
     } catch (thrown) {
-      engine.loop.log(Effect.logError("The input of a batch threw as it was being closed.", thrown))
+      executor.loop.log(Effect.logError("The input of a batch threw as it was being closed.", thrown))
     }
-    this.changed.release(engine.loop)
+    this.changed.notifyAll()
   }
 }

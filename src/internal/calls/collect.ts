@@ -2,9 +2,12 @@
  * `map` and `settle`: batches that give everything at the end, in the order of the input.
  */
 import * as Effect from "effect/Effect"
+import type * as Job from "../api/job.ts"
+import type { JobRecord } from "../model/job.ts"
+import { outcomeOf } from "../model/outcome.ts"
 import { jobFields } from "../options/job.ts"
-import type { Spec, Ticket } from "../model/job.ts"
 import { Batch } from "./batch.ts"
+import type { CallSpec } from "./spec.ts"
 
 abstract class Collecting extends Batch {
   protected readonly results: Array<unknown> = []
@@ -19,7 +22,7 @@ abstract class Collecting extends Batch {
     return this.results
   }
 
-  run(items: Iterable<unknown>): Effect.Effect<Array<unknown>, unknown> {
+  run<Result, E>(items: Iterable<unknown>): Effect.Effect<Array<Result>, E> {
     const all = Effect.suspend(() => {
       // Growing a long array step by step costs a tenth of a batch of short jobs.
       if (Array.isArray(items)) this.results.length = items.length
@@ -31,46 +34,48 @@ abstract class Collecting extends Batch {
         this.failure === undefined ? Effect.succeed(this.whole()) : this.report(this.failure)
       ),
       () => this.leave()
-    )
+    ) as Effect.Effect<Array<Result>, E>
   }
 }
 
 class Mapping extends Collecting {
-  protected pulling(ticket: Ticket): void {
-    this.results[ticket.index] = undefined
+  protected pulling(job: JobRecord): void {
+    this.results[job.index] = undefined
   }
 
-  protected received(ticket: Ticket): void {
-    const exit = ticket.exit
-    if (exit._tag === "Success") this.results[ticket.index] = exit.value
-    else this.failWith(ticket, exit.cause)
+  protected received(job: JobRecord): void {
+    const exit = job.exit
+    if (exit._tag === "Success") this.results[job.index] = exit.value
+    else this.failWith(job, exit.cause)
   }
 }
 
 class Settling extends Collecting {
-  private readonly failed: Array<Ticket> = []
+  private readonly failed: Array<JobRecord> = []
 
-  protected pulling(ticket: Ticket): void {
-    this.results[ticket.index] = ticket.value
+  protected pulling(job: JobRecord): void {
+    this.results[job.index] = job.value
   }
 
-  protected received(ticket: Ticket): void {
-    this.results[ticket.index] = { ...ticket.outcome(), input: this.results[ticket.index] }
-    if (ticket.state !== "succeeded") this.failed.push(ticket)
+  protected received(job: JobRecord): void {
+    this.results[job.index] = { ...outcomeOf(job), input: this.results[job.index] }
+    if (job.state !== "succeeded") this.failed.push(job)
   }
 
   override leave(): Effect.Effect<void> {
-    this.engine.loop.step(() => this.failed.forEach((ticket) => this.decline(ticket)))
+    this.executor.loop.step(() => this.failed.forEach((job) => this.decline(job)))
     return super.leave()
   }
 }
 
-export const map = (base: Spec, items: Iterable<unknown>, options: unknown): Effect.Effect<Array<unknown>, unknown> =>
-  Effect.withFiber((fiber) => new Mapping(base, fiber.context, jobFields(options)).run(items))
+export const map = <A, E>(base: CallSpec, items: Iterable<unknown>, options: unknown): Effect.Effect<Array<A>, E> =>
+  Effect.withFiber((fiber) => new Mapping(base, fiber.context, jobFields(options)).run<A, E>(items))
 
-export const settle = (
-  base: Spec,
+export const settle = <I, A, E>(
+  base: CallSpec,
   items: Iterable<unknown>,
   options: unknown
-): Effect.Effect<Array<unknown>, unknown> =>
-  Effect.withFiber((fiber) => new Settling(base, fiber.context, jobFields(options)).run(items))
+): Effect.Effect<Array<Job.Settled<I, A, E>>> =>
+  Effect.withFiber((fiber) =>
+    new Settling(base, fiber.context, jobFields(options)).run<Job.Settled<I, A, E>, never>(items)
+  )

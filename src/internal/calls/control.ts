@@ -1,50 +1,58 @@
+/**
+ * Opening and closing a pool, and the other members that submit nothing.
+ */
 import * as Effect from "effect/Effect"
+import type * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
-import type { InvalidOption, WorkerStartFailed } from "../api/errors.ts"
 import type * as Pool from "../api/pool.ts"
+import { Attempt } from "../model/job.ts"
+import type { CommonSettings } from "../model/settings.ts"
 import { observe } from "../observers/observe.ts"
-import * as check from "../options/check.ts"
 import { closeMode } from "../options/pool.ts"
-import type { Backend } from "../scheduler/backend.ts"
-import { awaitIdle, closeFromOutside } from "../scheduler/caller.ts"
-import { Scheduler } from "../scheduler/scheduler.ts"
-import type { Settings } from "../model/settings.ts"
+import { callerOf } from "../scheduler/caller.ts"
+import type { Executor } from "../scheduler/executor.ts"
+import type { Core } from "./spec.ts"
 
-/** Makes a scheduler that lasts as long as the scope, and waits for its first `minSize` workers. */
-export const openScheduler = (
-  settings: Settings,
-  backend: (scheduler: Scheduler) => Backend
-): Effect.Effect<Scheduler, WorkerStartFailed, Scope.Scope> =>
-  Effect.gen(function* () {
-    const scheduler = yield* Effect.acquireRelease(
-      Effect.withFiber((fiber) => Effect.succeed(new Scheduler(fiber, settings, backend))),
-      ({ lifecycle }) => lifecycle.finalize()
+export const neverEnds = (member: string, caller: string): Effect.Effect<never> =>
+  Effect.die(
+    new Error(
+      `Deadlock: a ${caller} called ${member} on its own pool, which waits for that ${caller}. ` +
+        `Call ${member} from outside the pool; the ${caller} can signal with a Deferred.`
     )
-    observe(scheduler, settings, () => scheduler.stats())
-    yield* Effect.onError(scheduler.crew.warmUp(), () => scheduler.lifecycle.close("interrupt"))
-    scheduler.lifecycle.open()
-    return scheduler
+  )
+
+/** Closes the pool, unless that would wait for the very job or hook that asks. */
+const close = (executor: Executor, mode: unknown): Effect.Effect<void> =>
+  Effect.withFiber((fiber) => {
+    const caller = callerOf(executor, fiber.context)
+    if (caller !== undefined) return neverEnds("close", caller === "hook" ? "hook" : "job")
+    return executor.lifecycle.close(closeMode(mode))
   })
 
-/** The members of a local pool that submit nothing. */
-export const control = (scheduler: Scheduler): Pool.Control & Pick<Pool.Pool, "resize"> => {
-  const { ledger, lifecycle, loop } = scheduler
-  return {
-    pause: Effect.sync(() => loop.step(() => lifecycle.setPaused(true))),
-    resume: Effect.sync(() => loop.step(() => lifecycle.setPaused(false))),
-    resize: (size) =>
-      Effect.map(
-        Effect.try({ try: () => check.positiveInteger("size", size), catch: (error) => error as InvalidOption }),
-        (checked) => loop.step(() => scheduler.resize(checked))
-      ),
-    awaitIdle: awaitIdle(scheduler),
-    close: (mode) =>
-      closeFromOutside(
-        scheduler,
-        Effect.suspend(() => lifecycle.close(closeMode(mode)))
-      ),
-    stats: Effect.sync(() => scheduler.stats()),
-    events: ledger.events.all(),
-    outcomes: ledger.events.outcomes()
-  }
+/** Makes an executor that lasts as long as the scope, and gives it its observers. */
+export const openCore = <Of extends Executor>(
+  settings: CommonSettings,
+  gracePeriod: number,
+  make: (fiber: Fiber.Fiber<unknown, unknown>) => Of
+): Effect.Effect<Core<Of>, never, Scope.Scope> => {
+  const opened = Effect.acquireRelease(
+    Effect.withFiber((fiber) => Effect.succeed(make(fiber))),
+    (executor) =>
+      Effect.suspend(() => {
+        executor.lifecycle.leaveScope(gracePeriod)
+        return close(executor, "drain")
+      })
+  )
+  return Effect.map(opened, (executor) => ({ executor, policy: settings, ...observe(executor, settings) }))
 }
+
+/** The members of `Pool.Control` that are the same on every backend. */
+export const control = ({ events, executor }: Core): Omit<Pool.Control, "pause" | "resume"> => ({
+  awaitIdle: Effect.withFiber((fiber) =>
+    callerOf(executor, fiber.context) instanceof Attempt ? neverEnds("awaitIdle", "job") : executor.lifecycle.awaitIdle
+  ),
+  close: (mode) => close(executor, mode),
+  stats: Effect.sync(() => executor.stats()),
+  events: events.all(),
+  outcomes: events.outcomes()
+})

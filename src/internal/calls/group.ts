@@ -1,90 +1,91 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type * as Job from "../api/job.ts"
+import { Attempt, type JobGroup, type JobRecord } from "../model/job.ts"
+import { outcomeOf } from "../model/outcome.ts"
 import * as check from "../options/check.ts"
-import { callerOf, neverEnds } from "../scheduler/caller.ts"
-import { Gate } from "../scheduler/limits/group.ts"
+import { callerOf } from "../scheduler/caller.ts"
 import type { Scheduler } from "../scheduler/scheduler.ts"
-import { Attempt, type Membership, type Ticket } from "../model/job.ts"
+import { neverEnds } from "./control.ts"
+import type { Core } from "./spec.ts"
 import { untilSettled } from "./waiting.ts"
 
-const allSettled = (tickets: Iterable<Ticket>) => Effect.forEach(tickets, untilSettled, { discard: true })
+type GroupCore = Core<Pick<Scheduler, "loop" | "reasons" | "recall" | "abort" | "awaiting">>
 
 /** A scoped part of a pool, with a bound of its own, that can be waited for or cancelled as a whole. */
-export class Group implements Membership {
-  readonly gate: Gate | undefined
+export class Group implements JobGroup {
+  readonly size: number | undefined
   closed = false
-  tripped = false
-  private readonly scheduler: Scheduler
+  failed = false
+  private readonly core: GroupCore
   private readonly failFast: boolean
-  private readonly unsettled = new Set<Ticket>()
+  private readonly unsettled = new Set<JobRecord>()
   /** The jobs from `submit` that `awaitAll` has yet to return. The group takes their failures until then. */
-  private readonly kept = new Set<Ticket>()
+  private readonly kept = new Set<JobRecord>()
 
-  constructor(scheduler: Scheduler, size: unknown, options: unknown) {
+  constructor(core: GroupCore, size: unknown, options: unknown) {
     const { failFast } = check.fields("", options ?? {}, ["failFast"])
-    this.scheduler = scheduler
-    this.gate = size === undefined ? undefined : new Gate(check.positiveInteger("size", size))
+    this.core = core
+    this.size = check.optional("size", size, check.positiveInteger)
     this.failFast = check.optional("failFast", failFast, check.boolean) ?? false
   }
 
-  joined(ticket: Ticket): void {
-    this.unsettled.add(ticket)
-    if (ticket.owner !== undefined) return
-    this.kept.add(ticket)
-    this.scheduler.ledger.unclaimed.take(ticket)
+  joined(job: JobRecord): void {
+    this.unsettled.add(job)
+    if (job.owner?.awaits === true) return
+    this.kept.add(job)
+    this.core.unclaimed.take(job)
   }
 
-  settled(ticket: Ticket): void {
-    this.unsettled.delete(ticket)
-    if (ticket.state === "rejected") this.kept.delete(ticket)
-    if (ticket.state !== "failed" || !this.failFast || this.tripped) return
-    this.tripped = true
+  settled(job: JobRecord): void {
+    this.unsettled.delete(job)
+    if (job.state === "rejected") this.kept.delete(job)
+    if (job.state !== "failed" || !this.failFast || this.failed) return
+    this.failed = true
     this.cancelAll()
   }
 
   readonly awaitAll: Effect.Effect<Array<Job.Outcome>> = Effect.withFiber((fiber) => {
     // Jobs that are submitted meanwhile, by the group's own jobs say, are waited for too.
-    const pending = [...this.unsettled].filter((ticket) => this.kept.has(ticket) && ticket.state !== "arriving")
+    const pending = [...this.unsettled].filter((job) => this.kept.has(job) && job.state !== "waitingForRoom")
     if (pending.length > 0) {
-      return Effect.andThen(this.scheduler.awaiting(fiber.context, pending, allSettled(pending)), this.awaitAll)
+      return Effect.andThen(
+        this.core.executor.awaiting(fiber.context, pending, this.allSettled(pending)),
+        this.awaitAll
+      )
     }
-    const settled = [...this.kept].filter((ticket) => ticket.isSettled)
-    for (const ticket of settled) this.kept.delete(ticket)
-    return Effect.succeed(settled.map((ticket) => ticket.outcome()))
+    const settled = [...this.kept].filter((job) => job.isSettled)
+    for (const job of settled) this.kept.delete(job)
+    return Effect.succeed(settled.map(outcomeOf))
   })
 
   readonly close: Effect.Effect<void> = Effect.withFiber((fiber) => {
-    const { ledger, loop } = this.scheduler
-    loop.step(() => {
+    const { executor, unclaimed } = this.core
+    executor.loop.step(() => {
       this.closed = true
       this.cancelAll()
     })
-    const caller = callerOf(this.scheduler, fiber.context)
-    if (caller instanceof Attempt && caller.ticket.spec.group === this) return neverEnds("Scope.close", "job")
-    return Effect.map(allSettled([...this.unsettled]), () => {
-      loop.step(() => this.kept.forEach((ticket) => ledger.unclaimed.decline(ticket)))
+    const caller = callerOf(executor, fiber.context)
+    if (caller instanceof Attempt && caller.job.spec.group === this) return neverEnds("Scope.close", "job")
+    return Effect.map(this.allSettled([...this.unsettled]), () => {
+      executor.loop.step(() => this.kept.forEach((job) => unclaimed.decline(job)))
       this.kept.clear()
     })
   })
 
+  private allSettled(jobs: ReadonlyArray<JobRecord>): Effect.Effect<void> {
+    return Effect.forEach(jobs, (job) => untilSettled(job, this.core.executor.loop), { discard: true })
+  }
+
   private cancelAll(): void {
-    const scheduler = this.scheduler
-    if (this.unsettled.size > 0) scheduler.recall()
-    for (const ticket of Array.from(this.unsettled)) {
-      // A submitter that waits for room gets a cancelled job, as `JobCancelled` is not an error of `submit`.
-      if (ticket.state === "arriving") scheduler.admission.admit(ticket)
-      scheduler.cancel(ticket, scheduler.ledger.stops.cancelled)
-    }
+    const { executor } = this.core
+    if (this.unsettled.size > 0) executor.recall()
+    for (const job of Array.from(this.unsettled)) executor.abort(job, executor.reasons.cancelled)
   }
 }
 
-export const openGroup = (
-  scheduler: Scheduler,
-  size: unknown,
-  options: unknown
-): Effect.Effect<Group, never, Scope.Scope> =>
+export const openGroup = (core: GroupCore, size: unknown, options: unknown): Effect.Effect<Group, never, Scope.Scope> =>
   Effect.acquireRelease(
-    Effect.sync(() => new Group(scheduler, size, options)),
+    Effect.sync(() => new Group(core, size, options)),
     (group) => group.close
   )

@@ -3,8 +3,10 @@ import * as Exit from "effect/Exit"
 import * as Inspectable from "effect/Inspectable"
 import type * as Option from "effect/Option"
 import type * as Job from "../api/job.ts"
+import { onSettled, type Owner } from "../model/job.ts"
+import { makeOutcome, outcomeOf, type Summary, summaryOf, toMicros } from "../model/outcome.ts"
 import * as check from "../options/check.ts"
-import { outcomeOf, type Summary, succeeded, type Ticket, toMicros } from "../model/job.ts"
+import type { CallJob } from "./spec.ts"
 import { cancel, whenSettled } from "./waiting.ts"
 
 /** By worker, the latest summary that has no key. Most jobs of a worker have the same, and share it. */
@@ -12,85 +14,86 @@ const summaries: Array<Summary | undefined> = []
 /** All pools share that array, and it is never emptied, so it stops here. */
 const LAST_SHARING_WORKER = 255
 
-const summaryOf = (ticket: Ticket): Summary => {
-  const { attempt, key, name } = ticket
-  if (key !== undefined || attempt?.number !== 1 || attempt.workerId > LAST_SHARING_WORKER) return ticket.summary()
+const sharedSummaryOf = (job: CallJob): Summary => {
+  const { attempt, key, name } = job
+  if (key !== undefined || attempt?.number !== 1 || attempt.workerId > LAST_SHARING_WORKER) return summaryOf(job)
   const latest = summaries[attempt.workerId]
-  return latest !== undefined && latest.name === name ? latest : (summaries[attempt.workerId] = ticket.summary())
+  return latest !== undefined && latest.name === name ? latest : (summaries[attempt.workerId] = summaryOf(job))
 }
 
-const exitOf = (ticket: Ticket) => ticket.exit
-const wholeOutcome = (ticket: Ticket) => Exit.succeed(ticket.outcome())
+const exitOf = (job: CallJob) => job.exit
+const wholeOutcome = (job: CallJob) => Exit.succeed(outcomeOf(job))
 
 /**
- * The public face of a ticket. Its members are made on demand, as most are never used.
+ * The public face of a job's record. Its members are made on demand, as most are never used.
  *
- * Once the job has succeeded it keeps the outcome's parts and lets the ticket go. Handles are often held by
+ * Once the job has succeeded it keeps the outcome's parts and lets the record go. Handles are often held by
  * the hundred thousand, and the collector then has one small object to move for each, and not five.
  */
-class JobHandle implements Job.Job<unknown, unknown> {
-  /** The ticket, until `#summary` is set. From then on, the job's result. */
+class JobHandle implements Job.Job<unknown, unknown>, Owner {
+  /** The record, until `#summary` is set. From then on, the job's result. */
   #job: unknown
   #summary: Summary | undefined = undefined
   #id: string | number = 0
-  #queueMicros = 0
+  #waitMicros = 0
   #runMicros = 0
 
-  constructor(ticket: Ticket) {
-    this.#job = ticket
-    if (ticket.state === "succeeded") this[succeeded]()
-    else ticket.handle = this
+  constructor(job: CallJob) {
+    this.#job = job
+    if (job.isSettled) this[onSettled]()
+    else job.owner = this
   }
 
   /** A private method would cost each handle one more word. */
-  static #ticketOf(handle: JobHandle): Ticket | undefined {
-    return handle.#summary === undefined ? (handle.#job as Ticket) : undefined
+  static #recordOf(handle: JobHandle): CallJob | undefined {
+    return handle.#summary === undefined ? (handle.#job as CallJob) : undefined
   }
 
-  [succeeded](): void {
-    const ticket = this.#job as Ticket
-    this.#job = (ticket.exit as Exit.Success<unknown>).value
-    this.#summary = summaryOf(ticket)
-    this.#id = ticket.extras?.id ?? ticket.id
-    this.#queueMicros = toMicros(ticket.queueTime)
-    this.#runMicros = toMicros(ticket.attempt?.runTime ?? 0)
+  [onSettled](): void {
+    const job = this.#job as CallJob
+    if (job.state !== "succeeded") return
+    this.#job = (job.exit as Exit.Success<unknown>).value
+    this.#summary = sharedSummaryOf(job)
+    this.#id = job.extras?.id ?? job.id
+    this.#waitMicros = job.waitMicros!
+    this.#runMicros = toMicros(job.attempt?.runTime ?? 0)
   }
 
   get id(): string {
-    return JobHandle.#ticketOf(this)?.publicId ?? String(this.#id)
+    return JobHandle.#recordOf(this)?.publicId ?? String(this.#id)
   }
 
   get name(): string | undefined {
-    return (this.#summary ?? (this.#job as Ticket)).name
+    return (this.#summary ?? (this.#job as CallJob)).name
   }
 
   get join(): Effect.Effect<unknown, unknown> {
-    return this.#summary === undefined ? whenSettled(this.#job as Ticket, exitOf) : Exit.succeed(this.#job)
+    return this.#summary === undefined ? whenSettled(this.#job as CallJob, exitOf) : Exit.succeed(this.#job)
   }
 
   get await(): Effect.Effect<Job.Outcome> {
     return this.#summary === undefined
-      ? whenSettled(this.#job as Ticket, wholeOutcome)
-      : Exit.succeed(outcomeOf(this.id, this.#summary, this.#queueMicros, this.#runMicros, Exit.succeed(this.#job)))
+      ? whenSettled(this.#job as CallJob, wholeOutcome)
+      : Exit.succeed(makeOutcome(this.id, this.#summary, this.#waitMicros, this.#runMicros, Exit.succeed(this.#job)))
   }
 
   get poll(): Effect.Effect<Option.Option<Job.Outcome>> {
     return Effect.suspend(() =>
-      JobHandle.#ticketOf(this)?.isSettled === false ? Effect.succeedNone : Effect.asSome(this.await)
+      JobHandle.#recordOf(this)?.isSettled === false ? Effect.succeedNone : Effect.asSome(this.await)
     )
   }
 
   get cancel(): Effect.Effect<void> {
-    const ticket = JobHandle.#ticketOf(this)
-    return ticket === undefined ? Effect.void : cancel(ticket)
+    const job = JobHandle.#recordOf(this)
+    return job === undefined ? Effect.void : cancel(job)
   }
 
   get setPriority(): (priority: number) => Effect.Effect<void> {
     return (priority) =>
       Effect.sync(() => {
-        const ticket = JobHandle.#ticketOf(this)
+        const job = JobHandle.#recordOf(this)
         const checked = check.number("priority", priority)
-        ticket?.spec.engine.loop.step(() => ticket.spec.engine.setPriority(ticket, checked))
+        job?.spec.executor.loop.step(() => job.spec.executor.setPriority(job, checked))
       })
   }
 
@@ -103,5 +106,5 @@ class JobHandle implements Job.Job<unknown, unknown> {
   }
 }
 
-/** The `Job` of an accepted ticket. A ticket has one at most. */
-export const handleFor = (ticket: Ticket): Job.Job<unknown, unknown> => new JobHandle(ticket)
+/** The `Job` of an accepted job that has no owner yet. */
+export const handleFor = <A, E>(job: CallJob): Job.Job<A, E> => new JobHandle(job) as Job.Job<A, E>

@@ -3,10 +3,11 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Pull from "effect/Pull"
 import * as Stream from "effect/Stream"
+import type { JobRecord } from "../model/job.ts"
 import * as check from "../options/check.ts"
 import { jobFields, jobOptionNames } from "../options/job.ts"
-import type { Spec, Ticket } from "../model/job.ts"
 import { Batch } from "./batch.ts"
+import type { CallSpec } from "./spec.ts"
 
 /** A batch whose results stay in its window until the reader takes them, so a slow reader holds back the input. */
 class Streaming extends Batch {
@@ -14,36 +15,36 @@ class Streaming extends Batch {
   /** The input stream's own failure, which follows the results of the items that came before it. */
   inputFailure: Cause.Cause<unknown> | undefined = undefined
   /** The next to give out come first. When `ordered`, it has the jobs that are not over too. */
-  private readonly line: Array<Ticket> = []
+  private readonly pending: Array<JobRecord> = []
 
   protected held(): number {
-    return this.ordered ? this.line.length : this.line.length + this.unsettled
+    return this.ordered ? this.pending.length : this.pending.length + this.unsettled
   }
 
-  protected pulling(ticket: Ticket): void {
-    if (this.ordered) this.line.push(ticket)
+  protected pulling(job: JobRecord): void {
+    if (this.ordered) this.pending.push(job)
   }
 
-  protected received(ticket: Ticket): void {
-    if (ticket.exit._tag === "Failure") return this.failWith(ticket, ticket.exit.cause)
-    if (!this.ordered) this.line.push(ticket)
-    if (this.line[0] === ticket) this.changed.release(this.engine.loop)
+  protected received(job: JobRecord): void {
+    if (job.exit._tag === "Failure") return this.failWith(job, job.exit.cause)
+    if (!this.ordered) this.pending.push(job)
+    if (this.pending[0] === job) this.changed.notifyAll()
   }
 
   readonly pull: Pull.Pull<Arr.NonEmptyArray<unknown>, unknown> = Effect.suspend(() => {
     const results: Array<unknown> = []
-    for (const { exit, state } of this.line) {
+    for (const { exit, state } of this.pending) {
       if (state !== "succeeded" || exit._tag !== "Success") break
       results.push(exit.value)
     }
     if (Arr.isArrayNonEmpty(results)) {
-      this.line.splice(0, results.length)
-      this.engine.loop.step(() => this.fill())
+      this.pending.splice(0, results.length)
+      this.executor.loop.step(() => this.fill())
       return Effect.succeed(results)
     }
     if (!this.done) {
       return Effect.andThen(
-        this.changed.unless(() => this.done || this.line[0]?.state === "succeeded"),
+        this.changed.waitUnless(() => this.done || this.pending[0]?.state === "succeeded"),
         this.pull
       )
     }
@@ -54,11 +55,11 @@ class Streaming extends Batch {
 
 const optionNames = [...jobOptionNames, "ordered"]
 
-export const mapStream = (
-  base: Spec,
-  input: Iterable<unknown> | Stream.Stream<unknown, unknown>,
+export const mapStream = <A, E>(
+  base: CallSpec,
+  input: Iterable<unknown> | Stream.Stream<unknown, unknown, unknown>,
   options: unknown
-): Stream.Stream<unknown, unknown> =>
+): Stream.Stream<A, E> =>
   Stream.unwrap(
     Effect.gen(function* () {
       const given = jobFields(options, optionNames)
@@ -68,7 +69,7 @@ export const mapStream = (
       if (Stream.isStream(input)) {
         yield* Stream.runForEachArray(input as Stream.Stream<unknown, unknown>, (items) => {
           batch.supply(items, false)
-          return batch.hungry()
+          return batch.untilEmpty()
         }).pipe(
           Effect.onExit((exit) =>
             Effect.sync(() => {
@@ -85,4 +86,4 @@ export const mapStream = (
       }
       return Stream.fromPull(Effect.succeed(batch.pull))
     })
-  )
+  ) as Stream.Stream<A, E>

@@ -3,46 +3,46 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Pull from "effect/Pull"
 import * as Stream from "effect/Stream"
+import { type JobRecord, onSettled, type Owner, type Sink } from "../model/job.ts"
+import { Condition } from "../scheduler/condition.ts"
 import type { Loop } from "../scheduler/loop.ts"
-import type { Owner, Sink, Spec, Ticket } from "../model/job.ts"
-import { Waitlist } from "../scheduler/condition.ts"
-import { cancel } from "./waiting.ts"
-import { ticketFor } from "./single.ts"
+import { makeJob } from "./single.ts"
+import type { CallSpec } from "./spec.ts"
+import { withdraw } from "./waiting.ts"
 
 /** Holds one chunk between a streaming job and its reader. The job makes the next while the reader has this one. */
 class Reader implements Owner, Sink {
   readonly awaits = true
-  readonly patient = false
+  readonly sink: Sink = this
   used = false
   /** The reader has been given the job's exit. */
   told = false
   private readonly loop: Loop
-  private readonly changed = new Waitlist()
+  private readonly changed: Condition
   private chunk: { readonly elements: ReadonlyArray<unknown>; readonly more: () => void } | undefined = undefined
-  private ended: Ticket | undefined = undefined
+  private ended: JobRecord | undefined = undefined
 
   constructor(loop: Loop) {
     this.loop = loop
+    this.changed = new Condition(loop)
   }
 
   push(elements: ReadonlyArray<unknown>, more: () => void): void {
     this.loop.step(() => {
       this.used = true
       this.chunk = { elements, more }
-      this.changed.release(this.loop)
+      this.changed.notifyAll()
     })
   }
 
-  accepted(): void {}
-
-  settled(ticket: Ticket): void {
-    this.ended = ticket
-    this.changed.release(this.loop)
+  [onSettled](job: JobRecord): void {
+    this.ended = job
+    this.changed.notifyAll()
   }
 
-  readonly pull: Pull.Pull<Arr.NonEmptyReadonlyArray<unknown>, unknown> = Effect.flatMap(
-    this.changed.unless(() => this.chunk !== undefined || this.ended !== undefined),
-    () => {
+  get pull(): Pull.Pull<Arr.NonEmptyReadonlyArray<unknown>, unknown> {
+    const changed = this.changed.waitUnless(() => this.chunk !== undefined || this.ended !== undefined)
+    return Effect.flatMap(changed, () => {
       const chunk = this.chunk
       if (chunk === undefined) {
         const exit = this.ended!.exit
@@ -52,23 +52,19 @@ class Reader implements Owner, Sink {
       this.chunk = undefined
       chunk.more()
       return Arr.isReadonlyArrayNonEmpty(chunk.elements) ? Effect.succeed(chunk.elements) : this.pull
-    }
-  )
+    })
+  }
 }
 
-export const runStream = (base: Spec, payload: unknown, options: unknown): Stream.Stream<unknown, unknown> => {
-  const engine = base.engine
+export const runStream = <A, E>(base: CallSpec, payload: unknown, options: unknown): Stream.Stream<A, E> => {
   const open = Effect.withFiber((fiber) => {
-    const reader = new Reader(engine.loop)
-    const ticket = ticketFor({ ...base, sink: reader }, fiber.context, payload, options)
-    ticket.owner = reader
-    engine.send(ticket)
-    return Effect.succeed({ reader, ticket })
+    const reader = new Reader(base.executor.loop)
+    const job = makeJob(base, fiber.context, payload, options)
+    job.owner = reader
+    base.executor.send(job)
+    return Effect.succeed({ reader, job })
   })
-  const opened = Effect.acquireRelease(open, ({ reader, ticket }) =>
-    reader.told
-      ? Effect.void
-      : Effect.map(cancel(ticket), () => engine.loop.step(() => engine.ledger.unclaimed.decline(ticket)))
-  )
-  return Stream.unwrap(Effect.map(opened, ({ reader }) => Stream.fromPull(Effect.succeed(reader.pull))))
+  const opened = Effect.acquireRelease(open, ({ job, reader }) => (reader.told ? Effect.void : withdraw(job)))
+  const elements = Effect.map(opened, ({ reader }) => Stream.fromPull(Effect.succeed(reader.pull)))
+  return Stream.unwrap(elements) as Stream.Stream<A, E>
 }

@@ -4,36 +4,38 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
+import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type * as Job from "../api/job.ts"
-import { jobFields, label, noOptions, specOf } from "../options/job.ts"
+import { extrasOf, JobRecord, onSettled, type Owner } from "../model/job.ts"
 import { type Origin, originOption } from "../model/origin.ts"
-import type { Sleeper } from "../scheduler/loop.ts"
-import { type Owner, type Spec, Ticket } from "../model/job.ts"
+import { jobFields, label, noOptions, specOf } from "../options/job.ts"
+import type { Waiter } from "../scheduler/loop.ts"
 import { handleFor } from "./handle.ts"
-import { cancel } from "./waiting.ts"
+import type { CallJob, CallSpec } from "./spec.ts"
+import { withdraw } from "./waiting.ts"
 
 type Resume = (effect: Effect.Effect<unknown, unknown>) => void
 
 /** Throws `InvalidOption`. */
-export const ticketFor = (base: Spec, context: Context.Context<never>, input: unknown, options: unknown): Ticket => {
+export const makeJob = (base: CallSpec, context: Context.Context<never>, input: unknown, options: unknown): CallJob => {
   const given = jobFields(options)
-  const ticket = new Ticket(specOf(base, given), context, input, 0, undefined)
-  if (given === noOptions) return ticket
-  label(ticket, given.name, given.key, given.priority)
+  const job = new JobRecord(specOf(base, given), context, input, 0, undefined)
+  if (given === noOptions) return job
+  label(job, given.name, given.key, given.priority)
   const origin = (given as { [originOption]?: Origin })[originOption]
-  if (origin !== undefined) Object.assign(ticket.extra(), { id: origin.id, origin })
-  return ticket
+  if (origin !== undefined) Object.assign(extrasOf(job), { id: origin.id, origin })
+  return job
 }
 
 /** The fiber in `run`. As an effect, it is what that fiber does if it is interrupted. */
-class Caller extends Effectable.Class<void> implements Owner, Sleeper {
-  private readonly ticket: Ticket
+class Caller extends Effectable.Class<void> implements Owner, Waiter {
+  private readonly job: CallJob
   private readonly resume: Resume
 
-  constructor(ticket: Ticket, resume: Resume) {
+  constructor(job: CallJob, resume: Resume) {
     super()
-    this.ticket = ticket
+    this.job = job
     this.resume = resume
   }
 
@@ -41,77 +43,68 @@ class Caller extends Effectable.Class<void> implements Owner, Sleeper {
     return true
   }
 
-  get patient(): boolean {
-    return false
-  }
-
-  accepted(): void {}
-
-  settled(): void {
-    this.ticket.spec.engine.loop.wakeLater(this)
+  [onSettled](): void {
+    this.job.spec.executor.loop.wakeLater(this)
   }
 
   wake(): void {
-    this.resume(this.ticket.exit)
+    this.resume(this.job.exit)
   }
 
   asEffect(): Effect.Effect<void> {
-    const { ledger, loop } = this.ticket.spec.engine
-    return Effect.map(cancel(this.ticket), () => loop.step(() => ledger.unclaimed.decline(this.ticket)))
+    return withdraw(this.job)
   }
 }
 
-export const run = (base: Spec, input: unknown, options: unknown): Effect.Effect<unknown, unknown> =>
+export const run = <A, E>(base: CallSpec, input: unknown, options: unknown): Effect.Effect<A, E> =>
   Effect.callback((resume) => {
-    const ticket = ticketFor(base, Fiber.getCurrent()!.context, input, options)
-    const caller = new Caller(ticket, resume)
-    ticket.owner = caller
-    base.engine.send(ticket)
+    const job = makeJob(base, Fiber.getCurrent()!.context, input, options)
+    const caller = new Caller(job, resume as Resume)
+    job.owner = caller
+    base.executor.send(job)
     return caller
   })
 
 /** Waits for room in the queue. A submitter that is interrupted before there is any leaves no job. */
-const untilAccepted = (ticket: Ticket): Effect.Effect<void> =>
+const untilAccepted = (job: CallJob): Effect.Effect<void> =>
   Effect.callback((resume) => {
-    if (ticket.state !== "arriving") return resume(Effect.void)
+    if (job.state !== "waitingForRoom") return resume(Effect.void)
     const answered = () => {
-      ticket.owner = undefined
-      ticket.spec.engine.loop.wakeLater({ wake: () => resume(Effect.void) })
+      job.owner = undefined
+      job.spec.executor.loop.wakeLater({ wake: () => resume(Effect.void) })
     }
-    ticket.owner = { awaits: false, patient: false, accepted: answered, settled: answered }
+    job.owner = { accepted: answered, [onSettled]: answered }
   })
 
-const answer = (ticket: Ticket): Effect.Effect<Job.Job<unknown, unknown>, unknown> =>
-  ticket.state === "rejected"
-    ? (ticket.exit as Effect.Effect<unknown, unknown> as Effect.Effect<never, unknown>)
-    : Effect.succeed(handleFor(ticket))
+const answer = <A, E, Refusal>(job: CallJob): Effect.Effect<Job.Job<A, E>, Refusal> =>
+  job.state === "rejected" ? (job.exit as Exit.Exit<never, Refusal>) : Effect.succeed(handleFor(job))
 
-/** Submits a ticket that has no owner, and gives its `Job` once it is accepted. */
-export const submitTicket = (ticket: Ticket): Effect.Effect<Job.Job<unknown, unknown>, unknown> => {
-  const engine = ticket.spec.engine
-  if (engine.acceptsAtOnce) {
-    engine.send(ticket)
-    return answer(ticket)
+/** Submits a job that has no owner, and gives its `Job` once it is accepted. */
+export const submitJob = <A, E, Refusal>(job: CallJob): Effect.Effect<Job.Job<A, E>, Refusal> => {
+  const executor = job.spec.executor
+  if (executor.acceptsAtOnce) {
+    executor.send(job)
+    return answer(job)
   }
   const sent = Effect.suspend(() => {
-    engine.send(ticket)
-    return ticket.state === "arriving" ? Effect.flatMap(untilAccepted(ticket), () => answer(ticket)) : answer(ticket)
+    executor.send(job)
+    return Effect.flatMap(job.state === "waitingForRoom" ? untilAccepted(job) : Effect.void, () =>
+      answer<A, E, Refusal>(job)
+    )
   })
-  const withdraw = () => {
-    if (ticket.state === "arriving") engine.cancel(ticket, engine.ledger.stops.cancelled)
+  const giveUp = () => {
+    if (job.state === "waitingForRoom") executor.cancel(job, executor.reasons.cancelled)
   }
-  return Effect.onInterrupt(sent, () => Effect.sync(() => engine.loop.step(withdraw)))
+  return Effect.onInterrupt(sent, () => Effect.sync(() => executor.loop.step(giveUp)))
 }
-
-type Submitting = Effect.Effect<Job.Job<unknown, unknown>, unknown>
 
 /** An effect with fields, where a closure would take three objects. */
 class Submission {
-  readonly base: Spec
+  readonly base: CallSpec
   readonly input: unknown
   readonly options: unknown
 
-  constructor(base: Spec, input: unknown, options: unknown) {
+  constructor(base: CallSpec, input: unknown, options: unknown) {
     this.base = base
     this.input = input
     this.options = options
@@ -120,13 +113,17 @@ class Submission {
 
 Object.setPrototypeOf(
   Submission.prototype,
-  Effectable.Prototype<Submission & Submitting>({
+  Effectable.Prototype<Submission & Effect.Effect<unknown, unknown>>({
     label: "Pool.submit",
     evaluate(fiber) {
-      return submitTicket(ticketFor(this.base, fiber.context, this.input, this.options))
+      return submitJob(makeJob(this.base, fiber.context, this.input, this.options))
     }
   })
 )
 
-export const submit = (base: Spec, input: unknown, options: unknown): Submitting =>
-  new Submission(base, input, options) as Submission & Submitting
+export const submit = <A, E, Refusal>(
+  base: CallSpec,
+  input: unknown,
+  options: unknown
+): Effect.Effect<Job.Job<A, E>, Refusal> =>
+  new Submission(base, input, options) as Submission & Effect.Effect<Job.Job<A, E>, Refusal>

@@ -2,36 +2,40 @@
  * Waiting for one job that has been submitted already.
  */
 import * as Effect from "effect/Effect"
-import type { Ticket } from "../model/job.ts"
-import { Waitlist } from "../scheduler/condition.ts"
+import { extrasOf, type JobRecord } from "../model/job.ts"
+import { Condition } from "../scheduler/condition.ts"
+import type { Loop } from "../scheduler/loop.ts"
+import type { CallJob } from "./spec.ts"
 
 /** Waits for a job without taking its failure or lending to it. */
-export const untilSettled = (ticket: Ticket): Effect.Effect<void> =>
-  ticket.isSettled ? Effect.void : (ticket.extra().joiners ??= new Waitlist()).unless(() => ticket.isSettled)
+export const untilSettled = (job: JobRecord, loop: Loop): Effect.Effect<void> =>
+  job.isSettled ? Effect.void : (extrasOf(job).joiners ??= new Condition(loop)).waitUnless(() => job.isSettled)
 
 /** Cancels a job, and waits until it has stopped. */
-export const cancel = (ticket: Ticket): Effect.Effect<void> =>
+export const cancel = (job: CallJob): Effect.Effect<void> =>
   Effect.suspend(() => {
-    const engine = ticket.spec.engine
-    engine.loop.enter()
-    engine.cancel(ticket, engine.ledger.stops.cancelled)
-    engine.loop.leave()
-    return untilSettled(ticket)
+    const { executor } = job.spec
+    executor.loop.step(() => executor.cancel(job, executor.reasons.cancelled))
+    return untilSettled(job, executor.loop)
   })
 
+const decline = (job: CallJob) => job.spec.executor.loop.step(() => job.spec.unclaimed.decline(job))
+
+/** `cancel`, for an owner that leaves without the job's result. */
+export const withdraw = (job: CallJob): Effect.Effect<void> => Effect.map(cancel(job), () => decline(job))
+
 /** The caller takes the failure from the start, as a pool that closes with this job logs before the caller wakes. */
-export const whenSettled = <A, E>(ticket: Ticket, read: (ticket: Ticket) => Effect.Effect<A, E>): Effect.Effect<A, E> =>
+export const whenSettled = <A, E>(job: CallJob, read: (job: CallJob) => Effect.Effect<A, E>): Effect.Effect<A, E> =>
   Effect.withFiber((fiber) => {
-    const engine = ticket.spec.engine
-    const { unclaimed } = engine.ledger
-    if (ticket.isSettled) {
-      unclaimed.take(ticket)
-      return read(ticket)
+    const { executor, unclaimed } = job.spec
+    if (job.isSettled) {
+      unclaimed.take(job)
+      return read(job)
     }
     const waited = Effect.acquireUseRelease(
-      Effect.sync(() => unclaimed.take(ticket)),
-      () => engine.awaiting(fiber.context, [ticket], untilSettled(ticket)),
-      (_, exit) => Effect.sync(() => exit._tag === "Failure" && engine.loop.step(() => unclaimed.decline(ticket)))
+      Effect.sync(() => unclaimed.take(job)),
+      () => executor.awaiting(fiber.context, [job], untilSettled(job, executor.loop)),
+      (_, exit) => Effect.sync(() => exit._tag === "Failure" && decline(job))
     )
-    return Effect.flatMap(waited, () => read(ticket))
+    return Effect.flatMap(waited, () => read(job))
   })

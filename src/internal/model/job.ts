@@ -1,92 +1,75 @@
 /**
- * The records that stand for a job inside a pool. A queued job is one `Ticket` and nothing else, so what
- * jobs share is in a `Spec`, and what few of them need is in `Extras`.
+ * The records that stand for a job inside a pool. A queued job is one `JobRecord` and nothing else, so what
+ * jobs share is in a `JobSpec`, and what few of them need is in `Extras` or with the part that needs it.
  */
 import type * as Context from "effect/Context"
-import * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Tracer from "effect/Tracer"
 import type * as Job from "../api/job.ts"
+import type { Timer } from "../util/clock.ts"
 import type { Frame } from "./frame.ts"
 import type { Origin } from "./origin.ts"
-import type { Engine } from "../scheduler/executor.ts"
-import type { Gate } from "../scheduler/limits/group.ts"
-import type { Loan, Wait } from "../scheduler/lending.ts"
-import type { Timer } from "../scheduler/loop.ts"
-import type { Retrier, RetryPolicy } from "../scheduler/retry.ts"
-import type { Slot } from "./worker.ts"
-import type { Waitlist } from "../scheduler/condition.ts"
+import type { Hooks, JobPolicy } from "./settings.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
 
-/** Outcomes count whole microseconds, which V8 stores without a box. */
-export const toMicros = (millis: number): number => Math.round(1000 * millis)
-
-/** The parts of an outcome that many jobs have in common. */
-export type Summary = Pick<Job.Outcome, "name" | "key" | "workerId" | "attempts">
-
-export const outcomeOf = (
-  id: string,
-  { attempts, key, name, workerId }: Summary,
-  queueMicros: number,
-  runMicros: number,
-  exit: AnyExit
-): Job.Outcome => ({
-  id,
-  name,
-  key,
-  workerId,
-  attempts,
-  queuedFor: Duration.millis(queueMicros / 1000),
-  ranFor: Duration.millis(runMicros / 1000),
-  exit
-})
-
-/** A symbol, as it is a method of the `Job` that users hold. */
-export const succeeded: unique symbol = Symbol("succeeded")
-
 /** How a job that was accepted is counted once it has settled. */
-export type Tally = "succeeded" | "failed" | "cancelled"
+export type FinalState = "succeeded" | "failed" | "cancelled"
 
-export type State =
+export type JobState =
   | "new"
-  /** Not yet accepted: its submitter waits for room. */
-  | "arriving"
-  /** Queued behind an earlier job with its key. */
+  /** Not yet accepted: its submitter waits for room in the queue. */
+  | "waitingForRoom"
+  /** Queued, and held by a limit since it was accepted: behind an earlier job with its key, say. */
   | "blocked"
-  /** Queued for a worker, or parked at a gate. */
+  /** Queued, and starts when it has a worker and its limits let it. */
   | "ready"
   /** Queued where workers can claim it without asking. */
   | "fed"
   | "running"
   | "retrying"
   | "rejected"
-  | Tally
+  | FinalState
 
-export interface Hooks {
-  readonly onStart: ((job: Job.Info) => Effect.Effect<unknown, unknown>) | undefined
-  readonly onSuccess: ((outcome: Job.Outcome) => Effect.Effect<unknown, unknown>) | undefined
-  readonly onError: ((outcome: Job.Outcome) => Effect.Effect<unknown, unknown>) | undefined
-  readonly onDefect: ((outcome: Job.Outcome) => Effect.Effect<unknown, unknown>) | undefined
-}
-
-/** The job options that a pool can give defaults for. Times are in milliseconds. */
-export interface Limits {
-  readonly timeout: number | undefined
-  readonly deadline: number | undefined
-  readonly retry: RetryPolicy | undefined
+/** What the jobs of one call have in common. */
+export interface JobSpec extends JobPolicy {
+  /** The pool that they belong to. */
+  readonly executor: object
+  /** What to do with a job's input. Only the backend knows what this is. */
+  readonly work: unknown
+  /** The name of the task, if the work is one. */
+  readonly task: string | undefined
+  readonly hooks: Hooks | undefined
+  readonly group: JobGroup | undefined
+  /** For a broadcast: the one worker that may run each job, by the job's `index`. */
+  readonly workerIds: ReadonlyArray<number> | undefined
 }
 
 /** What the scheduler needs of a group. */
-export interface Membership {
+export interface JobGroup {
   /** The group's own bound, if it has one. */
-  readonly gate: Gate | undefined
+  readonly size: number | undefined
   readonly closed: boolean
   /** A failure has cancelled the group's jobs, and cancels each later one. */
-  readonly tripped: boolean
-  joined(ticket: Ticket): void
-  settled(ticket: Ticket): void
+  readonly failed: boolean
+  joined(job: JobRecord): void
+  settled(job: JobRecord): void
+}
+
+/** A symbol, as the `Job` that users hold is an owner too. */
+export const onSettled: unique symbol = Symbol("onSettled")
+
+/** The call that submitted a job. It is told of changes inside the step that makes them. */
+export interface Owner {
+  /** It waits for the result, and so takes a failure, and lends its slot if it is itself a job. */
+  readonly awaits?: boolean
+  /** It waits for room in the queue, whatever `whenFull` says. */
+  readonly waitsForRoom?: boolean
+  readonly sink?: Sink
+  /** Called only for a job that had to wait for room. */
+  accepted?(job: JobRecord): void
+  [onSettled](job: JobRecord): void
 }
 
 /** Where a streaming job's elements go. The job sends no more until `more` is called. */
@@ -95,64 +78,29 @@ export interface Sink {
   push(elements: ReadonlyArray<unknown>, more: () => void): void
 }
 
-export interface Spec extends Limits {
-  readonly engine: Engine
-  /** What to do with a ticket's input. Only the backend knows what this is. */
-  readonly work: unknown
-  /** The name of the task, if the work is one. */
-  readonly task: string | undefined
-  readonly hooks: Hooks | undefined
-  readonly group: Membership | undefined
-  readonly sink: Sink | undefined
-  /** The input is the id of the one worker that may run the job, and this is the payload. */
-  readonly broadcast: { readonly payload: unknown } | undefined
-}
-
-/** The call that submitted a job. It is told of changes inside the step that makes them. */
-export interface Owner {
-  /** It waits for the result, and so takes a failure, and lends its worker if it is itself a job. */
-  readonly awaits: boolean
-  /** It waits for room in the queue, whatever `whenFull` says. */
-  readonly patient: boolean
-  /** Called only for a ticket that `submit` left `"arriving"`. */
-  accepted(ticket: Ticket): void
-  settled(ticket: Ticket): void
-}
-
 /** Why a job is ended early, and what it settles with. */
-export interface Stop {
+export interface StopReason {
   readonly exit: Exit.Exit<never, unknown>
-  readonly tally: "failed" | "cancelled"
+  readonly state: "failed" | "cancelled"
   /** Only an attempt's timeout leaves room for a retry. */
   readonly retryable: boolean
 }
 
 export class Extras {
-  /** An id from outside the pool, in place of the ticket's number. */
+  /** An id from outside the pool, in place of the job's number. */
   id: string | undefined = undefined
   origin: Origin | undefined = undefined
-  joiners: Waitlist | undefined = undefined
-  /** The running jobs that wait for this one. */
-  waits: Array<Wait> | undefined = undefined
-  deadlineAt: number = Infinity
-  deadlineTimer: Timer | undefined = undefined
-  retrier: Retrier | undefined = undefined
-  /** A stop that came too late to take the job back, to apply once its start is seen. */
-  stop: Stop | undefined = undefined
+  /** The fibers that wait for the job, besides its owner. */
+  joiners: { waitUnless(done: () => boolean): Effect.Effect<void>; notifyAll(): void } | undefined = undefined
   /** How many callers, hooks and subscribers have taken the failure, or are going to. */
   takers = 0
   span: Tracer.Span | undefined = undefined
 }
 
-/** A queue that a ticket can leave from any position. */
-export interface Place {
-  remove(ticket: Ticket): void
-}
-
-export class Ticket {
+export class JobRecord<Spec extends JobSpec = JobSpec> {
   /** The order of acceptance, from 1. */
   id = 0
-  state: State = "new"
+  state: JobState = "new"
   readonly spec: Spec
   /** The submitter's services. Dropped when the job settles. */
   context: Context.Context<never>
@@ -161,25 +109,25 @@ export class Ticket {
   /** The position of the item in its batch. */
   readonly index: number
   owner: Owner | undefined
-  /** The `Job` that `submit` gave. It is told of a success, so that it can let go of the ticket. */
-  handle: { [succeeded](): void } | undefined = undefined
   name: string | undefined
   key: Job.Key | undefined = undefined
   priority = 0
-  /** The time of submission until the first start, or the end. From then on, how long that took. */
-  queueTime = 0
+  submittedAt = 0
+  /** From submission to the first start, or to the end of a job that never started. */
+  waitMicros: number | undefined = undefined
   /** The latest attempt. */
   attempt: Attempt | undefined = undefined
   extras: Extras | undefined = undefined
-  /** Links of the queue that it waits in. */
-  place: Place | undefined = undefined
-  previous: Ticket | undefined = undefined
-  next: Ticket | undefined = undefined
-  /** Its index in the heap while it heads a run of a `RankedQueue`, or the number of its offer while it is `"fed"`. */
+  /** The wait list of a limit that it is in, if any. */
+  list: { remove(job: JobRecord): void; reorder(): void } | undefined = undefined
+  /** Its neighbours in that list, or in the queue. */
+  previous: JobRecord | undefined = undefined
+  next: JobRecord | undefined = undefined
+  /** Its index in the heap while it heads a run of a `PriorityQueue`, or the number of its offer while it is `"fed"`. */
   position = -1
-  /** Links of the ledger's list of unsettled jobs. */
-  older: Ticket | undefined = undefined
-  newer: Ticket | undefined = undefined
+  /** Its neighbours among all unsettled jobs. */
+  older: JobRecord | undefined = undefined
+  newer: JobRecord | undefined = undefined
 
   constructor(spec: Spec, context: Context.Context<never>, value: unknown, index: number, owner: Owner | undefined) {
     this.spec = spec
@@ -200,11 +148,6 @@ export class Ticket {
     return this.value as AnyExit
   }
 
-  /** What a task's handler is given. */
-  get payload(): unknown {
-    return this.spec.broadcast === undefined ? this.value : this.spec.broadcast.payload
-  }
-
   get publicId(): string {
     return this.extras?.id ?? String(this.id)
   }
@@ -212,56 +155,45 @@ export class Ticket {
   get nextAttempt(): number {
     return (this.attempt?.number ?? this.extras?.origin?.attempts ?? 0) + 1
   }
-
-  extra(): Extras {
-    return (this.extras ??= new Extras())
-  }
-
-  /** Higher priority first, then first in. */
-  outranks(other: Ticket): boolean {
-    return this.priority === other.priority ? this.id < other.id : this.priority > other.priority
-  }
-
-  summary(): Summary {
-    return { name: this.name, key: this.key, workerId: this.attempt?.workerId, attempts: this.attempt?.number ?? 0 }
-  }
-
-  outcome(): Job.Outcome {
-    const ranFor = this.attempt?.runTime ?? 0
-    return outcomeOf(this.publicId, this.summary(), toMicros(this.queueTime), toMicros(ranFor), this.exit)
-  }
 }
+
+export const extrasOf = (job: JobRecord): Extras => (job.extras ??= new Extras())
+
+/** Higher priority first, then first in. */
+export const outranks = (job: JobRecord, other: JobRecord): boolean =>
+  job.priority === other.priority ? job.id < other.id : job.priority > other.priority
 
 /** One run of a job on a worker. */
 export class Attempt implements Frame {
-  readonly ticket: Ticket
+  readonly job: JobRecord
   number: number
   readonly workerId: number
-  /** The worker, for as long as the attempt runs. */
-  slot: Slot | undefined = undefined
+  isRunning = true
   readonly startedAt: number
   /** The time that the job has run, in earlier attempts and, once it is over, in this one. */
   runTime: number
   /** The backend's own: a fiber, say. */
   handle: unknown = undefined
-  stop: Stop | undefined = undefined
-  timer: Timer | undefined = undefined
-  loan: Loan | undefined = undefined
+  stop: StopReason | undefined = undefined
+  timeout: Timer | undefined = undefined
+  /** The attempts that it shares its slot with: the one that waits for it, and the one that it waits for. */
+  lender: Attempt | undefined = undefined
+  borrower: Attempt | undefined = undefined
 
-  constructor(ticket: Ticket, number: number, workerId: number, startedAt: number) {
-    this.ticket = ticket
+  constructor(job: JobRecord, number: number, workerId: number, startedAt: number) {
+    this.job = job
     this.number = number
     this.workerId = workerId
     this.startedAt = startedAt
-    this.runTime = ticket.attempt?.runTime ?? 0
+    this.runTime = job.attempt?.runTime ?? 0
   }
 
-  info(): Job.Info {
-    const { key, name, publicId } = this.ticket
+  get info(): Job.Info {
+    const { key, name, publicId } = this.job
     return { id: publicId, name, key, workerId: this.workerId, attempt: this.number }
   }
 
   describe(): Job.Current {
-    return { ...this.info(), isCancelled: () => this.stop !== undefined }
+    return { ...this.info, isCancelled: () => this.stop !== undefined }
   }
 }

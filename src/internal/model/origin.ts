@@ -1,7 +1,13 @@
 /**
  * What lets a local pool run jobs that have their identity elsewhere. Symbols, so that no user can depend on them.
  */
-import type { SpanId } from "../backends/workers/protocol/messages.ts"
+
+/** What identifies a span to another thread, process or machine. */
+export interface SpanId {
+  readonly traceId: string
+  readonly spanId: string
+  readonly sampled: boolean
+}
 
 export interface Origin {
   readonly id: string
@@ -15,4 +21,4 @@ export interface Origin {
 export const originOption: unique symbol = Symbol("effect-workpool/origin")
 
 /** A member of a local pool: a function that gives how many jobs the pool can run at once. */
-export const seatsMember: unique symbol = Symbol("effect-workpool/seats")
+export const slotsMember: unique symbol = Symbol("effect-workpool/slots")

@@ -1,26 +1,63 @@
+/**
+ * Options once they have been checked. Times are in milliseconds.
+ */
 import type * as Effect from "effect/Effect"
 import type * as Job from "../api/job.ts"
-import type { Hooks, Limits } from "./job.ts"
 
-/** The checked options that every backend has. Times are in milliseconds. */
-export interface CommonSettings extends Limits {
+/** A retry policy as plain data, which can be stored. */
+export interface PlainRetry {
+  readonly times: number
+  readonly initial: number
+  readonly factor: number
+  readonly max: number
+}
+
+export interface RetryPolicy {
+  readonly options: Effect.Retry.Options<unknown>
+  /** The same policy, if it was given as `{ times, backoff }`. */
+  readonly plain: PlainRetry | undefined
+}
+
+/** The job options that a pool can give defaults for. */
+export interface JobPolicy {
+  readonly timeout: number | undefined
+  readonly deadline: number | undefined
+  readonly retry: RetryPolicy | undefined
+}
+
+export interface Hooks {
+  readonly onStart: ((job: Job.Info) => Effect.Effect<unknown, unknown>) | undefined
+  readonly onSuccess: ((outcome: Job.Outcome) => Effect.Effect<unknown, unknown>) | undefined
+  readonly onError: ((outcome: Job.Outcome) => Effect.Effect<unknown, unknown>) | undefined
+  readonly onDefect: ((outcome: Job.Outcome) => Effect.Effect<unknown, unknown>) | undefined
+}
+
+export interface Rate {
+  readonly limit: number
+  readonly per: number
+}
+
+export type Router = (key: Job.Key, size: number) => number
+
+/** The settings that every backend has. */
+export interface CommonSettings extends JobPolicy {
   readonly name: string | undefined
   readonly metrics: { readonly namespace?: string | undefined; readonly subsystem?: string | undefined } | undefined
   readonly tracing: boolean
   readonly hooks: Hooks | undefined
-  readonly rateLimit: { readonly limit: number; readonly per: number } | undefined
+  readonly rateLimit: Rate | undefined
 }
 
-/** The checked options of a pool that has workers of its own. */
+/** The settings of a pool that has workers of its own. */
 export interface Settings extends CommonSettings {
   readonly size: number
   readonly minSize: number
-  /** Jobs that one worker runs at once. */
+  /** The slots of one worker: how many jobs it runs at once. */
   readonly concurrency: number
   readonly capacity: number
   readonly whenFull: "wait" | "reject" | "dropOldest"
   readonly whenReady: Effect.Effect<unknown, unknown> | undefined
-  readonly router: ((key: Job.Key, size: number) => number) | undefined
+  readonly router: Router | undefined
   readonly idleTimeout: number | undefined
   readonly gracePeriod: number
 }

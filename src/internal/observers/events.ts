@@ -4,61 +4,66 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
-import type { Ledger } from "../scheduler/registry.ts"
-import type { Watcher } from "../scheduler/observer.ts"
+import type { JobRecord } from "../model/job.ts"
+import { outcomeOf } from "../model/outcome.ts"
+import { Condition } from "../scheduler/condition.ts"
 import type { Loop } from "../scheduler/loop.ts"
-import type { Ticket } from "../model/job.ts"
-import { Waitlist } from "../scheduler/condition.ts"
+import type { Observer, Observers } from "../scheduler/observer.ts"
 import { Backlog } from "./backlog.ts"
+import type { Unclaimed } from "./unclaimed.ts"
 
 interface Outlet<A> {
   emit(item: A): void
   /** Emits a job's outcome, and so takes its failure. */
-  deliver(ticket: Ticket, item: A): void
+  deliver(job: JobRecord, item: A): void
 }
 
-/** The `events` and `outcomes` streams. Each run of one is a watcher for as long as it lasts. */
-export class Events {
-  closed = false
-  private readonly loop: Loop
-  private readonly ledger: Ledger
+export interface EventParts {
+  readonly loop: Loop
+  readonly observers: Pick<Observers, "add">
+  readonly unclaimed: Pick<Unclaimed, "take" | "decline">
+  isClosed(): boolean
+}
 
-  constructor(loop: Loop, ledger: Ledger) {
-    this.loop = loop
-    this.ledger = ledger
+/** The `events` and `outcomes` streams. Each run of one is an observer for as long as it lasts. */
+export class Events {
+  private readonly parts: EventParts
+
+  constructor(parts: EventParts) {
+    this.parts = parts
   }
 
   all(): Stream.Stream<Pool.Event> {
     return this.subscribe<Pool.Event>(({ deliver, emit }) => ({
       accepted: ({ key, name, publicId }) => emit({ _tag: "Queued", id: publicId, name, key }),
-      started: (attempt) => emit({ _tag: "Started", ...attempt.info() }),
-      retrying: (attempt, exit) => emit({ _tag: "Retrying", ...attempt.info(), exit }),
-      settled: (ticket) => deliver(ticket, { _tag: "Settled", ...ticket.outcome() })
+      started: (attempt) => emit({ _tag: "Started", ...attempt.info }),
+      retrying: (attempt, exit) => emit({ _tag: "Retrying", ...attempt.info, exit }),
+      settled: (job) => deliver(job, { _tag: "Settled", ...outcomeOf(job) })
     }))
   }
 
   outcomes(): Stream.Stream<Job.Outcome> {
-    return this.subscribe<Job.Outcome>(({ deliver }) => ({ settled: (ticket) => deliver(ticket, ticket.outcome()) }))
+    return this.subscribe<Job.Outcome>(({ deliver }) => ({ settled: (job) => deliver(job, outcomeOf(job)) }))
   }
 
-  private subscribe<A>(watcher: (outlet: Outlet<A>) => Watcher): Stream.Stream<A> {
-    const { ledger, loop } = this
+  private subscribe<A>(observer: (outlet: Outlet<A>) => Observer): Stream.Stream<A> {
+    const { isClosed, loop, observers, unclaimed } = this.parts
     const open = () => {
       const backlog = new Backlog<A>(loop, "a subscriber to this pool")
-      const changed = new Waitlist()
-      let undelivered: Array<Ticket> = []
+      const changed = new Condition(loop)
+      let undelivered: Array<JobRecord> = []
       const emit = (item: A) => {
         backlog.push(item)
-        changed.release(loop)
+        changed.notifyAll()
       }
-      const deliver = (ticket: Ticket, item: A) => {
-        ledger.unclaimed.take(ticket)
-        if (ticket.state !== "succeeded") undelivered.push(ticket)
+      const deliver = (job: JobRecord, item: A) => {
+        unclaimed.take(job)
+        if (job.state !== "succeeded") undelivered.push(job)
         emit(item)
       }
-      const unwatch = ledger.watch({ ...watcher({ emit, deliver }), closed: () => changed.release(loop) })
+      const remove = observers.add({ ...observer({ emit, deliver }), closed: () => changed.notifyAll() })
       const pull = Effect.flatMap(
-        changed.unless(() => this.closed || !backlog.isEmpty),
+        changed.waitUnless(() => isClosed() || !backlog.isEmpty),
         () => {
           const items = backlog.takeAll()
           undelivered = []
@@ -66,8 +71,8 @@ export class Events {
         }
       )
       const leave = () => {
-        unwatch()
-        for (const ticket of undelivered) ledger.unclaimed.decline(ticket)
+        remove()
+        for (const job of undelivered) unclaimed.decline(job)
       }
       return { pull, leave }
     }

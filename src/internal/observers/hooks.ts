@@ -2,73 +2,76 @@ import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
-import { type Frame, withFrame } from "../model/frame.ts"
-import type { Loop, Timer } from "../scheduler/loop.ts"
-import type { Attempt, Hooks, Ticket } from "../model/job.ts"
-import { realClock } from "../util/clock.ts"
+import { HookFrame, withFrame } from "../model/frame.ts"
+import type { Attempt, JobRecord } from "../model/job.ts"
+import { outcomeOf } from "../model/outcome.ts"
+import type { Hooks } from "../model/settings.ts"
+import type { Loop } from "../scheduler/loop.ts"
+import type { Observer } from "../scheduler/observer.ts"
+import { realClock, type Timer } from "../util/clock.ts"
 import { Backlog } from "./backlog.ts"
+import type { Unclaimed } from "./unclaimed.ts"
 
 interface Call {
   readonly name: keyof Hooks
   readonly hook: (argument: never) => Effect.Effect<unknown, unknown>
   readonly argument: { readonly id: string }
   readonly context: Context.Context<never>
+  readonly executor: object
 }
 
 /** How long `hurry` gives the hooks, in real time, so that a stuck one cannot hang Ctrl-C. */
 const LAST_HOOKS_MILLIS = 1000
 
-const hookFor = ({ exit }: Ticket): keyof Hooks =>
+const hookFor = ({ exit }: JobRecord): keyof Hooks =>
   exit._tag === "Success" ? "onSuccess" : Cause.hasDies(exit.cause) ? "onDefect" : "onError"
 
 /** Runs the hooks of a pool and of its jobs, one at a time and in order, on fibers that no job waits for. */
-export class HookRunner {
-  /** No hook is running or waiting to. */
-  idle = true
+export class HookRunner implements Observer {
+  /** A hook is running or waiting to. */
+  isBusy = false
   private readonly loop: Loop
+  private readonly unclaimed: Pick<Unclaimed, "take">
   private readonly ofPool: Hooks | undefined
   private readonly backlog: Backlog<Call>
-  private frame: Frame | undefined = undefined
   private fiber: Fiber.Fiber<void> | undefined = undefined
   private timer: Timer | undefined = undefined
   private pending = 0
 
-  constructor(loop: Loop, ofPool: Hooks | undefined) {
+  constructor(loop: Loop, unclaimed: Pick<Unclaimed, "take">, ofPool: Hooks | undefined) {
     this.loop = loop
+    this.unclaimed = unclaimed
     this.ofPool = ofPool
     this.backlog = new Backlog(loop, "this pool's hooks")
   }
 
-  isRunning(frame: Frame | undefined): boolean {
-    return frame !== undefined && frame === this.frame
-  }
-
   started(attempt: Attempt): void {
-    const ticket = attempt.ticket
-    if (this.ofPool?.onStart || ticket.spec.hooks?.onStart) this.call("onStart", ticket, attempt.info())
+    const job = attempt.job
+    if (this.ofPool?.onStart || job.spec.hooks?.onStart) this.call("onStart", job, attempt.info)
   }
 
-  settled(ticket: Ticket): void {
-    if (this.ofPool === undefined && ticket.spec.hooks === undefined) return
-    const name = hookFor(ticket)
-    if (this.ofPool?.[name] === undefined && ticket.spec.hooks?.[name] === undefined) return
-    if (name !== "onSuccess") ticket.extra().takers++
-    this.call(name, ticket, ticket.outcome())
+  settled(job: JobRecord): void {
+    if (this.ofPool === undefined && job.spec.hooks === undefined) return
+    const name = hookFor(job)
+    if (this.ofPool?.[name] === undefined && job.spec.hooks?.[name] === undefined) return
+    this.unclaimed.take(job)
+    this.call(name, job, outcomeOf(job))
   }
 
   /** The job's hook sees the submitter's services, and the pool's hook those of `make`. */
-  private call(name: keyof Hooks, ticket: Ticket, argument: Call["argument"]): void {
-    const ofJob = ticket.spec.hooks?.[name]
+  private call(name: keyof Hooks, job: JobRecord, argument: Call["argument"]): void {
+    const { executor, hooks } = job.spec
+    const ofJob = hooks?.[name]
     const ofPool = this.ofPool?.[name]
-    if (ofJob !== undefined) this.backlog.push({ name, hook: ofJob, argument, context: ticket.context })
-    if (ofPool !== undefined) this.backlog.push({ name, hook: ofPool, argument, context: this.loop.context })
+    if (ofJob !== undefined) this.backlog.push({ name, hook: ofJob, argument, executor, context: job.context })
+    if (ofPool !== undefined) this.backlog.push({ name, hook: ofPool, argument, executor, context: this.loop.context })
     this.pending += ofJob !== undefined && ofPool !== undefined ? 2 : 1
-    if (this.idle) this.drain()
+    if (!this.isBusy) this.drain()
   }
 
-  /** For a pool whose scope has closed and whose jobs are over: abandons the hooks unless they end soon. */
+  /** Abandons the hooks unless they end soon. */
   hurry(): void {
-    if (!this.idle) this.timer ??= this.loop.after(LAST_HOOKS_MILLIS, () => this.abandon(), realClock)
+    if (this.isBusy) this.timer ??= this.loop.after(LAST_HOOKS_MILLIS, () => this.abandon(), realClock)
   }
 
   /** Interrupts the hook that is running, and drops the calls that wait. */
@@ -80,10 +83,10 @@ export class HookRunner {
   }
 
   private drain(): void {
-    this.idle = this.backlog.isEmpty
+    this.isBusy = !this.backlog.isEmpty
     this.fiber = undefined
-    if (this.idle) {
-      this.timer?.interruptUnsafe()
+    if (!this.isBusy) {
+      this.timer?.cancel()
       this.timer = undefined
       return
     }
@@ -91,16 +94,16 @@ export class HookRunner {
     this.fiber = this.loop.fork(Effect.andThen(Effect.yieldNow, calls), () => this.drain())
   }
 
-  private readonly run = ({ argument, context, hook, name }: Call): Effect.Effect<unknown> => {
-    this.frame = { describe: () => undefined }
+  private readonly run = ({ argument, context, executor, hook, name }: Call): Effect.Effect<unknown> => {
+    const frame = new HookFrame(executor)
     const logged = Effect.catchCause(
       Effect.suspend(() => hook(argument as never)),
       (cause) => Effect.logError(`The ${name} hook of job ${argument.id} failed.`, cause)
     )
     const done = Effect.sync(() => {
-      this.frame = undefined
+      frame.executor = undefined
       this.pending--
     })
-    return Effect.andThen(Effect.setContext(logged, withFrame(context, this.frame)), done)
+    return Effect.andThen(Effect.setContext(logged, withFrame(context, frame)), done)
   }
 }

@@ -6,9 +6,9 @@ import * as Context from "effect/Context"
 import { constVoid } from "effect/Function"
 import * as Metric from "effect/Metric"
 import type * as Pool from "../api/pool.ts"
-import type { Watcher } from "../scheduler/observer.ts"
+import type { Observer } from "../scheduler/observer.ts"
 import type { CommonSettings } from "../model/settings.ts"
-import type { Attempt, Tally, Ticket } from "../model/job.ts"
+import type { Attempt, FinalState, JobRecord } from "../model/job.ts"
 
 type Labels = Readonly<Record<string, string>>
 
@@ -77,13 +77,13 @@ class Instruments {
 
 /** The series of one task, or of the jobs that have no task. */
 class TaskSeries {
-  readonly ended: Record<Tally | "rejected", () => void>
+  readonly ended: Record<FinalState | "rejected", () => void>
   readonly retried: () => void
   readonly waited: (millis: number) => void
   readonly ran: (millis: number) => void
   unsettled = 0
   /** The unsettled jobs that have had an attempt. */
-  readonly begun = new Set<Ticket>()
+  readonly begun = new Set<JobRecord>()
 
   constructor(make: Instruments, task: string | undefined) {
     const labels: Labels = task === undefined ? {} : { task }
@@ -99,21 +99,21 @@ class TaskSeries {
     this.waited = make.timer("queue_duration", "Time from a job's submission to its first start.", labels)
     this.ran = make.timer("run_duration", "Time that a job ran, over all its attempts.", labels)
 
-    // As in `stats`, a job that has lent its worker counts as queued.
-    const running = () => this.count(({ attempt, state }) => state === "running" && !attempt!.loan?.borrower)
+    // As in `stats`, a job that has lent its slot counts as queued.
+    const running = () => this.count(({ attempt, state }) => state === "running" && !attempt!.borrower)
     const retrying = () => this.count(({ state }) => state === "retrying")
     make.gauge("jobs_queued", "Jobs that wait for a worker.", labels, () => this.unsettled - running() - retrying())
     make.gauge("jobs_running", "Jobs that are running.", labels, running)
     make.gauge("jobs_retrying", "Jobs in back-off between attempts.", labels, retrying)
   }
 
-  private count(matches: (ticket: Ticket) => boolean): number {
+  private count(matches: (job: JobRecord) => boolean): number {
     return Array.from(this.begun).filter(matches).length
   }
 }
 
 /** Records into the registry of `context`, which has the services of the pool's `make`. */
-export class Metrics implements Watcher {
+export class Metrics implements Observer {
   readonly workerReplaced: () => void
   private readonly make: Instruments
   private readonly tasks = new Map<string | undefined, TaskSeries>()
@@ -129,32 +129,32 @@ export class Metrics implements Watcher {
     )
   }
 
-  accepted(ticket: Ticket): void {
-    this.seriesOf(ticket).unsettled++
+  accepted(job: JobRecord): void {
+    this.seriesOf(job).unsettled++
   }
 
-  started({ ticket }: Attempt): void {
-    const { begun, waited } = this.seriesOf(ticket)
-    if (begun.has(ticket)) return
-    begun.add(ticket)
-    waited(ticket.queueTime)
+  started({ job }: Attempt): void {
+    const { begun, waited } = this.seriesOf(job)
+    if (begun.has(job)) return
+    begun.add(job)
+    waited(job.waitMicros! / 1000)
   }
 
-  retrying({ ticket }: Attempt): void {
-    this.seriesOf(ticket).retried()
+  retrying({ job }: Attempt): void {
+    this.seriesOf(job).retried()
   }
 
-  settled(ticket: Ticket): void {
-    const series = this.seriesOf(ticket)
+  settled(job: JobRecord): void {
+    const series = this.seriesOf(job)
     series.unsettled--
-    series.ended[ticket.state as Tally]()
-    if (!series.begun.delete(ticket)) series.waited(ticket.queueTime)
-    if (ticket.attempt !== undefined) series.ran(ticket.attempt.runTime)
+    series.ended[job.state as FinalState]()
+    if (!series.begun.delete(job)) series.waited(job.waitMicros! / 1000)
+    if (job.attempt !== undefined) series.ran(job.attempt.runTime)
   }
 
   /** A closed pool records nothing, since its label may be another pool's by now. */
-  rejected(ticket: Ticket): void {
-    if (this.open) this.seriesOf(ticket).ended.rejected()
+  rejected(job: JobRecord): void {
+    if (this.open) this.seriesOf(job).ended.rejected()
   }
 
   closed(): void {
@@ -162,7 +162,7 @@ export class Metrics implements Watcher {
     this.make.close()
   }
 
-  private seriesOf({ spec: { task } }: Ticket): TaskSeries {
+  private seriesOf({ spec: { task } }: JobRecord): TaskSeries {
     let series = this.tasks.get(task)
     if (series === undefined) this.tasks.set(task, (series = new TaskSeries(this.make, task)))
     return series

@@ -1,11 +1,29 @@
-import type * as Pool from "../api/pool.ts"
-import type { Engine } from "../scheduler/executor.ts"
 import type { CommonSettings } from "../model/settings.ts"
+import type { Executor } from "../scheduler/executor.ts"
+import { Events } from "./events.ts"
+import { HookRunner } from "./hooks.ts"
 import { Metrics } from "./metrics.ts"
 import { tracing } from "./tracing.ts"
+import { Unclaimed } from "./unclaimed.ts"
 
-/** Adds the watchers that a pool's options ask for. Call it before the first job, and close the ledger at the end. */
-export const observe = ({ ledger, loop }: Engine, settings: CommonSettings, stats: () => Pool.Stats): void => {
-  if (settings.metrics !== undefined) ledger.watch(new Metrics(loop.context, settings, stats))
-  if (settings.tracing) ledger.watch(tracing(loop, settings.name))
+/** The observers that callers talk to. */
+export interface Observed {
+  readonly unclaimed: Unclaimed
+  readonly events: Events
+}
+
+/** Gives a pool the observers that every pool has, and those that its options ask for. Call it before the first job. */
+export const observe = (
+  executor: Pick<Executor, "loop" | "registry" | "lifecycle" | "stats">,
+  settings: CommonSettings
+): Observed => {
+  const { lifecycle, loop } = executor
+  const { observers } = executor.registry
+  const unclaimed = new Unclaimed(loop)
+  // Added first, it hears last, when the others have taken the failures that they are going to.
+  observers.add(unclaimed)
+  observers.add(new HookRunner(loop, unclaimed, settings.hooks))
+  if (settings.metrics !== undefined) observers.add(new Metrics(loop.context, settings, () => executor.stats()))
+  if (settings.tracing) observers.add(tracing(loop.context, settings.name))
+  return { unclaimed, events: new Events({ loop, observers, unclaimed, isClosed: () => lifecycle.phase === "closed" }) }
 }

@@ -4,9 +4,8 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
-import type { Watcher } from "../scheduler/observer.ts"
-import type { Loop } from "../scheduler/loop.ts"
-import type { Ticket } from "../model/job.ts"
+import { extrasOf, type JobRecord } from "../model/job.ts"
+import type { Observer } from "../scheduler/observer.ts"
 
 /** The time for a span's event or end, as Effect would take it with these services. */
 export const spanTime = (context: Context.Context<never>): bigint =>
@@ -22,44 +21,44 @@ export const despiteTracer = (context: Context.Context<never>, trace: () => void
 }
 
 /** Gives each job a span, under its submitter's, from acceptance until it settles. The job runs inside it. */
-export const tracing = (loop: Loop, pool: string | undefined): Watcher => {
-  const withSpan = (ticket: Ticket, trace: (span: Tracer.Span) => void) => {
-    const span = ticket.extras?.span
-    if (span !== undefined) despiteTracer(loop.context, () => trace(span))
+export const tracing = (context: Context.Context<never>, pool: string | undefined): Observer => {
+  const withSpan = (job: JobRecord, trace: (span: Tracer.Span) => void) => {
+    const span = job.extras?.span
+    if (span !== undefined) despiteTracer(context, () => trace(span))
   }
   return {
-    accepted(ticket) {
-      if (!Context.get(ticket.context, References.TracerEnabled)) return
+    accepted(job) {
+      if (!Context.get(job.context, References.TracerEnabled)) return
       const attributes = {
-        "job.id": ticket.publicId,
-        ...(ticket.spec.task !== undefined && { "job.task": ticket.spec.task }),
-        ...(ticket.key !== undefined && { "job.key": ticket.key }),
+        "job.id": job.publicId,
+        ...(job.spec.task !== undefined && { "job.task": job.spec.task }),
+        ...(job.key !== undefined && { "job.key": job.key }),
         ...(pool !== undefined && { "pool.name": pool })
       }
-      despiteTracer(loop.context, () => {
-        const span = Effect.runSyncWith(ticket.context)(Effect.makeSpan(ticket.name ?? "job", { attributes }))
-        ticket.extra().span = span
-        ticket.context = Context.add(ticket.context, Tracer.ParentSpan, span)
+      despiteTracer(context, () => {
+        const span = Effect.runSyncWith(job.context)(Effect.makeSpan(job.name ?? "job", { attributes }))
+        extrasOf(job).span = span
+        job.context = Context.add(job.context, Tracer.ParentSpan, span)
       })
     },
-    started: ({ number, ticket, workerId }) =>
-      withSpan(ticket, (span) =>
-        span.event("started", spanTime(ticket.context), { "job.attempt": number, "job.worker_id": workerId })
+    started: ({ number, job, workerId }) =>
+      withSpan(job, (span) =>
+        span.event("started", spanTime(job.context), { "job.attempt": number, "job.worker_id": workerId })
       ),
-    retrying: ({ number, ticket }, failure) =>
-      withSpan(ticket, (span) =>
-        span.event("retrying", spanTime(ticket.context), {
+    retrying: ({ number, job }, failure) =>
+      withSpan(job, (span) =>
+        span.event("retrying", spanTime(job.context), {
           "job.attempt": number,
           ...(failure._tag === "Failure" && { "effect.cause": Cause.pretty(failure.cause) })
         })
       ),
-    settled: (ticket) =>
-      withSpan(ticket, (span) => {
-        ticket.extra().span = undefined
-        span.attribute("job.queued_ms", ticket.queueTime)
-        span.attribute("job.attempts", ticket.attempt?.number ?? 0)
-        if (ticket.attempt !== undefined) span.attribute("job.worker_id", ticket.attempt.workerId)
-        span.end(spanTime(ticket.context), ticket.exit)
+    settled: (job) =>
+      withSpan(job, (span) => {
+        extrasOf(job).span = undefined
+        span.attribute("job.queued_ms", job.waitMicros! / 1000)
+        span.attribute("job.attempts", job.attempt?.number ?? 0)
+        if (job.attempt !== undefined) span.attribute("job.worker_id", job.attempt.workerId)
+        span.end(spanTime(job.context), job.exit)
       })
   }
 }

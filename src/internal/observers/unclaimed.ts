@@ -1,75 +1,77 @@
 import * as Effect from "effect/Effect"
-import { type Loop, ROUNDING, type Timer } from "../scheduler/loop.ts"
-import type { Ticket } from "../model/job.ts"
+import { extrasOf, type JobRecord } from "../model/job.ts"
+import type { Loop } from "../scheduler/loop.ts"
+import type { Observer } from "../scheduler/observer.ts"
+import { ROUNDING, type Timer } from "../util/clock.ts"
 
 /** How long a failure waits for a `join` or an `await` before it is logged. */
-const PATIENCE_MILLIS = 1000
+const LOG_AFTER_MILLIS = 1000
 
 /** A cancellation was asked for, so it is news only if something else went wrong as the job stopped. */
-const isNews = ({ exit, state }: Ticket): boolean =>
+const isNews = ({ exit, state }: JobRecord): boolean =>
   state === "failed" ||
   (state === "cancelled" &&
     exit._tag === "Failure" &&
     exit.cause.reasons.filter((reason) => reason._tag !== "Interrupt").length > 1)
 
 /** Logs each failure that no caller, hook or subscriber takes. */
-export class Unclaimed {
+export class Unclaimed implements Observer {
   private readonly loop: Loop
   /** When each failure is due to be logged, soonest first. */
-  private readonly waiting = new Map<Ticket, number>()
+  private readonly waiting = new Map<JobRecord, number>()
   private timer: Timer | undefined = undefined
-  private closed = false
+  private logsAtOnce = false
 
   constructor(loop: Loop) {
     this.loop = loop
   }
 
-  /** A job has ended badly. Hooks and subscribers have counted themselves as takers already. */
-  settled(ticket: Ticket): void {
-    if (!isNews(ticket)) return
-    const extras = ticket.extra()
-    if (ticket.owner?.awaits === true) extras.takers++
-    if (extras.takers === 0) this.hold(ticket)
+  /** Hooks and subscribers have counted themselves as takers already. */
+  settled(job: JobRecord): void {
+    if (!isNews(job)) return
+    const extras = extrasOf(job)
+    if (job.owner?.awaits === true) extras.takers++
+    if (extras.takers === 0) this.hold(job)
   }
 
   /** Someone has seen the job's outcome, or promises to. */
-  take(ticket: Ticket): void {
-    if (ticket.state === "succeeded") return
-    ticket.extra().takers++
-    if (!this.waiting.delete(ticket) || this.waiting.size > 0) return
-    this.timer?.interruptUnsafe()
+  take(job: JobRecord): void {
+    if (job.state === "succeeded") return
+    extrasOf(job).takers++
+    if (!this.waiting.delete(job) || this.waiting.size > 0) return
+    this.timer?.cancel()
     this.timer = undefined
   }
 
   /** A taker has gone without the outcome. */
-  decline(ticket: Ticket): void {
-    if (ticket.extras !== undefined && --ticket.extras.takers === 0 && isNews(ticket)) this.hold(ticket)
+  decline(job: JobRecord): void {
+    if (job.extras !== undefined && --job.extras.takers === 0 && isNews(job)) this.hold(job)
   }
 
   /** Logs what is waiting, and from now on logs at once. */
-  close(): void {
-    this.closed = true
-    this.timer?.interruptUnsafe()
+  releasing(): void {
+    this.logsAtOnce = true
+    this.timer?.cancel()
     this.logDue(Infinity)
   }
 
-  private hold(ticket: Ticket): void {
-    this.waiting.set(ticket, this.loop.now() + PATIENCE_MILLIS)
-    if (this.closed) this.logDue(Infinity)
+  private hold(job: JobRecord): void {
+    this.waiting.set(job, this.loop.now() + LOG_AFTER_MILLIS)
+    if (this.logsAtOnce) this.logDue(Infinity)
     else if (this.timer === undefined) this.logDue(this.loop.now())
   }
 
   private logDue(now: number): void {
     this.timer = undefined
-    for (const [ticket, due] of this.waiting) {
+    for (const [job, due] of this.waiting) {
       if (due > now + ROUNDING) {
         this.timer = this.loop.after(due - now, () => this.logDue(this.loop.now()))
         return
       }
-      this.waiting.delete(ticket)
-      const { exit, name, publicId } = ticket
-      const job = name === undefined ? publicId : `${publicId} (${JSON.stringify(name)})`
-      const line = `Job ${job} failed, and no caller, hook or subscriber has taken the failure.`
+      this.waiting.delete(job)
+      const { exit, name, publicId } = job
+      const label = name === undefined ? publicId : `${publicId} (${JSON.stringify(name)})`
+      const line = `Job ${label} failed, and no caller, hook or subscriber has taken the failure.`
       if (exit._tag === "Failure") this.loop.log(Effect.logError(line, exit.cause))
     }
   }

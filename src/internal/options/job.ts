@@ -1,18 +1,17 @@
 /**
- * Checks job options. What a call's jobs share becomes a `Spec`; what labels one job goes on its ticket.
+ * Checks job options. What a call's jobs share becomes a `JobSpec`; what labels one job goes on its record.
  */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
 import type * as Job from "../api/job.ts"
-import type { Engine } from "../scheduler/executor.ts"
-import type { PlainRetry, RetryPolicy } from "../scheduler/retry.ts"
-import type { Hooks, Limits, Membership, Spec, Ticket } from "../model/job.ts"
+import type { JobRecord, JobSpec } from "../model/job.ts"
+import type { Hooks, JobPolicy, PlainRetry, RetryPolicy } from "../model/settings.ts"
 import * as check from "./check.ts"
 
 export const hookNames = ["onStart", "onSuccess", "onError", "onDefect"] as const
-export const limitNames = ["timeout", "deadline", "retry"] as const
-export const jobOptionNames: ReadonlyArray<string> = ["name", "key", "priority", ...limitNames, ...hookNames]
+export const policyNames = ["timeout", "deadline", "retry"] as const
+export const jobOptionNames: ReadonlyArray<string> = ["name", "key", "priority", ...policyNames, ...hookNames]
 
 export const noOptions: check.Fields = {}
 
@@ -57,8 +56,8 @@ const retryPolicy = (option: string, value: unknown): RetryPolicy => {
   return { options, plain: isPlain ? { times, ...delays } : undefined }
 }
 
-/** A pool's limits, or with `defaults` a job's, each of which replaces the pool's. */
-export const limitsOf = (given: check.Fields, defaults: Limits | undefined): Limits => ({
+/** A pool's policy, or with `defaults` a job's, each part of which replaces the pool's. */
+export const policyOf = (given: check.Fields, defaults: JobPolicy | undefined): JobPolicy => ({
   timeout: check.limit("timeout", given.timeout, defaults?.timeout),
   deadline: check.limit("deadline", given.deadline, defaults?.deadline),
   retry: check.optional("retry", given.retry, retryPolicy) ?? defaults?.retry
@@ -79,32 +78,12 @@ export const hooksOf = (given: check.Fields): Hooks | undefined => {
 export const jobFields = (options: unknown, known: ReadonlyArray<string> = jobOptionNames): check.Fields =>
   options === undefined || typeof options === "number" ? noOptions : check.fields("", options, known)
 
-/** The spec of a job that is given no options. */
-export const baseSpec = (
-  engine: Engine,
-  { deadline, retry, timeout }: Limits,
-  group: Membership | undefined,
-  work: unknown,
-  task: string | undefined
-): Spec => ({
-  engine,
-  work,
-  task,
-  timeout,
-  deadline,
-  retry,
-  hooks: undefined,
-  group,
-  sink: undefined,
-  broadcast: undefined
-})
-
 /** Jobs that only differ in their labels share the spec that they were derived from. */
-export const specOf = (base: Spec, given: check.Fields): Spec => {
+export const specOf = <Spec extends JobSpec>(base: Spec, given: check.Fields): Spec => {
   if (given === noOptions) return base
   const hooks = hooksOf(given)
-  if (hooks === undefined && limitNames.every((name) => given[name] === undefined)) return base
-  return { ...base, ...limitsOf(given, base), hooks }
+  if (hooks === undefined && policyNames.every((name) => given[name] === undefined)) return base
+  return { ...base, ...policyOf(given, base), hooks }
 }
 
 const key = (value: unknown): Job.Key =>
@@ -112,20 +91,20 @@ const key = (value: unknown): Job.Key =>
     ? value
     : check.invalid("key", "a string or a number", value)
 
-type Labelled = Pick<Ticket, "name" | "key" | "priority">
+type Labelled = Pick<JobRecord, "name" | "key" | "priority">
 
-export const label = (ticket: Labelled, name: unknown, ofKey: unknown, priority: unknown): void => {
-  if (name !== undefined) ticket.name = check.string("name", name)
-  if (ofKey !== undefined) ticket.key = key(ofKey)
-  if (priority !== undefined) ticket.priority = check.number("priority", priority)
+export const label = (job: Labelled, name: unknown, ofKey: unknown, priority: unknown): void => {
+  if (name !== undefined) job.name = check.string("name", name)
+  if (ofKey !== undefined) job.key = key(ofKey)
+  if (priority !== undefined) job.priority = check.number("priority", priority)
 }
 
 /** Labels the jobs of a batch, where each label may be a function of the item. Constant ones are checked at once. */
-export const batchLabeller = (given: check.Fields): ((ticket: Ticket) => void) | undefined => {
+export const batchLabeller = (given: check.Fields): ((job: JobRecord) => void) | undefined => {
   const labels = [given.name, given.key, given.priority]
   if (labels.every(Predicate.isUndefined)) return undefined
   const [name, ofKey, priority] = labels.map((each) => (typeof each === "function" ? undefined : each))
   label({ name: undefined, key: undefined, priority: 0 }, name, ofKey, priority)
-  const of = (each: unknown, { index, value }: Ticket) => (typeof each === "function" ? each(value, index) : each)
-  return (ticket) => label(ticket, of(labels[0], ticket), of(labels[1], ticket), of(labels[2], ticket))
+  const of = (each: unknown, { index, value }: JobRecord) => (typeof each === "function" ? each(value, index) : each)
+  return (job) => label(job, of(labels[0], job), of(labels[1], job), of(labels[2], job))
 }

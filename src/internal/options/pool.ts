@@ -3,14 +3,14 @@ import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
 import type { CommonSettings, Settings } from "../model/settings.ts"
 import * as check from "./check.ts"
-import { hookNames, hooksOf, limitNames, limitsOf } from "./job.ts"
+import { hookNames, hooksOf, policyNames, policyOf } from "./job.ts"
 
 export const commonOptionNames: ReadonlyArray<string> = [
   "name",
   "metrics",
   "tracing",
   "rateLimit",
-  ...limitNames,
+  ...policyNames,
   ...hookNames
 ]
 
@@ -66,7 +66,7 @@ const rateLimit = (option: string, value: unknown): CommonSettings["rateLimit"] 
 }
 
 export const commonSettings = (given: check.Fields): CommonSettings => ({
-  ...limitsOf(given, undefined),
+  ...policyOf(given, undefined),
   name: check.optional("name", given.name, check.string),
   metrics: metrics(given.metrics),
   tracing: check.optional("tracing", given.tracing, check.boolean) ?? false,

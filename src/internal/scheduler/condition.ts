@@ -1,23 +1,29 @@
 import * as Effect from "effect/Effect"
-import type { Loop, Sleeper } from "./loop.ts"
+import type { Loop, Waiter } from "./loop.ts"
 
-/** Fibers that wait for something to happen in the pool. One that is interrupted leaves no trace. */
-export class Waitlist {
-  private readonly sleepers = new Set<Sleeper>()
+/** A condition variable: fibers that wait for something to happen in the pool. One that is interrupted leaves no trace. */
+export class Condition {
+  private readonly loop: Pick<Loop, "wakeLater">
+  private readonly waiters = new Set<Waiter>()
 
-  /** Waits for the next `release`, unless `done` is true already. Checking and joining are one step. */
-  unless(done: () => boolean): Effect.Effect<void> {
+  constructor(loop: Pick<Loop, "wakeLater">) {
+    this.loop = loop
+  }
+
+  /** Waits for the next `notifyAll`, unless `done` is true already. Checking and joining are one step. */
+  waitUnless(done: () => boolean): Effect.Effect<void> {
     return Effect.callback((resume) => {
       if (done()) return resume(Effect.void)
-      const sleeper = { wake: () => resume(Effect.void) }
-      this.sleepers.add(sleeper)
-      return Effect.sync(() => this.sleepers.delete(sleeper))
+      const waiter = { wake: () => resume(Effect.void) }
+      this.waiters.add(waiter)
+      return Effect.sync(() => this.waiters.delete(waiter))
     })
   }
 
-  release(loop: Loop): void {
-    if (this.sleepers.size === 0) return
-    for (const sleeper of this.sleepers) loop.wakeLater(sleeper)
-    this.sleepers.clear()
+  /** Call it inside a step. The fibers resume when that is over. */
+  notifyAll(): void {
+    if (this.waiters.size === 0) return
+    for (const waiter of this.waiters) this.loop.wakeLater(waiter)
+    this.waiters.clear()
   }
 }

@@ -1,240 +1,140 @@
-import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
-import type { WorkerStartFailed } from "../api/errors.ts"
-import type * as Job from "../api/job.ts"
-import { invalidOption } from "../options/check.ts"
-import type { Feed } from "./backend.ts"
-import type { Gate } from "./limits/group.ts"
-import { Keys } from "./limits/key.ts"
-import { RankedQueue } from "./queue/priorityQueue.ts"
-import type { Scheduler } from "./scheduler.ts"
-import type { Slot } from "../model/worker.ts"
-import { failure } from "./stops.ts"
-import type { Ticket } from "../model/job.ts"
+import { type Attempt, type JobRecord, outranks } from "../model/job.ts"
+import type { Settings } from "../model/settings.ts"
+import type { Attempts } from "./attempts.ts"
+import type { Backend, Feed } from "./backend.ts"
+import { deadlineOf } from "./deadlines.ts"
+import type { Limits } from "./limits/limit.ts"
+import type { Loop } from "./loop.ts"
+import type { JobQueue } from "./queue/jobQueue.ts"
+import type { Workers } from "./workers.ts"
+
+export interface DispatcherParts {
+  readonly settings: Pick<Settings, "concurrency" | "whenReady">
+  readonly loop: Pick<Loop, "now" | "again" | "mayStart">
+  readonly queue: JobQueue
+  readonly limits: Limits
+  readonly workers: Pick<Workers, "room" | "ready" | "busy" | "leaving" | "pick" | "provide">
+  readonly attempts: Pick<Attempts, "start" | "stopping">
+  readonly backend: Pick<Backend, "start" | "feed" | "remote">
+  /** Ends a queued job whose deadline has passed. */
+  expire(job: JobRecord): void
+}
 
 /**
- * Holds the queued jobs and decides which starts next, and where.
+ * Moves jobs from the front of the queue to workers, or into the feed. It knows no limit by name.
  *
- * A queued job is in exactly one place: its key's lane, the ready queue, a gate or the feed. Jobs in the
- * feed outrank every other queued job, so a worker that takes the first of them takes the job that
- * `dispatch` would have given it. Whatever would break that takes jobs back first.
+ * Jobs in the feed hold their permits and outrank every other queued job, so a worker that claims the first of
+ * them takes the job that it would have been given. Whatever would break that takes jobs back first.
  */
-export class Queue {
-  readonly keys: Keys = new Keys()
-  private readonly ready = new RankedQueue()
-  private readonly scheduler: Scheduler
+export class Dispatcher {
+  private readonly parts: DispatcherParts
   private readonly feed: Feed | undefined
-  /** Nothing about the pool needs the main thread's say at each start. */
-  private readonly feeds: boolean
 
-  constructor(scheduler: Scheduler) {
-    const { concurrency, rateLimit, tracing, whenFull, whenReady } = scheduler.settings
-    this.scheduler = scheduler
-    this.feed = scheduler.backend.feed
-    this.feeds =
-      this.feed !== undefined &&
-      scheduler.loop.onRealClock &&
-      concurrency === 1 &&
-      rateLimit === undefined &&
-      whenReady === undefined &&
-      whenFull !== "dropOldest" &&
-      !tracing
-  }
-
-  /** Queues a job that has just been accepted. */
-  add(ticket: Ticket): void {
-    if (ticket.key === undefined || this.keys.acquire(ticket, ticket.key)) return this.ready.add(ticket)
-    ticket.state = "blocked"
-    this.feed?.recall(this.makeReady, ticket)
-  }
-
-  /** Queues a job that has its key, or needs none. */
-  readonly makeReady = (ticket: Ticket): void => {
-    ticket.state = "ready"
-    this.ready.add(ticket)
-    this.scheduler.lending.stale = true
-  }
-
-  /** Takes a queued job out. False if a worker has claimed it, which the end of the step will report. */
-  remove(ticket: Ticket): boolean {
-    if (ticket.state === "fed") return this.feed!.takeBack(ticket)
-    const wasNext = ticket.place === this.ready
-    ticket.place?.remove(ticket)
-    if (wasNext) this.passTurn(ticket)
-    return true
-  }
-
-  releaseKey(ticket: Ticket, key: Job.Key): void {
-    this.scheduler.lending.stale = true
-    const next = this.keys.release(ticket, key)
-    if (next !== undefined) this.makeReady(next)
-  }
-
-  setPriority(ticket: Ticket, priority: number): void {
-    this.recall()
-    const ranked = ticket.state === "ready" && this.remove(ticket)
-    ticket.priority = priority
-    if (ranked) this.ready.add(ticket)
-  }
-
-  recall(): void {
-    this.feed?.recall(this.makeReady)
-  }
-
-  bench(slot: Slot): void {
-    this.feed?.bench(slot)
-    this.recall()
-  }
-
-  /** Lets the best job that is parked at a gate try again. */
-  reopen(gate: Gate): void {
-    const ticket = gate.parked.first
-    if (ticket === undefined || !gate.hasRoom) return
-    gate.parked.remove(ticket)
-    this.ready.add(ticket)
-  }
-
-  /** Lets every job that is parked at a worker find its worker afresh. */
-  reroute(): void {
-    for (const slot of this.scheduler.crew.slots) {
-      for (let ticket = slot?.parked.first; ticket !== undefined; ticket = slot!.parked.first) {
-        slot!.parked.remove(ticket)
-        this.ready.add(ticket)
-      }
-    }
-  }
-
-  /** Starts every job that can start, and feeds ahead those that can be. */
-  dispatch(): void {
-    const { crew, lifecycle, loop, rate } = this.scheduler
-    const feed = this.feed
-    for (let ticket = this.ready.first; ticket !== undefined; ticket = this.ready.first) {
-      if (lifecycle.phase === "paused") return
-      if (feed !== undefined) {
-        if (feed.size > 0) feed.recall(this.makeReady, ticket)
-        if (this.mayFeed(ticket, feed) && feed.offer(ticket, this.ready)) continue
-        if (feed.size > 0) break
-      }
-      if (crew.room <= 0 || this.scheduler.interrupted()) break
-      const group = ticket.spec.group?.gate
-      if (group !== undefined && !group.hasRoom) {
-        this.park(ticket, group)
-        continue
-      }
-      const routed = this.isRouted(ticket) ? this.route(ticket) : undefined
-      if (routed === "ended") continue
-      if (routed !== undefined && !routed.available) {
-        this.park(ticket, routed)
-        if (crew.prepare(routed)) this.reopen(routed)
-        continue
-      }
-      const slot = routed ?? crew.pick()
-      if (slot === undefined) return crew.provide(this.ready.size)
-      const now = loop.now()
-      if (rate?.permits() === false || (!this.scheduler.backend.remote && !loop.mayStart(now))) break
-      this.ready.remove(ticket)
-      this.scheduler.start(ticket, slot, undefined, now)
-      if (routed !== undefined) this.reopen(routed)
-    }
-    if (feed !== undefined && feed.size > 0) crew.provide(feed.size + this.ready.size - (crew.ready - crew.busy))
-  }
-
-  /** Whether nothing but the bound and the jobs ahead of it would keep a new job from starting. */
-  isUnobstructed(ticket: Ticket): boolean {
-    if (this.keys.laneOf(ticket) !== undefined || ticket.spec.group?.gate?.hasRoom === false) return false
-    if (!this.isRouted(ticket)) return true
-    const id = this.workerFor(ticket)
-    if (typeof id !== "number") return true
-    const slot = this.scheduler.crew.slot(id)
-    return slot.running + slot.parked.size < slot.limit
+  constructor(parts: DispatcherParts) {
+    this.parts = parts
+    this.feed = parts.backend.feed
   }
 
   /** How many queued jobs wait only for a worker to start or to take them. */
   get due(): number {
-    let due = this.ready.size + (this.feed?.size ?? 0)
-    if (this.scheduler.settings.router === undefined) return due
-    for (const slot of this.scheduler.crew.slots)
-      due += slot ? Math.min(slot.parked.size, slot.limit - slot.running) : 0
-    return due
+    return this.parts.queue.due + this.parts.limits.due() + (this.feed?.size ?? 0)
   }
 
-  /** Fails the job that a worker was being made ready for or, if `all`, each job that no worker is left for. */
-  workerFailed(slot: Slot, error: WorkerStartFailed, all: boolean): void {
-    const { crew, lifecycle, loop } = this.scheduler
-    this.recall()
-    const anyJob = !all || !crew.hasProspects()
-    // A job that retries without a delay comes straight back, and must wait for the next start.
-    const failed = new Set<Ticket>()
-    while (lifecycle.phase !== "paused" && (all || failed.size === 0)) {
-      const ticket = slot.parked.first ?? (anyJob ? this.ready.first : undefined)
-      if (ticket === undefined || failed.has(ticket)) break
-      this.remove(ticket)
-      this.scheduler.failToStart(ticket, slot, Exit.fail(error))
-      failed.add(ticket)
+  /** Starts every job that can start, and feeds ahead those that can be. */
+  dispatch(): void {
+    const { feed } = this
+    const { queue, workers } = this.parts
+    if (feed === undefined && workers.room <= 0) return
+    if (feed !== undefined && queue.firstWaiting !== undefined) this.recall(queue.firstWaiting)
+    for (let job = queue.first; job !== undefined && this.place(job);) job = queue.first
+    if (this.hasFed(undefined)) workers.provide(feed!.sizeFor(undefined) + queue.due - (workers.ready - workers.busy))
+  }
+
+  /** Starts a job in the slot of one that waits for it. False if no job may start just now. */
+  readonly lend = (job: JobRecord, lender: Attempt): boolean =>
+    this.parts.attempts.stopping.length === 0 &&
+    this.parts.limits.allowsBorrower(job) &&
+    this.start(job, lender.workerId, lender)
+
+  /** Takes a queued job out. False if a worker has claimed it, which the end of the step will report. */
+  remove(job: JobRecord): boolean {
+    if (job.state !== "fed") this.parts.queue.remove(job)
+    else if (this.feed!.takeBack(job)) this.parts.limits.release(job)
+    else return false
+    return true
+  }
+
+  /** Takes back, from the last, every unclaimed job in the feed, or those that `rival` outranks. */
+  recall(rival?: JobRecord): void {
+    const { feed } = this
+    if (feed === undefined || (rival === undefined ? feed.size === 0 : !yields(feed.last, rival))) return
+    feed.recalling(rival === undefined)
+    for (let job = feed.last; yields(job, rival); job = feed.last) if (this.remove(job)) this.parts.queue.putBack(job)
+  }
+
+  /** Deals with the job at the front of the queue. False if it, and so every other, must wait. */
+  private place(job: JobRecord): boolean {
+    const { feed } = this
+    const { attempts, limits, queue, workers } = this.parts
+    const ahead = feed !== undefined && this.mayFeed(job, feed) ? limits.check(job, true) : undefined
+    if (ahead === "wait") return false
+    if (ahead === "skip" || (ahead !== undefined && this.offer(job, ahead === "go" ? undefined : ahead))) return true
+
+    // A job that has just started may have asked for another to stop, which comes before the next start.
+    if (workers.room <= 0 || attempts.stopping.length > 0 || this.hasFed(undefined)) return false
+    const verdict = limits.check(job, false)
+    if (verdict === "wait" || verdict === "skip") return verdict === "skip"
+    const workerId = verdict === "go" ? workers.pick() : verdict
+    if (workerId === undefined) workers.provide(queue.due)
+    return workerId !== undefined && !this.hasFed(workerId) && this.start(job, workerId, undefined)
+  }
+
+  /** Whether the feed has a job for this worker, or for any. A free worker is about to claim that. */
+  private hasFed(workerId: number | undefined): boolean {
+    return this.feed !== undefined && this.feed.sizeFor(workerId) > 0
+  }
+
+  private start(job: JobRecord, workerId: number, lender: Attempt | undefined): boolean {
+    const { attempts, backend, loop, queue } = this.parts
+    const now = loop.now()
+    if (!backend.remote && !loop.mayStart(now)) return false
+    if (job.spec.deadline !== undefined && now >= deadlineOf(job)) {
+      this.parts.expire(job)
+      loop.again()
+    } else {
+      queue.remove(job)
+      backend.start(attempts.start(job, workerId, lender, now))
     }
-    if (failed.size === 0) loop.log(Effect.logWarning(error.message))
+    return true
   }
 
-  private mayFeed(ticket: Ticket, feed: Feed): boolean {
-    const { crew, ledger } = this.scheduler
-    const { deadline, group, sink } = ticket.spec
+  private mayFeed(job: JobRecord, feed: Feed): boolean {
+    const { queue, settings, workers } = this.parts
+    if (feed.size > 0) this.recall(job)
+    const waiting = queue.firstWaiting
     return (
-      this.feeds &&
-      crew.ready > 0 &&
-      // A job in a lane or at a gate may outrank this one the moment that a worker is free.
-      ledger.queued === this.ready.size + feed.size &&
-      // A worker that a shrink has left behind uses up a place that the others do not know of.
-      crew.leaving.size === 0 &&
-      deadline === undefined &&
-      ticket.extras?.origin?.span === undefined &&
-      sink === undefined &&
-      group?.gate === undefined &&
-      !this.isRouted(ticket)
+      workers.ready > 0 &&
+      settings.whenReady === undefined &&
+      // A worker claims until its slots are full, so while there are slots to spare the pool spreads the jobs itself.
+      (settings.concurrency === 1 || feed.size > 0 || queue.due >= workers.room) &&
+      // A worker that a shrink has left behind uses up a slot that the others do not know of.
+      workers.leaving.size === 0 &&
+      // A job that waits for a limit may be free to go the moment that a worker is.
+      (waiting === undefined || outranks(job, waiting)) &&
+      feed.wants(job)
     )
   }
 
-  private isRouted(ticket: Ticket): boolean {
-    return (
-      ticket.spec.broadcast !== undefined || (ticket.key !== undefined && this.scheduler.settings.router !== undefined)
-    )
-  }
-
-  private workerFor(ticket: Ticket): number | Exit.Exit<never> {
-    if (ticket.spec.broadcast !== undefined) return ticket.value as number
-    const size = this.scheduler.crew.size
-    try {
-      const id = this.scheduler.settings.router!(ticket.key!, size)
-      if (Number.isInteger(id) && id >= 0 && id < size) return id
-      const expected = `a function that returns a worker id from 0 to ${size - 1}`
-      return Exit.die(invalidOption("routing", expected, id))
-    } catch (thrown) {
-      return Exit.die(thrown)
-    }
-  }
-
-  /** The one worker that the job may run on. A job that has none is ended. */
-  private route(ticket: Ticket): Slot | "ended" {
-    const { crew, ledger } = this.scheduler
-    const id = this.workerFor(ticket)
-    if (typeof id === "number" && id < crew.size) return crew.slot(id)
-    this.scheduler.cancel(ticket, typeof id === "number" ? ledger.stops.cancelled : failure(id))
-    this.scheduler.loop.again()
-    return "ended"
-  }
-
-  private park(ticket: Ticket, gate: Gate): void {
-    this.ready.remove(ticket)
-    gate.parked.add(ticket)
-    const group = ticket.spec.group?.gate
-    if (gate === group) this.passTurn(ticket)
-    else if (group !== undefined) this.reopen(group)
-  }
-
-  /** A job that a gate sent back has left the queue without starting, so the next at that gate gets the turn. */
-  passTurn(ticket: Ticket): void {
-    const group = ticket.spec.group?.gate
-    if (group !== undefined) this.reopen(group)
-    if (!this.isRouted(ticket)) return
-    for (const slot of this.scheduler.crew.slots) if (slot !== undefined && !slot.isOnItsWay) this.reopen(slot)
+  private offer(job: JobRecord, workerId: number | undefined): boolean {
+    const position = this.feed!.offer(job, workerId)
+    if (position === undefined) return false
+    this.parts.queue.remove(job)
+    this.parts.limits.acquire(job, undefined)
+    job.state = "fed"
+    job.position = position
+    return true
   }
 }
+
+const yields = (fed: JobRecord | undefined, rival: JobRecord | undefined): fed is JobRecord =>
+  fed !== undefined && (rival === undefined || outranks(rival, fed))

@@ -1,31 +1,37 @@
 import type * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
-import type { Ledger } from "./registry.ts"
+import type * as Pool from "../api/pool.ts"
+import type { JobRecord, StopReason } from "../model/job.ts"
+import type { StopReasons } from "../model/stopReasons.ts"
+import type { Lifecycle } from "./lifecycle.ts"
 import type { Loop } from "./loop.ts"
-import type { Stop, Ticket } from "../model/job.ts"
+import type { JobRegistry } from "./registry.ts"
 
-/** What `run`, `submit`, the batch calls and `Job` are written against. */
-export interface Engine {
+/** What `run`, `submit`, the batch calls and `Job` are written against: the scheduler, or a submitter to Redis. */
+export interface Executor {
   readonly loop: Loop
-  readonly ledger: Ledger
-  /** `submit` never leaves a ticket `"arriving"`. */
+  readonly registry: Pick<JobRegistry, "observers" | "reject">
+  readonly lifecycle: Pick<Lifecycle, "phase" | "awaitIdle" | "close" | "leaveScope">
+  readonly reasons: StopReasons
+  /** No job ever waits for room. */
   readonly acceptsAtOnce: boolean
   /** How many unsettled jobs a batch should hold to keep every worker busy. */
   window(): number
-  /** Leaves the ticket accepted, `"arriving"` or settled. Call it inside a step. */
-  submit(ticket: Ticket): void
+  /** Leaves the job accepted, waiting for room or settled. Call it inside a step. */
+  submit(job: JobRecord): void
   /** `submit`, for a caller that need not be inside a step. */
-  send(ticket: Ticket): void
+  send(job: JobRecord): void
   /** Asks for the job to end. It settles once it has really stopped. Call it inside a step. */
-  cancel(ticket: Ticket, stop: Stop): void
+  cancel(job: JobRecord, reason: StopReason): void
   /** Keeps queued jobs from starting until the step is over. Call it before cancelling several. */
   recall(): void
   /** Call it inside a step. */
-  setPriority(ticket: Ticket, priority: number): void
-  /** Runs `wait`, which waits for these tickets, on behalf of the fiber that has `context`. */
+  setPriority(job: JobRecord, priority: number): void
+  /** Runs `wait`, which waits for these jobs, on behalf of the fiber that has `context`. */
   awaiting(
     context: Context.Context<never>,
-    tickets: ReadonlyArray<Ticket>,
+    jobs: ReadonlyArray<JobRecord>,
     wait: Effect.Effect<void>
   ): Effect.Effect<void>
+  stats(): Pool.Stats
 }

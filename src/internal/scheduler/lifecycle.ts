@@ -1,111 +1,99 @@
 import * as Effect from "effect/Effect"
 import type * as Pool from "../api/pool.ts"
-import { callerOf, closeFromOutside } from "./caller.ts"
-import type { Timer } from "./loop.ts"
-import type { Scheduler } from "./scheduler.ts"
-import { Waitlist } from "./condition.ts"
+import type { Timer } from "../util/clock.ts"
+import { Condition } from "./condition.ts"
+import type { Loop } from "./loop.ts"
+import type { JobRegistry } from "./registry.ts"
 
-/** `"releasing"`: every job and hook is over, and the workers are shutting down. */
-export type Phase = "starting" | "running" | "paused" | Pool.CloseMode | "releasing" | "closed"
+/**
+ * A pool only ever moves forward through these. `"abandon"`: its scope has closed, and its grace period is over.
+ * `"releasing"`: every job and hook is over, and the workers are shutting down.
+ */
+const phases = ["open", "drain", "finishRunning", "interrupt", "abandon", "releasing", "closed"] as const
 
-const closing: ReadonlyArray<Phase> = ["drain", "finishRunning", "interrupt", "releasing", "closed"]
+export type Phase = (typeof phases)[number]
 
-/** Whether a pool is running, paused or closing. Closing only ever moves forward through its phases. */
+/** The phases of closing, and the waits for a pool to be idle or closed. */
 export class Lifecycle {
-  phase: Phase = "starting"
-  private readonly scheduler: Scheduler
-  private readonly closed = new Waitlist()
+  phase: Phase = "open"
+  private readonly loop: Loop
+  private readonly registry: Pick<JobRegistry, "oldest" | "observers">
+  private readonly entered: (phase: Phase) => void
+  private readonly idle: Condition
+  private readonly closed: Condition
   private grace: Timer | undefined = undefined
-  private outOfGrace = false
 
-  constructor(scheduler: Scheduler) {
-    this.scheduler = scheduler
+  /** `entered` does what each phase means for the pool's jobs and workers. */
+  constructor(loop: Loop, registry: Pick<JobRegistry, "oldest" | "observers">, entered: (phase: Phase) => void) {
+    this.loop = loop
+    this.registry = registry
+    this.entered = entered
+    this.idle = new Condition(loop)
+    this.closed = new Condition(loop)
   }
 
-  get isOpen(): boolean {
-    return this.phase === "running" || this.phase === "paused"
+  /** Whether the jobs that it has accepted may still start and be retried. */
+  get startsJobs(): boolean {
+    return this.phase === "open" || this.phase === "drain"
   }
 
-  get state(): Pool.Stats["state"] {
-    return this.phase === "running" || this.phase === "paused" || this.phase === "closed" ? this.phase : "closing"
+  /** A draining pool takes jobs only from its own jobs and hooks. */
+  accepts(fromInside: boolean): boolean {
+    return this.phase === "open" || (this.phase === "drain" && fromInside)
   }
 
-  open(): void {
-    if (this.phase === "starting") this.phase = "running"
+  state(paused: boolean): Pool.Stats["state"] {
+    if (this.phase === "open") return paused ? "paused" : "running"
+    return this.phase === "closed" ? "closed" : "closing"
   }
 
-  setPaused(paused: boolean): void {
-    if (!this.isOpen) return
-    this.phase = paused ? "paused" : "running"
-    if (paused) this.scheduler.queue.recall()
+  get awaitIdle(): Effect.Effect<void> {
+    return this.idle.waitUnless(() => this.registry.oldest === undefined)
   }
 
   close(mode: Pool.CloseMode): Effect.Effect<void> {
     return Effect.suspend(() => {
-      this.scheduler.loop.step(() => this.escalate(mode))
-      return this.closed.unless(() => this.phase === "closed")
+      this.loop.step(() => this.enter(mode))
+      return this.closed.waitUnless(() => this.phase === "closed")
     })
   }
 
-  /** What the end of the pool's scope does: drain for `gracePeriod`, then interrupt. */
-  finalize(): Effect.Effect<void> {
-    const { ledger, loop, settings } = this.scheduler
-    const interrupt = () => {
-      const abandoned = ledger
-        .unsettled()
-        .filter((ticket) => ticket.owner === undefined && !ticket.attempt?.stop).length
-      if (abandoned > 0) {
-        const advice = "Call close() or awaitIdle before the scope ends, or set gracePeriod."
-        loop.log(Effect.logWarning(`The pool's scope closed and abandoned ${abandoned} submitted job(s). ${advice}`))
-      }
-      this.outOfGrace = true
-      this.escalate("interrupt")
-    }
-    return Effect.suspend(() => {
-      if (settings.gracePeriod === 0) loop.step(interrupt)
-      else if (ledger.oldest !== undefined || !ledger.hooks.idle)
-        this.grace = loop.after(settings.gracePeriod, interrupt)
-      loop.step(() => this.escalate("drain"))
-      return closeFromOutside(this.scheduler, this.close("drain"))
+  /** What the end of the pool's scope begins: drain for `gracePeriod`, then abandon what is left. */
+  leaveScope(gracePeriod: number): void {
+    const { loop, registry } = this
+    const abandon = () => this.enter("abandon")
+    loop.step(() => {
+      if (gracePeriod === 0) return abandon()
+      if (registry.oldest !== undefined || registry.observers.isBusy) this.grace = loop.after(gracePeriod, abandon)
+      this.enter("drain")
     })
   }
 
-  /** Called at the end of each step, to move a closing pool on. */
-  check(): void {
-    const { crew, ledger, loop, rate } = this.scheduler
-    if (this.phase === "starting" || this.phase === "closed" || ledger.oldest !== undefined) return
+  /** Called at the end of each step. */
+  advance(): void {
+    if (this.registry.oldest !== undefined) return
+    this.idle.notifyAll()
+    if (this.phase !== "open" && this.phase !== "closed") this.finishClosing()
+  }
+
+  private finishClosing(): void {
+    const { observers } = this.registry
+    if (this.phase === "abandon") observers.hurry()
+    if (observers.isBusy) return
     if (this.phase !== "releasing") {
-      if (!ledger.hooks.idle) {
-        if (this.outOfGrace) ledger.hooks.hurry()
-        return
-      }
-      this.phase = "releasing"
-      this.grace?.interruptUnsafe()
-      rate?.stop()
-      ledger.unclaimed.close()
-      crew.disband()
-      crew.tend()
+      this.grace?.cancel()
+      observers.releasing()
+      this.enter("releasing")
     }
-    if (!loop.quiet) return
-    this.phase = "closed"
-    ledger.close()
-    this.closed.release(loop)
+    if (!this.loop.quiet) return
+    this.enter("closed")
+    observers.closed()
+    this.closed.notifyAll()
   }
 
-  private escalate(mode: Pool.CloseMode): void {
-    if (closing.indexOf(mode) <= closing.indexOf(this.phase)) return
-    const scheduler = this.scheduler
-    const { admission, ledger, queue } = scheduler
-    this.phase = mode
-    for (const ticket of admission.arriving.toArray()) {
-      const stays = mode === "drain" && callerOf(scheduler, ticket.context) === "hook"
-      if (!stays && ticket.state === "arriving") scheduler.reject(ticket, ledger.stops.closed.exit, true)
-    }
-    if (mode === "drain") return
-    queue.recall()
-    for (const ticket of ledger.unsettled()) {
-      const started = ticket.state === "running" || ticket.state === "fed"
-      if (!started || mode === "interrupt") scheduler.cancel(ticket, ledger.stops.closed)
-    }
+  private enter(phase: Phase): void {
+    if (phases.indexOf(phase) <= phases.indexOf(this.phase)) return
+    this.phase = phase
+    this.entered(phase)
   }
 }

@@ -5,27 +5,21 @@ import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
-import { withFrame } from "../model/frame.ts"
-import { realClock, timeReader } from "../util/clock.ts"
+import { withoutFrame } from "../model/frame.ts"
+import { realClock, timeReader, type Timer, type Timers } from "../util/clock.ts"
 
 /** Someone to resume once the current step is over. */
-export interface Sleeper {
+export interface Waiter {
   wake(): void
 }
-
-export interface Timer {
-  interruptUnsafe(): void
-}
-
-/** Times closer than this, in milliseconds, are the same: sums of large doubles are not exact. */
-export const ROUNDING = 1e-3
-
-const outsideAnyJob = { describe: () => undefined }
 
 /** How much a pool starts in one turn of the event loop before it lets timers and I/O in. */
 const TURN_MILLIS = 3
 const TURN_STARTS = 4096
 const WAKE_ROUNDS = 512
+
+/** `setTimeout` takes no longer delay. */
+const MAX_TIMEOUT_MILLIS = 2 ** 31 - 1
 
 /**
  * Runs a pool's state changes as synchronous steps, and owns its clock and background fibers.
@@ -34,7 +28,7 @@ const WAKE_ROUNDS = 512
  * where jobs start and stop, and then resumes callers. So nothing starts or resumes against a half-made
  * change, and a run of synchronous jobs is a loop, not a recursion.
  */
-export class Loop {
+export class Loop implements Timers {
   /** The services of `make`, for the pool's own fibers. */
   readonly context: Context.Context<never>
   readonly onRealClock: boolean
@@ -42,10 +36,11 @@ export class Loop {
   private readonly readTime: () => number
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private readonly advance: () => void
-  private readonly fibers = new Set<Fiber.Fiber<unknown, unknown>>()
+  /** Fibers and timers that have yet to end. */
+  private pending = 0
   private depth = 0
   private dirty = false
-  private sleepers: Array<Sleeper> = []
+  private waiters: Array<Waiter> = []
   private waking = false
   private time = Number.NaN
   private turnBegan = 0
@@ -55,7 +50,7 @@ export class Loop {
     // The scheduler of `runSync` runs on microtasks, so a pool that outlived the call would never let a timer in.
     const inherited = fiber.getRef(Scheduler.Scheduler)
     const scheduler = inherited.executionMode === "sync" ? new Scheduler.MixedScheduler() : inherited
-    this.context = withFrame(Context.add(fiber.context, Scheduler.Scheduler, scheduler), outsideAnyJob)
+    this.context = withoutFrame(Context.add(fiber.context, Scheduler.Scheduler, scheduler))
     this.clock = fiber.getRef(Clock.Clock)
     this.readTime = timeReader(this.clock)
     this.onRealClock = this.clock === realClock
@@ -82,7 +77,7 @@ export class Loop {
       this.depth = 0
       this.time = Number.NaN
     }
-    if (this.sleepers.length > 0 && !this.waking) this.wakeAll()
+    if (this.waiters.length > 0 && !this.waking) this.wakeAll()
   }
 
   /** Has `advance` run once more, for a change that is made from within it. */
@@ -100,20 +95,20 @@ export class Loop {
   }
 
   /** Only valid inside a step. */
-  wakeLater(sleeper: Sleeper): void {
-    this.sleepers.push(sleeper)
+  wakeLater(waiter: Waiter): void {
+    this.waiters.push(waiter)
   }
 
   private wakeAll(): void {
     this.waking = true
-    for (let round = 0; this.sleepers.length > 0; round++) {
+    for (let round = 0; this.waiters.length > 0; round++) {
       // A caller that is answered at once, again and again, never uses up its own time slice.
       if (round === WAKE_ROUNDS) return this.dispatcher.scheduleTask(() => this.wakeAll(), 0)
-      const sleepers = this.sleepers
-      this.sleepers = []
-      for (const sleeper of sleepers) {
+      const waiters = this.waiters
+      this.waiters = []
+      for (const waiter of waiters) {
         try {
-          sleeper.wake()
+          waiter.wake()
         } catch (error) {
           // A fiber observer of the caller's threw. That is the program's error, and must not strand other callers.
           queueMicrotask(() => {
@@ -157,10 +152,29 @@ export class Loop {
 
   /** Runs `fire` as a step, later. */
   after(millis: number, fire: () => void, clock: Clock.Clock = this.clock): Timer {
+    if (clock === realClock && millis > 0 && millis <= MAX_TIMEOUT_MILLIS) return this.setTimeout(millis, fire)
     // Never at once: the caller is in the middle of a change, and has yet to store the timer.
-    return this.fork(millis > 0 ? clock.sleep(Duration.millis(millis)) : Effect.yieldNow, (exit) => {
+    const sleeping = this.fork(millis > 0 ? clock.sleep(Duration.millis(millis)) : Effect.yieldNow, (exit) => {
       if (exit._tag === "Success") fire()
     })
+    return { cancel: () => sleeping.interruptUnsafe() }
+  }
+
+  /** What the real clock's `sleep` does, less a fiber, which would cost more than a small job. */
+  private setTimeout(millis: number, fire: () => void): Timer {
+    let handle: ReturnType<typeof setTimeout> | undefined
+    const cancel = () => {
+      if (handle === undefined) return
+      clearTimeout(handle)
+      handle = undefined
+      this.pending--
+    }
+    this.pending++
+    handle = setTimeout(() => {
+      cancel()
+      this.step(fire)
+    }, millis)
+    return { cancel }
   }
 
   /** Starts a fiber that the pool's closing waits for. `done` runs as a step, perhaps before this returns. */
@@ -170,19 +184,19 @@ export class Loop {
     context: Context.Context<never> = this.context
   ): Fiber.Fiber<A, E> {
     const fiber = Effect.runForkWith(context)(effect)
-    this.fibers.add(fiber)
+    this.pending++
     fiber.addObserver((exit) =>
       this.step(() => {
-        this.fibers.delete(fiber)
+        this.pending--
         done(exit)
       })
     )
     return fiber
   }
 
-  /** Whether every fiber from `fork` and `after` has ended. */
+  /** Whether all that `fork` and `after` began has ended. */
   get quiet(): boolean {
-    return this.fibers.size === 0
+    return this.pending === 0
   }
 
   log(line: Effect.Effect<void>): void {

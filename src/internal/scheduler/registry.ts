@@ -1,162 +1,126 @@
 import type * as Pool from "../api/pool.ts"
-import { Events } from "../observers/events.ts"
-import { HookRunner } from "../observers/hooks.ts"
-import { Unclaimed } from "../observers/unclaimed.ts"
-import { together, type Watcher } from "./observer.ts"
+import { type AnyExit, type Attempt, type FinalState, type JobRecord, onSettled } from "../model/job.ts"
+import { toMicros } from "../model/outcome.ts"
 import type { Loop } from "./loop.ts"
-import { Stops } from "./stops.ts"
-import { type AnyExit, type Attempt, type Hooks, succeeded, type Tally, type Ticket } from "../model/job.ts"
-import { Waitlist } from "./condition.ts"
+import { Observers } from "./observer.ts"
 
-/** Which jobs a pool has, what became of the others, and who is told. It decides nothing. */
-export class Ledger {
-  readonly stops: Stops = new Stops()
-  readonly unclaimed: Unclaimed
-  readonly hooks: HookRunner
-  readonly events: Events
-  /** Released whenever no job is unsettled at the end of a step. */
-  readonly idle: Waitlist = new Waitlist()
-  /** All the watchers as one. */
-  watcher: Watcher | undefined = undefined
+export type JobCounts = Omit<Pool.Stats, "state" | "size" | "workers">
+
+const waitUntil = (job: JobRecord, time: number) => toMicros(Math.max(0, time - job.submittedAt))
+
+/** Records each change of a job's state, and tells the observers and the job's owner. It decides nothing. */
+export class JobRegistry {
+  readonly observers: Observers = new Observers()
+  readonly counts: { -readonly [Count in keyof JobCounts]: number } = {
+    queued: 0,
+    running: 0,
+    retrying: 0,
+    submitted: 0,
+    succeeded: 0,
+    failed: 0,
+    cancelled: 0,
+    rejected: 0
+  }
   /** The head of the list of unsettled jobs, in order of acceptance. */
-  oldest: Ticket | undefined = undefined
-  queued = 0
-  newest: Ticket | undefined = undefined
-  private running = 0
-  private retrying = 0
-  /** Replaced and never changed, so that a watcher can leave while it is being told. */
-  private watchers: ReadonlyArray<Watcher> = []
-  private readonly loop: Loop
+  oldest: JobRecord | undefined = undefined
+  private newest: JobRecord | undefined = undefined
+  private readonly loop: Pick<Loop, "now" | "context">
   private lastId = 0
-  private submitted = 0
-  private succeeded = 0
-  private failed = 0
-  private cancelled = 0
-  private rejected = 0
 
-  constructor(loop: Loop, hooks: Hooks | undefined) {
+  constructor(loop: Pick<Loop, "now" | "context">) {
     this.loop = loop
-    this.unclaimed = new Unclaimed(loop)
-    this.hooks = new HookRunner(loop, hooks)
-    this.events = new Events(loop, this)
   }
 
-  /** Returns a function that ends the watching. */
-  watch(watcher: Watcher): () => void {
-    this.watcher = together((this.watchers = [...this.watchers, watcher]))
-    return () => {
-      this.watcher = together((this.watchers = this.watchers.filter((other) => other !== watcher)))
-    }
-  }
-
-  /** Counts a new job as queued. Its `queueTime` must hold the time of submission. */
-  accept(ticket: Ticket): void {
-    ticket.id = ++this.lastId
-    ticket.state = "ready"
-    this.submitted++
-    this.queued++
-    ticket.older = this.newest
-    if (this.newest === undefined) this.oldest = ticket
-    else this.newest.newer = ticket
-    this.newest = ticket
-    this.watcher?.accepted?.(ticket)
+  /** Counts a new job as queued. */
+  accept(job: JobRecord): void {
+    job.id = ++this.lastId
+    job.state = "ready"
+    this.counts.submitted++
+    this.counts.queued++
+    job.older = this.newest
+    if (this.newest === undefined) this.oldest = job
+    else this.newest.newer = job
+    this.newest = job
+    this.observers.accepted(job)
   }
 
   /** Counts a queued job as running. */
   start(attempt: Attempt): void {
-    const ticket = attempt.ticket
-    if (ticket.attempt === undefined) ticket.queueTime = Math.max(0, attempt.startedAt - ticket.queueTime)
-    ticket.attempt = attempt
-    ticket.state = "running"
-    this.queued--
-    this.running++
-    this.hooks.started(attempt)
-    this.watcher?.started?.(attempt)
+    const job = attempt.job
+    job.waitMicros ??= waitUntil(job, attempt.startedAt)
+    job.attempt = attempt
+    job.state = "running"
+    this.counts.queued--
+    this.counts.running++
+    this.observers.started(attempt)
   }
 
   /** Counts a running job as in back-off. */
-  backOff(ticket: Ticket): void {
-    this.uncount(ticket)
-    ticket.state = "retrying"
-    this.retrying++
+  backOff(job: JobRecord): void {
+    this.uncount(job)
+    job.state = "retrying"
+    this.counts.retrying++
   }
 
   /** Counts a job that is running or in back-off as queued. */
-  requeue(ticket: Ticket): void {
-    this.uncount(ticket)
-    ticket.state = "ready"
-    this.queued++
+  requeue(job: JobRecord): void {
+    this.uncount(job)
+    job.state = "ready"
+    this.counts.queued++
   }
 
   /** The one place where an accepted job ends. */
-  settle(ticket: Ticket, exit: AnyExit, tally: Tally): void {
-    this.uncount(ticket)
-    if (tally === "succeeded") this.succeeded++
-    else if (tally === "failed") this.failed++
-    else this.cancelled++
+  settle(job: JobRecord, exit: AnyExit, state: FinalState): void {
+    this.uncount(job)
+    if (state === "succeeded") this.counts.succeeded++
+    else this.counts[state]++
 
-    const { newer, older } = ticket
+    const { newer, older } = job
     if (older === undefined) this.oldest = newer
     else older.newer = newer
     if (newer === undefined) this.newest = older
     else newer.older = older
-    ticket.older = ticket.newer = undefined
+    job.older = job.newer = undefined
 
-    ticket.state = tally
-    ticket.value = exit
-    if (ticket.attempt === undefined) ticket.queueTime = Math.max(0, this.loop.now() - ticket.queueTime)
-    this.hooks.settled(ticket)
-    this.watcher?.settled?.(ticket)
-    if (tally === "succeeded") ticket.handle?.[succeeded]()
-    else this.unclaimed.settled(ticket)
-    this.tell(ticket)
+    job.state = state
+    job.value = exit
+    job.waitMicros ??= waitUntil(job, this.loop.now())
+    this.observers.settled(job)
+    this.tellOwner(job)
   }
 
   /** Ends a job that was never accepted. One whose submitter gave up waiting is not counted. */
-  reject(ticket: Ticket, exit: AnyExit, counted: boolean): void {
-    ticket.id = ++this.lastId
-    ticket.state = "rejected"
-    ticket.value = exit
-    ticket.queueTime = 0
+  reject(job: JobRecord, exit: AnyExit, counted: boolean): void {
+    job.id = ++this.lastId
+    job.state = "rejected"
+    job.value = exit
     if (counted) {
-      this.rejected++
-      this.watcher?.rejected?.(ticket)
+      this.counts.rejected++
+      this.observers.rejected(job)
     }
-    this.tell(ticket)
+    this.tellOwner(job)
   }
 
   /** Every unsettled job, oldest first, as of now. */
-  unsettled(): Array<Ticket> {
-    const tickets: Array<Ticket> = []
-    for (let ticket = this.oldest; ticket !== undefined; ticket = ticket.newer) tickets.push(ticket)
-    return tickets
+  unsettled(): Array<JobRecord> {
+    const jobs: Array<JobRecord> = []
+    for (let job = this.oldest; job !== undefined; job = job.newer) jobs.push(job)
+    return jobs
   }
 
-  counts(): Omit<Pool.Stats, "state" | "size" | "workers"> {
-    const { cancelled, failed, queued, rejected, retrying, running, submitted, succeeded } = this
-    return { queued, running, retrying, submitted, succeeded, failed, cancelled, rejected }
+  private uncount(job: JobRecord): void {
+    if (job.state === "running") this.counts.running--
+    else if (job.state === "retrying") this.counts.retrying--
+    else this.counts.queued--
   }
 
-  /** Logs the failures that nobody took, and ends the streams. */
-  close(): void {
-    this.unclaimed.close()
-    this.watcher?.closed?.()
-    this.events.closed = true
-  }
-
-  private uncount(ticket: Ticket): void {
-    if (ticket.state === "running") this.running--
-    else if (ticket.state === "retrying") this.retrying--
-    else this.queued--
-  }
-
-  private tell(ticket: Ticket): void {
-    const owner = ticket.owner
-    ticket.owner = undefined
-    ticket.context = this.loop.context
-    ticket.extras?.joiners?.release(this.loop)
+  private tellOwner(job: JobRecord): void {
+    const owner = job.owner
+    job.owner = undefined
+    job.context = this.loop.context
+    job.extras?.joiners?.notifyAll()
     // A batch must hear of its own failure before it hears of the cancellations that this causes in its group.
-    owner?.settled(ticket)
-    ticket.spec.group?.settled(ticket)
+    owner?.[onSettled](job)
+    job.spec.group?.settled(job)
   }
 }

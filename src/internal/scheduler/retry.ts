@@ -4,22 +4,11 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import { CodecError } from "../api/errors.ts"
+import type { AnyExit, JobRecord } from "../model/job.ts"
+import type { RetryPolicy } from "../model/settings.ts"
 import type { Loop } from "./loop.ts"
-import type { AnyExit } from "../model/job.ts"
-
-/** A retry policy as plain data, which can be stored. Times are in milliseconds. */
-export interface PlainRetry {
-  readonly times: number
-  readonly initial: number
-  readonly factor: number
-  readonly max: number
-}
-
-export interface RetryPolicy {
-  readonly options: Effect.Retry.Options<unknown>
-  /** The same policy, if it was given as `{ times, backoff }`. */
-  readonly plain: PlainRetry | undefined
-}
+import type { JobQueue } from "./queue/jobQueue.ts"
+import type { JobRegistry } from "./registry.ts"
 
 /** Typed errors, timeouts and crashes may be retried. Defects, interruption and values that do not fit may not. */
 export const isRetryable = (cause: Cause.Cause<unknown>): boolean =>
@@ -34,7 +23,7 @@ const isSameError = (reason: Cause.Reason<unknown>, cause: Cause.Cause<unknown>)
   reason._tag === "Fail" && cause.reasons.some((other) => other._tag === "Fail" && Object.is(other.error, reason.error))
 
 /** Each is called inside a step. */
-export interface Verdicts {
+interface Decisions {
   /** The back-off has begun. */
   retrying(failure: Failure): void
   requeue(): void
@@ -45,22 +34,22 @@ export interface Verdicts {
  * Runs `Effect.retry` over a stand-in for the job, so that a policy means exactly what it means there. The
  * stand-in puts the job back in the queue, and fails when the job next does. It holds no worker.
  */
-export class Retrier {
+class Retrier {
   private readonly loop: Loop
   private readonly policy: RetryPolicy
   private readonly context: Context.Context<never>
-  private readonly verdicts: Verdicts
+  private readonly decisions: Decisions
   private failure: Failure | undefined = undefined
   private announced = false
   private resume: ((failure: Failure) => void) | undefined = undefined
   private fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   private stopped = false
 
-  constructor(loop: Loop, policy: RetryPolicy, context: Context.Context<never>, verdicts: Verdicts) {
+  constructor(loop: Loop, policy: RetryPolicy, context: Context.Context<never>, decisions: Decisions) {
     this.loop = loop
     this.policy = policy
     this.context = context
-    this.verdicts = verdicts
+    this.decisions = decisions
   }
 
   /** Puts a failure to the policy. One that says no at once settles the job before this returns. */
@@ -79,7 +68,7 @@ export class Retrier {
   }
 
   private announce(): void {
-    if (!this.announced) this.verdicts.retrying(this.failure!)
+    if (!this.announced) this.decisions.retrying(this.failure!)
     this.announced = true
   }
 
@@ -89,7 +78,7 @@ export class Retrier {
       if (this.stopped) return
       this.loop.step(() => {
         this.announce()
-        this.verdicts.requeue()
+        this.decisions.requeue()
       })
     })
     let tries = 0
@@ -99,8 +88,57 @@ export class Retrier {
       if (this.stopped || exit._tag === "Success") return
       const last = this.failure!
       const ofThePolicy = exit.cause.reasons.filter((reason) => !isSameError(reason, last.cause))
-      this.verdicts.giveUp(Exit.failCause(Cause.fromReasons([...last.cause.reasons, ...ofThePolicy])))
+      this.decisions.giveUp(Exit.failCause(Cause.fromReasons([...last.cause.reasons, ...ofThePolicy])))
     }
     this.fiber = this.loop.fork(retried, done, this.context)
+  }
+}
+
+export interface RetryParts {
+  readonly loop: Loop
+  readonly registry: Pick<JobRegistry, "backOff" | "requeue" | "observers">
+  readonly queue: Pick<JobQueue, "putBack">
+  readonly poolPolicy: RetryPolicy | undefined
+  giveUp(job: JobRecord, exit: AnyExit): void
+}
+
+/** The jobs that have failed under a retry policy, from then until they settle. */
+export class Retries {
+  private readonly parts: RetryParts
+  private readonly retriers = new Map<JobRecord, Retrier>()
+
+  constructor(parts: RetryParts) {
+    this.parts = parts
+  }
+
+  /** Puts a job in back-off. False if its failure is not one to retry. */
+  retry(job: JobRecord, failure: Failure): boolean {
+    const policy = job.spec.retry
+    // A stream that has given out elements would repeat them.
+    if (policy === undefined || job.owner?.sink?.used === true || !isRetryable(failure.cause)) return false
+    const retrier = this.retriers.get(job) ?? this.retrierFor(job, policy)
+    this.retriers.set(job, retrier)
+    this.parts.registry.backOff(job)
+    retrier.failed(failure)
+    return true
+  }
+
+  forget(job: JobRecord): void {
+    if (this.retriers.size === 0) return
+    this.retriers.get(job)?.stop()
+    this.retriers.delete(job)
+  }
+
+  private retrierFor(job: JobRecord, policy: RetryPolicy): Retrier {
+    const { loop, poolPolicy, queue, registry } = this.parts
+    // The pool's policy sees the services of `make`, and a job's own those of its submitter.
+    return new Retrier(loop, policy, policy === poolPolicy ? loop.context : job.context, {
+      retrying: (failure) => registry.observers.retrying(job.attempt!, failure),
+      requeue: () => {
+        registry.requeue(job)
+        queue.putBack(job)
+      },
+      giveUp: (exit) => this.parts.giveUp(job, exit)
+    })
   }
 }

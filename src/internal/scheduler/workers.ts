@@ -3,288 +3,327 @@ import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import { WorkerStartFailed } from "../api/errors.ts"
 import type * as Pool from "../api/pool.ts"
-import { ROUNDING } from "./loop.ts"
-import type { Scheduler } from "./scheduler.ts"
-import { Slot } from "../model/worker.ts"
 import type { Attempt } from "../model/job.ts"
-import { Waitlist } from "./condition.ts"
+import type { Settings } from "../model/settings.ts"
+import { WorkerRecord } from "../model/worker.ts"
+import type { Backend } from "./backend.ts"
+import { Condition } from "./condition.ts"
+import { IdleTimeout } from "./idleTimeout.ts"
+import type { Loop } from "./loop.ts"
 
-/** A pool's workers: starts them on need, finds one for a job, and retires them. */
-export class Crew {
+type WorkerSettings = Pick<Settings, "size" | "minSize" | "concurrency" | "whenReady" | "idleTimeout">
+
+export interface WorkerParts {
+  readonly loop: Loop
+  readonly settings: WorkerSettings
+  backend(): Pick<Backend, "open" | "within" | "remote">
+  /** It has a free slot, has become ready or has gone. */
+  changed(id: number): void
+  /** It was ready, and takes no more jobs. */
+  retiring(id: number): void
+  replaced(): void
+  /** It could not be made ready for a job. With `all`, no other job should wait for it either. */
+  failed(id: number, error: WorkerStartFailed, all: boolean): void
+  /** It is about to be given a job, or to claim one. */
+  isWanted(worker: WorkerRecord): boolean
+}
+
+/** A pool's workers and their slots: starts workers on need, finds one for a job, and retires them. */
+export class Workers {
   size: number
-  /** Places in use, on all workers. A job and its borrower use one. */
+  /** Slots in use, on all workers. A job and its borrower use one. */
   busy = 0
   /** Workers that are `"ready"`, whether or not they have a job. */
   ready = 0
   /** Workers that are `"leaving"` or `"stopping"`, and still count against the bound. */
-  readonly leaving: Set<Slot> = new Set()
+  readonly leaving: Set<WorkerRecord> = new Set()
+  private readonly parts: WorkerParts
+  private readonly settings: WorkerSettings
+  private readonly idleTimeout: IdleTimeout | undefined
   /** By id, with holes for ids that have never been needed. */
-  readonly slots: Array<Slot | undefined> = []
-  private readonly scheduler: Scheduler
-  private readonly concurrency: number
+  private readonly records: Array<WorkerRecord | undefined> = []
   /** Workers that were available when they were added, most recent last. Used when `concurrency` is 1. */
-  private readonly idle: Array<Slot> = []
+  private readonly idle: Array<WorkerRecord> = []
   private starting = 0
-  /** No id below this one is cold. */
-  private firstCold = 0
-  private disbanded = false
-  private startFailure: WorkerStartFailed | undefined = undefined
-  private readonly started = new Waitlist()
+  /** No id below this one is stopped. */
+  private firstStopped = 0
+  private closed = false
+  /** Set while `warmUp` waits. */
+  private warming: { readonly changed: Condition; failure?: WorkerStartFailed } | undefined = undefined
 
-  constructor(scheduler: Scheduler) {
-    this.scheduler = scheduler
-    this.size = scheduler.settings.size
-    this.concurrency = scheduler.settings.concurrency
+  constructor(parts: WorkerParts) {
+    const { idleTimeout, size } = parts.settings
+    this.parts = parts
+    this.settings = parts.settings
+    this.size = size
+    this.idleTimeout =
+      idleTimeout === undefined ? undefined : new IdleTimeout(parts.loop, idleTimeout, (idle) => this.expired(idle))
+  }
+
+  /** How many jobs may run at once. */
+  get slots(): number {
+    return this.size * this.settings.concurrency
   }
 
   /** How many more jobs the bound allows. Negative after a shrink, until enough jobs have ended. */
   get room(): number {
-    return this.size * this.concurrency - this.busy
+    return this.slots - this.busy
   }
 
-  slot(id: number): Slot {
-    return (this.slots[id] ??= new Slot(id, this.concurrency))
+  get(id: number): WorkerRecord {
+    return (this.records[id] ??= new WorkerRecord(id))
+  }
+
+  freeSlots(id: number): number {
+    return this.settings.concurrency - this.get(id).running
+  }
+
+  isReady(id: number): boolean {
+    return this.get(id).state === "ready"
+  }
+
+  isAvailable(id: number): boolean {
+    const worker = this.get(id)
+    return worker.state === "ready" && worker.checked && worker.running < this.settings.concurrency
   }
 
   /** The worker for a job that may run anywhere: the one that was last busy, or the least loaded. */
-  pick(): Slot | undefined {
-    if (this.concurrency > 1) return this.leastLoaded()
+  pick(): number | undefined {
+    if (this.settings.concurrency > 1) return this.leastLoaded()
     while (this.idle.length > 0) {
-      const slot = this.idle[this.idle.length - 1]!
-      if (slot.available) return slot
-      slot.listed = false
+      const worker = this.idle[this.idle.length - 1]!
+      if (this.isAvailable(worker.id)) return worker.id
+      worker.listed = false
       this.idle.pop()
     }
     return undefined
   }
 
-  private leastLoaded(): Slot | undefined {
-    let best: Slot | undefined
-    for (const slot of this.slots)
-      if (slot?.available && (best === undefined || slot.running < best.running)) best = slot
+  private leastLoaded(): number | undefined {
+    let best: WorkerRecord | undefined
+    for (const worker of this.records) {
+      if (worker !== undefined && this.isAvailable(worker.id) && worker.running < (best?.running ?? Infinity))
+        best = worker
+    }
     if (best !== undefined && best.running > 0) this.provide(1)
-    return best
+    return best?.id
   }
 
-  seat(attempt: Attempt, slot: Slot): void {
-    slot.seats[slot.running++] = attempt
+  occupy(attempt: Attempt): void {
+    const worker = this.get(attempt.workerId)
+    worker.attempts[worker.running++] = attempt
+    worker.checked = this.settings.whenReady === undefined
     this.busy++
-    slot.primed = this.scheduler.settings.whenReady === undefined
   }
 
-  unseat(attempt: Attempt, slot: Slot, at: number): void {
-    const { seats } = slot
-    const last = seats[--slot.running]
-    if (last !== attempt) seats[seats.indexOf(attempt)] = last
-    seats[slot.running] = undefined
+  /** Gives an attempt's slot to its borrower, or frees it. */
+  vacate(attempt: Attempt, borrower: Attempt | undefined, at: number): void {
+    const worker = this.get(attempt.workerId)
+    const { attempts } = worker
+    if (borrower !== undefined) return void (attempts[attempts.indexOf(attempt)] = borrower)
+    const last = attempts[--worker.running]
+    if (last !== attempt) attempts[attempts.indexOf(attempt)] = last
+    attempts[worker.running] = undefined
     this.busy--
-    if (slot.state === "ready") this.rest(slot, at)
+    this.freed(worker, at)
   }
 
   /** Gets workers ready for `demand` jobs that no available worker can take. */
   provide(demand: number): void {
-    if (this.scheduler.settings.whenReady !== undefined) {
-      // A worker may stay in `whenReady` for ever, so it does not count as on its way.
-      for (const slot of this.slots) if (slot !== undefined && this.prepare(slot)) return
-    }
-    while (this.starting < demand && this.firstCold < this.size) {
-      const slot = this.slot(this.firstCold++)
-      // One that is cold again has failed at once, and taken a job with it, so the demand is out of date.
-      if (slot.state === "cold" && (this.prepare(slot) || slot.state === "cold")) return
+    // A worker may stay in `whenReady` for ever, so it does not count as on its way.
+    if (this.settings.whenReady !== undefined && this.known().some(({ id }) => this.prepare(id))) return
+    while (this.starting < demand && this.firstStopped < this.size) {
+      const worker = this.get(this.firstStopped++)
+      // One that is stopped again has failed at once, and taken a job with it, so the demand is out of date.
+      if (worker.state === "stopped" && (this.prepare(worker.id) || worker.state === "stopped")) return
     }
   }
 
   /** Takes the next step towards making this worker available. Returns whether it is. */
-  prepare(slot: Slot): boolean {
-    if (slot.state === "cold" && slot.id < this.size) this.open(slot)
-    if (slot.state === "ready" && !slot.primed && slot.hasRoom && slot.priming === undefined) this.prime(slot)
-    return slot.available
+  prepare(id: number): boolean {
+    const worker = this.get(id)
+    if (worker.state === "stopped" && id < this.size) this.start(worker)
+    if (worker.state === "ready" && !worker.checked && !worker.checking && this.freeSlots(id) > 0) this.check(worker)
+    return this.isAvailable(id)
   }
 
   /** Starts `minSize` workers and waits for them. */
   warmUp(): Effect.Effect<void, WorkerStartFailed> {
     return Effect.suspend(() => {
-      this.scheduler.loop.step(() => {
-        for (let id = 0; id < this.scheduler.settings.minSize; id++) this.open(this.slot(id))
+      const warming: NonNullable<Workers["warming"]> = (this.warming = { changed: new Condition(this.parts.loop) })
+      this.parts.loop.step(() => {
+        for (let id = 0; id < this.settings.minSize; id++) this.start(this.get(id))
       })
-      return Effect.andThen(
-        this.started.unless(() => this.starting === 0 || this.startFailure !== undefined),
-        Effect.suspend(() => (this.startFailure === undefined ? Effect.void : Effect.fail(this.startFailure)))
+      return Effect.flatMap(
+        warming.changed.waitUnless(() => this.starting === 0 || warming.failure !== undefined),
+        () => (warming.failure ? Effect.fail(warming.failure) : Effect.sync(() => void (this.warming = undefined)))
       )
     })
   }
 
   resize(size: number): void {
     this.size = size
-    for (const slot of this.slots) if (slot !== undefined && slot.id >= size) this.retire(slot, false)
+    for (const worker of this.known()) if (worker.id >= size) this.retire(worker, false)
   }
 
-  /** Gives a worker no more jobs, and releases it once those that it has are over. */
-  retire(slot: Slot, replace: boolean): void {
-    if (slot.state !== "ready" && slot.state !== "starting") return
-    if (slot.state === "ready") {
-      this.ready--
-      this.scheduler.queue.bench(slot)
-    } else {
-      this.starting--
-    }
-    slot.state = "leaving"
-    slot.replace = replace
-    slot.idleTimer?.interruptUnsafe()
-    slot.idleTimer = undefined
-    slot.priming?.interruptUnsafe()
-    this.leaving.add(slot)
-    this.scheduler.loop.again()
-    if (replace) this.scheduler.ledger.watcher?.workerReplaced?.()
+  replace(id: number): void {
+    this.retire(this.get(id), true)
+  }
+
+  close(): void {
+    this.closed = true
+    for (const worker of this.known()) this.retire(worker, false)
+    this.releaseLeaving()
   }
 
   /** Releases the leaving workers that have nothing left to do. */
-  tend(): void {
-    for (const slot of this.leaving) {
-      if (slot.state !== "leaving" || slot.running > 0 || slot.priming !== undefined) continue
-      slot.state = "stopping"
-      if (slot.dismiss === undefined) this.gone(slot)
-      else slot.dismiss()
+  releaseLeaving(): void {
+    for (const worker of this.leaving) {
+      if (worker.state !== "leaving" || worker.running > 0 || worker.checking !== undefined) continue
+      worker.state = "stopping"
+      if (worker.release === undefined) this.gone(worker)
+      else worker.release()
     }
   }
 
-  disband(): void {
-    this.disbanded = true
-    for (const slot of this.slots) if (slot !== undefined) this.retire(slot, false)
+  /** Whether some worker can be expected to take a job that another failed to start for. */
+  hasProspects(): boolean {
+    return this.ready > 0 || this.known().some(({ lastStartFailed, state }) => state === "starting" && !lastStartFailed)
   }
 
-  /** Whether some other worker can be expected to take a job that this one failed to start for. */
-  hasProspects(): boolean {
-    return this.ready > 0 || this.slots.some((slot) => slot?.state === "starting" && !slot.lastStartFailed)
+  /** The workers that are ready, or are being replaced. */
+  liveIds(): Array<number> {
+    return this.known().flatMap(({ id, replace, state }) => (state === "ready" || replace ? [id] : []))
   }
 
   stats(): Array<Pool.WorkerStats> {
-    const live = this.slots.filter((slot): slot is Slot => slot?.state === "ready" || (slot?.running ?? 0) > 0)
-    return live.map(({ failed, id, running, seats, succeeded }) => ({
-      id,
-      job: seats[0]?.info(),
-      running,
-      succeeded,
-      failed
-    }))
+    return this.known()
+      .filter(({ running, state }) => state === "ready" || running > 0)
+      .map(({ attempts, failed, id, running, succeeded }) => ({
+        id,
+        job: attempts[0]?.info,
+        running,
+        succeeded,
+        failed
+      }))
+  }
+
+  private known(): Array<WorkerRecord> {
+    return this.records.filter((worker) => worker !== undefined)
   }
 
   /** A worker lives as long as one fiber, which holds its scope open. */
-  private open(slot: Slot): void {
-    const { backend, loop } = this.scheduler
-    slot.state = "starting"
+  private start(worker: WorkerRecord): void {
+    const { loop } = this.parts
+    const { open } = this.parts.backend()
+    worker.state = "starting"
     this.starting++
-    if (backend.open === undefined) return this.opened(slot)
-    const serve = (worker: unknown) =>
-      Effect.callback<void>((resume) =>
-        loop.step(() => {
-          slot.worker = worker
-          slot.dismiss = () => resume(Effect.void)
-          if (slot.state === "starting") this.opened(slot)
-        })
-      )
-    const fiber = loop.fork(Effect.scoped(Effect.flatMap(backend.open(slot), serve)), (exit) => this.ended(slot, exit))
-    if (fiber.pollUnsafe() === undefined) slot.dismiss ??= () => fiber.interruptUnsafe()
+    if (open === undefined) return this.started(worker)
+    const serve = Effect.callback<void>((resume) =>
+      loop.step(() => {
+        worker.release = () => resume(Effect.void)
+        if (worker.state === "starting") this.started(worker)
+      })
+    )
+    const fiber = loop.fork(Effect.scoped(Effect.andThen(open(worker.id), serve)), (exit) => this.ended(worker, exit))
+    if (fiber.pollUnsafe() === undefined) worker.release ??= () => fiber.interruptUnsafe()
   }
 
-  private opened(slot: Slot): void {
-    slot.state = "ready"
-    slot.lastStartFailed = false
-    slot.primed = this.scheduler.settings.whenReady === undefined
+  private started(worker: WorkerRecord): void {
+    worker.state = "ready"
+    worker.lastStartFailed = false
+    worker.checked = this.settings.whenReady === undefined
     this.ready++
-    this.scheduler.loop.again()
-    if (--this.starting === 0) this.started.release(this.scheduler.loop)
-    this.rest(slot, this.scheduler.loop.now())
-    this.scheduler.queue.reopen(slot)
+    this.parts.loop.again()
+    if (--this.starting === 0) this.warming?.changed.notifyAll()
+    this.freed(worker, this.parts.loop.now())
   }
 
-  private ended(slot: Slot, exit: Exit.Exit<void, unknown>): void {
-    const { backend, lifecycle, loop, queue } = this.scheduler
-    const cause = exit._tag === "Failure" ? exit.cause : Cause.empty
-    if (slot.state !== "starting") {
-      if (cause.reasons.some((reason) => reason._tag !== "Interrupt")) {
-        loop.log(Effect.logError(`Worker ${slot.id} failed while it was being released.`, cause))
-      }
-      return this.gone(slot)
-    }
-    this.starting--
-    const thrown = Cause.squash(cause)
-    const error =
-      thrown instanceof WorkerStartFailed
-        ? thrown
-        : new WorkerStartFailed({ reason: "layer", detail: "its Layer failed.", cause: thrown })
-    slot.state = "cold"
-    slot.lastStartFailed = true
-    if (lifecycle.phase === "starting") {
-      this.startFailure ??= error
-      this.started.release(loop)
+  /** Runs `whenReady`. */
+  private check(worker: WorkerRecord): void {
+    const { parts } = this
+    const whenReady = this.settings.whenReady!
+    const fiber = parts.loop.fork(parts.backend().within?.(worker.id, whenReady) ?? whenReady, (exit) => {
+      worker.checking = undefined
+      if (worker.state !== "ready") return
+      worker.checked = exit._tag === "Success"
+      if (exit._tag === "Success") return this.freed(worker, parts.loop.now())
+      const cause = Cause.squash(exit.cause)
+      parts.failed(worker.id, new WorkerStartFailed({ reason: "whenReady", detail: "whenReady failed.", cause }), false)
+      parts.changed(worker.id)
+    })
+    if (fiber.pollUnsafe() === undefined) worker.checking = fiber
+  }
+
+  private freed(worker: WorkerRecord, at: number): void {
+    this.parts.changed(worker.id)
+    if (worker.state !== "ready") return
+    this.idleTimeout?.restart(worker, at)
+    if (worker.listed || this.settings.concurrency > 1) return
+    worker.listed = true
+    this.idle.push(worker)
+  }
+
+  private expired(worker: WorkerRecord): "done" | "later" {
+    if (this.parts.isWanted(worker)) return "later"
+    if (this.ready > this.settings.minSize) this.retire(worker, false)
+    return "done"
+  }
+
+  /** Gives a worker no more jobs, and releases it once those that it has are over. */
+  private retire(worker: WorkerRecord, replace: boolean): void {
+    if (worker.state === "ready") {
+      this.ready--
+      this.parts.retiring(worker.id)
+    } else if (worker.state === "starting") {
+      this.starting--
     } else {
-      queue.workerFailed(slot, error, backend.remote)
-      // A remote backend spaces its starts out, so it can keep trying to get back to `minSize`.
-      slot.replace = backend.remote && this.ready + this.starting < this.scheduler.settings.minSize
+      return
     }
-    this.gone(slot)
+    worker.state = "leaving"
+    worker.replace = replace
+    worker.checking?.interruptUnsafe()
+    this.idleTimeout?.cancel(worker)
+    this.leaving.add(worker)
+    this.parts.loop.again()
+    if (replace) this.parts.replaced()
   }
 
-  private gone(slot: Slot): void {
-    const replace = slot.replace && !this.disbanded && slot.id < this.size
-    this.leaving.delete(slot)
-    slot.state = "cold"
-    slot.worker = slot.dismiss = undefined
-    slot.replace = false
-    this.firstCold = Math.min(this.firstCold, slot.id)
-    if (replace) this.open(slot)
-    this.scheduler.queue.reopen(slot)
+  private ended(worker: WorkerRecord, exit: Exit.Exit<void, unknown>): void {
+    const cause = exit._tag === "Failure" ? exit.cause : Cause.empty
+    if (worker.state === "starting") this.failedToStart(worker, Cause.squash(cause))
+    else if (cause.reasons.some((reason) => reason._tag !== "Interrupt")) {
+      this.parts.loop.log(Effect.logError(`Worker ${worker.id} failed while it was being released.`, cause))
+    }
+    this.gone(worker)
   }
 
-  private prime(slot: Slot): void {
-    const { backend, loop, queue, settings } = this.scheduler
-    const whenReady = backend.within?.(slot, settings.whenReady!) ?? settings.whenReady!
-    const fiber = loop.fork(whenReady, (exit) => {
-      slot.priming = undefined
-      if (slot.state !== "ready") return
-      if (exit._tag === "Success") {
-        slot.primed = true
-        this.rest(slot, loop.now())
-      } else {
-        const cause = Cause.squash(exit.cause)
-        queue.workerFailed(
-          slot,
-          new WorkerStartFailed({ reason: "whenReady", detail: "whenReady failed.", cause }),
-          false
-        )
-      }
-      queue.reopen(slot)
-    })
-    if (fiber.pollUnsafe() === undefined) slot.priming = fiber
+  private failedToStart(worker: WorkerRecord, cause: unknown): void {
+    const error =
+      cause instanceof WorkerStartFailed
+        ? cause
+        : new WorkerStartFailed({ reason: "layer", detail: "its Layer failed.", cause })
+    this.starting--
+    worker.state = "stopped"
+    worker.lastStartFailed = true
+    if (this.warming !== undefined) {
+      this.warming.failure ??= error
+      return this.warming.changed.notifyAll()
+    }
+    const { remote } = this.parts.backend()
+    this.parts.failed(worker.id, error, remote)
+    // A remote backend spaces its starts out, so it can keep trying to get back to `minSize`.
+    worker.replace = remote && this.ready + this.starting < this.settings.minSize
   }
 
-  private list(slot: Slot): void {
-    if (slot.listed || this.concurrency > 1) return
-    slot.listed = true
-    this.idle.push(slot)
-  }
-
-  private rest(slot: Slot, at: number): void {
-    this.list(slot)
-    const idleTimeout = this.scheduler.settings.idleTimeout
-    if (idleTimeout === undefined) return
-    slot.idleSince = at
-    if (slot.idleTimer === undefined) this.checkIdleAfter(slot, idleTimeout, idleTimeout)
-  }
-
-  /** One timer for each worker, which sets itself again if the worker has had a job, so jobs pay nothing for it. */
-  private checkIdleAfter(slot: Slot, millis: number, idleTimeout: number): void {
-    const { backend, ledger, loop, settings } = this.scheduler
-    slot.idleTimer = loop.after(millis, () => {
-      slot.idleTimer = undefined
-      if (slot.running > 0) return
-      const left = slot.idleSince + idleTimeout - loop.now()
-      // It is about to be given a job, or to claim one.
-      const wanted = (slot.priming !== undefined && ledger.queued > 0) || (backend.feed?.size ?? 0) > 0
-      if (wanted) this.checkIdleAfter(slot, Math.max(idleTimeout, 1), idleTimeout)
-      else if (left > ROUNDING) this.checkIdleAfter(slot, left, idleTimeout)
-      else if (this.ready > settings.minSize && slot.parked.size === 0) this.retire(slot, false)
-    })
+  private gone(worker: WorkerRecord): void {
+    const replace = worker.replace && !this.closed && worker.id < this.size
+    this.leaving.delete(worker)
+    worker.state = "stopped"
+    worker.release = undefined
+    worker.replace = false
+    this.firstStopped = Math.min(this.firstStopped, worker.id)
+    if (replace) this.start(worker)
+    this.parts.changed(worker.id)
   }
 }

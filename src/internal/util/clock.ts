@@ -17,3 +17,17 @@ export const timeReader = (clock: Clock.Clock): (() => number) =>
   clock === realClock && typeof host?.hrtime === "function"
     ? processTime
     : () => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
+
+export interface Timer {
+  cancel(): void
+}
+
+/** A pool's clock, in monotonic milliseconds. */
+export interface Timers {
+  now(): number
+  /** Calls `fire` later, and never before this returns. */
+  after(millis: number, fire: () => void): Timer
+}
+
+/** Times closer than this, in milliseconds, are the same: sums of large doubles are not exact. */
+export const ROUNDING = 1e-3

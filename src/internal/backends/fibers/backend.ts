@@ -5,11 +5,9 @@ import type * as Fiber from "effect/Fiber"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { withFrame } from "../../model/frame.ts"
+import type { AnyExit, Attempt, JobRecord } from "../../model/job.ts"
 import { show } from "../../options/check.ts"
-import type { Backend } from "../../scheduler/backend.ts"
-import type { Scheduler } from "../../scheduler/scheduler.ts"
-import type { Slot } from "../../model/worker.ts"
-import type { AnyExit, Attempt, Ticket } from "../../model/job.ts"
+import type { Backend, BackendContext } from "../../scheduler/backend.ts"
 import { buildFresh, perContext } from "../../util/services.ts"
 
 /** A worker that is only some state: its jobs run on fibers of this thread. */
@@ -17,14 +15,14 @@ export interface FiberWorker {
   /** A job's services, given its submitter's. */
   contextFor(submitter: Context.Context<never>): Context.Context<never>
   /** May throw. */
-  effectOf(ticket: Ticket): Effect.Effect<unknown, unknown>
+  effectOf(job: JobRecord): Effect.Effect<unknown, unknown>
 }
 
 const notAnEffect = (value: unknown): never => {
   throw new TypeError(`A job must be an Effect, got ${show(value)}. Wrap a promise with Effect.tryPromise.`)
 }
 
-const effectOf = ({ index, spec, value }: Ticket): Effect.Effect<unknown, unknown> => {
+const effectOf = ({ index, spec, value }: JobRecord): Effect.Effect<unknown, unknown> => {
   const effect =
     spec.work === undefined ? value : (spec.work as (item: unknown, index: number) => unknown)(value, index)
   // `Effect.isEffect` asks the same through a lookup that every guard shares, which is several times slower.
@@ -46,42 +44,52 @@ export class FiberBackend implements Backend {
   readonly remote = false
   readonly feed: undefined = undefined
   readonly open: Backend["open"]
-  private readonly scheduler: Scheduler
+  private readonly context: BackendContext
+  /** By id. Empty if workers have no state. */
+  private readonly workers = new Map<number, FiberWorker>()
 
-  constructor(scheduler: Scheduler, worker: Effect.Effect<FiberWorker, unknown, Scope.Scope> | undefined) {
-    this.scheduler = scheduler
-    this.open = worker && (() => worker)
+  constructor(context: BackendContext, build: Effect.Effect<FiberWorker, unknown, Scope.Scope> | undefined) {
+    const keep = (id: number, worker: FiberWorker) => {
+      this.workers.set(id, worker)
+      return Effect.addFinalizer(() => Effect.sync(() => this.workers.delete(id)))
+    }
+    this.context = context
+    this.open = build && ((id) => Effect.flatMap(build, (worker) => keep(id, worker)))
   }
 
-  within<A, E>(slot: Slot, effect: Effect.Effect<A, E>): Effect.Effect<A, E> {
-    return Effect.updateContext(effect, ((slot.worker as FiberWorker | undefined) ?? plainWorker).contextFor)
+  within<A, E>(workerId: number, effect: Effect.Effect<A, E>): Effect.Effect<A, E> {
+    return Effect.updateContext(effect, this.worker(workerId).contextFor)
   }
 
-  start(attempt: Attempt, slot: Slot): void {
-    const worker = (slot.worker as FiberWorker | undefined) ?? plainWorker
-    const ticket = attempt.ticket
+  start(attempt: Attempt): void {
+    const worker = this.worker(attempt.workerId)
+    const job = attempt.job
     let effect: Effect.Effect<unknown, unknown>
     try {
-      effect = worker.effectOf(ticket)
+      effect = worker.effectOf(job)
     } catch (thrown) {
       effect = Exit.die(thrown)
     }
-    const fiber = Effect.runForkWith(withFrame(worker.contextFor(ticket.context), attempt))(effect)
+    const fiber = Effect.runForkWith(withFrame(worker.contextFor(job.context), attempt))(effect)
     attempt.handle = fiber
-    this.scheduler.loop.forgetTime()
+    this.context.loop.forgetTime()
     fiber.addObserver((exit) => this.finished(attempt, exit))
   }
 
   stop(attempt: Attempt): void {
     ;(attempt.handle as Fiber.Fiber<unknown, unknown>).interruptUnsafe()
-    this.scheduler.loop.forgetTime()
+    this.context.loop.forgetTime()
+  }
+
+  private worker(id: number): FiberWorker {
+    return this.open === undefined ? plainWorker : this.workers.get(id)!
   }
 
   private finished(attempt: Attempt, exit: AnyExit): void {
-    const loop = this.scheduler.loop
+    const { attempts, loop } = this.context
     loop.enter()
     loop.forgetTime()
-    this.scheduler.finish(attempt, exit, loop.now())
+    attempts.finish(attempt, exit, loop.now())
     loop.leave()
   }
 }

@@ -5,7 +5,7 @@ import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type * as TaskGroup from "../../api/taskGroup.ts"
-import type { Sink, Ticket } from "../../model/job.ts"
+import type { Sink, JobRecord } from "../../model/job.ts"
 import { asEffect, buildHandlers } from "../handlers.ts"
 import type { Codec, TaskCodec } from "../../codec/codec.ts"
 import { decodeExit, encodeExit } from "../../codec/exit.ts"
@@ -38,20 +38,20 @@ export const handlerWorker = (
     const { handlers, services } = yield* buildHandlers(group, layer, data())
     return {
       contextFor: perContext((submitter) => Context.mergeAll(ambient, submitter, services)),
-      effectOf: (ticket: Ticket) => {
-        const spec = ticket.spec
-        const codec = spec.work as TaskCodec
+      effectOf: (job: JobRecord) => {
+        const codec = job.spec.work as TaskCodec
+        const sink = job.owner?.sink
         let payload: unknown
         try {
-          payload = roundTrip(codec.payload, ticket.payload)
+          payload = roundTrip(codec.payload, job.value)
         } catch (error) {
           return Effect.fail(error)
         }
         const handled = Effect.suspend(() => {
           const result = handlers[codec.task.name]!(payload)
-          return spec.sink === undefined
+          return sink === undefined
             ? asEffect(codec.task.name, result)
-            : Stream.runForEachArray(result as Stream.Stream<unknown, unknown>, emit(codec.success, spec.sink))
+            : Stream.runForEachArray(result as Stream.Stream<unknown, unknown>, emit(codec.success, sink))
         })
         return Effect.flatMap(Effect.exit(handled), (exit) =>
           decodeExit(codec, encodeExit(codec, exit, identity), identity)

@@ -1,54 +1,62 @@
 import type * as Job from "../../api/job.ts"
-import { Line } from "../queue/fifo.ts"
-import type { Ticket } from "../../model/job.ts"
+import type { JobRecord } from "../../model/job.ts"
+import type { WaitList } from "../queue/waitList.ts"
+import type { Limit, LimitQueue } from "./limit.ts"
 
 /** The jobs of one key. */
-export class Lane extends Line {
+export interface KeyLock {
   /**
    * The job whose turn it is, from when it may start until it settles. There are more only while a holder
    * waits for a job with its own key, which is then the last.
    */
-  readonly holders: Array<Ticket>
+  readonly holders: Array<JobRecord>
+  waiting: WaitList | undefined
+}
 
-  constructor(holder: Ticket) {
-    super()
-    this.holders = [holder]
+/** Jobs with one key run one at a time, in order of submission. A key with no unsettled job takes no memory. */
+export class KeyLimit implements Limit {
+  /** Counts the jobs with a key that have settled, for those who need to know that one has. */
+  departures = 0
+  private readonly queue: LimitQueue
+  private readonly locks = new Map<Job.Key, KeyLock>()
+
+  constructor(queue: LimitQueue) {
+    this.queue = queue
+  }
+
+  enter(job: JobRecord): boolean {
+    if (job.key === undefined) return true
+    const lock = this.locks.get(job.key)
+    if (lock === undefined) this.locks.set(job.key, { holders: [job], waiting: undefined })
+    else (lock.waiting ??= this.queue.waitList("arrival")).add(job)
+    return lock === undefined
+  }
+
+  leave(job: JobRecord): void {
+    if (job.key === undefined) return
+    this.departures++
+    const lock = this.locks.get(job.key)
+    const at = lock?.holders.lastIndexOf(job) ?? -1
+    if (lock === undefined || at < 0) return
+    if (at === lock.holders.length - 1) lock.holders.pop()
+    else lock.holders.splice(at, 1)
+    if (lock.holders.length > 0) return
+    const next = lock.waiting?.first
+    if (next === undefined) this.locks.delete(job.key)
+    else this.grant(lock, next)
+  }
+
+  room(job: JobRecord | undefined): number {
+    return job === undefined || this.lockOf(job) === undefined ? Infinity : 0
+  }
+
+  lockOf(job: JobRecord): KeyLock | undefined {
+    return job.key === undefined ? undefined : this.locks.get(job.key)
   }
 
   /** Gives the key to a job that was waiting for it. */
-  grant(ticket: Ticket): Ticket {
-    this.remove(ticket)
-    this.holders.push(ticket)
-    return ticket
-  }
-}
-
-/** Lets jobs with one key through one at a time. A key with no unsettled job takes no memory. */
-export class Keys {
-  private readonly lanes = new Map<Job.Key, Lane>()
-
-  laneOf(ticket: Ticket): Lane | undefined {
-    return ticket.key === undefined ? undefined : this.lanes.get(ticket.key)
-  }
-
-  /** Whether the job has the key now. If not, it waits in the key's lane. */
-  acquire(ticket: Ticket, key: Job.Key): boolean {
-    const lane = this.lanes.get(key)
-    if (lane === undefined) this.lanes.set(key, new Lane(ticket))
-    else lane.add(ticket)
-    return lane === undefined
-  }
-
-  /** Takes the key from a job that is settling, if it has it. Returns the job whose turn it now is. */
-  release(ticket: Ticket, key: Job.Key): Ticket | undefined {
-    const lane = this.lanes.get(key)
-    const at = lane?.holders.lastIndexOf(ticket) ?? -1
-    if (lane === undefined || at < 0) return undefined
-    if (at === lane.holders.length - 1) lane.holders.pop()
-    else lane.holders.splice(at, 1)
-    if (lane.holders.length > 0) return undefined
-    if (lane.first !== undefined) return lane.grant(lane.first)
-    this.lanes.delete(key)
-    return undefined
+  grant(lock: KeyLock, job: JobRecord): void {
+    lock.holders.push(job)
+    this.queue.putBack(job)
   }
 }

@@ -1,44 +1,63 @@
-import { type Loop, ROUNDING, type Timer } from "../loop.ts"
+import type { Attempt, JobRecord } from "../../model/job.ts"
+import type { Rate } from "../../model/settings.ts"
+import { ROUNDING, type Timer, type Timers } from "../../util/clock.ts"
+import type { Limit, Verdict } from "./limit.ts"
 
 /** At most `limit` starts in any window of `per` milliseconds. It remembers each start in the last window. */
-export class RateLimit {
-  private readonly loop: Loop
-  private readonly limit: number
-  private readonly per: number
+export class RateLimit implements Limit {
+  readonly bindsBorrowers = true
+  private readonly rate: Rate
+  private readonly timers: Timers
+  /** Jobs that may start at any moment, and so count in every window until they have. */
+  private readonly reserved = new Set<JobRecord>()
   private starts: Array<number> = []
+  /** The index of the first start that is still in the window. */
   private oldest = 0
   private timer: Timer | undefined = undefined
 
-  constructor(loop: Loop, limit: number, per: number) {
-    this.loop = loop
-    this.limit = limit
-    this.per = per
+  constructor(rate: Rate, timers: Timers) {
+    this.rate = rate
+    this.timers = timers
   }
 
-  /** How many jobs may start now. */
-  allowance(): number {
-    const now = this.loop.now()
-    while (this.oldest < this.starts.length && this.starts[this.oldest]! + this.per <= now + ROUNDING) this.oldest++
-    if (this.oldest > this.limit) {
+  check(): Verdict {
+    return this.spare(this.reserved.size) > 0 ? "go" : "wait"
+  }
+
+  acquire(job: JobRecord): void {
+    this.reserved.add(job)
+  }
+
+  started({ job, startedAt }: Attempt): void {
+    this.reserved.delete(job)
+    this.starts.push(startedAt)
+  }
+
+  release(job: JobRecord): void {
+    this.reserved.delete(job)
+  }
+
+  room(): number {
+    return this.spare(0)
+  }
+
+  close(): void {
+    this.timer?.cancel()
+  }
+
+  /** How many starts are left after `taken` more. If none is, the pool takes a step when the oldest leaves the window. */
+  private spare(taken: number): number {
+    const { limit, per } = this.rate
+    const now = this.timers.now()
+    while (this.oldest < this.starts.length && this.starts[this.oldest]! + per <= now + ROUNDING) this.oldest++
+    if (2 * this.oldest > this.starts.length) {
       this.starts = this.starts.slice(this.oldest)
       this.oldest = 0
     }
-    return this.limit - (this.starts.length - this.oldest)
-  }
-
-  /** Whether a job may start now. If not, the pool takes a step when one may. */
-  permits(): boolean {
-    if (this.allowance() > 0) return true
-    const wait = this.starts[this.oldest]! + this.per - this.loop.now()
-    this.timer ??= this.loop.after(wait, () => (this.timer = undefined))
-    return false
-  }
-
-  record(at: number): void {
-    this.starts.push(at)
-  }
-
-  stop(): void {
-    this.timer?.interruptUnsafe()
+    const spare = limit - taken - (this.starts.length - this.oldest)
+    if (spare <= 0 && this.oldest < this.starts.length) {
+      this.timer ??= this.timers.after(this.starts[this.oldest]! + per - now, () => (this.timer = undefined))
+    }
+    return spare
   }
 }

@@ -1,30 +1,32 @@
-import type { Place, Ticket } from "../../model/job.ts"
+import type { JobRecord } from "../../model/job.ts"
 
-/** Tickets in order of arrival. Every operation is O(1). */
-export class Line implements Place {
-  first: Ticket | undefined = undefined
-  private last: Ticket | undefined = undefined
+/** Jobs in order of arrival. Every operation is O(1). */
+export class Fifo {
+  size = 0
+  first: JobRecord | undefined = undefined
+  private last: JobRecord | undefined = undefined
 
-  add(ticket: Ticket): void {
-    ticket.place = this
-    ticket.previous = this.last
-    if (this.last === undefined) this.first = ticket
-    else this.last.next = ticket
-    this.last = ticket
+  add(job: JobRecord): void {
+    this.size++
+    job.previous = this.last
+    if (this.last === undefined) this.first = job
+    else this.last.next = job
+    this.last = job
   }
 
-  toArray(): Array<Ticket> {
-    const tickets: Array<Ticket> = []
-    for (let ticket = this.first; ticket !== undefined; ticket = ticket.next) tickets.push(ticket)
-    return tickets
-  }
-
-  remove(ticket: Ticket): void {
-    const { next, previous } = ticket
+  remove(job: JobRecord): void {
+    this.size--
+    const { next, previous } = job
     if (previous === undefined) this.first = next
     else previous.next = next
     if (next === undefined) this.last = previous
     else next.previous = previous
-    ticket.place = ticket.previous = ticket.next = undefined
+    job.previous = job.next = undefined
+  }
+
+  toArray(): Array<JobRecord> {
+    const jobs: Array<JobRecord> = []
+    for (let job = this.first; job !== undefined; job = job.next) jobs.push(job)
+    return jobs
   }
 }

@@ -1,98 +1,55 @@
-import type { Place, Ticket } from "../../model/job.ts"
+import { type JobRecord, outranks } from "../../model/job.ts"
+import { Heap } from "../../util/heap.ts"
 
 /**
- * Tickets by rank: higher priority first, then lower id.
+ * Jobs by rank: higher priority first, then lower id.
  *
- * Tickets of one priority that arrive in order are linked into a run, and a binary heap holds only the
- * head of each run. With a few priorities every operation is therefore O(1), and at worst O(log n).
+ * Jobs of one priority that arrive in order are linked into a run, and a heap holds only the head of each
+ * run. With a few priorities every operation is therefore O(1), and at worst O(log n).
  */
-export class RankedQueue implements Place {
+export class PriorityQueue {
   size = 0
-  private readonly heads: Array<Ticket> = []
+  private readonly heads = new Heap<JobRecord>(outranks)
   /** The end of the run that each priority is adding to. Priority 0, the usual one, skips the map. */
-  private readonly tails = new Map<number, Ticket>()
-  private plainTail: Ticket | undefined = undefined
+  private readonly tails = new Map<number, JobRecord>()
+  private plainTail: JobRecord | undefined = undefined
 
-  get first(): Ticket | undefined {
-    return this.size === 0 ? undefined : this.heads[0]
+  get first(): JobRecord | undefined {
+    return this.heads.first
   }
 
-  add(ticket: Ticket): void {
+  add(job: JobRecord): void {
     this.size++
-    ticket.place = this
-    const tail = this.tailOf(ticket.priority)
-    if (tail !== undefined && tail.id < ticket.id) {
-      tail.next = ticket
-      ticket.previous = tail
+    const tail = this.tailOf(job.priority)
+    if (tail !== undefined && tail.id < job.id) {
+      tail.next = job
+      job.previous = tail
     } else {
-      this.siftUp(ticket, this.heads.length)
+      this.heads.add(job)
       if (tail !== undefined) return
     }
-    this.setTail(ticket.priority, ticket)
+    this.setTail(job.priority, job)
   }
 
-  remove(ticket: Ticket): void {
+  remove(job: JobRecord): void {
     this.size--
-    const { next, previous } = ticket
-    ticket.place = ticket.previous = ticket.next = undefined
+    const { next, previous } = job
+    job.previous = job.next = undefined
     if (next !== undefined) next.previous = previous
-    else if (this.tailOf(ticket.priority) === ticket) this.setTail(ticket.priority, previous)
+    else if (this.tailOf(job.priority) === job) this.setTail(job.priority, previous)
 
-    if (previous !== undefined) {
-      previous.next = next
-    } else if (next === undefined) {
-      this.dropRun(ticket)
-    } else if (this.heads.length === 1) {
-      this.put(next, 0)
-    } else {
-      this.siftDown(next, ticket.position)
-    }
+    if (previous !== undefined) previous.next = next
+    else if (next === undefined) this.heads.remove(job)
+    else this.heads.replace(job, next)
   }
 
-  private dropRun(head: Ticket): void {
-    const moved = this.heads.pop()!
-    if (moved === head) return
-    this.siftUp(moved, head.position)
-    this.siftDown(moved, moved.position)
-  }
-
-  private tailOf(priority: number): Ticket | undefined {
+  private tailOf(priority: number): JobRecord | undefined {
     return priority === 0 ? this.plainTail : this.tails.get(priority)
   }
 
-  private setTail(priority: number, tail: Ticket | undefined): void {
+  private setTail(priority: number, tail: JobRecord | undefined): void {
     if (priority === 0) this.plainTail = tail
     else if (tail === undefined) this.tails.delete(priority)
     else this.tails.set(priority, tail)
-  }
-
-  private siftUp(ticket: Ticket, from: number): void {
-    let at = from
-    while (at > 0) {
-      const above = (at - 1) >> 1
-      const parent = this.heads[above]!
-      if (!ticket.outranks(parent)) break
-      this.put(parent, at)
-      at = above
-    }
-    this.put(ticket, at)
-  }
-
-  private siftDown(ticket: Ticket, from: number): void {
-    const heads = this.heads
-    let at = from
-    for (let below = 2 * at + 1; below < heads.length; below = 2 * at + 1) {
-      if (below + 1 < heads.length && heads[below + 1]!.outranks(heads[below]!)) below++
-      const child = heads[below]!
-      if (!child.outranks(ticket)) break
-      this.put(child, at)
-      at = below
-    }
-    this.put(ticket, at)
-  }
-
-  private put(ticket: Ticket, at: number): void {
-    this.heads[at] = ticket
-    ticket.position = at
   }
 }

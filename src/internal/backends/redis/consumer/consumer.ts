@@ -9,18 +9,18 @@ import { type BackendError, InvalidOption, type WorkerStartFailed } from "../../
 import type * as Pool from "../../../api/pool.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import * as check from "../../../options/check.ts"
-import { seatsMember } from "../../../model/origin.ts"
+import { slotsMember } from "../../../model/origin.ts"
 import { jsonCodec } from "../store/exits.ts"
-import type { Order, Report } from "../store/format.ts"
-import { Intake } from "./pausableWorker.ts"
-import { inRealTime, Link } from "../store/connections.ts"
+import type { JobData, Report } from "../store/format.ts"
+import { PausableWorker } from "./pausableWorker.ts"
+import { inRealTime, Connections } from "../store/connections.ts"
 import { lineName } from "../store/names.ts"
 import { redisSettings, timerMillis } from "../store/options.ts"
 import { openStore } from "../store/store.ts"
-import { type Host, type Recall, Visit } from "./delivery.ts"
+import { type DeliveryContext, type StopRequest, Delivery } from "./delivery.ts"
 
-interface LocalPool extends Pick<Pool.Control, "stats">, Pick<Host, "submit"> {
-  readonly [seatsMember]: () => number
+interface LocalPool extends Pick<Pool.Control, "stats">, Pick<DeliveryContext, "submit"> {
+  readonly [slotsMember]: () => number
 }
 
 interface Settings {
@@ -31,14 +31,14 @@ interface Settings {
   readonly gracePeriod: number
 }
 
-const TEND_MILLIS = 500
+const MAINTAIN_MILLIS = 500
 
 /** How long a consumer that has gone silent still counts towards the pool's size. */
-const ENROLMENT_MILLIS = 10 * TEND_MILLIS
+const REGISTRATION_MILLIS = 10 * MAINTAIN_MILLIS
 
 /** How long a consumer takes no jobs after a worker has failed to start. It doubles until a job succeeds. */
-const FIRST_REST_MILLIS = 1000
-const MAX_REST_MILLIS = 30_000
+const FIRST_BACKOFF_MILLIS = 1000
+const MAX_BACKOFF_MILLIS = 30_000
 
 const CLEAN_MILLIS = 10_000
 const CLEAN_LIMIT = 5000
@@ -58,31 +58,40 @@ const optionNames = ["lockDuration", "stalledInterval", "maxStalls", "keepResult
 
 /** Takes jobs from Redis, as many as the local pool can run, and stops those that it is told to or no longer holds. */
 class Consumer {
-  readonly intake: Intake
+  readonly worker: PausableWorker
   /** Opened when a running job may have to stop. */
-  readonly alarm = Latch.makeUnsafe()
+  readonly reviewDue = Latch.makeUnsafe()
   private readonly id = randomUUID()
-  private readonly host: Host
+  private readonly shared: DeliveryContext
   private readonly pool: LocalPool
   private readonly settings: Settings
-  private readonly visits = new Set<Visit>()
+  private readonly deliveries = new Set<Delivery>()
   private leaving: "no" | "draining" | "now" = "no"
-  private nextRest = FIRST_REST_MILLIS
-  private restsUntil = 0
+  private nextBackoff = FIRST_BACKOFF_MILLIS
+  private backoffUntil = 0
   private cursor = "0"
-  private complaint: string | undefined = undefined
+  private lastWarning: string | undefined = undefined
 
-  constructor(host: Omit<Host, "poolClosed" | "startFailed">, pool: LocalPool, settings: Settings, connection: Redis) {
-    const { store } = host
+  constructor(
+    shared: Omit<DeliveryContext, "poolClosed" | "startFailed">,
+    pool: LocalPool,
+    settings: Settings,
+    connection: Redis
+  ) {
+    const { store } = shared
     const keep = { age: settings.keepResults / 1000 }
-    this.host = { ...host, poolClosed: () => void this.intake.pause(true), startFailed: (error) => this.rest(error) }
+    this.shared = {
+      ...shared,
+      poolClosed: () => void this.worker.pause(true),
+      startFailed: (error) => this.backOff(error)
+    }
     this.pool = pool
     this.settings = settings
-    this.intake = new Intake(store.queue.name, (job, token) => this.visit(job, token!), {
+    this.worker = new PausableWorker(store.queue.name, (job, token) => this.deliver(job, token!), {
       connection,
-      prefix: store.link.settings.prefix,
+      prefix: store.connections.settings.prefix,
       autorun: false,
-      concurrency: pool[seatsMember](),
+      concurrency: pool[slotsMember](),
       lockDuration: settings.lockDuration,
       stalledInterval: settings.stalledInterval,
       maxStalledCount: settings.maxStalls,
@@ -91,37 +100,37 @@ class Consumer {
       // So that it notices within a second when a wake-up was lost, or a rate limit removed.
       drainDelay: 1,
       maximumRateLimitDelay: 1000,
-      runRetryDelay: TEND_MILLIS
+      runRetryDelay: MAINTAIN_MILLIS
     })
-    this.intake.afterDeclining = () => store.run("wake")
-    this.intake.afterJob = ({ data }) => {
-      const key = (data as Order | null)?.key
+    this.worker.afterDeclining = () => store.run("wake")
+    this.worker.afterJob = ({ data }) => {
+      const key = (data as JobData | null)?.key
       return typeof key === "string" || typeof key === "number" ? store.run("next", [lineName(key)]) : undefined
     }
-    this.intake.on("lockRenewalFailed", () => this.alarm.openUnsafe())
-    this.intake.on("error", (error) => this.complain(store.link.safe(error).message))
+    this.worker.on("lockRenewalFailed", () => this.reviewDue.openUnsafe())
+    this.worker.on("error", (error) => this.warn(store.connections.safe(error).message))
   }
 
   /** Follows the local pool's size and state, and lets in the jobs whose key nobody has passed on. */
-  readonly tend: Effect.Effect<void, BackendError> = Effect.suspend(() => {
-    const { id, intake, pool } = this
-    const { store } = this.host
+  readonly maintain: Effect.Effect<void, BackendError> = Effect.suspend(() => {
+    const { id, worker, pool } = this
+    const { store } = this.shared
     return Effect.flatMap(pool.stats, ({ state }) => {
-      const takesJobs = state === "running" && this.leaving === "no" && performance.now() >= this.restsUntil
-      const seats = takesJobs ? pool[seatsMember]() : 0
-      void (seats === 0 ? intake.pause(true) : intake.resumeWith(seats))
+      const takesJobs = state === "running" && this.leaving === "no" && performance.now() >= this.backoffUntil
+      const slots = takesJobs ? pool[slotsMember]() : 0
+      void (slots === 0 ? worker.pause(true) : worker.resumeWith(slots))
       return store.call(async () => {
-        const enrolled = store.run("enrol", [id, seats, ENROLMENT_MILLIS])
-        const [cursor] = await Promise.all([store.run<string>("sweep", [this.cursor]), enrolled, store.pulse()])
+        const registered = store.run("register", [id, slots, REGISTRATION_MILLIS])
+        const [cursor] = await Promise.all([store.run<string>("sweep", [this.cursor]), registered, store.heartbeat()])
         this.cursor = cursor
-        this.complaint = undefined
+        this.lastWarning = undefined
       })
     })
   })
 
   /** BullMQ drops old results only as it records new ones. */
   readonly clean: Effect.Effect<unknown, BackendError> = Effect.suspend(() => {
-    const { store } = this.host
+    const { store } = this.shared
     const { keepResults } = this.settings
     return store.call(() =>
       Promise.all([
@@ -134,81 +143,83 @@ class Consumer {
 
   /** Asks Redis whether each running job may carry on. BullMQ stops no job whose lock is lost. */
   readonly review: Effect.Effect<void> = Effect.suspend(() => {
-    const { store } = this.host
-    const visits = Array.from(this.visits)
-    this.alarm.closeUnsafe()
-    if (visits.length === 0) return Effect.void
-    const locks = visits.flatMap(({ job, token }) => [job.id!, token])
-    const asked = store.call(() => store.run<Array<string>>("verdicts", locks), this.settings.lockDuration)
+    const { store } = this.shared
+    const deliveries = Array.from(this.deliveries)
+    this.reviewDue.closeUnsafe()
+    if (deliveries.length === 0) return Effect.void
+    const locks = deliveries.flatMap(({ job, token }) => [job.id!, token])
+    const asked = store.call(() => store.run<Array<string>>("checkLocks", locks), this.settings.lockDuration)
     return Effect.match(asked, {
-      onSuccess: (verdicts) =>
-        verdicts.forEach((verdict, at) => {
-          if (verdict !== "") this.recall(visits[at]!, verdict === "lost" ? verdict : { failedReason: verdict })
+      onSuccess: (answers) =>
+        answers.forEach((answer, at) => {
+          if (answer !== "") this.stop(deliveries[at]!, answer === "lost" ? answer : { failedReason: answer })
         }),
       // After that long without Redis, the locks have run out.
       onFailure: (error) => {
-        if (error.reason === "unreachable") for (const visit of visits) this.recall(visit, "lost")
+        if (error.reason === "unreachable") for (const delivery of deliveries) this.stop(delivery, "lost")
       }
     })
   })
 
   /** Lets running jobs finish for `gracePeriod`, then stops them and puts them back in the queue. */
   readonly leave: Effect.Effect<unknown> = Effect.suspend(() => {
-    const { id, intake, settings, visits } = this
-    const { store } = this.host
+    const { id, worker, settings, deliveries } = this
+    const { store } = this.shared
     this.leaving = "draining"
-    void intake.pause(true)
-    const idle = Effect.promise(() => intake.untilIdle())
+    void worker.pause(true)
+    const idle = Effect.promise(() => worker.untilIdle())
     const stopAll = Effect.sync(() => {
       this.leaving = "now"
-      for (const visit of visits) visit.stop("leaving")
+      for (const delivery of deliveries) delivery.stop("leaving")
     })
-    const left = Effect.andThen(idle, Effect.ignore(store.call(() => store.run("enrol", [id, 0]))))
+    const left = Effect.andThen(idle, Effect.ignore(store.call(() => store.run("register", [id, 0]))))
     // While Redis is down, a request for the next job is never answered, and is not worth the grace period.
-    const noJobs = Effect.repeat(Effect.sleep(store.link.settings.patience), { until: () => visits.size === 0 })
+    const noJobs = Effect.repeat(Effect.sleep(store.connections.settings.unreachableAfter), {
+      until: () => deliveries.size === 0
+    })
     return Effect.timeoutOption(Effect.race(idle, noJobs), settings.gracePeriod).pipe(
       Effect.andThen(stopAll),
-      Effect.andThen(Effect.timeoutOption(left, store.link.settings.patience)),
+      Effect.andThen(Effect.timeoutOption(left, store.connections.settings.unreachableAfter)),
       inRealTime
     )
   })
 
   has(id: string): boolean {
-    return Array.from(this.visits).some(({ job }) => job.id === id)
+    return Array.from(this.deliveries).some(({ job }) => job.id === id)
   }
 
-  /** Logs a trouble once, and not at each of BullMQ's tries. */
-  complain(trouble: string): void {
-    if (trouble === this.complaint || this.leaving === "now") return
-    this.complaint = trouble
-    const line = Effect.logWarning(`The consumer of "${this.host.group}" carries on after an error: ${trouble}`)
-    Effect.runForkWith(this.host.context)(line)
+  /** Logs a problem once, and not at each of BullMQ's tries. */
+  warn(problem: string): void {
+    if (problem === this.lastWarning || this.leaving === "now") return
+    this.lastWarning = problem
+    const line = Effect.logWarning(`The consumer of "${this.shared.group}" carries on after an error: ${problem}`)
+    Effect.runForkWith(this.shared.context)(line)
   }
 
   /** Leaves the queue to other consumers for a while. Only a job makes a pool try a worker, so it then takes some again. */
-  private rest(error: WorkerStartFailed): void {
+  private backOff(error: WorkerStartFailed): void {
     const now = performance.now()
-    void this.intake.pause(true)
-    if (now < this.restsUntil) return
-    this.complain(`it has handed a job back, and takes none for ${this.nextRest / 1000} s. ${error.message}`)
-    this.restsUntil = now + this.nextRest
-    this.nextRest = Math.min(2 * this.nextRest, MAX_REST_MILLIS)
+    void this.worker.pause(true)
+    if (now < this.backoffUntil) return
+    this.warn(`it has handed a job back, and takes none for ${this.nextBackoff / 1000} s. ${error.message}`)
+    this.backoffUntil = now + this.nextBackoff
+    this.nextBackoff = Math.min(2 * this.nextBackoff, MAX_BACKOFF_MILLIS)
   }
 
-  private recall(visit: Visit, recall: Recall): void {
-    if (this.visits.has(visit)) visit.stop(recall)
+  private stop(delivery: Delivery, request: StopRequest): void {
+    if (this.deliveries.has(delivery)) delivery.stop(request)
   }
 
-  private async visit(job: BullJob, token: string): Promise<Report> {
-    const visit = new Visit(this.host, job, token)
-    if (this.leaving === "now") visit.stop("leaving")
-    this.visits.add(visit)
+  private async deliver(job: BullJob, token: string): Promise<Report> {
+    const delivery = new Delivery(this.shared, job, token)
+    if (this.leaving === "now") delivery.stop("leaving")
+    this.deliveries.add(delivery)
     try {
-      const report = await visit.run()
-      this.nextRest = FIRST_REST_MILLIS
+      const report = await delivery.run()
+      this.nextBackoff = FIRST_BACKOFF_MILLIS
       return report
     } finally {
-      this.visits.delete(visit)
+      this.deliveries.delete(delivery)
     }
   }
 }
@@ -217,46 +228,46 @@ const start = (group: TaskGroup.Any, pool: LocalPool, options: unknown) =>
   Effect.gen(function* () {
     const [redis, given] = redisSettings(options, optionNames)
     const settings = settingsOf(given)
-    if (!(seatsMember in pool)) {
+    if (!(slotsMember in pool)) {
       const expected = "a pool on this machine, from TaskPool, ThreadPool or ProcessPool"
       return yield* Effect.die(new InvalidOption({ option: `${group.name}.Pool`, expected, received: "another pool" }))
     }
-    const link = new Link(redis)
-    const store = yield* openStore(link, group.name)
-    const subscriber = yield* link.connect({ enableOfflineQueue: true, maxRetriesPerRequest: null })
-    const connection = yield* link.connect({ enableOfflineQueue: true, maxRetriesPerRequest: null })
+    const connections = new Connections(redis)
+    const store = yield* openStore(connections, group.name)
+    const subscriber = yield* connections.connect({ enableOfflineQueue: true, maxRetriesPerRequest: null })
+    const connection = yield* connections.connect({ enableOfflineQueue: true, maxRetriesPerRequest: null })
     // After a failover, these would stay with the old server for as long as it does not hang up.
     store.onDisconnect(() => {
       for (const client of [subscriber, connection]) if (client.status === "ready") client.disconnect(true)
     })
     const codecs = new Map(group.tasks.map((task) => [task.name, jsonCodec(task)]))
-    const host = { group: group.name, store, codecs, context: yield* Effect.context<never>(), submit: pool.submit }
+    const shared = { group: group.name, store, codecs, context: yield* Effect.context<never>(), submit: pool.submit }
     const consumer = yield* Effect.acquireRelease(
-      Effect.sync(() => new Consumer(host, pool, settings, connection)),
-      ({ intake }) =>
+      Effect.sync(() => new Consumer(shared, pool, settings, connection)),
+      ({ worker }) =>
         Effect.promise(() => {
-          link.isShut = true
-          return intake.close(true)
+          connections.isShut = true
+          return worker.close(true)
         })
     )
     subscriber.on("message", (_channel: string, id: string) => {
-      if (consumer.has(id)) consumer.alarm.openUnsafe()
+      if (consumer.has(id)) consumer.reviewDue.openUnsafe()
     })
-    yield* link.call(subscriber, () => subscriber.subscribe(store.stopChannel))
-    yield* link.call(connection, () => consumer.intake.waitUntilReady())
+    yield* connections.call(subscriber, () => subscriber.subscribe(store.stopChannel))
+    yield* connections.call(connection, () => consumer.worker.waitUntilReady())
 
-    const repeat = (wait: Effect.Effect<unknown>, chore: Effect.Effect<unknown, BackendError>) =>
-      Effect.andThen(wait, chore).pipe(
-        Effect.catch((error) => Effect.sync(() => consumer.complain(error.message))),
+    const repeat = (wait: Effect.Effect<unknown>, task: Effect.Effect<unknown, BackendError>) =>
+      Effect.andThen(wait, task).pipe(
+        Effect.catch((error) => Effect.sync(() => consumer.warn(error.message))),
         Effect.forever,
         inRealTime,
         Effect.forkScoped
       )
-    yield* repeat(Effect.timeoutOption(consumer.alarm.await, TEND_MILLIS), consumer.review)
-    yield* repeat(Effect.sleep(TEND_MILLIS), consumer.tend)
-    yield* repeat(Effect.sleep(Math.min(Math.max(settings.keepResults, TEND_MILLIS), CLEAN_MILLIS)), consumer.clean)
+    yield* repeat(Effect.timeoutOption(consumer.reviewDue.await, MAINTAIN_MILLIS), consumer.review)
+    yield* repeat(Effect.sleep(MAINTAIN_MILLIS), consumer.maintain)
+    yield* repeat(Effect.sleep(Math.min(Math.max(settings.keepResults, MAINTAIN_MILLIS), CLEAN_MILLIS)), consumer.clean)
     yield* Effect.addFinalizer(() => consumer.leave)
-    yield* consumer.tend
+    yield* consumer.maintain
   })
 
 /** `BullWorker.layer`. */

@@ -18,16 +18,17 @@ import type * as Task from "../../../api/task.ts"
 import { backoffMillis } from "../../../options/job.ts"
 import { type Origin, originOption } from "../../../model/origin.ts"
 import { isRetryable } from "../../../scheduler/retry.ts"
-import { timedOut } from "../../../scheduler/stops.ts"
-import { type AnyExit, toMicros } from "../../../model/job.ts"
+import { timedOut } from "../../../model/stopReasons.ts"
+import type { AnyExit } from "../../../model/job.ts"
+import { toMicros } from "../../../model/outcome.ts"
 import type { TaskCodec } from "../../../codec/codec.ts"
 import { isOfHandler } from "../../../codec/exit.ts"
 import { loadExit, storeExit, storePoolError, summary } from "../store/exits.ts"
 import {
   failedReason,
-  type Order,
+  type JobData,
   parseReport,
-  readOrder,
+  readJobData,
   readReport,
   type Report,
   seal,
@@ -36,8 +37,8 @@ import {
 import { publicId } from "../store/names.ts"
 import type { Store } from "../store/store.ts"
 
-/** What a consumer gives to each of its visits. */
-export interface Host {
+/** What a consumer gives to each of its deliveries. */
+export interface DeliveryContext {
   readonly group: string
   readonly store: Store
   readonly context: Context.Context<never>
@@ -49,8 +50,8 @@ export interface Host {
   startFailed(error: WorkerStartFailed): void
 }
 
-/** Why a visit is cut short: its lock is lost, its consumer is leaving, or this `failedReason` was asked for. */
-export type Recall = "lost" | "leaving" | { readonly failedReason: string }
+/** Why a delivery is cut short: its lock is lost, its consumer is leaving, or this `failedReason` was asked for. */
+export type StopRequest = "lost" | "leaving" | { readonly failedReason: string }
 
 /** How long a job stays away from a consumer whose local pool had no room for it. */
 const NO_ROOM_MILLIS = 250
@@ -68,20 +69,20 @@ const poolError = (exit: AnyExit): unknown => {
   return isOfHandler(error) ? undefined : error
 }
 
-/** One stay of a job on a consumer: from BullMQ's handing it over to a result, a back-off or its return to the queue. */
-export class Visit {
+/** One delivery of a job to a consumer: from BullMQ's handing it over to a result, a back-off or its return to the queue. */
+export class Delivery {
   readonly job: BullJob
   readonly token: string
-  private readonly host: Host
+  private readonly shared: DeliveryContext
   private report: Report
-  private recall: Recall | undefined = undefined
+  private stopRequest: StopRequest | undefined = undefined
   private cancel: (() => void) | undefined = undefined
   private over = false
   /** A worker was given the job. */
   private begun = false
 
-  constructor(host: Host, job: BullJob, token: string) {
-    this.host = host
+  constructor(shared: DeliveryContext, job: BullJob, token: string) {
+    this.shared = shared
     this.job = job
     this.token = token
     const earlier = typeof job.progress === "object" ? readReport(job.progress) : undefined
@@ -102,58 +103,58 @@ export class Visit {
     }
   }
 
-  stop(recall: Recall): void {
-    if (this.recall === undefined) this.cancel?.()
-    if (this.recall === undefined || this.recall === "leaving") this.recall = recall
+  stop(stopRequest: StopRequest): void {
+    if (this.stopRequest === undefined) this.cancel?.()
+    if (this.stopRequest === undefined || this.stopRequest === "leaving") this.stopRequest = stopRequest
   }
 
   /** Gives the job's `returnvalue`, or throws what tells BullMQ where the job goes instead. */
   async run(): Promise<Report> {
-    const { host, job } = this
-    const order = readOrder(job.data)
-    if (order instanceof BackendError) throw this.refusal(order)
-    const codec = host.codecs.get(job.name)
+    const { shared, job } = this
+    const data = readJobData(job.data)
+    if (data instanceof BackendError) throw this.refusal(data)
+    const codec = shared.codecs.get(job.name)
     if (codec === undefined || codec.task.stream) {
-      const detail = `A consumer of the group "${host.group}" has no task "${job.name}". Deploy the consumers before the submitters.`
+      const detail = `A consumer of the group "${shared.group}" has no task "${job.name}". Deploy the consumers before the submitters.`
       throw this.refusal(new BackendError({ reason: "missingTask", detail }))
     }
     let payload: unknown
     try {
-      payload = codec.payload.decode(order.payload)
+      payload = codec.payload.decode(data.payload)
     } catch (error) {
       throw this.refusal(error)
     }
-    if (this.recall !== undefined) return this.giveBack(0)
-    if (this.timeLeft(order) <= 0) return this.finish(codec, timedOut("deadline", "queued", order.deadline!).exit)
-    return this.conclude(codec, order, await this.attempt(codec.task, order, payload))
+    if (this.stopRequest !== undefined) return this.giveBack(0)
+    if (this.timeLeft(data) <= 0) return this.finish(codec, timedOut("deadline", "queued", data.deadline!).exit)
+    return this.conclude(codec, data, await this.attempt(codec.task, data, payload))
   }
 
   private age(): number {
-    return Math.max(0, this.host.store.now() - this.job.timestamp)
+    return Math.max(0, this.shared.store.now() - this.job.timestamp)
   }
 
-  private timeLeft({ deadline }: Order): number {
+  private timeLeft({ deadline }: JobData): number {
     return deadline === undefined ? Infinity : deadline - this.age()
   }
 
   /** Resolves once the job has really stopped. */
-  private attempt(task: Task.Any, order: Order, payload: unknown): Promise<AnyExit> {
-    const { host, job } = this
-    const { announce, deadline, key, name, retry, timeout, trace } = order
+  private attempt(task: Task.Any, data: JobData, payload: unknown): Promise<AnyExit> {
+    const { shared, job } = this
+    const { announce, deadline, key, name, retry, timeout, trace } = data
     const origin: Origin = { id: publicId(job.id!), attempts: this.report.attempts, span: trace }
-    const submitted = host.submit(task, payload, {
+    const submitted = shared.submit(task, payload, {
       [originOption]: origin,
       name,
       key,
       timeout,
-      deadline: deadline === undefined ? undefined : Math.max(0, this.timeLeft(order)),
+      deadline: deadline === undefined ? undefined : Math.max(0, this.timeLeft(data)),
       retry: retry && noRetry,
       onStart: announce ? (info: Job.Info) => Effect.sync(() => this.announce(info)) : undefined
     })
-    const context = trace ? Context.add(host.context, Tracer.ParentSpan, Tracer.externalSpan(trace)) : host.context
+    const context = trace ? Context.add(shared.context, Tracer.ParentSpan, Tracer.externalSpan(trace)) : shared.context
     const ended = Effect.flatMap(submitted, (local) => {
       this.cancel = () => void Effect.runForkWith(context)(local.cancel)
-      if (this.recall !== undefined) this.cancel()
+      if (this.stopRequest !== undefined) this.cancel()
       return Effect.flatMap(local.await, (outcome) => this.record(outcome))
     })
     return Effect.runPromiseExitWith(context)(ended)
@@ -179,43 +180,44 @@ export class Visit {
     return exit
   }
 
-  private async conclude(codec: TaskCodec, order: Order, exit: AnyExit): Promise<Report> {
-    const { job, recall, report, token } = this
+  private async conclude(codec: TaskCodec, data: JobData, exit: AnyExit): Promise<Report> {
+    const { job, stopRequest, report, token } = this
     // Another consumer has the job, or soon will. This error has BullMQ leave it alone.
-    if (recall === "lost") throw new WaitingError()
+    if (stopRequest === "lost") throw new WaitingError()
     if (exit._tag === "Success") return this.finish(codec, exit)
     const error = poolError(exit)
-    if (error instanceof PoolClosed) this.host.poolClosed()
-    if (error instanceof WorkerStartFailed) this.host.startFailed(error)
-    if (typeof recall === "object") return this.finish(codec, stopped(codec, recall.failedReason, exit.cause))
-    if (error instanceof PoolClosed || (recall === "leaving" && error instanceof JobCancelled)) return this.giveBack(0)
+    if (error instanceof PoolClosed) this.shared.poolClosed()
+    if (error instanceof WorkerStartFailed) this.shared.startFailed(error)
+    if (typeof stopRequest === "object") return this.finish(codec, stopped(codec, stopRequest.failedReason, exit.cause))
+    if (error instanceof PoolClosed || (stopRequest === "leaving" && error instanceof JobCancelled))
+      return this.giveBack(0)
     // The fault is this consumer's and not the job's, so another may well run it.
     if (error instanceof WorkerStartFailed && !this.begun) return this.giveBack(0)
     if (error instanceof QueueFull) return this.giveBack(NO_ROOM_MILLIS)
     if (error instanceof JobTimeout && error.option === "deadline") {
       // The local pool was given only what was left of the deadline.
-      const whole = order.deadline === undefined ? exit : timedOut("deadline", error.phase, order.deadline).exit
+      const whole = data.deadline === undefined ? exit : timedOut("deadline", error.phase, data.deadline).exit
       return this.finish(codec, whole)
     }
-    const retry = order.retry
+    const retry = data.retry
     if (retry === undefined || report.retries >= (retry.times ?? Infinity) || !isRetryable(exit.cause)) {
       return this.finish(codec, exit)
     }
     const retries = report.retries + 1
     await job.updateProgress(seal({ ...this.reportOf(codec, exit), retries }))
     const backoff = backoffMillis({ ...retry, max: retry.max ?? Infinity }, retries)
-    await job.moveToDelayed(Date.now() + Math.ceil(Math.min(backoff, this.timeLeft(order) + 1, MAX_BACKOFF)), token)
+    await job.moveToDelayed(Date.now() + Math.ceil(Math.min(backoff, this.timeLeft(data) + 1, MAX_BACKOFF)), token)
     throw new DelayedError()
   }
 
   private async giveBack(after: number): Promise<never> {
-    const { host, job, token } = this
+    const { shared, job, token } = this
     // If this is lost, the job's attempts are one too many, which is no reason to keep it.
-    if (!this.begun) await host.store.run("unstart", [job.id!, token, job.attemptsStarted - 1]).catch(() => {})
+    if (!this.begun) await shared.store.run("unstart", [job.id!, token, job.attemptsStarted - 1]).catch(() => {})
     if (after === 0) await job.moveToWait(token)
     else await job.moveToDelayed(Date.now() + after, token)
     // BullMQ tells no waiting consumer of a job with a priority that is put back.
-    await host.store.run("wake").catch(() => {})
+    await shared.store.run("wake").catch(() => {})
     throw new WaitingError()
   }
 

@@ -4,17 +4,17 @@ import { type Job, Worker } from "bullmq"
  * A BullMQ worker that can stop taking jobs and say when it holds none. Its own `close` does both, but has no
  * time limit, cannot be hurried once begun, and never returns while Redis is down.
  */
-export class Intake extends Worker {
+export class PausableWorker extends Worker {
   /** Called when a job's result has been recorded, or could not be. */
   afterJob: (job: Job) => Promise<unknown> | undefined = () => undefined
   /** Called when it has used up a wake-up that another consumer needs. */
   afterDeclining: () => Promise<unknown> | undefined = () => undefined
   private held = 0
-  /** The latest stay of each job. A job may be taken again before its earlier stay is over. */
+  /** The latest delivery of each job. A job may be taken again before its earlier delivery is over. */
   private readonly latest = new Map<string, Job>()
   private readonly onIdle: Array<() => void> = []
 
-  /** Resolves once a paused intake has no job, and none on its way. */
+  /** Resolves once a paused worker has no job, and none on its way. */
   async untilIdle(): Promise<void> {
     do {
       if (this.held > 0) await new Promise<void>((resolve) => this.onIdle.push(resolve))
@@ -44,7 +44,7 @@ export class Intake extends Worker {
     } finally {
       const latest = this.latest.get(id)
       if (latest === job) this.latest.delete(id)
-      // BullMQ renews locks by job id, so the end of this stay has stopped the renewal of the later one's.
+      // BullMQ renews locks by job id, so the end of this delivery has stopped the renewal of the later one's.
       else if (latest !== undefined) this.lockManager.trackJob(id, latest.token!, latest.processedOn!)
       this.releaseAfter(this.afterJob(job))
     }
@@ -60,12 +60,12 @@ export class Intake extends Worker {
     }
   }
 
-  private releaseAfter(chore: Promise<unknown> | undefined): void {
+  private releaseAfter(task: Promise<unknown> | undefined): void {
     const release = () => {
       if (--this.held === 0) for (const resolve of this.onIdle.splice(0)) resolve()
     }
-    // A chore only hastens what a periodic check does anyway.
-    if (chore === undefined) release()
-    else chore.then(release, release)
+    // A task only hastens what a periodic check does anyway.
+    if (task === undefined) release()
+    else task.then(release, release)
   }
 }

@@ -25,28 +25,28 @@ const isPassing = (reply: Error) => /\b(READONLY|LOADING|NOSCRIPT|MASTERDOWN|BUS
 
 /**
  * BullMQ duplicates a client for its blocking connection and, if it is closed in the middle of an outage,
- * connects that one again afterwards. A client of a link that is shut stays closed.
+ * connects that one again afterwards. Once its pool or consumer is shut, a client stays closed.
  */
 class Client extends Redis {
-  private readonly link: Link | undefined
+  private readonly connections: Connections | undefined
 
-  constructor(link: Link, options: RedisOptions) {
+  constructor(connections: Connections, options: RedisOptions) {
     super(options as never)
-    this.link = link
+    this.connections = connections
   }
 
   override connect(): Promise<void> {
-    // The base constructor connects, before `link` is set.
-    return this.link?.isShut === true ? Promise.resolve() : super.connect()
+    // The base constructor connects, before `connections` is set.
+    return this.connections?.isShut === true ? Promise.resolve() : super.connect()
   }
 
   override duplicate(override?: Partial<RedisOptions>): never {
-    return new Client(this.link!, { ...this.options, ...override }) as never
+    return new Client(this.connections!, { ...this.options, ...override }) as never
   }
 }
 
 /** The Redis of one pool or consumer: its connections, and calls that end in bounded time. */
-export class Link {
+export class Connections {
   readonly settings: RedisSettings
   isShut = false
   private readonly lastErrors = new WeakMap<Redis, Error>()
@@ -72,7 +72,7 @@ export class Link {
         // BullMQ makes its blocking connection from these options, and would leave it on a server that is now a replica.
         reconnectOnError: (error) => error.message.includes("READONLY"),
         retryStrategy: (tries) => Math.min(tries * RETRY_MILLIS, 500),
-        ...(options ?? { socketTimeout: this.settings.patience + BLOCK_MILLIS })
+        ...(options ?? { socketTimeout: this.settings.unreachableAfter + BLOCK_MILLIS })
       })
       client.on("error", (error: Error) => this.lastErrors.set(client, error))
       client.on("connect", () => this.lastErrors.delete(client))
@@ -84,13 +84,13 @@ export class Link {
   }
 
   /**
-   * Sends until Redis answers, so what `send` does must be harmless to repeat. `patience` runs from the loss of the
+   * Sends until Redis answers, so what `send` does must be harmless to repeat. `unreachableAfter` runs from the loss of the
    * connection if that came first: in a long outage calls fail at once, and a batch does not wait window by window.
    */
   call<A>(
     client: Redis,
     send: () => Promise<A>,
-    patience: number = this.settings.patience
+    unreachableAfter: number = this.settings.unreachableAfter
   ): Effect.Effect<A, BackendError> {
     let last: unknown
     const once = Effect.suspend(() => {
@@ -106,10 +106,10 @@ export class Link {
       if (isReply(error) && client.status === "ready") client.disconnect(true)
       return Effect.andThen(Effect.sleep(error === undefined ? 5 : RETRY_MILLIS), untilAnswered)
     })
-    const orElse = () => Effect.fail(this.unreachable(last, patience))
+    const orElse = () => Effect.fail(this.unreachable(last, unreachableAfter))
     return Effect.suspend(() => {
       const now = performance.now()
-      const duration = Math.max(0, patience - (now - (this.downSince.get(client) ?? now)))
+      const duration = Math.max(0, unreachableAfter - (now - (this.downSince.get(client) ?? now)))
       return inRealTime(Effect.timeoutOrElse(untilAnswered, { duration, orElse }))
     })
   }
@@ -132,9 +132,9 @@ export class Link {
     return new BackendError({ reason: "refused", detail, cause: this.safe(reply) })
   }
 
-  private unreachable(last: unknown, patience: number): BackendError {
+  private unreachable(last: unknown, unreachableAfter: number): BackendError {
     const detail =
-      `${this.where} has not answered for ${Duration.format(Duration.millis(patience))}. ` +
+      `${this.where} has not answered for ${Duration.format(Duration.millis(unreachableAfter))}. ` +
       "Check the server and the connection option, or raise unreachableAfter. Jobs that it has stored may still run."
     return new BackendError({ reason: "unreachable", detail, ...(last !== undefined && { cause: this.safe(last) }) })
   }

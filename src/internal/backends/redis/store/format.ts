@@ -13,7 +13,7 @@ export const VERSION = 1
 export const MAX_BYTES: number = 1024 * 1024
 
 /** A BullMQ job's `data`. Its `name` is the task's. Times are in milliseconds. */
-export interface Order {
+export interface JobData {
   readonly v: 1
   readonly payload: unknown
   readonly name?: string | undefined
@@ -54,7 +54,7 @@ export interface Report {
 const { Literal, Literals, NullOr, optional, String: Text, Struct, Union, Unknown } = Schema
 const Amount = Schema.Finite.check(Schema.isGreaterThanOrEqualTo(0))
 
-const OrderSchema = Struct({
+const JobDataSchema = Struct({
   v: Literal(VERSION),
   payload: Unknown,
   name: optional(Text),
@@ -116,7 +116,7 @@ const restoreNegativeZeros = (record: unknown): void => {
 }
 
 /** Makes a record ready for `JSON.stringify`, which writes `-0` as `0`. */
-export const seal = <A extends Order | Report>(record: A): A =>
+export const seal = <A extends JobData | Report>(record: A): A =>
   hasNegativeZero(record) ? { ...record, negativeZeros: findNegativeZeros(record, [], []) } : record
 
 const reader = <A>(what: string, schema: Schema.ConstraintCodec<A, unknown>) => {
@@ -134,7 +134,7 @@ const reader = <A>(what: string, schema: Schema.ConstraintCodec<A, unknown>) => 
   }
 }
 
-export const readOrder: (data: unknown) => Order | BackendError = reader<Order>("data", OrderSchema)
+export const readJobData: (data: unknown) => JobData | BackendError = reader<JobData>("data", JobDataSchema)
 
 export const readReport: (record: unknown) => Report | BackendError = reader<Report>("result", ReportSchema)
 

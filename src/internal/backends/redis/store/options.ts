@@ -19,7 +19,7 @@ export interface RedisSettings {
   readonly address: Address
   readonly prefix: string
   /** How long Redis may be out of reach before a call fails, in milliseconds. */
-  readonly patience: number
+  readonly unreachableAfter: number
 }
 
 const secretly = (option: string, expected: string, value: unknown): never => {
@@ -93,6 +93,6 @@ export const redisSettings = (options: unknown, others: ReadonlyArray<string>): 
   const given = secretFields("", options, ["connection", "prefix", "unreachableAfter", ...others])
   const prefix = check.optional("prefix", given.prefix, check.string) ?? "bull"
   if (prefix === "") check.invalid("prefix", "a string that is not empty", prefix)
-  const patience = check.optional("unreachableAfter", given.unreachableAfter, timerMillis) ?? 15_000
-  return [{ address: address(revealed(given.connection)), prefix, patience }, given]
+  const unreachableAfter = check.optional("unreachableAfter", given.unreachableAfter, timerMillis) ?? 15_000
+  return [{ address: address(revealed(given.connection)), prefix, unreachableAfter }, given]
 }

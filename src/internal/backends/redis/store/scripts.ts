@@ -132,7 +132,7 @@ return found
 `
 
 /** `...[id, token]`. Gives, for each running job, "" to carry on, "lost" for a lost lock, or why it must stop. */
-const verdicts = `
+const checkLocks = `
 local found = {}
 for at = 3, #ARGV, 2 do
   local key = bull .. ARGV[at]
@@ -150,27 +150,48 @@ call("HSET", bull .. id, "ats", ARGV[5])
 emit("workpool.unstarted", id, "attempts", ARGV[5])
 `
 
-/** `consumer, seats, millis`. Says how many jobs a consumer can run, for that long. With 0 it leaves. */
-const enrol = `
+/** `consumer, slots, millis`. Says how many jobs a consumer can run, for that long. With 0 it leaves. */
+const register = `
 local consumers = ours .. "consumers"
 if ARGV[4] == "0" then return call("HDEL", consumers, ARGV[3]) end
 call("HSET", consumers, ARGV[3], ARGV[4] .. " " .. string.format("%d", now() + ARGV[5]))
 `
 
-/** Gives `[time, paused, seats]`: Redis's clock, and the state of the whole group. */
-const pulse = `
-local time, seats = now(), 0
+/** Gives `[time, paused, slots]`: Redis's clock, and the state of the whole group. */
+const heartbeat = `
+local time, slots = now(), 0
 local consumers = call("HGETALL", ours .. "consumers")
 for at = 1, #consumers, 2 do
   local count, expires = string.match(consumers[at + 1], "(%d+) (%d+)")
-  if tonumber(expires) > time then seats = seats + count else call("HDEL", ours .. "consumers", consumers[at]) end
+  if tonumber(expires) > time then slots = slots + count else call("HDEL", ours .. "consumers", consumers[at]) end
 end
-return { time, call("HEXISTS", bull .. "meta", "paused"), seats }
+return { time, call("HEXISTS", bull .. "meta", "paused"), slots }
 `
 
-export type Script = "add" | "next" | "sweep" | "end" | "look" | "verdicts" | "unstart" | "enrol" | "pulse" | "wake"
+export type Script =
+  | "add"
+  | "next"
+  | "sweep"
+  | "end"
+  | "look"
+  | "checkLocks"
+  | "unstart"
+  | "register"
+  | "heartbeat"
+  | "wake"
 
-const bodies: Record<Script, string> = { add, next, sweep, end, look, verdicts, unstart, enrol, pulse, wake: "wake()" }
+const bodies: Record<Script, string> = {
+  add,
+  next,
+  sweep,
+  end,
+  look,
+  checkLocks,
+  unstart,
+  register,
+  heartbeat,
+  wake: "wake()"
+}
 
 export const scripts = (): Array<[name: Script, lua: string]> =>
   Object.entries(bodies).map(([name, body]) => [name as Script, prelude + body])

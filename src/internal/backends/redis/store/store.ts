@@ -4,17 +4,17 @@ import * as Result from "effect/Result"
 import type * as Scope from "effect/Scope"
 import type { Redis } from "ioredis"
 import { BackendError } from "../../../api/errors.ts"
-import { type Order, readOrder } from "./format.ts"
-import type { Link } from "./connections.ts"
+import { type JobData, readJobData } from "./format.ts"
+import type { Connections } from "./connections.ts"
 import { lineName, queueName } from "./names.ts"
 import { type Script, scripts } from "./scripts.ts"
 
 export interface NewJob {
   readonly id: string
   readonly task: string
-  /** An `Order`, as JSON. */
+  /** A `JobData`, as JSON. */
   readonly data: string
-  readonly key: Order["key"]
+  readonly key: JobData["key"]
   readonly priority: number
   readonly timestamp: number
 }
@@ -30,7 +30,7 @@ export interface Ending {
 }
 
 /** `text` is the latest report, if there is one. */
-export type Sighting = readonly [
+export type JobStatus = readonly [
   state: "gone" | "queued" | "running" | "retrying" | "finished",
   task: string,
   attempts: number,
@@ -41,18 +41,18 @@ const command = (script: Script) => `workpool:${script}`
 
 /** One group's queue in Redis. Every method is harmless to repeat, and is meant to be given to `call`. */
 export class Store {
-  readonly link: Link
+  readonly connections: Connections
   readonly queue: Queue
   readonly stopChannel: string
-  /** As of the latest `pulse`. */
+  /** As of the latest `heartbeat`. */
   paused = false
-  seats = 0
+  slots = 0
   private readonly client: Redis
   private readonly prefixes: readonly [bull: string, ours: string]
   private clockOffset = 0
 
-  constructor(link: Link, client: Redis, queue: Queue) {
-    this.link = link
+  constructor(connections: Connections, client: Redis, queue: Queue) {
+    this.connections = connections
     this.client = client
     this.queue = queue
     this.prefixes = [queue.toKey(""), `${queue.qualifiedName}/workpool:`]
@@ -60,8 +60,8 @@ export class Store {
     for (const [script, lua] of scripts()) client.defineCommand(command(script), { numberOfKeys: 0, lua })
   }
 
-  call<A>(send: () => Promise<A>, patience?: number): Effect.Effect<A, BackendError> {
-    return this.link.call(this.client, send, patience)
+  call<A>(send: () => Promise<A>, unreachableAfter?: number): Effect.Effect<A, BackendError> {
+    return this.connections.call(this.client, send, unreachableAfter)
   }
 
   /** Its connection is the one that notices a server that has gone silent, or has become a replica. */
@@ -79,13 +79,13 @@ export class Store {
     return send.call(this.client, [...this.prefixes, ...args])
   }
 
-  async pulse(): Promise<void> {
+  async heartbeat(): Promise<void> {
     const sent = performance.now()
-    const [time, paused, seats] = await this.run<[number, number, number]>("pulse")
+    const [time, paused, slots] = await this.run<[number, number, number]>("heartbeat")
     // Redis read its clock at some time during the call. An estimate that fits that is kept, so a slow call spoils none.
     this.clockOffset = Math.min(Math.max(this.clockOffset, time - performance.now()), time + 1 - sent)
     this.paused = paused === 1
-    this.seats = seats
+    this.slots = slots
   }
 
   add(jobs: ReadonlyArray<NewJob>): Promise<unknown> {
@@ -107,14 +107,14 @@ export class Store {
     return this.client.xtrim(this.queue.toKey("events"), "MINID", Math.max(0, Math.floor(this.now() - age)))
   }
 
-  look(ids: ReadonlyArray<string>): Promise<Array<Sighting>> {
+  look(ids: ReadonlyArray<string>): Promise<Array<JobStatus>> {
     return this.run("look", ids)
   }
 
   /** The name and key of a stored job, if they can be read. */
-  async labels(id: string): Promise<Pick<Order, "name" | "key"> | undefined> {
+  async labels(id: string): Promise<Pick<JobData, "name" | "key"> | undefined> {
     const data = await this.client.hget(this.queue.toKey(id), "data")
-    const order = readOrder(Result.getOrUndefined(Result.try((): unknown => JSON.parse(data ?? ""))))
+    const order = readJobData(Result.getOrUndefined(Result.try((): unknown => JSON.parse(data ?? ""))))
     return order instanceof BackendError ? undefined : order
   }
 
@@ -129,17 +129,17 @@ export class Store {
 }
 
 /** Connects, and fails if Redis cannot be reached. */
-export const openStore = (link: Link, group: string): Effect.Effect<Store, BackendError, Scope.Scope> =>
+export const openStore = (connections: Connections, group: string): Effect.Effect<Store, BackendError, Scope.Scope> =>
   Effect.gen(function* () {
-    const client = yield* link.connect()
+    const client = yield* connections.connect()
     // A queue that failed to start stays failed, so each try makes its own. The connection is all that one holds.
-    const queue = yield* link.call(client, async () => {
-      const made = new Queue(queueName(group), { connection: client, prefix: link.settings.prefix })
+    const queue = yield* connections.call(client, async () => {
+      const made = new Queue(queueName(group), { connection: client, prefix: connections.settings.prefix })
       made.on("error", () => {})
       await made.waitUntilReady()
       return made
     })
-    const store = new Store(link, client, queue)
-    yield* store.call(() => store.pulse())
+    const store = new Store(connections, client, queue)
+    yield* store.call(() => store.heartbeat())
     return store
   })

@@ -1,22 +1,22 @@
 /**
- * Turns a submitter's options and tickets into what is stored.
+ * Turns a submitter's options and jobs into what is stored.
  */
 import * as Cause from "effect/Cause"
 import { InvalidOption } from "../../../api/errors.ts"
 import * as check from "../../../options/check.ts"
-import type { RetryPolicy } from "../../../scheduler/retry.ts"
-import type { Stop, Ticket } from "../../../model/job.ts"
+import type { RetryPolicy } from "../../../model/settings.ts"
+import type { StopReason, JobRecord } from "../../../model/job.ts"
 import type { TaskCodec } from "../../../codec/codec.ts"
 import { storeExit, summary, toJson, withinLimit } from "../store/exits.ts"
-import { failedReason, type Order, seal, VERSION } from "../store/format.ts"
+import { failedReason, type JobData, seal, VERSION } from "../store/format.ts"
 import { redisPriority } from "../store/names.ts"
 
-export const codecOf = (ticket: Ticket): TaskCodec => ticket.spec.work as TaskCodec
+export const codecOf = (job: JobRecord): TaskCodec => job.spec.work as TaskCodec
 
 const finite = (amount: number) => (amount === Infinity ? null : amount)
 
 /** Throws `InvalidOption` for a policy that holds code. */
-export const storedRetry = (retry: RetryPolicy | undefined): Order["retry"] => {
+export const storedRetry = (retry: RetryPolicy | undefined): JobData["retry"] => {
   if (retry === undefined) return undefined
   if (retry.plain === undefined || retry.plain.initial === Infinity) {
     const expected =
@@ -29,20 +29,20 @@ export const storedRetry = (retry: RetryPolicy | undefined): Order["retry"] => {
 }
 
 /** Throws `InvalidOption` for what only a local pool can do. */
-export const checkStorable = ({ key, priority, spec }: Ticket): void => {
+export const checkStorable = ({ key, priority, spec }: JobRecord): void => {
   storedRetry(spec.retry)
   redisPriority(priority)
   if (typeof key === "number" && !Number.isFinite(key)) check.invalid("key", "a string or a finite number", key)
 }
 
 /** Gives JSON. Throws `CodecError`. */
-export const orderOf = (ticket: Ticket, announce: boolean): string => {
-  const { extras, key, name, spec } = ticket
-  const codec = codecOf(ticket).payload
+export const jobDataOf = (job: JobRecord, announce: boolean): string => {
+  const { extras, key, name, spec } = job
+  const codec = codecOf(job).payload
   const span = extras?.span
-  const order = seal<Order>({
+  const data = seal<JobData>({
     v: VERSION,
-    payload: toJson(codec, ticket.value),
+    payload: toJson(codec, job.value),
     name: name === spec.task ? undefined : name,
     key,
     timeout: spec.timeout,
@@ -51,20 +51,20 @@ export const orderOf = (ticket: Ticket, announce: boolean): string => {
     trace: span && { traceId: span.traceId, spanId: span.spanId, sampled: span.sampled },
     announce: announce || undefined
   })
-  return withinLimit(codec, order)
+  return withinLimit(codec, data)
 }
 
 /** The `failedReason` of a job that its submitter ends. */
-export const stopReason = (ticket: Ticket, { exit }: Stop, now: number): string => {
-  const attempt = ticket.attempt
+export const stopReason = (job: JobRecord, { exit }: StopReason, now: number): string => {
+  const attempt = job.attempt
   return failedReason(exit._tag === "Failure" ? summary(Cause.squash(exit.cause)) : "", {
     v: VERSION,
-    task: ticket.spec.task!,
+    task: job.spec.task!,
     attempts: attempt?.number ?? 0,
     retries: 0,
     workerId: attempt?.workerId,
-    queuedFor: attempt === undefined ? Math.max(0, now - ticket.queueTime) : ticket.queueTime,
+    queuedFor: job.waitMicros === undefined ? Math.max(0, now - job.submittedAt) : job.waitMicros / 1000,
     ranFor: attempt?.runTime ?? 0,
-    exit: storeExit(codecOf(ticket), exit)
+    exit: storeExit(codecOf(job), exit)
   })
 }

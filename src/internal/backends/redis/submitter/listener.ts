@@ -15,14 +15,14 @@ export type Listen = (hear: (entries: ReadonlyArray<Entry>) => void) => Effect.E
  */
 export const openListener = (store: Store): Effect.Effect<Listen, BackendError, Scope.Scope> =>
   Effect.gen(function* () {
-    const { link, queue } = store
+    const { connections, queue } = store
     const stream = queue.toKey("events")
-    const client = yield* link.connect()
-    const [latest] = yield* link.call(client, () => client.xrevrange(stream, "+", "-", "COUNT", 1))
+    const client = yield* connections.connect()
+    const [latest] = yield* connections.call(client, () => client.xrevrange(stream, "+", "-", "COUNT", 1))
     let position = latest?.[0] ?? "0-0"
     const read = () => client.xread("COUNT", 1000, "BLOCK", BLOCK_MILLIS, "STREAMS", stream, position)
     return (hear) =>
-      link.call(client, read, link.settings.patience + BLOCK_MILLIS).pipe(
+      connections.call(client, read, connections.settings.unreachableAfter + BLOCK_MILLIS).pipe(
         Effect.map((reply) => {
           const entries = reply?.[0]?.[1] ?? []
           position = entries.at(-1)?.[0] ?? position

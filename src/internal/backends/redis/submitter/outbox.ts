@@ -4,24 +4,24 @@ import type { Loop } from "../../../scheduler/loop.ts"
 import type { Store } from "../store/store.ts"
 
 /** A kind of request. Neighbours of one kind go to Redis together. Its callbacks run inside a step. */
-export interface Errand<Item, Reply = unknown> {
+export interface Request<Item, Reply = unknown> {
   send(items: ReadonlyArray<Item>): Promise<Reply>
   done?(items: ReadonlyArray<Item>, reply: Reply): void
   failed(items: ReadonlyArray<Item>, error: BackendError): void
 }
 
-interface Load {
-  readonly errand: Errand<unknown>
+interface Batch {
+  readonly request: Request<unknown>
   readonly items: Array<unknown>
   bytes: number
 }
 
-/** Redis does nothing else during a load, and consumers cannot begin on one until it is over. */
+/** Redis does nothing else during a batch, and consumers cannot begin on one until it is over. */
 const MAX_ITEMS = 128
 const MAX_BYTES = 4 * 1024 * 1024
 
 /**
- * Sends a submitter's requests in order, one load at a time. Whatever is posted meanwhile joins the next load, so
+ * Sends a submitter's requests in order, one batch at a time. Whatever is posted meanwhile joins the next batch, so
  * a busy pool batches and a quiet one does not wait. Order survives a reconnection, which the order of keys needs.
  */
 export class Outbox {
@@ -29,7 +29,7 @@ export class Outbox {
   private readonly loop: Loop
   private readonly store: Store
   private readonly onFailure: (error: BackendError) => void
-  private loads: Array<Load> = []
+  private batches: Array<Batch> = []
 
   constructor(loop: Loop, store: Store, onFailure: (error: BackendError) => void) {
     this.loop = loop
@@ -37,13 +37,13 @@ export class Outbox {
     this.onFailure = onFailure
   }
 
-  post<Item, Reply>(errand: Errand<Item, Reply>, item: Item, bytes = 0): void {
-    const last = this.loads.at(-1)
-    if (last?.errand === errand && last.items.length < MAX_ITEMS && last.bytes + bytes < MAX_BYTES) {
+  post<Item, Reply>(request: Request<Item, Reply>, item: Item, bytes = 0): void {
+    const last = this.batches.at(-1)
+    if (last?.request === request && last.items.length < MAX_ITEMS && last.bytes + bytes < MAX_BYTES) {
       last.items.push(item)
       last.bytes += bytes
     } else {
-      this.loads.push({ errand, items: [item], bytes })
+      this.batches.push({ request, items: [item], bytes })
     }
     if (this.idle) this.sendNext(Effect.yieldNow)
   }
@@ -52,35 +52,35 @@ export class Outbox {
   request<A>(send: () => Promise<A>): Effect.Effect<A, BackendError> {
     return Effect.callback((resume) => {
       const answer = (reply: Effect.Effect<A, BackendError>) => this.loop.wakeLater({ wake: () => resume(reply) })
-      const errand: Errand<undefined, A> = {
+      const request: Request<undefined, A> = {
         send,
         done: (_, reply) => answer(Effect.succeed(reply)),
         failed: (_, error) => answer(Effect.fail(error))
       }
-      this.post(errand, undefined)
+      this.post(request, undefined)
     })
   }
 
   private sendNext(after: Effect.Effect<void>): void {
-    this.idle = this.loads.length === 0
+    this.idle = this.batches.length === 0
     if (this.idle) return
-    let load: Load
+    let batch: Batch
     const sent = Effect.flatMap(after, () => {
-      load = this.loads.shift()!
-      return Effect.result(this.store.call(() => load.errand.send(load.items)))
+      batch = this.batches.shift()!
+      return Effect.result(this.store.call(() => batch.request.send(batch.items)))
     })
     this.loop.fork(sent, (exit) => {
       if (exit._tag === "Failure") return
-      if (exit.value._tag === "Success") load.errand.done?.(load.items, exit.value.success)
-      else this.fail(load, exit.value.failure)
+      if (exit.value._tag === "Success") batch.request.done?.(batch.items, exit.value.success)
+      else this.fail(batch, exit.value.failure)
       this.sendNext(exit.value._tag === "Success" ? Effect.void : Effect.yieldNow)
     })
   }
 
-  /** If Redis is out of reach, the loads behind this one would each wait as long again. */
-  private fail(load: Load, error: BackendError): void {
-    if (error.reason !== "unreachable") return load.errand.failed(load.items, error)
-    for (const { errand, items } of [load, ...this.loads.splice(0)]) errand.failed(items, error)
+  /** If Redis is out of reach, the batches behind this one would each wait as long again. */
+  private fail(batch: Batch, error: BackendError): void {
+    if (error.reason !== "unreachable") return batch.request.failed(batch.items, error)
+    for (const { request, items } of [batch, ...this.batches.splice(0)]) request.failed(items, error)
     this.onFailure(error)
   }
 }

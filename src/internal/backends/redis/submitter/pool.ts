@@ -2,20 +2,22 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
+import type { BullPool, Failure } from "../../../api/bullPool.ts"
 import { BackendError, PoolClosed } from "../../../api/errors.ts"
+import type * as Job from "../../../api/job.ts"
+import type * as Task from "../../../api/task.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
+import { control, openCore } from "../../../calls/control.ts"
 import { handleFor } from "../../../calls/handle.ts"
-import { run, submitTicket, ticketFor } from "../../../calls/single.ts"
-import { taskMember, taskSubmitters } from "../../../calls/tasks.ts"
-import { observe } from "../../../observers/observe.ts"
+import { makeJob, run, submitJob } from "../../../calls/single.ts"
+import type { CallSpec } from "../../../calls/spec.ts"
+import { TaskCalls, taskSubmitter } from "../../../calls/tasks.ts"
+import { type Origin, originOption } from "../../../model/origin.ts"
 import * as check from "../../../options/check.ts"
 import { jobFields, jobOptionNames } from "../../../options/job.ts"
-import { closeMode, commonOptionNames, commonSettings } from "../../../options/pool.ts"
-import { type Origin, originOption } from "../../../model/origin.ts"
-import { awaitIdle, closeFromOutside } from "../../../scheduler/caller.ts"
-import type { Spec } from "../../../model/job.ts"
+import { commonOptionNames, commonSettings } from "../../../options/pool.ts"
 import { jsonCodec } from "../store/exits.ts"
-import { Link } from "../store/connections.ts"
+import { Connections } from "../store/connections.ts"
 import { openListener } from "./listener.ts"
 import { redisId } from "../store/names.ts"
 import { redisSettings } from "../store/options.ts"
@@ -24,8 +26,6 @@ import { otherTask } from "./remoteJob.ts"
 import { openStore } from "../store/store.ts"
 import { Submitter } from "./submitter.ts"
 
-type Call = (spec: Spec, input: unknown, options: unknown) => Effect.Effect<unknown, unknown>
-
 const idOptionNames = [...jobOptionNames, "id"]
 
 const asOrigin = (id: unknown) => {
@@ -33,50 +33,45 @@ const asOrigin = (id: unknown) => {
   return { [originOption]: origin }
 }
 
-/** Gives a call the `id` option. */
-const withId =
-  (call: Call): Call =>
-  (spec, payload, options) =>
-    Effect.suspend(() => {
-      const { id, ...others } = jobFields(options, idOptionNames)
-      return call(spec, payload, id === undefined ? others : { ...others, ...asOrigin(id) })
-    })
+/** Reads the `id` option. Throws `InvalidOption`. */
+const withId = (options: unknown): check.Fields => {
+  const { id, ...others } = jobFields(options, idOptionNames)
+  return id === undefined ? others : { ...others, ...asOrigin(id) }
+}
 
 /** Gives the job only once Redis has it, so that it outlives this process from then on. */
-const submit =
-  (submitter: Submitter): Call =>
-  (spec, payload, options) =>
-    Effect.withFiber((fiber) => {
-      const ticket = ticketFor(spec, fiber.context, payload, options)
-      return Effect.tap(submitTicket(ticket), (job) =>
-        Effect.flatMap(submitter.untilStored(ticket), (stored) => (stored ? Effect.void : job.join))
-      )
-    })
+const submit = <A, E, Refusal>(submitter: Submitter, spec: CallSpec, payload: unknown, options: unknown) =>
+  Effect.withFiber((fiber) => {
+    const job = makeJob(spec, fiber.context, payload, withId(options))
+    // A job that was not stored has failed, with the reason for that.
+    const refuse = (handle: Job.Job<A, unknown>) => handle.join as Effect.Effect<A, Refusal>
+    return Effect.tap(submitJob<A, E, Refusal>(job), (handle) =>
+      Effect.flatMap(submitter.untilStored(job), (stored) => (stored ? Effect.void : refuse(handle)))
+    )
+  })
 
-const find =
-  (submitter: Submitter): Call =>
-  (spec, id) =>
-    Effect.gen(function* () {
-      const { loop, outbox, store } = submitter
-      const ticket = ticketFor(spec, yield* Effect.context(), undefined, asOrigin(id))
-      if (!submitter.isOpen) return yield* new PoolClosed()
-      const stored = redisId(ticket.publicId)
-      const [sighting, labels] = yield* outbox.request(
-        async () => [(await store.look([stored]))[0]!, await store.labels(stored)] as const
-      )
-      const [state, task] = sighting
-      if (state === "gone") return Option.none()
-      if (task !== spec.task) return yield* otherTask(ticket.publicId, task, spec.task)
-      ticket.name = labels?.name ?? task
-      ticket.key = labels?.key
-      loop.step(() => submitter.attach(ticket, sighting))
-      return ticket.state === "rejected" ? yield* ticket.exit : Option.some(handleFor(ticket))
-    })
+const find = <A, E>(submitter: Submitter, spec: CallSpec, id: unknown) =>
+  Effect.gen(function* () {
+    const { loop, outbox, store } = submitter
+    const job = makeJob(spec, yield* Effect.context(), undefined, asOrigin(id))
+    if (submitter.lifecycle.phase !== "open") return yield* new PoolClosed()
+    const stored = redisId(job.publicId)
+    const [status, labels] = yield* outbox.request(
+      async () => [(await store.look([stored]))[0]!, await store.labels(stored)] as const
+    )
+    const [state, task] = status
+    if (state === "gone") return Option.none()
+    if (task !== spec.task) return yield* otherTask(job.publicId, task, spec.task)
+    job.name = labels?.name ?? task
+    job.key = labels?.key
+    loop.step(() => submitter.attach(job, status))
+    return job.state === "rejected" ? yield* new PoolClosed() : Option.some(handleFor<A, E>(job))
+  })
 
 const setPaused = (submitter: Submitter, paused: boolean) =>
   Effect.suspend(() => {
-    const { outbox, store } = submitter
-    if (submitter.isDone) {
+    const { lifecycle, outbox, store } = submitter
+    if (lifecycle.phase === "releasing" || lifecycle.phase === "closed") {
       const detail = "The pool is closed, so it can no longer pause or resume the group. Use a pool that is open."
       return Effect.fail(new BackendError({ reason: "closed", detail }))
     }
@@ -87,7 +82,10 @@ const setPaused = (submitter: Submitter, paused: boolean) =>
   })
 
 /** `BullPool.make`. */
-export const bullPool = (group: TaskGroup.Any, options: unknown): Effect.Effect<unknown, BackendError, Scope.Scope> =>
+export const bullPool = <Tasks extends Task.Any>(
+  group: TaskGroup.Any,
+  options: unknown
+): Effect.Effect<BullPool<Tasks>, BackendError, Scope.Scope> =>
   Effect.gen(function* () {
     const [redis, given] = redisSettings(options, commonOptionNames)
     const settings = commonSettings({ ...given, rateLimit: given.rateLimit === false ? undefined : given.rateLimit })
@@ -97,7 +95,7 @@ export const bullPool = (group: TaskGroup.Any, options: unknown): Effect.Effect<
     const connections = yield* Scope.fork(yield* Effect.scope)
     const disconnect = Scope.close(connections, Exit.void)
     const { listen, store } = yield* Effect.gen(function* () {
-      const store = yield* openStore(new Link(redis), group.name)
+      const store = yield* openStore(new Connections(redis), group.name)
       if (rateLimit) yield* store.call(() => store.queue.setGlobalRateLimit(rateLimit.limit, Math.ceil(rateLimit.per)))
       if (given.rateLimit === false) yield* store.call(() => store.queue.removeGlobalRateLimit())
       return { store, listen: yield* openListener(store) }
@@ -105,28 +103,20 @@ export const bullPool = (group: TaskGroup.Any, options: unknown): Effect.Effect<
       Scope.provide(connections),
       Effect.onError(() => disconnect)
     )
-    const submitter = yield* Effect.acquireRelease(
-      Effect.withFiber((fiber) => Effect.succeed(new Submitter(fiber, settings, store, listen))),
-      (made) => made.finalize()
-    )
-    observe(submitter, settings, () => submitter.stats())
-
-    const member = taskMember(submitter, settings, group, jsonCodec)
-    return {
-      ...taskSubmitters(member),
-      run: member(withId(run), Effect.die),
-      submit: member(withId(submit(submitter)), Effect.die),
-      job: member(find(submitter), Effect.die),
+    const core = yield* openCore(settings, 0, (fiber) => new Submitter(fiber, settings, store, listen))
+    const submitter = core.executor
+    const calls = new TaskCalls(core, group, jsonCodec)
+    const { close, ...common } = control(core)
+    const pool: BullPool<Tasks> = {
+      ...taskSubmitter<Tasks, Failure, never>(calls),
+      ...common,
+      run: (task, payload, given) =>
+        calls.effect(task, (spec) => Effect.suspend(() => run(spec, payload, withId(given)))),
+      submit: (task, payload, given) => calls.effect(task, (spec) => submit(submitter, spec, payload, given)),
+      job: (task, id) => calls.effect(task, (spec) => find(submitter, spec, id)),
       pause: setPaused(submitter, true),
       resume: setPaused(submitter, false),
-      awaitIdle: awaitIdle(submitter),
-      close: (mode: unknown) =>
-        closeFromOutside(
-          submitter,
-          Effect.suspend(() => Effect.andThen(submitter.close(closeMode(mode)), disconnect))
-        ),
-      stats: Effect.sync(() => submitter.stats()),
-      events: submitter.ledger.events.all(),
-      outcomes: submitter.ledger.events.outcomes()
+      close: (mode) => Effect.andThen(close(mode), disconnect)
     }
+    return pool
   })

@@ -4,22 +4,23 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type * as Pool from "../../../api/pool.ts"
-import { callerOf, closeFromOutside } from "../../../scheduler/caller.ts"
-import type { Engine } from "../../../scheduler/executor.ts"
-import { Ledger } from "../../../scheduler/registry.ts"
-import { Loop, type Timer } from "../../../scheduler/loop.ts"
-import { realClock } from "../../../util/clock.ts"
+import type { CallJob } from "../../../calls/spec.ts"
+import { type AnyExit, extrasOf, type StopReason } from "../../../model/job.ts"
 import type { CommonSettings } from "../../../model/settings.ts"
-import { failure, timedOut } from "../../../scheduler/stops.ts"
-import type { AnyExit, Stop, Ticket } from "../../../model/job.ts"
-import { Waitlist } from "../../../scheduler/condition.ts"
+import { failure, StopReasons, timedOut } from "../../../model/stopReasons.ts"
+import { callerOf } from "../../../scheduler/caller.ts"
+import type { Executor } from "../../../scheduler/executor.ts"
+import { Lifecycle, type Phase } from "../../../scheduler/lifecycle.ts"
+import { Loop } from "../../../scheduler/loop.ts"
+import { JobRegistry } from "../../../scheduler/registry.ts"
+import { realClock } from "../../../util/clock.ts"
 import { inRealTime } from "../store/connections.ts"
 import type { Listen } from "./listener.ts"
 import { redisId, redisPriority } from "../store/names.ts"
-import { checkStorable, orderOf } from "./jobData.ts"
-import { type Errand, Outbox } from "./outbox.ts"
-import { type Follower, Remote } from "./remoteJob.ts"
-import type { NewJob, Reach, Sighting, Store } from "../store/store.ts"
+import { checkStorable, jobDataOf } from "./jobData.ts"
+import { type Request, Outbox } from "./outbox.ts"
+import { type RemoteJobs, RemoteJob } from "./remoteJob.ts"
+import type { NewJob, Reach, JobStatus, Store } from "../store/store.ts"
 import { Tracker } from "./tracker.ts"
 
 const CHECK_MILLIS = 500
@@ -27,42 +28,39 @@ const CHECK_MILLIS = 500
 /** Enough jobs to hide the round trips to Redis. */
 const MIN_WINDOW = 1024
 
-/** `"leaving"`: the scope has closed, and what is yet to be sent is being sent. Phases only move forward. */
-const phases = ["open", "drain", "finishRunning", "interrupt", "leaving", "releasing", "closed"] as const
-type Phase = (typeof phases)[number]
-
 const reaches: ReadonlyArray<Reach> = ["queued", "unstarted", "running"]
 
 interface Addition extends NewJob {
-  readonly remote: Remote
+  readonly remote: RemoteJob
   /** Its id is the caller's, so the job may be there already, and even be over. */
   readonly mayExist: boolean
 }
 
-/** The engine of a `BullPool`. Redis decides what runs; this sends requests, and keeps the ledger of its own jobs. */
-export class Submitter implements Engine, Follower {
+/** The executor of a `BullPool`. Redis decides what runs; this sends requests, and follows its own jobs. */
+export class Submitter implements Executor, RemoteJobs {
   readonly loop: Loop
-  readonly ledger: Ledger
+  readonly registry: JobRegistry
+  readonly lifecycle: Lifecycle
+  readonly reasons: StopReasons = new StopReasons()
   readonly store: Store
   readonly outbox: Outbox
   readonly acceptsAtOnce = true
   private readonly settings: CommonSettings
   private readonly tracker: Tracker
-  private readonly background: ReadonlyArray<Timer>
-  private readonly closed = new Waitlist()
+  private readonly background: ReadonlyArray<Fiber.Fiber<unknown, unknown>>
   private readonly idPrefix = `${randomBytes(9).toString("base64url")}-`
   private lastId = 0
-  private phase: Phase = "open"
 
   constructor(fiber: Fiber.Fiber<unknown, unknown>, settings: CommonSettings, store: Store, listen: Listen) {
     const loop = (this.loop = new Loop(fiber, () => this.advance()))
     this.settings = settings
     this.store = store
-    this.ledger = new Ledger(loop, settings.hooks)
+    this.registry = new JobRegistry(loop)
+    this.lifecycle = new Lifecycle(loop, this.registry, (phase) => this.closing(phase))
     this.outbox = new Outbox(loop, store, (error) => this.failStored(error))
     this.tracker = new Tracker(loop, store, this.outbox)
-    const pulse = this.outbox.request(() => store.pulse())
-    const period = Effect.andThen(inRealTime(Effect.sleep(CHECK_MILLIS)), Effect.andThen(pulse, this.tracker.check))
+    const heartbeat = this.outbox.request(() => store.heartbeat())
+    const period = Effect.andThen(inRealTime(Effect.sleep(CHECK_MILLIS)), Effect.andThen(heartbeat, this.tracker.check))
     const checks = Effect.forever(
       Effect.catch(period, (error) => Effect.sync(() => loop.step(() => this.failStored(error))))
     )
@@ -70,46 +68,37 @@ export class Submitter implements Engine, Follower {
     this.background = [checks, events].map((effect) => loop.fork(effect, () => {}))
   }
 
-  get isOpen(): boolean {
-    return this.phase === "open"
-  }
-
-  /** It has let go of Redis, or is about to. */
-  get isDone(): boolean {
-    return this.phase === "releasing" || this.phase === "closed"
-  }
-
   window(): number {
-    return Math.max(MIN_WINDOW, 4 * this.store.seats)
+    return Math.max(MIN_WINDOW, 4 * this.store.slots)
   }
 
-  send(ticket: Ticket): void {
-    this.loop.step(() => this.submit(ticket))
+  send(job: CallJob): void {
+    this.loop.step(() => this.submit(job))
   }
 
-  submit(ticket: Ticket): void {
-    const { ledger, settings } = this
-    const mayExist = ticket.extras?.id !== undefined
-    ticket.extra().id ??= this.idPrefix + ++this.lastId
+  submit(job: CallJob): void {
+    const { registry, settings } = this
+    const mayExist = job.extras?.id !== undefined
+    extrasOf(job).id ??= this.idPrefix + ++this.lastId
     try {
-      checkStorable(ticket)
+      checkStorable(job)
     } catch (invalid) {
-      return ledger.reject(ticket, Exit.die(invalid), false)
+      return registry.reject(job, Exit.die(invalid), false)
     }
-    const remote = this.follow(ticket)
+    const remote = this.follow(job)
     if (remote === undefined) return
-    const { deadline, hooks, task } = ticket.spec
-    remote.announced = ledger.watcher !== undefined || (hooks?.onStart ?? settings.hooks?.onStart) !== undefined
+    const { deadline, hooks, task } = job.spec
+    remote.announced = registry.observers.followsQueue || (hooks?.onStart ?? settings.hooks?.onStart) !== undefined
     try {
       const { id, timestamp } = remote
-      const data = orderOf(ticket, remote.announced)
-      const priority = redisPriority(ticket.priority)
-      const addition = { remote, mayExist, id, task: task!, data, key: ticket.key, priority, timestamp }
+      const data = jobDataOf(job, remote.announced)
+      const priority = redisPriority(job.priority)
+      const addition = { remote, mayExist, id, task: task!, data, key: job.key, priority, timestamp }
       this.outbox.post(this.adding, addition, data.length)
     } catch (unfit) {
       return remote.fail(unfit)
     }
-    ticket.value = undefined
+    job.value = undefined
     // A consumer enforces the deadline of a job that it holds. No consumer may come for one in the queue.
     if (deadline === undefined) return
     const expire = () => this.end(remote, timedOut("deadline", "queued", deadline), "queued")
@@ -117,38 +106,38 @@ export class Submitter implements Engine, Follower {
   }
 
   /** Follows a job that is in Redis already. */
-  attach(ticket: Ticket, sighting: Sighting): void {
-    const remote = this.follow(ticket)
+  attach(job: CallJob, status: JobStatus): void {
+    const remote = this.follow(job)
     if (remote === undefined) return
     remote.stored = true
-    remote.seen(sighting)
+    remote.seen(status)
     // It may have moved on before its events had anyone to go to.
-    if (!ticket.isSettled) this.tracker.look(remote)
+    if (!job.isSettled) this.tracker.look(remote)
   }
 
   /** Waits until Redis has an accepted job, and says whether it has. */
-  untilStored(ticket: Ticket): Effect.Effect<boolean> {
+  untilStored(job: CallJob): Effect.Effect<boolean> {
     return Effect.callback((resume) => {
-      const remote = this.tracker.get(ticket)
+      const remote = this.tracker.get(job)
       if (remote === undefined) return resume(Effect.succeed(false))
       remote.onStored = (stored) => this.loop.wakeLater({ wake: () => resume(Effect.succeed(stored)) })
     })
   }
 
-  cancel(ticket: Ticket, stop: Stop): void {
-    const remote = this.tracker.get(ticket)
+  cancel(job: CallJob, stop: StopReason): void {
+    const remote = this.tracker.get(job)
     if (remote !== undefined) this.end(remote, stop, "running")
   }
 
   recall(): void {}
 
-  setPriority(ticket: Ticket, priority: number): void {
+  setPriority(job: CallJob, priority: number): void {
     const stored = redisPriority(priority)
-    const remote = this.tracker.get(ticket)
+    const remote = this.tracker.get(job)
     if (remote === undefined) return
     const send = () => this.store.setPriority(remote.id, stored)
     const failed = (_: unknown, error: unknown) =>
-      this.loop.log(Effect.logWarning(`The priority of job ${ticket.publicId} was not changed.`, error))
+      this.loop.log(Effect.logWarning(`The priority of job ${job.publicId} was not changed.`, error))
     this.outbox.post({ send, failed }, undefined)
   }
 
@@ -156,60 +145,43 @@ export class Submitter implements Engine, Follower {
     return wait
   }
 
-  settled(remote: Remote): void {
+  settled(remote: RemoteJob): void {
     this.tracker.remove(remote)
   }
 
-  retrying(remote: Remote, exit: AnyExit): void {
-    if (this.phase !== "finishRunning" || remote.ending?.reach !== "unstarted") return
+  retrying(remote: RemoteJob, exit: AnyExit): void {
+    if (this.lifecycle.phase !== "finishRunning" || remote.ending?.reach !== "unstarted") return
     remote.ending = { stop: failure(exit as Exit.Exit<never, unknown>), reach: "unstarted" }
   }
 
   stats(): Pool.Stats {
-    const { phase, store } = this
-    const state = phase === "open" ? (store.paused ? "paused" : "running") : phase === "closed" ? phase : "closing"
-    return { state, size: store.seats, ...this.ledger.counts(), workers: [] }
+    const { lifecycle, registry, store } = this
+    return { state: lifecycle.state(store.paused), size: store.slots, ...registry.counts, workers: [] }
   }
 
-  close(mode: Pool.CloseMode): Effect.Effect<void> {
-    return Effect.suspend(() => {
-      this.loop.step(() => this.escalate(mode))
-      return this.closed.unless(() => this.phase === "closed")
-    })
-  }
-
-  /** What the end of the pool's scope does. */
-  finalize(): Effect.Effect<void> {
-    return Effect.suspend(() => {
-      this.loop.step(() => this.escalate("leaving"))
-      return closeFromOutside(this, this.close("drain"))
-    })
-  }
-
-  private escalate(phase: Phase): void {
-    if (phases.indexOf(phase) <= phases.indexOf(this.phase)) return
-    this.phase = phase
+  private closing(phase: Phase): void {
+    if (phase === "releasing") for (const fiber of this.background) fiber.interruptUnsafe()
     if (phase !== "finishRunning" && phase !== "interrupt") return
     const reach = phase === "interrupt" ? "running" : "unstarted"
     // Last first, so that ending a job does not let the next of its key start.
-    for (const remote of this.tracker.all().reverse()) this.end(remote, this.ledger.stops.closed, reach)
+    for (const remote of this.tracker.all().reverse()) this.end(remote, this.reasons.closed, reach)
   }
 
-  private follow(ticket: Ticket): Remote | undefined {
-    const { ledger, phase } = this
-    if (phase !== "open" && !(phase === "drain" && callerOf(this, ticket.context) !== undefined)) {
-      ledger.reject(ticket, ledger.stops.closed.exit, true)
+  private follow(job: CallJob): RemoteJob | undefined {
+    const { lifecycle, registry } = this
+    if (!lifecycle.accepts(callerOf(this, job.context) !== undefined)) {
+      registry.reject(job, this.reasons.closed.exit, true)
       return undefined
     }
-    const id = redisId(ticket.publicId)
-    const remote = new Remote(ticket, this, id, this.tracker.timestampFor(id))
-    ticket.queueTime = this.loop.now()
+    const id = redisId(job.publicId)
+    const remote = new RemoteJob(job, this, id, this.tracker.timestampFor(id))
+    job.submittedAt = this.loop.now()
     this.tracker.add(remote)
-    ledger.accept(ticket)
+    registry.accept(job)
     return remote
   }
 
-  private end(remote: Remote, stop: Stop, reach: Reach): void {
+  private end(remote: RemoteJob, stop: StopReason, reach: Reach): void {
     if (remote.ending !== undefined && reaches.indexOf(reach) <= reaches.indexOf(remote.ending.reach)) return
     remote.ending = { stop, reach }
     this.tracker.end(remote)
@@ -220,7 +192,7 @@ export class Submitter implements Engine, Follower {
     for (const remote of this.tracker.all()) if (remote.stored) remote.fail(error)
   }
 
-  private readonly adding: Errand<Addition> = {
+  private readonly adding: Request<Addition> = {
     send: (additions) => this.store.add(additions),
     done: (additions) => {
       for (const { mayExist, remote } of additions) {
@@ -233,22 +205,10 @@ export class Submitter implements Engine, Follower {
   }
 
   private advance(): void {
-    const { ledger, loop, outbox } = this
-    if (this.phase === "leaving" && outbox.idle) {
-      for (const remote of this.tracker.all()) remote.settle(ledger.stops.closed.exit)
+    // When the scope closes, what is yet to be sent is sent, and the jobs are then left to finish in Redis.
+    if (this.lifecycle.phase === "abandon" && this.outbox.idle) {
+      for (const remote of this.tracker.all()) remote.settle(this.reasons.closed.exit)
     }
-    if (ledger.oldest !== undefined) return
-    ledger.idle.release(loop)
-    if (this.phase === "leaving") ledger.hooks.hurry()
-    if (this.phase === "open" || this.phase === "closed" || !ledger.hooks.idle) return
-    if (this.phase !== "releasing") {
-      this.phase = "releasing"
-      ledger.unclaimed.close()
-      for (const fiber of this.background) fiber.interruptUnsafe()
-    }
-    if (!loop.quiet) return
-    this.phase = "closed"
-    ledger.close()
-    this.closed.release(loop)
+    this.lifecycle.advance()
   }
 }

@@ -1,17 +1,17 @@
 import * as Effect from "effect/Effect"
 import type { BackendError } from "../../../api/errors.ts"
 import type { Loop } from "../../../scheduler/loop.ts"
-import type { Ticket } from "../../../model/job.ts"
+import type { JobRecord } from "../../../model/job.ts"
 import type { Entry } from "./listener.ts"
 import { stopReason } from "./jobData.ts"
-import type { Errand, Outbox } from "./outbox.ts"
-import type { Remote } from "./remoteJob.ts"
-import type { Ending, Sighting, Store } from "../store/store.ts"
+import type { Request, Outbox } from "./outbox.ts"
+import type { RemoteJob } from "./remoteJob.ts"
+import type { Ending, JobStatus, Store } from "../store/store.ts"
 
 /** How many jobs one periodic check looks at, unless it finds that events were missed. */
 const PAGE = 1000
 
-const none: ReadonlyArray<Remote> = []
+const none: ReadonlyArray<RemoteJob> = []
 
 /** Keeps a submitter's unsettled jobs up to date: by events, and by a periodic check for those that it missed. */
 export class Tracker {
@@ -19,10 +19,10 @@ export class Tracker {
   private readonly store: Store
   private readonly outbox: Outbox
   /** Several, where one id was submitted more than once. */
-  private readonly byId = new Map<string, ReadonlyArray<Remote>>()
-  private readonly byTicket = new Map<Ticket, Remote>()
+  private readonly byId = new Map<string, ReadonlyArray<RemoteJob>>()
+  private readonly byRecord = new Map<JobRecord, RemoteJob>()
   /** What the periodic checks have yet to look at in this round, last first. */
-  private unchecked: Array<Remote> = []
+  private unchecked: Array<RemoteJob> = []
 
   constructor(loop: Loop, store: Store, outbox: Outbox) {
     this.loop = loop
@@ -30,9 +30,9 @@ export class Tracker {
     this.outbox = outbox
   }
 
-  add(remote: Remote): void {
+  add(remote: RemoteJob): void {
     this.byId.set(remote.id, [...(this.byId.get(remote.id) ?? none), remote])
-    this.byTicket.set(remote.ticket, remote)
+    this.byRecord.set(remote.job, remote)
   }
 
   /** A time of submission that no other with this id has here, as that is how a duplicate is told from the first. */
@@ -40,19 +40,19 @@ export class Tracker {
     return Math.max(this.store.now(), (this.byId.get(id)?.at(-1)?.timestamp ?? 0) + 1)
   }
 
-  remove(remote: Remote): void {
+  remove(remote: RemoteJob): void {
     const others = (this.byId.get(remote.id) ?? none).filter((other) => other !== remote)
     if (others.length === 0) this.byId.delete(remote.id)
     else this.byId.set(remote.id, others)
-    this.byTicket.delete(remote.ticket)
+    this.byRecord.delete(remote.job)
   }
 
-  get(ticket: Ticket): Remote | undefined {
-    return this.byTicket.get(ticket)
+  get(job: JobRecord): RemoteJob | undefined {
+    return this.byRecord.get(job)
   }
 
-  all(): Array<Remote> {
-    return Array.from(this.byTicket.values())
+  all(): Array<RemoteJob> {
+    return Array.from(this.byRecord.values())
   }
 
   hear(entries: ReadonlyArray<Entry>): void {
@@ -61,7 +61,7 @@ export class Tracker {
       const event = fields[1]
       const value = fields[5] ?? ""
       for (const remote of this.byId.get(fields[3]!) ?? none) {
-        if (remote.ticket.isSettled) continue
+        if (remote.job.isSettled) continue
         if (event === "active") remote.taken()
         else if (event === "completed" || event === "failed") remote.finished(value)
         else if (event === "waiting") remote.queued()
@@ -73,15 +73,15 @@ export class Tracker {
     }
   }
 
-  look(remote: Remote): void {
+  look(remote: RemoteJob): void {
     this.outbox.post(this.looking, remote)
   }
 
   /** Sends the ending that was asked for, if one was. */
-  end(remote: Remote): void {
-    if (remote.ending === undefined || remote.ticket.isSettled) return
+  end(remote: RemoteJob): void {
+    if (remote.ending === undefined || remote.job.isSettled) return
     const { reach, stop } = remote.ending
-    const failedReason = stopReason(remote.ticket, stop, this.loop.now())
+    const failedReason = stopReason(remote.job, stop, this.loop.now())
     this.outbox.post(this.ending, { remote, id: remote.id, failedReason, reach, timestamp: remote.timestamp })
   }
 
@@ -92,36 +92,36 @@ export class Tracker {
     if (this.unchecked.length === 0) this.unchecked = this.all().reverse()
     if (page.length === 0) return Effect.void
     const looked = this.outbox.request(() => this.looking.send(page))
-    return Effect.flatMap(looked, (sightings) => {
-      const missed = page.some(({ ticket }, at) => !ticket.isSettled && /finished|gone/.test(sightings[at]![0]))
+    return Effect.flatMap(looked, (statuses) => {
+      const missed = page.some(({ job }, at) => !job.isSettled && /finished|gone/.test(statuses[at]![0]))
       this.loop.step(() => {
-        this.looking.done!(page, sightings)
+        this.looking.done!(page, statuses)
         for (const remote of page) this.end(remote)
       })
       return missed ? this.check : Effect.void
     })
   })
 
-  private nextPage(): Array<Remote> {
-    const page: Array<Remote> = []
+  private nextPage(): Array<RemoteJob> {
+    const page: Array<RemoteJob> = []
     while (page.length < PAGE && this.unchecked.length > 0) {
       const remote = this.unchecked.pop()!
-      if (remote.stored && !remote.ticket.isSettled) page.push(remote)
+      if (remote.stored && !remote.job.isSettled) page.push(remote)
     }
     return page
   }
 
-  private readonly looking: Errand<Remote, Array<Sighting>> = {
+  private readonly looking: Request<RemoteJob, Array<JobStatus>> = {
     send: (remotes) => this.store.look(remotes.map(({ id }) => id)),
-    done: (remotes, sightings) =>
+    done: (remotes, statuses) =>
       remotes.forEach((remote, at) => {
-        if (!remote.ticket.isSettled) remote.seen(sightings[at]!)
+        if (!remote.job.isSettled) remote.seen(statuses[at]!)
         remote.tellStored(true)
       }),
     failed: (remotes, error) => remotes.forEach((remote) => remote.fail(error))
   }
 
-  private readonly ending: Errand<Ending & { readonly remote: Remote }> = {
+  private readonly ending: Request<Ending & { readonly remote: RemoteJob }> = {
     send: (endings) => this.store.end(endings),
     failed: (endings, error) => endings.forEach(({ remote }) => remote.fail(error))
   }

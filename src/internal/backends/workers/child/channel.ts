@@ -1,17 +1,44 @@
+import type { Codec } from "../../../codec/codec.ts"
 import type { FromWorker } from "../protocol/messages.ts"
+import type { ParentPort } from "../protocol/ports.ts"
 
-/** A worker's way to its pool. */
-export interface Uplink {
+/** How a worker reports to its pool. Whichever way each report goes, they arrive in order. */
+export interface Channel {
   /** Whether `send` takes a transfer list. */
   readonly transfers: boolean
   /** Throws if the message cannot be cloned. */
   send(message: FromWorker, transfer?: ReadonlyArray<object>): void
-  /** Calls `begin` once the pool is sure to learn that a job that it sent has begun, even if the worker then dies. */
-  announce(begin: () => void): void
-  /** Reports a success without a message, if it can. */
-  post(ref: number, startedAt: number, value: unknown, opaque: boolean): boolean
+  /** Calls `begin` once the pool is sure to learn that a job that it sent has started, even if the worker then dies. */
+  starting(ref: number, begin: () => void): void
+  /** Reports a success without a message, if it can. Throws `CodecError`. */
+  succeeded(ref: number, codec: Codec, value: unknown): boolean
   /** Whether the pool has asked a job to stop, as far as that can be known without reading messages. */
   mustStop(ref: number): boolean
-  /** A job is over, and its result has been sent. */
-  finished(failed: boolean): void
+}
+
+/** For a worker that shares no memory with its pool. */
+export class MessageChannel implements Channel {
+  readonly transfers: boolean
+  private readonly port: ParentPort
+
+  constructor(port: ParentPort) {
+    this.transfers = port.transfers
+    this.port = port
+  }
+
+  send(message: FromWorker, transfer?: ReadonlyArray<object>): void {
+    this.port.send(message, transfer)
+  }
+
+  starting(ref: number, begin: () => void): void {
+    this.port.sendThen({ _tag: "Started", ref, at: 0 }, begin)
+  }
+
+  succeeded(): boolean {
+    return false
+  }
+
+  mustStop(): boolean {
+    return false
+  }
 }

@@ -3,105 +3,143 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as References from "effect/References"
-import type { CodecError } from "../../../api/errors.ts"
 import type * as Job from "../../../api/job.ts"
-import { type Frame, withFrame } from "../../../model/frame.ts"
+import type { Cursor } from "../../../codec/binary/cursor.ts"
 import type { Codec, TaskCodec } from "../../../codec/codec.ts"
-import { codecFailure, encodeExit, type WireExit } from "../../../codec/exit.ts"
-import { Parcel } from "../protocol/clone.ts"
-import { type FromWorker, type Init, logLevels, type Order } from "../protocol/messages.ts"
-import { encodeThrown } from "../../../util/thrown.ts"
+import { type Frame, withFrame } from "../../../model/frame.ts"
 import { asEffect, type Built } from "../../handlers.ts"
+import { type Init, type JobRequest, logLevels, type ToWorker } from "../protocol/messages.ts"
+import type { Channel } from "./channel.ts"
+import { hastenCollection } from "./minorGc.ts"
+import { sendChunk, sendResult } from "./results.ts"
 import { traced } from "./telemetry.ts"
-import type { Uplink } from "./channel.ts"
 
 export type Drain = (
   stream: unknown,
   emit: (elements: ReadonlyArray<unknown>) => Effect.Effect<void, unknown>
 ) => Effect.Effect<void, unknown>
 
+export interface RunnerParts {
+  readonly init: Init
+  readonly channel: Channel
+  /** In the order of `init.tasks`. */
+  readonly codecs: ReadonlyArray<TaskCodec>
+  readonly ambient: Context.Context<never>
+  readonly built: Built
+  readonly drain: Drain | undefined
+  /** A job is over, and has been reported. */
+  finished(failed: boolean): void
+}
+
+/** In place of a payload that does not fit its schema. */
+class BadPayload {
+  readonly error: unknown
+
+  constructor(error: unknown) {
+    this.error = error
+  }
+}
+
 /** A job on this worker that needs a fiber. */
-class Running implements Frame {
+class RunningJob implements Frame {
   fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   stopped = false
   more: (() => void) | undefined = undefined
   readonly ref: number
-  private readonly runner: Runner
-  private readonly order: Pick<Order, "id" | "task" | "labels">
+  private readonly parts: Pick<RunnerParts, "init" | "channel">
+  private readonly request: JobRequest
 
-  constructor(runner: Runner, { id, labels, ref, task }: Order) {
-    this.runner = runner
-    this.ref = ref
-    this.order = { id, task, labels }
+  constructor(parts: Pick<RunnerParts, "init" | "channel">, request: JobRequest) {
+    this.parts = parts
+    this.ref = request.ref
+    this.request = request
   }
 
   describe(): Job.Current {
-    const { init, uplink } = this.runner
-    const [name, key, attempt, id] = this.order.labels ?? [init.tasks[this.order.task], undefined, 1]
-    const isCancelled = () => (this.stopped ||= uplink.mustStop(this.ref))
-    return { id: id ?? String(this.order.id), name, key, workerId: init.workerId, attempt, isCancelled }
+    const { channel, init } = this.parts
+    const [name, key, attempt, id] = this.request.labels ?? [init.tasks[this.request.task], undefined, 1]
+    const isCancelled = () => (this.stopped ||= channel.mustStop(this.ref))
+    return { id: id ?? String(this.request.id), name, key, workerId: init.workerId, attempt, isCancelled }
   }
 }
 
-/** Runs a worker's jobs, from encoded payload to encoded result. */
+/** Runs a worker's jobs, from payload to result. */
 export class Runner {
-  readonly init: Init
-  readonly uplink: Uplink
-  /** The worker has done its share under `recycle`, or is closing, and claims no more jobs. */
-  spent = false
-  private readonly codecs: ReadonlyArray<TaskCodec>
+  private readonly parts: RunnerParts
   private readonly handlers: ReadonlyArray<(payload: unknown) => unknown>
   /** The jobs' services, by log level. */
   private readonly contexts: ReadonlyArray<Context.Context<never>>
-  private readonly drain: Drain | undefined
-  private readonly running = new Map<number, Running>()
-  private readonly marked: Array<object> = []
-  private jobs = 0
+  private readonly running = new Map<number, RunningJob>()
+  /** Jobs that were sent and have not begun, and whether each has been told to stop meanwhile. */
+  private readonly starting = new Map<number, boolean>()
+  /** How many more jobs it may begin, before it is recycled or closed. */
+  private jobsLeft: number
 
-  constructor(
-    init: Init,
-    uplink: Uplink,
-    codecs: ReadonlyArray<TaskCodec>,
-    ambient: Context.Context<never>,
-    { handlers, services }: Built,
-    drain: Drain | undefined
-  ) {
-    this.init = init
-    this.uplink = uplink
-    this.codecs = codecs
-    this.handlers = init.tasks.map((name) => handlers[name]!.bind(handlers))
+  constructor(parts: RunnerParts) {
+    const { ambient, built, init } = parts
+    this.parts = parts
+    this.handlers = init.tasks.map((name) => built.handlers[name]!.bind(built.handlers))
     this.contexts = logLevels.map((level) =>
-      Context.merge(Context.add(ambient, References.MinimumLogLevel, level), services)
+      Context.merge(Context.add(ambient, References.MinimumLogLevel, level), built.services)
     )
-    this.drain = drain
+    this.jobsLeft = init.afterJobs
   }
 
-  get idle(): boolean {
+  get isIdle(): boolean {
     return this.running.size === 0
   }
 
-  /** A job that does not suspend is over, and reported, when this returns. */
-  run(order: Order, startedAt: number): void {
-    const codec = this.codecs[order.task]!
-    const ref = order.ref
-    const effect = this.effectOf(order, codec)
-    if (Exit.isExit(effect)) return this.report(ref, codec, effect, startedAt)
+  get mayClaim(): boolean {
+    return this.running.size < this.parts.init.concurrency && this.jobsLeft > 0
+  }
 
-    const job = new Running(this, order)
-    const base = this.contexts[order.level]!
-    const context = order.span === undefined ? base : traced(base, this.uplink, ref, order.span)
+  /** Reads a payload for `run` from shared memory. */
+  read(task: number, cursor: Cursor): unknown {
+    const codec = this.parts.codecs[task]!.payload
+    if (codec.opaque) hastenCollection(cursor.end - cursor.at)
+    try {
+      return codec.read(cursor)
+    } catch (error) {
+      return new BadPayload(error)
+    }
+  }
+
+  runSent({ copied, id, labels, level, payload, ref, task }: ToWorker & { _tag: "Run" }): void {
+    hastenCollection(copied)
+    this.starting.set(ref, false)
+    this.parts.channel.starting(ref, () => {
+      const stopped = this.starting.get(ref)
+      this.starting.delete(ref)
+      this.run({ ref, id, task, level, labels }, this.decode(task, payload))
+      if (stopped === true) this.stop(ref)
+    })
+  }
+
+  /** A job that does not suspend is over, and reported, when this returns. */
+  run(request: JobRequest, payload: unknown): void {
+    const { labels, level, ref, task } = request
+    const codec = this.parts.codecs[task]!
+    this.jobsLeft--
+    const effect = payload instanceof BadPayload ? Exit.fail(payload.error) : this.effectOf(request, codec, payload)
+    if (Exit.isExit(effect)) return this.report(ref, codec, effect)
+
+    const job = new RunningJob(this.parts, request)
+    const span = labels?.[4]
+    const context =
+      span === undefined ? this.contexts[level]! : traced(this.contexts[level]!, this.parts.channel, ref, span)
     const fiber = Effect.runForkWith(withFrame(context, job))(effect)
     const exit = fiber.pollUnsafe()
-    if (exit !== undefined) return this.report(ref, codec, exit, startedAt)
+    if (exit !== undefined) return this.report(ref, codec, exit)
     job.fiber = fiber
     this.running.set(ref, job)
     fiber.addObserver((result) => {
       this.running.delete(ref)
-      this.report(ref, codec, result, startedAt)
+      this.report(ref, codec, result)
     })
   }
 
   stop(ref: number): void {
+    if (this.starting.has(ref)) this.starting.set(ref, true)
     const job = this.running.get(ref)
     if (job === undefined) return
     job.stopped = true
@@ -112,23 +150,25 @@ export class Runner {
     this.running.get(ref)?.more?.()
   }
 
-  /** Takes no more jobs, and returns the fibers of those that it has. */
+  /** Claims no more jobs, and returns the fibers of those that it has. */
   close(): Array<Fiber.Fiber<unknown, unknown>> {
-    this.spent = true
+    this.jobsLeft = 0
     return Array.from(this.running.values(), ({ fiber }) => fiber!)
   }
 
-  private effectOf({ payload, ref, task }: Order, codec: TaskCodec): Effect.Effect<unknown, unknown> {
-    let decoded: unknown
+  private decode(task: number, encoded: unknown): unknown {
     try {
-      decoded = codec.payload.decode(payload)
+      return this.parts.codecs[task]!.payload.decode(encoded)
     } catch (error) {
-      return Exit.fail(error)
+      return new BadPayload(error)
     }
+  }
+
+  private effectOf({ ref, task }: JobRequest, codec: TaskCodec, payload: unknown): Effect.Effect<unknown, unknown> {
     try {
-      const result = this.handlers[task]!(decoded)
-      if (codec.task.stream) return this.drain!(result, (elements) => this.emit(ref, codec.success, elements))
-      return asEffect(codec.task.name, result)
+      const result = this.handlers[task]!(payload)
+      if (!codec.task.stream) return asEffect(codec.task.name, result)
+      return this.parts.drain!(result, (elements) => this.emit(ref, codec.success, elements))
     } catch (thrown) {
       return Exit.die(thrown)
     }
@@ -140,9 +180,7 @@ export class Runner {
       Effect.callback<void, unknown>((resume) => {
         this.running.get(ref)!.more = () => resume(Effect.void)
         try {
-          const marked: Array<object> = []
-          const encoded = chunk.map((element) => codec.encode(element, marked))
-          this.send(codec, encoded, marked, (elements) => ({ _tag: "Chunk", ref, elements }))
+          sendChunk(this.parts.channel, ref, codec, chunk)
         } catch (error) {
           resume(Effect.fail(error))
         }
@@ -150,55 +188,15 @@ export class Runner {
     )
   }
 
-  private report(ref: number, codec: TaskCodec, result: Exit.Exit<unknown, unknown>, startedAt: number): void {
-    const { marked, uplink } = this
-    let exit = encodeExit(codec, result, encodeThrown, marked)
-    this.countJob()
-    if (
-      exit._tag === "Failure" ||
-      marked.length > 0 ||
-      !uplink.post(ref, startedAt, exit.value, codec.success.opaque)
-    ) {
-      const done = (sent: WireExit): FromWorker => ({ _tag: "Done", ref, exit: sent, startedAt })
-      try {
-        if (exit._tag === "Success")
-          this.send(codec.success, [exit.value], marked, ([value]) => done({ _tag: "Success", value }))
-        else this.sendFailure(codec.error, exit, done)
-      } catch (error) {
-        exit = codecFailure(error as CodecError)
-        uplink.send(done(exit))
-      }
-      marked.length = 0
-    }
-    uplink.finished(exit._tag === "Failure")
+  private report(ref: number, codec: TaskCodec, exit: Exit.Exit<unknown, unknown>): void {
+    const { channel, init } = this.parts
+    if (init.afterHeapBytes !== Infinity && this.jobsLeft > 0) this.checkHeap()
+    this.parts.finished(!sendResult(channel, ref, codec, exit))
   }
 
-  /** Throws `CodecError`. */
-  private send(
-    codec: Codec,
-    values: ReadonlyArray<unknown>,
-    marked: ReadonlyArray<object>,
-    message: (values: ReadonlyArray<unknown>) => FromWorker
-  ): void {
-    new Parcel(codec, marked, this.uplink.transfers, "worker").send(this.uplink, values, message)
-  }
-
-  private sendFailure(codec: Codec, exit: WireExit & { _tag: "Failure" }, done: (exit: WireExit) => FromWorker): void {
-    const errors = exit.reasons.map((reason) => (reason._tag === "Fail" ? reason.error : undefined))
-    this.send(codec, errors, [], (sent) =>
-      done({
-        _tag: "Failure",
-        reasons: exit.reasons.map((reason, at) => (reason._tag === "Fail" ? { ...reason, error: sent[at] } : reason))
-      })
-    )
-  }
-
-  private countJob(): void {
-    const { afterHeapBytes, afterJobs } = this.init
-    if (++this.jobs >= afterJobs) this.spent = true
-    if (afterHeapBytes === Infinity || this.spent) return
-    if (process.getBuiltinModule("node:v8").getHeapStatistics().used_heap_size < afterHeapBytes) return
-    this.spent = true
-    this.uplink.send({ _tag: "Spent" })
+  private checkHeap(): void {
+    if (process.getBuiltinModule("node:v8").getHeapStatistics().used_heap_size < this.parts.init.afterHeapBytes) return
+    this.jobsLeft = 0
+    this.parts.channel.send({ _tag: "HeapFull" })
   }
 }

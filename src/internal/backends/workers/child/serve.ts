@@ -11,46 +11,50 @@ import * as References from "effect/References"
 import { loadDrain } from "#drain"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
-import { Codec, forTransport, taskCodec } from "../../../codec/codec.ts"
-import { type Init, type Link, logLevels, type Order, type ToWorker } from "../protocol/messages.ts"
+import { Codec, taskFingerprint, forTransport, type TaskCodec, taskCodec } from "../../../codec/codec.ts"
 import { encodeThrown } from "../../../util/thrown.ts"
-import { hastenCollection } from "./minorGc.ts"
 import { buildHandlers } from "../../handlers.ts"
-import { ProcessUplink } from "./messageChannel.ts"
+import { takeParentPort } from "../hosts/parentPort.ts"
+import { type Init, logLevels, type ToWorker, WAKE } from "../protocol/messages.ts"
+import type { ParentPort } from "../protocol/ports.ts"
+import { type Channel, MessageChannel } from "./channel.ts"
+import { ClaimLoop } from "./claimLoop.ts"
 import { Runner } from "./runner.ts"
+import { SharedChannel } from "./sharedChannel.ts"
 import { forwardingLogger } from "./telemetry.ts"
-import { ThreadUplink } from "./sharedChannel.ts"
 
 /** What was printed goes out through the parent, or a pipe, and `process.exit` would cut it short. */
 const exitWhenFlushed = () => process.stdout.write("", () => process.stderr.write("", () => process.exit(0)))
 
-export class Session {
+class Server {
+  private readonly port: ParentPort
   private readonly group: TaskGroup.Any
   private readonly layer: Layer.Layer<never, unknown>
-  private readonly uplink: ThreadUplink | ProcessUplink
-  /** Jobs that were sent and have not begun, and whether each has been told to stop meanwhile. */
-  private readonly announcing = new Map<number, boolean>()
+  private readonly codecs: ReadonlyMap<string, TaskCodec>
   private runner: Runner | undefined = undefined
+  private claims: ClaimLoop | undefined = undefined
   private close: () => void = exitWhenFlushed
 
-  constructor(link: Link, group: TaskGroup.Any, layer: Layer.Layer<never, unknown>) {
-    const receive = (message: ToWorker) => this.receive(message)
+  constructor(port: ParentPort, group: TaskGroup.Any, layer: Layer.Layer<never, unknown>) {
+    this.port = port
     this.group = group
     this.layer = layer
-    this.uplink = link._tag === "Thread" ? new ThreadUplink(link.port, receive) : new ProcessUplink(receive)
+    this.codecs = new Map(group.tasks.map((task) => [task.name, taskCodec(task)]))
   }
 
   start(): void {
-    this.uplink.send({ _tag: "Hello", group: this.group.name, tasks: this.group.tasks.map(({ name }) => name) })
+    const tasks = new Map(Array.from(this.codecs, ([name, codec]) => [name, taskFingerprint(codec)]))
+    this.port.listen((message) => this.receive(message))
+    this.port.send({ _tag: "Hello", group: this.group.name, tasks })
   }
 
-  private receive(message: ToWorker): void {
+  private receive(message: ToWorker | typeof WAKE): void {
+    if (message === WAKE) return this.claims?.work()
     switch (message._tag) {
       case "Run":
-        hastenCollection(message.copied)
-        return this.run(message)
+        this.claims?.received()
+        return this.runner!.runSent(message)
       case "Stop":
-        if (this.announcing.has(message.ref)) this.announcing.set(message.ref, true)
         return this.runner!.stop(message.ref)
       case "More":
         return this.runner!.more(message.ref)
@@ -61,42 +65,39 @@ export class Session {
     }
   }
 
-  private run(order: Order): void {
-    this.announcing.set(order.ref, false)
-    this.uplink.announce(() => {
-      const stopped = this.announcing.get(order.ref)
-      this.announcing.delete(order.ref)
-      this.runner!.run(order, 0)
-      if (stopped === true) this.runner!.stop(order.ref)
-    })
-  }
-
   private init(init: Init): void {
-    const { group, layer, uplink } = this
-    uplink.attach(init)
-    const ambient = Context.make(References.CurrentLoggers, new Set([forwardingLogger(uplink)]))
-    const tasks = init.tasks.map((name) => group.tasks.find((task) => task.name === name)!)
+    const { group, layer, port } = this
+    const shared = init.shared && new SharedChannel(port, init.shared, init.concurrency)
+    const channel = shared ?? new MessageChannel(port)
+    const ambient = Context.make(References.CurrentLoggers, new Set([forwardingLogger(channel)]))
+    const codecs = init.tasks.map((name) => this.codecs.get(name)!)
+    const receiveNow = () => {
+      const message = port.receive()
+      if (message !== undefined && message !== WAKE) this.receive(message)
+    }
 
-    const serve = Effect.gen({ self: this }, function* () {
+    const serving = Effect.gen({ self: this }, function* () {
       const data = new Codec(group.name, "payload", forTransport(group.data)).decode(init.data)
-      const drain = tasks.some(({ stream }) => stream) ? yield* Effect.promise(loadDrain) : undefined
+      const drain = codecs.some(({ task }) => task.stream) ? yield* Effect.promise(loadDrain) : undefined
       const built = yield* buildHandlers(group, layer, data)
-      const codecs = tasks.map((task) => taskCodec(task))
-      const runner = (this.runner = new Runner(init, uplink, codecs, ambient, built, drain))
-      uplink.serve(runner)
+      const finished = (failed: boolean) => this.claims?.finished(failed)
+      const runner = (this.runner = new Runner({ init, channel, codecs, ambient, built, drain, finished }))
+      this.claims = shared && new ClaimLoop(shared, runner, init.workerId, receiveNow)
       yield* Effect.callback<void>((resume) => {
         this.close = () => resume(Effect.void)
-        uplink.send({ _tag: "Ready" })
+        channel.send({ _tag: "Ready" })
       })
       yield* Fiber.interruptAll(runner.close())
     })
 
     const context = Context.add(ambient, References.MinimumLogLevel, logLevels[init.level]!)
-    const fiber = Effect.runForkWith(context)(Effect.onExit(Effect.scoped(serve), (exit) => this.ended(exit)))
+    const fiber = Effect.runForkWith(context)(
+      Effect.onExit(Effect.scoped(serving), (exit) => this.ended(exit, channel))
+    )
     if (this.runner === undefined) this.close = () => fiber.interruptUnsafe()
   }
 
-  private ended(exit: Exit.Exit<void, unknown>): Effect.Effect<void> {
+  private ended(exit: Exit.Exit<void, unknown>, channel: Channel): Effect.Effect<void> {
     const exiting = Effect.sync(() => void exitWhenFlushed())
     if (Exit.isSuccess(exit) || Cause.hasInterruptsOnly(exit.cause)) return exiting
     if (this.runner !== undefined)
@@ -106,7 +107,10 @@ export class Session {
       error instanceof WorkerStartFailed
         ? error
         : { reason: "layer" as const, detail: "its Layer failed.", cause: error }
-    this.uplink.send({ _tag: "NotReady", reason, detail, cause: encodeThrown(cause) })
+    channel.send({ _tag: "NotReady", reason, detail, cause: encodeThrown(cause) })
     return exiting
   }
 }
+
+export const serveGroup = (group: TaskGroup.Any, layer: Layer.Layer<never, unknown>): void =>
+  new Server(takeParentPort(), group, layer).start()

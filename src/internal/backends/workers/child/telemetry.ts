@@ -10,17 +10,20 @@ import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
 import { currentFrame, type Frame } from "../../../model/frame.ts"
-import { idOf, type SpanId } from "../protocol/messages.ts"
+import type { SpanId } from "../../../model/origin.ts"
+import { idOf } from "../protocol/messages.ts"
 import { encodeCause, encodeThrown } from "../../../util/thrown.ts"
-import type { Uplink } from "./channel.ts"
+import type { Channel } from "./channel.ts"
+
+type Sender = Pick<Channel, "send">
 
 /** `Logger.make` would load `Stream` and `FileSystem`, a fifth of a worker's start-up, and a fiber only calls `log`. */
 const logger = (log: (options: Logger.Options<unknown>) => void) => ({ log }) as Logger.Logger<unknown, void>
 
-export const forwardingLogger = (uplink: Uplink): Logger.Logger<unknown, void> =>
+export const forwardingLogger = (channel: Sender): Logger.Logger<unknown, void> =>
   logger(({ cause, fiber, logLevel, message }) => {
     const job = currentFrame(fiber.context) as (Frame & { readonly ref?: number }) | undefined
-    uplink.send({
+    channel.send({
       _tag: "Log",
       ref: job?.ref,
       id: job?.describe()?.id,
@@ -33,17 +36,17 @@ export const forwardingLogger = (uplink: Uplink): Logger.Logger<unknown, void> =
     })
   })
 
-const forwardingTracer = (uplink: Uplink, ref: number): Tracer.Tracer =>
+const forwardingTracer = (channel: Sender, ref: number): Tracer.Tracer =>
   Tracer.make({
     span(options) {
       const span = new Tracer.NativeSpan(options)
       const { kind, name, sampled, spanId, startTime } = span
       const parent = Option.getOrUndefined(Option.map(options.parent, idOf))
-      uplink.send({ _tag: "SpanStart", ref, spanId, parent, name, kind, sampled, startTime })
+      channel.send({ _tag: "SpanStart", ref, spanId, parent, name, kind, sampled, startTime })
       const end = span.end.bind(span)
       span.end = (endTime: bigint, exit: Exit.Exit<unknown, unknown>) => {
         end(endTime, exit)
-        uplink.send({
+        channel.send({
           _tag: "SpanEnd",
           spanId,
           endTime,
@@ -60,12 +63,12 @@ const forwardingTracer = (uplink: Uplink, ref: number): Tracer.Tracer =>
 /** A job's services, with the span that the pool made for it as the parent of its own. */
 export const traced = (
   context: Context.Context<never>,
-  uplink: Uplink,
+  channel: Sender,
   ref: number,
   span: SpanId
 ): Context.Context<never> => {
   const underSpan = Context.add(context, Tracer.ParentSpan, Tracer.externalSpan(span))
   return context.mapUnsafe.has(Tracer.Tracer.key)
     ? underSpan
-    : Context.add(underSpan, Tracer.Tracer, forwardingTracer(uplink, ref))
+    : Context.add(underSpan, Tracer.Tracer, forwardingTracer(channel, ref))
 }

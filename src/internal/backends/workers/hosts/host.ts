@@ -1,8 +1,9 @@
-import type { FromWorker, KNOCK, ToWorker } from "../protocol/messages.ts"
+import type { FromWorker, WAKE } from "../protocol/messages.ts"
+import type { WorkerPort } from "../protocol/ports.ts"
 import type { Entry } from "./entry.ts"
 
 /** How a worker ended. */
-export interface Death {
+export interface WorkerExit {
   readonly exitCode: number | undefined
   readonly signal: string | undefined
   /** The uncaught error, if there was one. It is wrapped because `undefined` can be thrown. */
@@ -16,22 +17,13 @@ export interface LaunchOptions {
   readonly resourceLimits: { readonly [limit: string]: number | undefined } | undefined
 }
 
-/** The pool's way to one thread or process. */
-export interface Downlink {
-  /** Throws if the message cannot be cloned. A message to a dead worker is dropped. */
-  send(message: ToWorker | typeof KNOCK, transfer?: ReadonlyArray<object>): void
-  /** The next message, without waiting for the event loop. Only threads have this. */
-  receive(): FromWorker | typeof KNOCK | undefined
-  kill(): void
-}
-
-/** All that differs between threads and processes. */
-export interface Launcher {
+/** All that differs between threads and processes, on the side of the pool. */
+export interface Host {
   readonly sharesMemory: boolean
-  /** `died` is called once, after the last message. */
+  /** `exited` is called once, after the last message. */
   launch(
     options: LaunchOptions,
-    message: (message: FromWorker | typeof KNOCK) => void,
-    died: (death: Death) => void
-  ): Downlink
+    message: (message: FromWorker | typeof WAKE) => void,
+    exited: (exit: WorkerExit) => void
+  ): WorkerPort
 }

@@ -1,44 +1,10 @@
 import { fork } from "node:child_process"
 import { constVoid } from "effect/Function"
-import { type FromWorker, LINK } from "../protocol/messages.ts"
 import { decodeThrown } from "../../../util/thrown.ts"
+import type { FromWorker } from "../protocol/messages.ts"
+import { processBootstrap } from "./bootstrap.ts"
 import { mentionsTsx } from "./entry.ts"
-import type { Death, Launcher } from "./host.ts"
-
-/**
- * Kills the child soon after its parent has gone. It is a thread of its own because the child's main one may
- * be spinning. The delay leaves an orderly shutdown, which `disconnect` starts, a second to finish.
- */
-const watchdog = (parent: number) => `
-  const orphaned = () => {
-    try { process.kill(${parent}, 0) } catch (error) { return error.code === "ESRCH" }
-    return process.ppid !== ${parent}
-  }
-  setInterval(() => orphaned() && setTimeout(() => process.kill(process.pid, "SIGKILL"), 1000), 250)`
-
-/**
- * Runs before the entry file. Ctrl-C and a service manager signal the whole process group, and the parent
- * decides how its children stop, so they ignore both. It reports an uncaught error, an import's above all.
- * After `serve` a second, fuller report follows, and replaces this one.
- */
-const preload = (parent: number) => `
-  if (process.send && process.ppid === ${parent}) {
-    const { Worker } = process.getBuiltinModule("node:worker_threads")
-    globalThis[Symbol.for("${LINK}")] = { _tag: "Process" }
-    process.execArgv.splice(0, 1)
-    process.on("SIGINT", () => {}).on("SIGTERM", () => {})
-    const thrown = (value, depth) => {
-      const fields = (keys) => keys.filter((key) => key in value).map((key) => [key, thrown(value[key], depth + 1)])
-      return value instanceof Error && depth < 4
-        ? { _tag: "Error", hidden: fields(["name", "message", "stack", "cause"]), fields: fields(Object.keys(value)) }
-        : { _tag: "Value", value: Object(value) === value ? process.getBuiltinModule("node:util").inspect(value) : value }
-    }
-    process.on("uncaughtExceptionMonitor", (error) => {
-      if (process.listenerCount("uncaughtException") > 0) return
-      try { process.send({ _tag: "Dying", error: thrown(error, 0) }, () => {}) } catch {}
-    })
-    new Worker(${JSON.stringify(watchdog(parent))}, { eval: true, execArgv: [], env: {} }).unref()
-  }`
+import type { Host, WorkerExit } from "./host.ts"
 
 const limitFlags: { readonly [limit: string]: (megabytes: number) => string } = {
   maxOldGenerationSizeMb: (megabytes) => `--max-old-space-size=${Math.ceil(megabytes)}`,
@@ -56,15 +22,15 @@ const inheritedFlags = (): Array<string> => {
   )
 }
 
-export const processes: Launcher = {
+export const processes: Host = {
   sharesMemory: false,
-  launch({ entry, env, execArgv = inheritedFlags(), resourceLimits = {} }, message, died) {
+  launch({ entry, env, execArgv = inheritedFlags(), resourceLimits = {} }, message, exited) {
     const child = fork(entry.path, [], {
       serialization: "advanced",
       stdio: ["ignore", "inherit", "inherit", "ipc"],
       env: env ?? process.env,
       execArgv: [
-        `--import=data:text/javascript,${encodeURIComponent(preload(process.pid))}`,
+        `--import=data:text/javascript,${encodeURIComponent(processBootstrap(process.pid))}`,
         ...execArgv,
         ...(entry.tsx && !mentionsTsx(execArgv) ? [`--import=${entry.tsx.loader}`] : []),
         ...Object.entries(resourceLimits).flatMap(([limit, value]) =>
@@ -72,7 +38,7 @@ export const processes: Launcher = {
         )
       ]
     })
-    let uncaught: Death["uncaught"]
+    let uncaught: WorkerExit["uncaught"]
     child.on("message", (received: FromWorker | null) => {
       // A handler or a library may use `process.send` too, to tell a process manager that it is ready, say.
       if (typeof received?._tag !== "string") return
@@ -82,9 +48,10 @@ export const processes: Launcher = {
     child.on("error", (error) => (uncaught ??= { error }))
     // Unlike `exit`, `close` comes after the last message, and also when the process could not be spawned.
     child.on("close", (exitCode, signal) =>
-      died({ exitCode: exitCode ?? undefined, signal: signal ?? undefined, uncaught })
+      exited({ exitCode: exitCode ?? undefined, signal: signal ?? undefined, uncaught })
     )
     return {
+      transfers: false,
       send: (sent) => void child.send?.(sent, constVoid),
       receive: () => undefined,
       kill: () => void child.kill("SIGKILL")

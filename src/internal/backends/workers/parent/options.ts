@@ -5,7 +5,7 @@ import { entryPath } from "../hosts/entry.ts"
 import type { LaunchOptions } from "../hosts/host.ts"
 
 /** The checked options of threads and processes. Times are in milliseconds, and infinite for no limit. */
-export interface Supervision extends Omit<LaunchOptions, "entry"> {
+export interface WorkerSettings extends Omit<LaunchOptions, "entry"> {
   readonly entry: string
   readonly killAfter: number
   readonly startTimeout: number
@@ -13,7 +13,7 @@ export interface Supervision extends Omit<LaunchOptions, "entry"> {
   readonly afterHeapBytes: number
 }
 
-export const supervisedOptionNames: ReadonlyArray<string> = [
+export const workerOptionNames: ReadonlyArray<string> = [
   ...localOptionNames,
   "entry",
   "size",
@@ -27,28 +27,28 @@ export const supervisedOptionNames: ReadonlyArray<string> = [
   "execArgv"
 ]
 
-const resourceLimits = (option: string, value: unknown): Supervision["resourceLimits"] => {
+const resourceLimits = (option: string, value: unknown): WorkerSettings["resourceLimits"] => {
   const given = check.fields(option, value, ["maxOldGenerationSizeMb", "maxYoungGenerationSizeMb", "stackSizeMb"])
   for (const [limit, size] of Object.entries(given)) {
     if (size === undefined || (typeof size === "number" && size > 0 && size < Infinity)) continue
     check.invalid(`${option}.${limit}`, "a number of megabytes above zero", size)
   }
-  return given as Supervision["resourceLimits"]
+  return given as WorkerSettings["resourceLimits"]
 }
 
 /** The message names the variable and its type, but never a value, which may be a secret. */
-const env = (option: string, value: unknown): Supervision["env"] => {
+const env = (option: string, value: unknown): WorkerSettings["env"] => {
   if (!Predicate.isObject(value)) return check.invalid(option, "an object of strings", typeof value)
   const entries = Object.entries(value).filter(([, text]) => text !== undefined)
   for (const [name, text] of entries)
     if (typeof text !== "string") check.invalid(`env.${name}`, "a string", typeof text)
-  return Object.fromEntries(entries) as Supervision["env"]
+  return Object.fromEntries(entries) as WorkerSettings["env"]
 }
 
-const execArgv = (option: string, value: unknown): Supervision["execArgv"] =>
+const execArgv = (option: string, value: unknown): WorkerSettings["execArgv"] =>
   Array.isArray(value) && value.every(Predicate.isString) ? value : check.invalid(option, "an array of strings", value)
 
-export const supervision = (given: check.Fields): Supervision => {
+export const workerSettings = (given: check.Fields): WorkerSettings => {
   const recycle = check.fields("recycle", given.recycle ?? {}, ["afterJobs", "afterHeapBytes"])
   return {
     entry: entryPath(given.entry),

@@ -1,66 +1,69 @@
-import type { Scheduler } from "../../../scheduler/scheduler.ts"
-import { ALERT } from "../protocol/memory.ts"
-import { Patience, WATCH_MILLIS } from "../protocol/spinBackoff.ts"
-import type { Feeder } from "./sharedQueue.ts"
+import { POLLING } from "../protocol/memory.ts"
+import { SPIN_MILLIS, SpinBackoff } from "../protocol/spinBackoff.ts"
+
+export interface Polled {
+  hasReports(): boolean
+  /** Some job is with the workers, so a report is to come. */
+  expectsReports(): boolean
+  /** Handles the reports, as a step. */
+  poll(): void
+}
 
 /**
- * Decides when the pool looks at shared memory. From a worker's knock until `rest`, it looks once in each turn
- * of the event loop and no worker knocks, so a flood of results costs no messages and starves no timer.
+ * Decides when the pool looks at shared memory. From a worker's wake-up until `sleep`, it looks once in each turn
+ * of the event loop and no worker wakes it, so a flood of results costs no messages and starves no timer.
  */
-export class Lookout {
-  private readonly feeder: Feeder
-  private readonly scheduler: Scheduler
-  private readonly patience: Patience
+export class Poller {
+  private readonly words: Int32Array
+  private readonly polled: Polled
+  private readonly backoff: SpinBackoff
   private turn: NodeJS.Immediate | undefined = undefined
-  /** When the current watch for news ends, or 0 if there is none. */
-  private watchUntil = 0
+  /** When the current spin ends, or 0 if there is none. */
+  private spinUntil = 0
 
-  constructor(feeder: Feeder, scheduler: Scheduler, maySpin: boolean) {
-    this.feeder = feeder
-    this.scheduler = scheduler
-    this.patience = new Patience(maySpin)
+  constructor(words: Int32Array, polled: Polled, maySpin: boolean) {
+    this.words = words
+    this.polled = polled
+    this.backoff = new SpinBackoff(maySpin)
   }
 
-  look(): void {
-    const loop = this.scheduler.loop
-    loop.enter()
-    this.feeder.collect()
-    loop.leave()
-    this.lookSoon()
+  poll(): void {
+    this.polled.poll()
+    this.pollSoon()
   }
 
-  lookSoon(): void {
+  pollSoon(): void {
     this.turn ??= setImmediate(this.check)
   }
 
   /** Something has come, by memory or by message. */
   heard(): void {
-    if (this.watchUntil !== 0) this.patience.watched(true)
-    this.watchUntil = 0
+    if (this.spinUntil !== 0) this.backoff.spun(true)
+    this.spinUntil = 0
   }
 
-  /** Asks the workers to knock, and looks once more for what they did before they could know. */
-  rest(): void {
+  /** Asks the workers to wake the pool, and looks once more for what they did before they could know. */
+  sleep(): void {
     clearImmediate(this.turn)
     this.turn = undefined
-    this.watchUntil = 0
-    Atomics.store(this.feeder.board.words, ALERT, 0)
-    if (this.feeder.hasNews()) this.lookSoon()
+    this.spinUntil = 0
+    Atomics.store(this.words, POLLING, 0)
+    if (this.polled.hasReports()) this.pollSoon()
   }
 
   private readonly check = (): void => {
     this.turn = undefined
-    if (this.feeder.hasNews()) {
+    if (this.polled.hasReports()) {
       this.heard()
-      return this.look()
+      return this.poll()
     }
-    if (this.watchUntil === 0) {
-      if (this.scheduler.ledger.oldest === undefined || !this.patience.mayWatch()) return this.rest()
-      this.watchUntil = performance.now() + WATCH_MILLIS
-    } else if (performance.now() > this.watchUntil) {
-      this.patience.watched(false)
-      return this.rest()
+    if (this.spinUntil === 0) {
+      if (!this.polled.expectsReports() || !this.backoff.maySpin()) return this.sleep()
+      this.spinUntil = performance.now() + SPIN_MILLIS
+    } else if (performance.now() > this.spinUntil) {
+      this.backoff.spun(false)
+      return this.sleep()
     }
-    this.lookSoon()
+    this.pollSoon()
   }
 }

@@ -1,30 +1,38 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../../../api/errors.ts"
+import type * as Task from "../../../api/task.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
-import { openScheduler } from "../../../calls/control.ts"
-import { localTaskPool } from "../../../calls/tasks.ts"
+import type * as TaskPool from "../../../api/taskPool.ts"
+import { localTaskPool, openScheduler } from "../../../calls/localPool.ts"
+import { taskCodec } from "../../../codec/codec.ts"
 import * as check from "../../../options/check.ts"
 import { encodeData } from "../../../options/data.ts"
 import { localSettings } from "../../../options/pool.ts"
-import { taskCodec } from "../../../codec/codec.ts"
-import type { Launcher } from "../hosts/host.ts"
-import { supervisedOptionNames, supervision } from "./options.ts"
-import { Supervisor } from "./backend.ts"
+import type { Host } from "../hosts/host.ts"
+import { type Plan, WorkerBackend } from "./backend.ts"
+import { workerOptionNames, workerSettings } from "./options.ts"
 
 /** `make`, for threads and for processes. */
-export const supervisedPool = (
-  launcher: Launcher,
+export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
+  host: Host,
   group: TaskGroup.Any,
   options: unknown
-): Effect.Effect<unknown, WorkerStartFailed, Scope.Scope> =>
+): Effect.Effect<TaskPool.TaskPool<Tasks, Ending, Refusal>, WorkerStartFailed, Scope.Scope> =>
   Effect.suspend(() => {
-    const given = check.fields("", options, supervisedOptionNames)
+    const given = check.fields("", options, workerOptionNames)
     const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: 30_000 })
     const works = group.tasks.map((task, index) => ({ ...taskCodec(task), index }))
-    const plan = { launcher, options: supervision(given), group, works, data: encodeData(group, given.data).encoded }
+    const plan: Plan = {
+      host,
+      settings: workerSettings(given),
+      group,
+      works,
+      concurrency: settings.concurrency,
+      data: encodeData(group, given.data).encoded
+    }
     return Effect.map(
-      openScheduler(settings, (scheduler) => new Supervisor(scheduler, plan)),
-      (scheduler) => localTaskPool(scheduler, group, (task) => works.find((work) => work.task === task))
+      openScheduler(settings, (context) => new WorkerBackend(context, plan)),
+      (core) => localTaskPool<Tasks, Ending, Refusal>(core, group, (task) => works.find((work) => work.task === task))
     )
   })

@@ -1,245 +1,179 @@
 import type * as Context from "effect/Context"
-import type { Feed } from "../../../scheduler/backend.ts"
-import type { Scheduler } from "../../../scheduler/scheduler.ts"
-import type { Slot } from "../../../model/worker.ts"
-import type { Place, Ticket } from "../../../model/job.ts"
+import type { WriteResult } from "../../../codec/binary/cursor.ts"
+import { writeValue } from "../../../codec/binary/tagged.ts"
+import type { JobRecord } from "../../../model/job.ts"
+import { deadlineOf } from "../../../scheduler/deadlines.ts"
 import * as M from "../protocol/memory.ts"
-import { Lookout } from "./poller.ts"
-import { type Encoded, encodePayload, labelsOf, levelOf, workOf } from "./requests.ts"
-import type { SharedDesk } from "./sharedWorker.ts"
-import type { Worker } from "./worker.ts"
+import { RingSpace } from "../protocol/ringSpace.ts"
+import { labelsOf, levelOf, workOf } from "./requests.ts"
 
-/** How much work to keep on offer for each worker. The main thread may be away for a time slice or two. */
-const HORIZON_MILLIS = 10
-const MAX_DEPTH = 1024
+const Header = M.JobHeader
+
 /** Workers can start on a long run of offers before the end of it has been written. */
 const PUBLISH_EVERY = 256
 
 /**
- * The pool's side of the board: offers jobs, takes them back, and reports what the workers have done.
+ * The pool's side of the shared queue: writes offers, and takes them back.
  *
  * Offers from `floor` to `tail` may be unclaimed. Those before `floor` have been reported or taken back, and
- * those before `free` may be overwritten. These three count without wrapping; shared memory has them wrapped.
+ * those before `free` may be overwritten. These count without wrapping; shared memory has them wrapped.
  */
-export class Feeder implements Feed {
-  readonly board: M.Board
-  readonly names: ReadonlyArray<string>
-  readonly maySpin: boolean
-  readonly lookout: Lookout
+export class SharedQueue {
+  readonly memory: M.QueueMemory = new M.QueueMemory()
+  /** Jobs on offer, and claimed jobs whose start has not been reported. */
   size = 0
-  depth = 0
-  /** The last job that did not fit the board, so that it is encoded once. */
-  unfit: { readonly ticket: Ticket; readonly encoded: Encoded | undefined } | undefined = undefined
-  private readonly scheduler: Scheduler
-  private readonly desks: Array<SharedDesk> = []
-  private readonly tickets = Array.from<Ticket | undefined>({ length: M.CELLS })
-  private readonly positions = new Int32Array(M.CELLS)
-  private marked: Array<object> = []
+  /** How many of those any worker may claim. */
+  untargeted = 0
+  /** How many of them are for one worker only, by its id. */
+  readonly targeted: Array<number | undefined> = []
+  private readonly jobs = Array.from<JobRecord | undefined>({ length: M.CELLS })
+  private readonly space = new RingSpace(M.JOB_RING_BYTES)
   private free = 0
   private floor = 0
   private tail = 0
   private published = 0
-  /** Every offer from here on has been taken back. */
+  /** No offer from here on is unclaimed. */
   private top = 0
-  private written = 0
-  /** Halved when jobs are taken back and regrown as they finish, so that churn in the order costs little. */
-  private ceiling = 0
-  private jobMillis = 0
-  private collecting = false
-  private behind = false
+  /** The next record is likely to be about as large as the last, and encoding one that does not fit is wasted work. */
+  private expectedBytes: number = Header.BYTES
+  /** Most jobs have the submitter of the one before, and finding its log level is a search. */
   private lastContext: Context.Context<never> | undefined = undefined
   private lastLevel = 0
 
-  constructor(scheduler: Scheduler, names: ReadonlyArray<string>, maySpin: boolean) {
-    this.scheduler = scheduler
-    this.names = names
-    this.maySpin = maySpin
-    this.board = new M.Board(names)
-    this.lookout = new Lookout(this, scheduler, maySpin)
+  /** The unclaimed job that would start last. */
+  get last(): JobRecord | undefined {
+    while (this.top > this.floor && Atomics.load(this.memory.states, (this.top - 1) & M.CELL_MASK) <= 0) this.top--
+    return this.top > this.floor ? this.jobs[(this.top - 1) & M.CELL_MASK] : undefined
   }
 
-  enlist(desk: SharedDesk): void {
-    this.desks.push(desk)
-    this.desks.sort((a, b) => a.worker.slot.id - b.worker.slot.id)
+  /** Finds a cell and room for the next record. Call it just before `offer`. */
+  hasRoom(): boolean {
+    if (this.free < this.floor) this.reclaim()
+    if (this.free < this.tail) {
+      const oldest = this.memory.offsets[this.free & M.CELL_MASK]!
+      return this.tail - this.free < M.CELLS && this.space.find(oldest, this.expectedBytes)
+    }
+    this.space.head = 0
+    return this.space.find(0, Header.BYTES)
   }
 
-  /** Forgets a worker that has died, and undoes whatever it was in the middle of. */
-  discharge(desk: SharedDesk): void {
-    const { states, words } = this.board
-    this.collect()
-    if (this.desks.includes(desk)) this.desks.splice(this.desks.indexOf(desk), 1)
-    for (let at = this.free; at < this.tail; at++)
-      Atomics.compareExchange(states, at & M.CELL_MASK, M.claimedBy(desk.tag), 0)
-    Atomics.compareExchange(words, M.SPINNER, desk.tag, 0)
-    this.lookout.rest()
-  }
-
-  /** The job on offer that would start last. */
-  private get last(): Ticket | undefined {
-    while (this.top > this.floor && this.tickets[(this.top - 1) & M.CELL_MASK] === undefined) this.top--
-    return this.top > this.floor ? this.tickets[(this.top - 1) & M.CELL_MASK] : undefined
-  }
-
-  offer(ticket: Ticket, from: Place): boolean {
-    const { jobs, offsets, states } = this.board
-    if (this.unfit?.ticket === ticket || this.size >= Math.max(this.depth, 2 * this.scheduler.crew.size)) return false
-    const position = M.recordStart(this.written, M.BOARD_BYTES)
-    const oldest = this.free === this.tail ? position : this.positions[this.free & M.CELL_MASK]!
-    if (this.tail - this.free >= M.CELLS || !M.recordFits(position, oldest, M.BOARD_BYTES)) return false
-
-    const at = position & (M.BOARD_BYTES - 1)
-    if (!this.write(ticket, at)) return false
-    const cell = this.tail & M.CELL_MASK
-    this.written = (position + jobs.at - at) | 0
-    this.positions[cell] = position
-    this.tickets[cell] = ticket
-    offsets[cell] = at
+  /** Gives the number of the offer, or says why there is none. */
+  offer(job: JobRecord, target: number): number | "later" | "never" {
+    const { deadlines, jobs, offsets, states, targets } = this.memory
+    const { end, start } = this.space
+    const result = this.write(job, start, end)
+    if (result === "full" && this.free < this.tail) {
+      this.expectedBytes = Math.max(jobs.needed, 2 * (end - start))
+      return "later"
+    }
+    if (result !== "written") return "never"
+    const offer = this.tail & M.COUNT_MASK
+    const cell = offer & M.CELL_MASK
+    this.expectedBytes = jobs.at - start
+    this.space.head = jobs.at
+    this.jobs[cell] = job
+    offsets[cell] = start
+    targets[cell] = target
+    deadlines[cell] = deadlineOf(job)
     // Workers look no further than `TAIL`, and storing that is what makes these plain writes visible.
-    states[cell] = M.offered(this.tail & M.SEQUENCE_MASK)
-    from.remove(ticket)
-    ticket.state = "fed"
-    ticket.position = this.tail & M.SEQUENCE_MASK
+    states[cell] = M.offered(offer)
+    this.count(target, 1)
     this.top = ++this.tail
-    this.size++
     if (this.tail - this.published >= PUBLISH_EVERY) this.publish()
-    return true
-  }
-
-  takeBack(ticket: Ticket): boolean {
-    const cell = ticket.position & M.CELL_MASK
-    const offered = M.offered(ticket.position)
-    if (Atomics.compareExchange(this.board.states, cell, offered, 0) !== offered) {
-      this.behind = true
-      this.scheduler.loop.again()
-      return false
-    }
-    this.tickets[cell] = undefined
-    this.size--
-    return true
-  }
-
-  recall(requeue: (ticket: Ticket) => void, rival?: Ticket): void {
-    let ticket = this.last
-    if (ticket === undefined || rival?.outranks(ticket) === false) return
-    if (rival === undefined) {
-      Atomics.store(this.board.words, M.TAIL, (this.published = this.tail) & M.SEQUENCE_MASK)
-      Atomics.store(this.board.words, M.FLOOR, this.tail & M.SEQUENCE_MASK)
-    }
-    this.depth = this.ceiling = Math.floor(Math.min(this.ceiling, this.depth) / 2)
-    // Workers claim in order, so all that come before a claimed job are claimed too.
-    for (; ticket !== undefined && rival?.outranks(ticket) !== false && this.takeBack(ticket); ticket = this.last)
-      requeue(ticket)
-  }
-
-  bench(slot: Slot): void {
-    ;(slot.worker as Worker | undefined)?.desk?.shut()
-  }
-
-  /** Gives up the job that a worker has claimed, if it has not been reported yet. */
-  claimed(ref: number): Ticket | undefined {
-    const cell = ref & M.CELL_MASK
-    const ticket = this.tickets[cell]
-    if (ticket?.position !== ref) return undefined
-    this.tickets[cell] = undefined
-    this.size--
-    return ticket
-  }
-
-  /** Learns from a job that came from the board how many to keep on it. */
-  measured(millis: number): void {
-    this.jobMillis += (millis - this.jobMillis) / 16
-    this.ceiling++
-  }
-
-  collect(): void {
-    if (this.collecting) return
-    const { states, times, words } = this.board
-    this.collecting = true
-    this.behind = false
-    // Claims are noted before results are read and reported after, so a worker's last job ends before its next begins.
-    let seen = this.floor
-    while (seen < this.tail && Atomics.load(states, seen & M.CELL_MASK) <= 0) seen++
-    for (let at = 0; at < this.desks.length; at++) this.desks[at]!.drain()
-    for (let at = this.floor; at < seen; at++) {
-      const cell = at & M.CELL_MASK
-      if (this.tickets[cell] === undefined) continue
-      const state = Atomics.load(states, cell)
-      const { worker } = this.desks.find(({ tag }) => tag === M.tagOf(state))!
-      worker.attemptOf(at & M.SEQUENCE_MASK, M.isUnread(state) ? undefined : times[cell])
-    }
-    if (seen > this.floor)
-      Atomics.store(words, M.FLOOR, Math.min((this.floor = seen), this.published) & M.SEQUENCE_MASK)
-    while (this.free < this.floor && !M.isUnread(Atomics.load(states, this.free & M.CELL_MASK))) this.free++
-    this.ceiling = Math.min(this.ceiling, MAX_DEPTH)
-    this.depth = Math.min(this.ceiling, Math.ceil((HORIZON_MILLIS * this.desks.length) / (this.jobMillis + 1e-6)))
-    this.collecting = false
-  }
-
-  /** Runs something that reads a desk, and keeps `collect` from reading it meanwhile. */
-  exclusively(read: () => void): void {
-    this.collecting = true
-    read()
-    this.collecting = false
-  }
-
-  catchUp(): void {
-    while (this.behind && !this.collecting) this.collect()
+    return offer
   }
 
   publish(): void {
-    const { states, words } = this.board
-    if (this.published !== this.tail) Atomics.store(words, M.TAIL, (this.published = this.tail) & M.SEQUENCE_MASK)
-    if (this.unfit?.ticket.isSettled === true) this.unfit = undefined
-    if (this.size === 0) return void (this.lastContext = undefined)
-
-    // A worker that claims a job knocks, so if these counts are out of date they are about to be taken again.
-    const desks = this.desks
-    let looking = 0
-    let asleep = 0
-    for (let at = 0; at < desks.length; at++) {
-      const mode = desks[at]!.mode
-      if (mode === M.LOOKING) looking++
-      else if (mode === M.ASLEEP) asleep++
-    }
-    let unclaimed = 0
-    for (let at = this.top - 1; asleep > 0 && at >= this.floor && unclaimed < looking + asleep; at--) {
-      const state = Atomics.load(states, at & M.CELL_MASK)
-      if (state < 0) break
-      if (state > 0) unclaimed++
-    }
-    for (let at = 0; at < desks.length && looking < unclaimed; at++) if (desks[at]!.wake()) looking++
+    if (this.size === 0) this.lastContext = undefined
+    if (this.published === this.tail) return
+    Atomics.store(this.memory.words, M.TAIL, (this.published = this.tail) & M.COUNT_MASK)
   }
 
-  hasNews(): boolean {
-    if (this.floor < this.tail && Atomics.load(this.board.states, this.floor & M.CELL_MASK) <= 0) return true
-    for (let at = 0; at < this.desks.length; at++) if (this.desks[at]!.hasResults) return true
-    return false
+  /** Lets workers skip the offers that have gone. */
+  publishFloor(): void {
+    Atomics.store(this.memory.words, M.FLOOR, Math.min(this.floor, this.published) & M.COUNT_MASK)
   }
 
-  private write(ticket: Ticket, at: number): boolean {
-    const jobs = this.board.jobs
-    const labels = labelsOf(ticket, ticket.nextAttempt)
-    const marked = this.marked
+  /** Stops all claims of the present offers at once. Each must then be taken back. */
+  close(): void {
+    this.publish()
+    Atomics.store(this.memory.words, M.FLOOR, this.tail & M.COUNT_MASK)
+  }
+
+  /** False if a worker has claimed it. */
+  takeBack(offer: number): boolean {
+    const state = M.offered(offer)
+    if (Atomics.compareExchange(this.memory.states, offer & M.CELL_MASK, state, M.EMPTY) !== state) return false
+    this.remove(offer)
+    return true
+  }
+
+  /** Gives up the job of an offer that has been claimed or taken back. */
+  remove(offer: number): JobRecord {
+    const cell = offer & M.CELL_MASK
+    const job = this.jobs[cell]!
+    this.jobs[cell] = undefined
+    this.count(this.memory.targets[cell]!, -1)
+    while (this.floor < this.tail && this.jobs[this.floor & M.CELL_MASK] === undefined) this.floor++
+    return job
+  }
+
+  /** Undoes what a dead worker was in the middle of. Gives the offers that it claimed and never reported. */
+  release(tag: number): Array<number> {
+    const { states, words } = this.memory
+    const unreported: Array<number> = []
+    for (let offer = this.free; offer < this.tail; offer++) {
+      const cell = offer & M.CELL_MASK
+      const held = Atomics.compareExchange(states, cell, M.claimedBy(tag), M.EMPTY) === M.claimedBy(tag)
+      if (held && this.jobs[cell] !== undefined) unreported.push(offer & M.COUNT_MASK)
+    }
+    Atomics.compareExchange(words, M.SPINNER, tag, 0)
+    return unreported
+  }
+
+  /** How many jobs for any worker are unclaimed at this moment, counting no further than `most`. */
+  unclaimed(most: number): number {
+    const { states, targets } = this.memory
+    let count = 0
+    for (let offer = this.top - 1; offer >= this.floor && count < Math.min(most, this.untargeted); offer--) {
+      const cell = offer & M.CELL_MASK
+      if (this.jobs[cell] === undefined || targets[cell] !== M.ANY_WORKER) continue
+      // These are claimed in order.
+      if (Atomics.load(states, cell) <= 0) break
+      count++
+    }
+    return count
+  }
+
+  private reclaim(): void {
+    while (this.free < this.floor && Atomics.load(this.memory.states, this.free & M.CELL_MASK) === M.EMPTY) this.free++
+  }
+
+  private count(target: number, change: number): void {
+    this.size += change
+    if (target === M.ANY_WORKER) this.untargeted += change
+    else this.targeted[target] = (this.targeted[target] ?? 0) + change
+  }
+
+  private write(job: JobRecord, start: number, end: number): WriteResult {
+    const { jobs } = this.memory
+    const { index, payload } = workOf(job)
+    const labels = labelsOf(job, job.nextAttempt)
+    jobs.at = start + Header.BYTES
+    jobs.end = end
+    let result = labels === undefined ? "written" : writeValue(labels, jobs)
     try {
-      const payload = encodePayload(ticket, marked)
-      jobs.begin(at, M.JOB_HEADER)
-      const fits = marked.length === 0 && (labels === undefined || jobs.write(labels))
-      if (!fits || !jobs.tryWrite(payload, workOf(ticket).payload.opaque)) {
-        this.unfit = { ticket, encoded: { payload, marked } }
-      }
+      if (result === "written") result = payload.write(job.value, jobs)
     } catch {
       // It fails when it is sent, as a job that has started.
-      this.unfit = { ticket, encoded: undefined }
+      return "unsupported"
     }
-    if (this.unfit?.ticket === ticket) {
-      this.marked = []
-      return false
-    }
-    if (ticket.context !== this.lastContext) this.lastLevel = levelOf((this.lastContext = ticket.context))
-    jobs.view.setUint16(at, workOf(ticket).index, true)
-    jobs.view.setUint8(at + 2, this.lastLevel)
-    jobs.view.setUint8(at + 3, labels === undefined ? 0 : 1)
-    jobs.view.setFloat64(at + 4, ticket.id, true)
-    return true
+    if (job.context !== this.lastContext) this.lastLevel = levelOf((this.lastContext = job.context))
+    jobs.view.setInt32(start + Header.SIZE, jobs.at - start, true)
+    jobs.view.setUint16(start + Header.TASK, index, true)
+    jobs.view.setUint8(start + Header.LEVEL, this.lastLevel)
+    jobs.view.setUint8(start + Header.HAS_LABELS, labels === undefined ? 0 : 1)
+    jobs.view.setFloat64(start + Header.ID, job.id, true)
+    return result
   }
 }

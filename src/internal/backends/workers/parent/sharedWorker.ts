@@ -1,135 +1,133 @@
+import type { Cursor } from "../../../codec/binary/cursor.ts"
 import * as M from "../protocol/memory.ts"
-import { type FromWorker, type Init, KNOCK } from "../protocol/messages.ts"
-import type { Feeder } from "./sharedQueue.ts"
-import type { Worker } from "./worker.ts"
+import { type FromWorker, WAKE } from "../protocol/messages.ts"
+import type { WorkerPort } from "../protocol/ports.ts"
+
+const Header = M.ReportHeader
 
 let lastTag = 0
 
+/** Who is told of a worker's reports, in the order in which the worker made them. */
+export interface ReportHandler {
+  started(ref: number, at: number): void
+  /** The value is at the cursor. */
+  succeeded(ref: number, at: number, value: Cursor): void
+  message(message: FromWorker): void
+  /** There are no more for now. */
+  caughtUp(): void
+  /** The worker's wake-up was among its messages. */
+  woken(): void
+  /** A job that was sent to the worker has yet to start. */
+  readonly awaitsStart: boolean
+}
+
 /**
- * The pool's side of one thread's desk. Results come by two ways, the ring and messages, and each record
+ * The pool's side of one worker's memory. Reports come by two ways, the ring and messages, and each record
  * says how many messages were sent before it, so that both are handled in the order in which they happened.
  */
-export class SharedDesk {
-  readonly tag: number = (lastTag = (lastTag % 0x1fffffff) + 1)
-  readonly worker: Worker
-  private readonly feeder: Feeder
-  private readonly desk: M.Desk
+export class SharedWorker {
+  readonly tag: number = (lastTag = M.nextCount(lastTag) || 1)
+  readonly id: number
+  readonly memory: M.WorkerMemory
+  private readonly port: WorkerPort
+  private readonly handler: ReportHandler
   private read = 0
   private messages = 0
-  private gate = 0
-  private isShut = true
+  private epoch = 0
+  private isExcluded = true
 
-  constructor(worker: Worker, feeder: Feeder, concurrency: number) {
-    this.worker = worker
-    this.feeder = feeder
-    this.desk = new M.Desk(feeder.names, concurrency)
-  }
-
-  get shared(): Init["shared"] {
-    const { board, maySpin, names } = this.feeder
-    return { tag: this.tag, board: board.memory, desk: this.desk.memory, names, maySpin }
+  constructor(id: number, slots: number, port: WorkerPort, handler: ReportHandler) {
+    this.id = id
+    this.memory = new M.WorkerMemory(slots)
+    this.port = port
+    this.handler = handler
   }
 
   /** What the worker is doing. One that may not claim is as good as busy. */
   get mode(): number {
-    return this.isShut || this.worker.hasSentJob ? M.BUSY : Atomics.load(this.desk.words, M.MODE)
+    return this.isExcluded || this.handler.awaitsStart ? M.BUSY : Atomics.load(this.memory.words, M.MODE)
   }
 
-  get hasResults(): boolean {
-    const words = this.desk.words
-    return Atomics.load(words, M.WRITTEN) !== this.read || this.unreadMessages(Atomics.load(words, M.MESSAGES))
+  get hasReports(): boolean {
+    const { words } = this.memory
+    return Atomics.load(words, M.WRITTEN) !== this.read || M.isAhead(Atomics.load(words, M.MESSAGES), this.messages)
   }
 
-  /** How many of the jobs that were sent by message have begun. */
-  get begun(): number {
-    return Atomics.load(this.desk.words, M.BEGUN)
-  }
-
-  open(): void {
-    this.isShut = false
-    Atomics.store(this.desk.words, M.GATE, this.gate)
-    this.feeder.enlist(this)
-  }
-
-  shut(): void {
-    this.isShut = true
-    Atomics.store(this.desk.words, M.GATE, M.SHUT)
+  /** Lets the worker claim jobs, or keeps it from that. */
+  setExcluded(excluded: boolean): void {
+    this.isExcluded = excluded
+    Atomics.store(this.memory.words, M.EPOCH, excluded ? M.EXCLUDED : this.epoch)
   }
 
   /** Counts a job that was sent, or a failure that has been dealt with. */
-  advanceGate(): void {
-    this.gate = M.nextCount(this.gate)
-    if (!this.isShut) Atomics.store(this.desk.words, M.GATE, this.gate)
+  advanceEpoch(): void {
+    this.epoch = M.nextCount(this.epoch)
+    this.setExcluded(this.isExcluded)
   }
 
+  /** False unless it was asleep. */
   wake(): boolean {
-    if (this.mode !== M.ASLEEP || Atomics.compareExchange(this.desk.words, M.MODE, M.ASLEEP, M.LOOKING) !== M.ASLEEP)
-      return false
-    this.worker.link.send(KNOCK)
+    if (this.mode !== M.ASLEEP) return false
+    if (Atomics.compareExchange(this.memory.words, M.MODE, M.ASLEEP, M.LOOKING) !== M.ASLEEP) return false
+    this.port.send(WAKE)
     return true
   }
 
   /** Puts `to` in the stop word that holds `from`. */
   swapStop(from: number, to: number): void {
-    Atomics.store(this.desk.words, this.desk.words.indexOf(from, M.STOPS), to)
+    const { words } = this.memory
+    Atomics.store(words, words.indexOf(from, M.STOPS), to)
   }
 
   /** Handles everything that the worker had reported when this was called. */
   drain(): void {
-    const sent = Atomics.load(this.desk.words, M.MESSAGES)
+    const sent = Atomics.load(this.memory.words, M.MESSAGES)
     this.readRing(true)
     this.pull(sent)
+    this.handler.caughtUp()
   }
 
-  /** Handles a message from the event loop, after the results that were written before it. */
+  /** Handles a message from the event loop, after the records that were written before it. */
   deliver(message: FromWorker): void {
     this.readRing(false)
     this.handle(message)
+    this.handler.caughtUp()
   }
 
   private readRing(pullMessages: boolean): void {
-    const { results, words } = this.desk
+    const { reports, words } = this.memory
+    const { view } = reports
     const written = Atomics.load(words, M.WRITTEN)
     if (written === this.read) return
     while (this.read !== written) {
-      const position = M.recordStart(this.read, M.RING_BYTES)
-      const at = position & (M.RING_BYTES - 1)
-      const sentBefore = results.view.getInt32(at, true)
+      const at = view.getInt32(this.read, true) === M.WRAP ? 0 : this.read
+      const sentBefore = view.getInt32(at + Header.MESSAGES_BEFORE, true)
       if (sentBefore !== this.messages) {
         if (!pullMessages) break
         this.pull(sentBefore)
       }
-      results.at = at + M.RESULT_HEADER
-      const value = results.read()
-      this.read = (position + results.at - at) | 0
-      const view = results.view
-      this.worker.succeeded(
-        view.getInt32(at + 4, true),
-        view.getFloat64(at + 8, true),
-        view.getFloat64(at + 16, true),
-        value
-      )
+      const ref = view.getInt32(at + Header.REF, true)
+      const time = view.getFloat64(at + Header.TIME, true)
+      reports.at = at + Header.BYTES
+      reports.end = this.read = at + view.getInt32(at + Header.SIZE, true)
+      if (reports.at === reports.end) this.handler.started(ref, time)
+      else this.handler.succeeded(ref, time, reports)
     }
     Atomics.store(words, M.READ, this.read)
   }
 
   /** The worker counts a message after it has sent it, so the pool may be one ahead. */
-  private unreadMessages(sent: number): boolean {
-    const ahead = (sent - this.messages) & M.SEQUENCE_MASK
-    return ahead > 0 && ahead < M.SEQUENCE_MASK / 2
-  }
-
   private pull(sent: number): void {
-    while (this.unreadMessages(sent)) {
-      const message = this.worker.link.receive()
+    while (M.isAhead(sent, this.messages)) {
+      const message = this.port.receive()
       if (message === undefined) this.messages = sent
-      else if (message === KNOCK) this.feeder.lookout.lookSoon()
+      else if (message === WAKE) this.handler.woken()
       else this.handle(message)
     }
   }
 
   private handle(message: FromWorker): void {
     this.messages = M.nextCount(this.messages)
-    this.worker.handle(message)
+    this.handler.message(message)
   }
 }

@@ -5,7 +5,8 @@ import * as Duration from "effect/Duration"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { NEEDS_LOADER } from "../hosts/entry.ts"
-import type { Death } from "../hosts/host.ts"
+import type { WorkerExit } from "../hosts/host.ts"
+import type { Hello } from "../protocol/messages.ts"
 
 const CALL_SERVE = 'Call serve(group, handlers) from "effect-workpool/worker" at its top level.'
 
@@ -15,16 +16,12 @@ const hints: { readonly [exitCode: number]: string } = {
   13: " The import never finished: look for a top-level await that nothing resolves."
 }
 
-export const mismatch = (
-  entry: string,
-  group: TaskGroup.Any,
-  served: { readonly group: string; readonly tasks: ReadonlyArray<string> }
-): WorkerStartFailed | undefined => {
+export const mismatch = (entry: string, group: TaskGroup.Any, served: Hello): WorkerStartFailed | undefined => {
   if (served.group !== group.name) {
     const detail = `${entry} serves the group "${served.group}", and this pool is for "${group.name}". Check the entry option.`
     return new WorkerStartFailed({ reason: "wrongGroup", detail })
   }
-  const missing = group.tasks.find(({ name }) => !served.tasks.includes(name))
+  const missing = group.tasks.find(({ name }) => !served.tasks.has(name))
   if (missing === undefined) return undefined
   const detail = `the group that ${entry} serves lacks the task "${missing.name}". Rebuild the worker from the same task definitions.`
   return new WorkerStartFailed({ reason: "missingTask", detail })
@@ -40,10 +37,10 @@ export const tooSlow = (entry: string, calledServe: boolean, millis: number): Wo
     : new WorkerStartFailed({ reason: "noServe", detail: `${entry} did not call serve ${within}. ${CALL_SERVE}` })
 }
 
-export const diedEarly = (
+export const exitedEarly = (
   entry: string,
   calledServe: boolean,
-  { exitCode, signal, uncaught }: Death
+  { exitCode, signal, uncaught }: WorkerExit
 ): WorkerStartFailed => {
   const how = signal === undefined ? `exited with code ${exitCode}` : `was ended by ${signal}`
   const cause = uncaught?.error

@@ -7,8 +7,9 @@ import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
+import type { SpanId } from "../../../model/origin.ts"
 import { despiteTracer, spanTime } from "../../../observers/tracing.ts"
-import { idOf, type Log, type SpanEnd, type SpanId, type SpanStart } from "../protocol/messages.ts"
+import { idOf, type Log, type SpanEnd, type SpanStart } from "../protocol/messages.ts"
 import { decodeCause, decodeThrown, type Thrown } from "../../../util/thrown.ts"
 
 const record = (thrown: Thrown) => decodeThrown(thrown) as Record<string, unknown>

@@ -8,6 +8,7 @@
 import { CodecError } from "../../../api/errors.ts"
 import type { Codec } from "../../../codec/codec.ts"
 import { describeThrown } from "../../../util/thrown.ts"
+import type { Port } from "./ports.ts"
 
 /**
  * The size from which one copy and a transfer beat a clone, by who sends. Memory that a worker allocates and the
@@ -33,12 +34,8 @@ const isClonedByFields = (value: object): boolean =>
 
 type View = new (buffer: ArrayBuffer) => ArrayBufferView
 
-/** Either end of a connection. It throws if the message cannot be cloned. */
-interface Sender<Message> {
-  send(message: Message, transfer?: ReadonlyArray<object>): void
-}
-
-export class Parcel {
+/** One message with values in it. */
+export class Clone {
   /** How many bytes of binary data the receiver gets a copy of. */
   copied = 0
   private readonly codec: Codec
@@ -49,7 +46,7 @@ export class Parcel {
   private readonly given = new Set<object>()
   /** The rest of that list: each copy, by the whole buffer or the partial view that it is of. */
   private readonly made = new Map<object, ArrayBuffer>()
-  /** What each part became, or `undefined` while it is being visited. */
+  /** What each part became, or `undefined` while it is being walked. */
   private readonly seen = new Map<object, unknown>()
   private readonly path: Array<PropertyKey> = []
   /** Deep parts, deepest first. Written ahead of the value, which then only refers to them, they keep a clone shallow. */
@@ -72,7 +69,7 @@ export class Parcel {
 
   /** Sends the message that holds these values, and changes nothing in them. Throws `CodecError`. */
   send<Message>(
-    sender: Sender<Message>,
+    sender: Pick<Port<Message, never>, "send">,
     values: ReadonlyArray<unknown>,
     message: (values: ReadonlyArray<unknown>) => NoInfer<Message> & object
   ): void {
@@ -91,7 +88,7 @@ export class Parcel {
   private wrap(value: unknown): unknown {
     let wrapped: unknown
     try {
-      wrapped = this.visit(value)
+      wrapped = this.walk(value)
     } catch (thrown) {
       if (thrown instanceof CodecError) throw thrown
       throw this.codec.error(this.path.slice(0, MAX_PATH), `it cannot be sent (${describeThrown(thrown)})`)
@@ -102,7 +99,7 @@ export class Parcel {
     return wrapped
   }
 
-  private visit(value: unknown): unknown {
+  private walk(value: unknown): unknown {
     if (typeof value !== "object" || value === null) return value
     if (this.seen.has(value)) {
       this.cyclic ||= this.seen.get(value) === undefined
@@ -131,7 +128,7 @@ export class Parcel {
     for (const key of isArray ? value.keys() : Object.keys(value)) {
       this.path.push(key)
       const part: unknown = value[key as never]
-      const wrapped = this.visit(part)
+      const wrapped = this.walk(part)
       this.path.pop()
       if (Object.is(wrapped, part)) continue
       if (result === value) result = isArray ? Object.assign(value.slice(), value) : { ...value }

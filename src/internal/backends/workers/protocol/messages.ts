@@ -1,24 +1,19 @@
 /**
  * The messages between a pool and a worker, on a thread or in a process.
  *
- * A `ref` names one attempt of a job: the number of its offer if it was claimed from the board, and a
+ * A `ref` names one attempt of a job: the number of its offer if it was claimed from the shared queue, and a
  * negative number if it was sent. Both sides are always the same version of this package.
  */
 import type * as LogLevel from "effect/LogLevel"
 import type * as Tracer from "effect/Tracer"
-import type { MessagePort } from "node:worker_threads"
 import type { WorkerStartFailed } from "../../../api/errors.ts"
 import type * as Job from "../../../api/job.ts"
 import type { WireExit } from "../../../codec/exit.ts"
+import type { SpanId } from "../../../model/origin.ts"
 import type { Thrown, WireCause } from "../../../util/thrown.ts"
 
-/** The global through which a worker's bootstrap tells `serve` where it is. */
-export const LINK = "effect-workpool/link"
-
-export type Link = { readonly _tag: "Thread"; readonly port: MessagePort } | { readonly _tag: "Process" }
-
-/** On a thread, in either direction: look at the shared memory. */
-export const KNOCK = 0
+/** In either direction: look at the shared memory. */
+export const WAKE = 0
 
 export const logLevels: ReadonlyArray<LogLevel.LogLevel> = [
   "All",
@@ -31,16 +26,33 @@ export const logLevels: ReadonlyArray<LogLevel.LogLevel> = [
   "None"
 ]
 
-export interface SpanId {
-  readonly traceId: string
-  readonly spanId: string
-  readonly sampled: boolean
-}
-
 /** The part of a span that crosses. */
 export const idOf = ({ sampled, spanId, traceId }: SpanId): SpanId => ({ traceId, spanId, sampled })
 
-export type Labels = readonly [name: string | undefined, key: Job.Key | undefined, attempt: number, id?: string]
+export type Labels = readonly [
+  name: string | undefined,
+  key: Job.Key | undefined,
+  attempt: number,
+  id?: string | undefined,
+  span?: SpanId | undefined
+]
+
+export interface SharedMemory {
+  /** Identifies this worker, and no earlier or later one with its id. */
+  readonly tag: number
+  readonly queue: SharedArrayBuffer
+  readonly worker: SharedArrayBuffer
+  readonly maySpin: boolean
+  /** Both sides lay out the values of every task alike. If not, they go by message, and Schema judges them. */
+  readonly carriesValues: boolean
+}
+
+export interface Hello {
+  readonly _tag: "Hello"
+  readonly group: string
+  /** The fingerprint of each task's codecs, by the task's name. */
+  readonly tasks: ReadonlyMap<string, string>
+}
 
 export interface Init {
   readonly _tag: "Init"
@@ -52,33 +64,23 @@ export interface Init {
   readonly concurrency: number
   readonly afterJobs: number
   readonly afterHeapBytes: number
-  readonly shared:
-    | {
-        readonly tag: number
-        readonly board: SharedArrayBuffer
-        readonly desk: SharedArrayBuffer
-        readonly names: ReadonlyArray<string>
-        readonly maySpin: boolean
-      }
-    | undefined
+  readonly shared: SharedMemory | undefined
 }
 
-export interface Order {
+export interface JobRequest {
   readonly ref: number
   readonly id: number
   readonly task: number
   /** The submitter's minimum log level, as a position in `logLevels`. */
   readonly level: number
-  /** Absent for a first attempt with no key and the task's own name. */
+  /** Absent for a first attempt with no key, no span and the task's own name. */
   readonly labels: Labels | undefined
-  readonly span: SpanId | undefined
-  readonly payload: unknown
 }
 
 export type ToWorker =
   | Init
   /** `copied` is how many bytes of binary data were copied for the payload. */
-  | ({ readonly _tag: "Run"; readonly copied: number } & Order)
+  | ({ readonly _tag: "Run"; readonly payload: unknown; readonly copied: number } & JobRequest)
   | { readonly _tag: "Stop"; readonly ref: number }
   /** The reader of a stream has taken the last chunk. */
   | { readonly _tag: "More"; readonly ref: number }
@@ -120,7 +122,7 @@ export interface SpanEnd {
 
 export type FromWorker =
   /** `serve` has been called. */
-  | { readonly _tag: "Hello"; readonly group: string; readonly tasks: ReadonlyArray<string> }
+  | Hello
   | { readonly _tag: "Ready" }
   | {
       readonly _tag: "NotReady"
@@ -128,12 +130,12 @@ export type FromWorker =
       readonly detail: string
       readonly cause: Thrown
     }
-  /** From a process, which has no shared memory to say so in: it is about to begin the next job that was sent. */
-  | { readonly _tag: "Begun" }
+  /** It is about to call the handler. `at` means something only if the job was claimed. */
+  | { readonly _tag: "Started"; readonly ref: number; readonly at: number }
   | { readonly _tag: "Chunk"; readonly ref: number; readonly elements: ReadonlyArray<unknown> }
-  | { readonly _tag: "Done"; readonly ref: number; readonly exit: WireExit; readonly startedAt: number }
+  | { readonly _tag: "Done"; readonly ref: number; readonly exit: WireExit }
   /** Its heap has passed `recycle.afterHeapBytes`. */
-  | { readonly _tag: "Spent" }
+  | { readonly _tag: "HeapFull" }
   /** From a process: the uncaught error that it is about to die of. */
   | { readonly _tag: "Dying"; readonly error: Thrown }
   | Log

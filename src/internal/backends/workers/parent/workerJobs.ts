@@ -1,0 +1,160 @@
+import type * as Context from "effect/Context"
+import * as Exit from "effect/Exit"
+import type { WorkerCrashed } from "../../../api/errors.ts"
+import type { Cursor } from "../../../codec/binary/cursor.ts"
+import { decodeExit, type WireExit } from "../../../codec/exit.ts"
+import type { AnyExit, Attempt, JobRecord } from "../../../model/job.ts"
+import { failure } from "../../../model/stopReasons.ts"
+import type { BackendContext } from "../../../scheduler/backend.ts"
+import { decodeThrown } from "../../../util/thrown.ts"
+import { Clone } from "../protocol/clone.ts"
+import { nextCount } from "../protocol/memory.ts"
+import type { WorkerPort } from "../protocol/ports.ts"
+import { labelsOf, levelOf, workOf } from "./requests.ts"
+import type { SharedFeed } from "./sharedFeed.ts"
+
+export interface WorkerJobParts extends Pick<BackendContext, "loop" | "attempts"> {
+  readonly workerId: number
+  readonly port: WorkerPort
+  readonly feed: Pick<SharedFeed, "queue" | "measured"> | undefined
+  /** The worker has been given a job, or has claimed one. */
+  took(): void
+  /** An attempt that was asked to stop is over. */
+  stopped(ref: number): void
+}
+
+/** An attempt's `handle` is its `ref`. */
+export const refOf = (attempt: Attempt): number => attempt.handle as number
+
+/**
+ * The attempts on one worker. Whatever the worker does, each is finished or undone exactly once, and only when the
+ * worker has reported it or is dead.
+ */
+export class WorkerJobs {
+  private readonly parts: WorkerJobParts
+  private readonly attempts = new Map<number, Attempt>()
+  /** The attempt that was claimed last. Most end with the very next report, and never need the map or a timer. */
+  private newest: Attempt | undefined = undefined
+  /** The attempts that the worker has yet to start, and whether each could be sent again. */
+  private readonly unstarted = new Map<number, boolean>()
+  private sent = 0
+
+  constructor(parts: WorkerJobParts) {
+    this.parts = parts
+  }
+
+  get awaitsStart(): boolean {
+    return this.unstarted.size > 0
+  }
+
+  /** Sends a job by message. Throws `CodecError`. */
+  send(attempt: Attempt): void {
+    const { job } = attempt
+    const { port } = this.parts
+    const { index: task, payload: codec } = workOf(job)
+    const marked: Array<object> = []
+    const encoded = codec.encode(job.value, marked)
+    // A payload that may be needed again is copied, so that no attempt is sent an emptied buffer.
+    const neededAgain = job.spec.retry !== undefined || job.spec.workerIds !== undefined
+    const given = neededAgain ? marked.filter((each) => !(each instanceof ArrayBuffer)) : marked
+    const clone = new Clone(codec, given, port.transfers, "pool")
+    const ref = ~this.sent
+    const labels = labelsOf(job, attempt.number)
+    const level = levelOf(job.context)
+    clone.send(port, [encoded], ([payload]) => {
+      return { _tag: "Run" as const, ref, id: job.id, task, level, labels, copied: clone.copied, payload }
+    })
+    this.sent = nextCount(this.sent)
+    attempt.handle = ref
+    this.attempts.set(ref, attempt)
+    this.unstarted.set(ref, !clone.givesAway)
+  }
+
+  started(ref: number, at: number): void {
+    if (ref < 0) return void this.unstarted.delete(ref)
+    const { attempts, feed, workerId } = this.parts
+    this.caughtUp()
+    this.newest = attempts.claimed(feed!.queue.remove(ref), workerId, at)
+    this.newest.handle = ref
+    this.parts.took()
+  }
+
+  /** The newest attempt is still running, as far as is known. */
+  caughtUp(): void {
+    const attempt = this.newest
+    if (attempt === undefined) return
+    this.newest = undefined
+    this.attempts.set(refOf(attempt), attempt)
+    this.parts.attempts.watchTimeout(attempt)
+  }
+
+  succeeded(ref: number, at: number, value: Cursor): void {
+    const attempt = this.take(ref)
+    let exit: AnyExit
+    try {
+      exit = Exit.succeed(workOf(attempt.job).success.read(value))
+    } catch (error) {
+      exit = Exit.fail(error)
+    }
+    this.finish(attempt, exit, ref < 0 ? this.parts.loop.now() : at)
+  }
+
+  done(ref: number, exit: WireExit): void {
+    const attempt = this.take(ref)
+    this.finish(attempt, decodeExit(workOf(attempt.job), exit, decodeThrown), this.parts.loop.now())
+  }
+
+  chunk(ref: number, encoded: ReadonlyArray<unknown>): void {
+    const attempt = this.get(ref)!
+    try {
+      const elements = encoded.map((element) => workOf(attempt.job).success.decode(element))
+      attempt.job.owner!.sink!.push(elements, () => this.parts.port.send({ _tag: "More", ref }))
+    } catch (error) {
+      this.parts.attempts.stop(attempt, failure(Exit.fail(error)))
+    }
+  }
+
+  /** The services of the job that a log line or a span comes from, while that runs. */
+  contextOf(ref: number | undefined): Context.Context<never> {
+    return (ref === undefined ? undefined : this.get(ref)?.job.context) ?? this.parts.loop.context
+  }
+
+  /** Ends the attempts of a dead worker. `claimed` are those that it had yet to report. Returns whether any was to blame. */
+  crashed(crash: WorkerCrashed, claimed: ReadonlyArray<number>, mayResend: (job: JobRecord) => boolean): boolean {
+    const { attempts, loop } = this.parts
+    for (const ref of claimed) {
+      this.started(ref, loop.now())
+      this.unstarted.set(ref, true)
+    }
+    this.caughtUp()
+    let blamed = false
+    for (const ref of Array.from(this.attempts.keys())) {
+      const attempt = this.take(ref)
+      if (this.unstarted.get(ref) === true && mayResend(attempt.job)) {
+        attempts.undo(attempt)
+      } else {
+        blamed = true
+        const isTarget = crash.reason === "killed" && attempt.stop !== undefined
+        attempts.finish(attempt, isTarget ? Exit.interrupt() : Exit.fail(crash), loop.now())
+      }
+    }
+    return blamed
+  }
+
+  private get(ref: number): Attempt | undefined {
+    return this.newest?.handle === ref ? this.newest : this.attempts.get(ref)
+  }
+
+  private take(ref: number): Attempt {
+    const attempt = this.get(ref)!
+    if (attempt === this.newest) this.newest = undefined
+    else this.attempts.delete(ref)
+    if (attempt.stop !== undefined) this.parts.stopped(ref)
+    return attempt
+  }
+
+  private finish(attempt: Attempt, exit: AnyExit, at: number): void {
+    if (refOf(attempt) >= 0) this.parts.feed!.measured(at - attempt.startedAt)
+    this.parts.attempts.finish(attempt, exit, at)
+  }
+}

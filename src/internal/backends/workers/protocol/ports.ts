@@ -1,0 +1,25 @@
+/**
+ * The two ends of the connection between a pool and a worker. Each host implements both.
+ */
+import type { FromWorker, ToWorker, WAKE } from "./messages.ts"
+
+export interface Port<Sent, Received> {
+  /** Whether `send` takes a transfer list. */
+  readonly transfers: boolean
+  /** Throws if the message cannot be cloned. A message to an end that has gone is dropped. */
+  send(message: Sent | typeof WAKE, transfer?: ReadonlyArray<object>): void
+  /** The next message, without waiting for the event loop. Only a host that shares memory need give one. */
+  receive(): Received | typeof WAKE | undefined
+}
+
+/** The pool's end. */
+export interface WorkerPort extends Port<ToWorker, FromWorker> {
+  kill(): void
+}
+
+/** The worker's end. */
+export interface ParentPort extends Port<FromWorker, ToWorker> {
+  listen(receive: (message: ToWorker | typeof WAKE) => void): void
+  /** Calls `next` once the message is sure to arrive, even if the worker then dies. */
+  sendThen(message: FromWorker, next: () => void): void
+}

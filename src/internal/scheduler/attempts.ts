@@ -1,0 +1,132 @@
+import * as Cause from "effect/Cause"
+import * as Exit from "effect/Exit"
+import { type AnyExit, Attempt, type FinalState, type JobRecord, type StopReason } from "../model/job.ts"
+import { stoppedExit, timedOut } from "../model/stopReasons.ts"
+import type { AttemptReports } from "./backend.ts"
+import type { Lending } from "./lending.ts"
+import type { Limits } from "./limits/limit.ts"
+import type { Loop } from "./loop.ts"
+import type { JobRegistry } from "./registry.ts"
+import type { Workers } from "./workers.ts"
+
+export interface AttemptParts {
+  readonly loop: Pick<Loop, "now" | "after" | "again">
+  readonly registry: Pick<JobRegistry, "start">
+  readonly workers: Pick<Workers, "get" | "occupy" | "vacate">
+  readonly limits: Pick<Limits, "acquire" | "started" | "release">
+  readonly lending: Pick<Lending, "borrow" | "leave">
+  readonly jobs: {
+    /** The job's attempt is over. It is to be retried, if that is `retryable` and its policy agrees, or settled. */
+    attemptEnded(job: JobRecord, exit: AnyExit, state: FinalState, retryable: boolean): void
+    /** The job's attempt never began, so it is to be queued again. */
+    attemptUndone(job: JobRecord): void
+    /** Has the backend report what its workers have done so far. */
+    refresh(): void
+  }
+}
+
+/**
+ * The life of an attempt, which holds a slot and its limits' permits from its start until `finish`.
+ *
+ * Only the backend calls `finish`, and only once the work has really stopped; a cancel or a timeout merely asks it
+ * to. That is why the bound holds through slow finalizers.
+ */
+export class Attempts implements AttemptReports {
+  /** Attempts that the backend has yet to be asked to stop. */
+  stopping: Array<Attempt> = []
+  private readonly parts: AttemptParts
+  /** Stops that came too late to take a job back from the feed, to apply once its start is seen. */
+  private readonly lateStops = new Map<JobRecord, StopReason>()
+
+  constructor(parts: AttemptParts) {
+    this.parts = parts
+  }
+
+  /** Gives a job that has left the queue a slot on a worker, or that of its lender. The backend is to start it next. */
+  start(job: JobRecord, workerId: number, lender: Attempt | undefined, now: number): Attempt {
+    this.parts.limits.acquire(job, lender)
+    const attempt = this.begin(job, workerId, lender, now)
+    this.parts.limits.started(attempt)
+    if (job.spec.timeout !== undefined) this.watchTimeout(attempt)
+    return attempt
+  }
+
+  claimed(job: JobRecord, workerId: number, at: number): Attempt {
+    const attempt = this.begin(job, workerId, undefined, at)
+    this.parts.limits.started(attempt)
+    const reason = this.lateStops.size === 0 ? undefined : this.lateStops.get(job)
+    if (reason === undefined) return attempt
+    this.lateStops.delete(job)
+    this.stop(attempt, reason)
+    return attempt
+  }
+
+  /** Spends an attempt of a job that has left the queue on a worker that could not be made ready. */
+  failToStart(job: JobRecord, workerId: number, exit: AnyExit): void {
+    const now = this.parts.loop.now()
+    this.parts.limits.acquire(job, undefined)
+    this.finish(this.begin(job, workerId, undefined, now), exit, now)
+  }
+
+  watchTimeout(attempt: Attempt): void {
+    const { jobs, loop } = this.parts
+    const timeout = attempt.job.spec.timeout
+    if (timeout === undefined) return
+    attempt.timeout = loop.after(attempt.startedAt + timeout - loop.now(), () => {
+      jobs.refresh()
+      if (attempt.isRunning) this.stop(attempt, timedOut("timeout", "running", timeout))
+    })
+  }
+
+  stop(attempt: Attempt, reason: StopReason): void {
+    this.parts.loop.again()
+    if (attempt.stop === undefined) this.stopping.push(attempt)
+    if (attempt.stop === undefined || (attempt.stop.retryable && !reason.retryable)) attempt.stop = reason
+  }
+
+  /** For a job that a worker has claimed, and whose start has yet to be reported. */
+  stopOnceClaimed(job: JobRecord, reason: StopReason): void {
+    if (!this.lateStops.has(job)) this.lateStops.set(job, reason)
+  }
+
+  finish(attempt: Attempt, result: AnyExit, at: number): void {
+    const { job, stop } = attempt
+    const worker = this.parts.workers.get(attempt.workerId)
+    const exit = stop === undefined ? result : stoppedExit(stop, result)
+    const state = stop?.state ?? stateOf(exit)
+    this.end(attempt, at)
+    if (state === "succeeded") worker.succeeded++
+    else if (state === "failed") worker.failed++
+    this.parts.jobs.attemptEnded(job, exit, state, stop?.retryable !== false)
+  }
+
+  undo(attempt: Attempt): void {
+    if (attempt.stop !== undefined) return this.finish(attempt, Exit.void, this.parts.loop.now())
+    this.end(attempt, attempt.startedAt)
+    attempt.number--
+    this.parts.jobs.attemptUndone(attempt.job)
+  }
+
+  private begin(job: JobRecord, workerId: number, lender: Attempt | undefined, at: number): Attempt {
+    const attempt = new Attempt(job, job.nextAttempt, workerId, at)
+    if (lender === undefined) this.parts.workers.occupy(attempt)
+    else this.parts.lending.borrow(attempt, lender)
+    this.parts.registry.start(attempt)
+    return attempt
+  }
+
+  private end(attempt: Attempt, at: number): void {
+    const { lending, limits, workers } = this.parts
+    const { borrower, lender } = attempt
+    attempt.runTime += Math.max(0, at - attempt.startedAt)
+    attempt.isRunning = false
+    attempt.timeout?.cancel()
+    attempt.timeout = attempt.handle = undefined
+    limits.release(attempt.job)
+    lending.leave(attempt)
+    if (lender === undefined) workers.vacate(attempt, borrower, at)
+  }
+}
+
+const stateOf = (exit: AnyExit): FinalState =>
+  exit._tag === "Success" ? "succeeded" : Cause.hasInterruptsOnly(exit.cause) ? "cancelled" : "failed"

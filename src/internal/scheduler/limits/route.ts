@@ -1,0 +1,97 @@
+import * as Exit from "effect/Exit"
+import type { JobRecord, StopReason } from "../../model/job.ts"
+import type { Router } from "../../model/settings.ts"
+import { failure } from "../../model/stopReasons.ts"
+import { invalidOption } from "../../options/check.ts"
+import type { WaitList } from "../queue/waitList.ts"
+import type { Limit, LimitQueue, Verdict } from "./limit.ts"
+
+export interface RouteWorkers {
+  readonly size: number
+  freeSlots(id: number): number
+  isReady(id: number): boolean
+  /** Whether it can be given a job right now. */
+  isAvailable(id: number): boolean
+  /** Takes the next step towards making it available. Returns whether it is. */
+  prepare(id: number): boolean
+}
+
+/** Ends a job that has no worker to go to. Without a reason, its worker has gone in a shrink. */
+export type Unroutable = (job: JobRecord, reason: StopReason | undefined) => void
+
+/** A job of a broadcast, or one with a key under `routing`, may run on one worker only, and waits for that. */
+export class RouteLimit implements Limit {
+  private readonly queue: LimitQueue
+  private readonly workers: RouteWorkers
+  private readonly router: Router | undefined
+  private readonly unroutable: Unroutable
+  /** By worker id. */
+  private readonly lists = new Map<number, WaitList>()
+
+  constructor(queue: LimitQueue, workers: RouteWorkers, router: Router | undefined, unroutable: Unroutable) {
+    this.queue = queue
+    this.workers = workers
+    this.router = router
+    this.unroutable = unroutable
+  }
+
+  check(job: JobRecord, ahead: boolean): Verdict {
+    const id = this.workerFor(job)
+    if (id === undefined) return "go"
+    if (typeof id !== "number" || id >= this.workers.size) {
+      this.unroutable(job, typeof id === "number" ? undefined : id)
+      return "skip"
+    }
+    if (ahead ? this.workers.isReady(id) : this.workers.isAvailable(id)) return id
+    const list = this.lists.get(id) ?? this.queue.waitList("rank")
+    this.lists.set(id, list)
+    this.queue.setAside(job, list)
+    if (this.workers.prepare(id)) list.open()
+    return "skip"
+  }
+
+  room(job: JobRecord | undefined): number {
+    const id = job && this.workerFor(job)
+    return typeof id === "number" ? this.workers.freeSlots(id) - (this.lists.get(id)?.size ?? 0) : Infinity
+  }
+
+  due(): number {
+    let due = 0
+    for (const [id, { isOpen, size }] of this.lists) {
+      // The queue has counted one for each open list already.
+      if (size > 0) due += Math.min(size, this.workers.freeSlots(id)) - (isOpen ? 1 : 0)
+    }
+    return due
+  }
+
+  /** The best job that waits for this worker. */
+  firstFor(id: number): JobRecord | undefined {
+    return this.lists.get(id)?.first
+  }
+
+  /** The worker has a free slot, has become ready or has gone, so its jobs should try again. */
+  workerChanged(id: number): void {
+    if (this.lists.size > 0 && this.workers.freeSlots(id) > 0) this.lists.get(id)?.open()
+  }
+
+  /** Lets every job find its worker afresh. */
+  resized(): void {
+    for (const list of this.lists.values()) while (list.first !== undefined) this.queue.putBack(list.first)
+    this.lists.clear()
+  }
+
+  private workerFor({ index, key, spec }: JobRecord): number | StopReason | undefined {
+    if (spec.workerIds !== undefined) return spec.workerIds[index]
+    return key === undefined || this.router === undefined ? undefined : route(this.router, key, this.workers.size)
+  }
+}
+
+const route = (router: Router, key: string | number, size: number): number | StopReason => {
+  try {
+    const id = router(key, size)
+    if (Number.isInteger(id) && id >= 0 && id < size) return id
+    return failure(Exit.die(invalidOption("routing", `a function that returns a worker id from 0 to ${size - 1}`, id)))
+  } catch (thrown) {
+    return failure(Exit.die(thrown))
+  }
+}

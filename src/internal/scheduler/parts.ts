@@ -1,0 +1,101 @@
+/**
+ * Builds the parts of a scheduler, and gives each the little that it needs of the others.
+ */
+import type { WorkerStartFailed } from "../api/errors.ts"
+import type { JobRecord, StopReason } from "../model/job.ts"
+import type { Settings } from "../model/settings.ts"
+import type { StopReasons } from "../model/stopReasons.ts"
+import { Admission } from "./admission.ts"
+import { type AttemptParts, Attempts } from "./attempts.ts"
+import type { Backend, BackendContext } from "./backend.ts"
+import { Deadlines } from "./deadlines.ts"
+import { Dispatcher } from "./dispatcher.ts"
+import { Lending } from "./lending.ts"
+import { GroupLimit } from "./limits/group.ts"
+import { KeyLimit } from "./limits/key.ts"
+import { Limits } from "./limits/limit.ts"
+import { PauseLimit } from "./limits/pause.ts"
+import { RateLimit } from "./limits/rate.ts"
+import { RouteLimit } from "./limits/route.ts"
+import type { Loop } from "./loop.ts"
+import { JobQueue } from "./queue/jobQueue.ts"
+import type { JobRegistry } from "./registry.ts"
+import { Retries } from "./retry.ts"
+import { Workers } from "./workers.ts"
+
+/** The decisions about a job that the parts leave to the scheduler. */
+export interface JobEvents extends Pick<AttemptParts["jobs"], "attemptEnded" | "attemptUndone" | "refresh"> {
+  readonly reasons: StopReasons
+  cancel(job: JobRecord, reason: StopReason): void
+  /** Its deadline has passed. */
+  expire(job: JobRecord): void
+  workerFailed(id: number, error: WorkerStartFailed, all: boolean): void
+}
+
+export interface Parts {
+  readonly queue: JobQueue
+  readonly limits: Limits
+  readonly pause: PauseLimit
+  readonly route: RouteLimit
+  readonly workers: Workers
+  readonly lending: Lending
+  readonly attempts: Attempts
+  readonly backend: Backend
+  readonly dispatcher: Dispatcher
+  readonly admission: Admission
+  readonly deadlines: Deadlines
+  readonly retries: Retries
+}
+
+export const makeParts = (
+  settings: Settings,
+  loop: Loop,
+  registry: JobRegistry,
+  jobs: JobEvents,
+  makeBackend: (context: BackendContext) => Backend
+): Parts => {
+  const workers: Workers = new Workers({
+    loop,
+    settings,
+    backend: () => backend,
+    changed: (id) => route.workerChanged(id),
+    retiring: (id) => {
+      backend.feed?.exclude(id)
+      dispatcher.recall()
+    },
+    replaced: () => registry.observers.workerReplaced(),
+    failed: (id, error, all) => jobs.workerFailed(id, error, all),
+    isWanted: ({ checking, id }) =>
+      (checking !== undefined && registry.counts.queued > 0) ||
+      (backend.feed?.size ?? 0) > 0 ||
+      route.firstFor(id) !== undefined
+  })
+
+  const queue = new JobQueue()
+  const pause = new PauseLimit()
+  const keys = new KeyLimit(queue)
+  const route = new RouteLimit(queue, workers, settings.router, (job, reason) => {
+    jobs.cancel(job, reason ?? jobs.reasons.cancelled)
+    loop.again()
+  })
+  const rate = settings.rateLimit === undefined ? [] : [new RateLimit(settings.rateLimit, loop)]
+  // Those that hold up every job come first, so that no worker is started for a job that may not start.
+  const limits = new Limits([pause, ...rate, keys, new GroupLimit(queue, workers), route])
+
+  const lending = new Lending({ loop, keys, queue, cancel: (job, reason) => jobs.cancel(job, reason) })
+  const attempts = new Attempts({ loop, registry, workers, limits, lending, jobs })
+  const backend = makeBackend({ loop, attempts, workers, recall: () => dispatcher.recall() })
+  const expire = (job: JobRecord) => jobs.expire(job)
+  const dispatcher: Dispatcher = new Dispatcher({ settings, loop, queue, limits, workers, attempts, backend, expire })
+  const admission = new Admission({ settings, registry, limits, workers, dispatcher })
+  const deadlines = new Deadlines(loop, expire)
+  const retries = new Retries({
+    loop,
+    registry,
+    queue,
+    poolPolicy: settings.retry,
+    giveUp: (job, exit) => jobs.attemptEnded(job, exit, "failed", false)
+  })
+  if (backend.feed !== undefined) queue.keepFirstWaiting()
+  return { queue, limits, pause, route, workers, lending, attempts, backend, dispatcher, admission, deadlines, retries }
+}
