@@ -5,13 +5,31 @@ import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
 import { JobRecord, onSettled, type Owner } from "../model/job.ts"
 import { type Fields, invalid } from "../options/check.ts"
-import { batchLabeller, specOf } from "../options/job.ts"
+import { batchLabeller } from "../options/job.ts"
 import { Condition } from "../scheduler/condition.ts"
 import type { Executor } from "../scheduler/executor.ts"
-import type { CallSpec } from "./spec.ts"
+import { type CallSpec, specWith } from "./spec.ts"
 
 /** Keys and priorities only order the jobs that the pool has seen, so a batch that has them looks further ahead. */
 const ORDERED_WINDOW = 1024
+
+class BatchOwner implements Owner {
+  readonly awaits = true
+  readonly waitsForRoom = true
+  private readonly batch: Batch
+
+  constructor(batch: Batch) {
+    this.batch = batch
+  }
+
+  accepted(job: JobRecord): void {
+    this.batch.accepted(job)
+  }
+
+  [onSettled](job: JobRecord): void {
+    this.batch.settled(job)
+  }
+}
 
 /**
  * Turns items into jobs, a window at a time, for `map`, `settle` and `mapStream`.
@@ -26,12 +44,7 @@ export abstract class Batch {
   protected readonly changed: Condition
   protected unsettled = 0
   protected pulled = 0
-  private readonly owner: Owner = {
-    awaits: true,
-    waitsForRoom: true,
-    accepted: (job) => this.accepted(job),
-    [onSettled]: (job) => this.settled(job)
-  }
+  private readonly owner: Owner = new BatchOwner(this)
   private readonly spec: CallSpec
   private readonly context: Context.Context<never>
   private readonly label: ((job: JobRecord) => void) | undefined
@@ -51,7 +64,7 @@ export abstract class Batch {
   constructor(base: CallSpec, context: Context.Context<never>, given: Fields) {
     this.executor = base.executor
     this.changed = new Condition(base.executor.loop)
-    this.spec = specOf(base, given)
+    this.spec = specWith(base, given)
     this.context = context
     this.label = batchLabeller(given)
     this.minWindow = typeof given.key === "function" || typeof given.priority === "function" ? ORDERED_WINDOW : 16
@@ -100,12 +113,12 @@ export abstract class Batch {
     })
   }
 
-  private accepted(job: JobRecord): void {
+  accepted(job: JobRecord): void {
     if (job === this.waitingForRoom) this.waitingForRoom = undefined
     this.fill()
   }
 
-  private settled(job: JobRecord): void {
+  settled(job: JobRecord): void {
     this.unsettled--
     if (job === this.waitingForRoom) this.waitingForRoom = undefined
     if (this.stopped) this.decline(job)
@@ -127,7 +140,7 @@ export abstract class Batch {
   }
 
   protected decline(job: JobRecord): void {
-    this.spec.unclaimed.decline(job)
+    this.spec.observed.unclaimed.decline(job)
   }
 
   protected fill(): void {

@@ -9,10 +9,10 @@ import * as Fiber from "effect/Fiber"
 import type * as Job from "../api/job.ts"
 import { extrasOf, JobRecord, onSettled, type Owner } from "../model/job.ts"
 import { type Origin, originOption } from "../model/origin.ts"
-import { jobFields, label, noOptions, specOf } from "../options/job.ts"
+import { jobFields, label, noOptions } from "../options/job.ts"
 import type { Waiter } from "../scheduler/loop.ts"
 import { handleFor } from "./handle.ts"
-import type { CallJob, CallSpec } from "./spec.ts"
+import { type CallJob, type CallSpec, specWith } from "./spec.ts"
 import { withdraw } from "./waiting.ts"
 
 type Resume = (effect: Effect.Effect<unknown, unknown>) => void
@@ -20,7 +20,7 @@ type Resume = (effect: Effect.Effect<unknown, unknown>) => void
 /** Throws `InvalidOption`. */
 export const makeJob = (base: CallSpec, context: Context.Context<never>, input: unknown, options: unknown): CallJob => {
   const given = jobFields(options)
-  const job = new JobRecord(specOf(base, given), context, input, 0, undefined)
+  const job = new JobRecord(given === noOptions ? base : specWith(base, given), context, input, 0, undefined)
   if (given === noOptions) return job
   label(job, given.name, given.key, given.priority)
   const origin = (given as { [originOption]?: Origin })[originOption]

@@ -1,7 +1,8 @@
 import type { JobGroup, JobRecord, JobSpec } from "../model/job.ts"
 import type { JobPolicy } from "../model/settings.ts"
 import type { Observed } from "../observers/observe.ts"
-import type { Unclaimed } from "../observers/unclaimed.ts"
+import type { Fields } from "../options/check.ts"
+import { specOf } from "../options/job.ts"
 import type { Executor } from "../scheduler/executor.ts"
 
 /** An open pool, before it is given its public members. */
@@ -13,26 +14,33 @@ export interface Core<Of = Executor> extends Observed {
 /** A spec with what calls need of the pool, so that a job's record is all that they have to hold. */
 export interface CallSpec extends JobSpec {
   readonly executor: Executor
-  readonly unclaimed: Pick<Unclaimed, "take" | "decline">
+  readonly observed: Pick<Observed, "unclaimed" | "useHooks">
 }
 
 export type CallJob = JobRecord<CallSpec>
 
 /** The spec of a job that is given no options. */
 export const baseSpec = (
-  { executor, policy: { deadline, retry, timeout }, unclaimed }: Core,
+  core: Core,
   group: JobGroup | undefined,
   work: unknown,
   task: string | undefined
 ): CallSpec => ({
-  executor,
-  unclaimed,
+  executor: core.executor,
+  observed: core,
   work,
   task,
-  timeout,
-  deadline,
-  retry,
+  timeout: core.policy.timeout,
+  deadline: core.policy.deadline,
+  retry: core.policy.retry,
   hooks: undefined,
   group,
   workerIds: undefined
 })
+
+/** The spec of a job that is given these options. Throws `InvalidOption`. */
+export const specWith = (base: CallSpec, given: Fields): CallSpec => {
+  const spec = specOf(base, given)
+  if (spec.hooks !== undefined) spec.observed.useHooks()
+  return spec
+}

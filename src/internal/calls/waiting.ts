@@ -19,7 +19,7 @@ export const cancel = (job: CallJob): Effect.Effect<void> =>
     return untilSettled(job, executor.loop)
   })
 
-const decline = (job: CallJob) => job.spec.executor.loop.step(() => job.spec.unclaimed.decline(job))
+const decline = (job: CallJob) => job.spec.executor.loop.step(() => job.spec.observed.unclaimed.decline(job))
 
 /** `cancel`, for an owner that leaves without the job's result. */
 export const withdraw = (job: CallJob): Effect.Effect<void> => Effect.map(cancel(job), () => decline(job))
@@ -27,7 +27,8 @@ export const withdraw = (job: CallJob): Effect.Effect<void> => Effect.map(cancel
 /** The caller takes the failure from the start, as a pool that closes with this job logs before the caller wakes. */
 export const whenSettled = <A, E>(job: CallJob, read: (job: CallJob) => Effect.Effect<A, E>): Effect.Effect<A, E> =>
   Effect.withFiber((fiber) => {
-    const { executor, unclaimed } = job.spec
+    const { executor } = job.spec
+    const { unclaimed } = job.spec.observed
     if (job.isSettled) {
       unclaimed.take(job)
       return read(job)

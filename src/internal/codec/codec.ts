@@ -18,6 +18,8 @@ export class Codec {
   readonly names: ReadonlySet<string>
   /** Encoded values may hold binary data, or something that cannot be cloned. */
   readonly opaque: boolean
+  /** The last value that was encoded had something to transfer. The next is likely to, and then cannot be written. */
+  transfers = false
   private readonly task: string
   private readonly part: CodecError["part"]
   private readonly ast: AST.AST
@@ -41,7 +43,9 @@ export class Codec {
 
   /** Adds to `marked` what the schema asks to have transferred. */
   encode(value: unknown, marked?: Array<object>): unknown {
-    return this.parse(this.encoder, value, marked)
+    const encoded = this.parse(this.encoder, value, marked)
+    if (marked !== undefined) this.transfers = marked.length > 0
+    return encoded
   }
 
   decode(encoded: unknown): unknown {

@@ -21,6 +21,8 @@ export class WorkerRecord {
   checked = false
   /** The fiber that runs `whenReady`. */
   checking: Fiber.Fiber<unknown, unknown> | undefined = undefined
+  /** Some job has waited for this very worker, so a change to it is news. */
+  isAwaited = false
   /** It is in the stack of idle workers. */
   listed = false
 

@@ -10,6 +10,8 @@ import { Unclaimed } from "./unclaimed.ts"
 export interface Observed {
   readonly unclaimed: Unclaimed
   readonly events: Events
+  /** To call before a job that has hooks of its own is submitted. */
+  useHooks(): void
 }
 
 /** Gives a pool the observers that every pool has, and those that its options ask for. Call it before the first job. */
@@ -20,10 +22,17 @@ export const observe = (
   const { lifecycle, loop } = executor
   const { observers } = executor.registry
   const unclaimed = new Unclaimed(loop)
-  // Added first, it hears last, when the others have taken the failures that they are going to.
+  let hooks: HookRunner | undefined
+  const useHooks = () => {
+    if (hooks === undefined) observers.add((hooks = new HookRunner(loop, unclaimed, settings.hooks)))
+  }
   observers.add(unclaimed)
-  observers.add(new HookRunner(loop, unclaimed, settings.hooks))
+  if (settings.hooks !== undefined) useHooks()
   if (settings.metrics !== undefined) observers.add(new Metrics(loop.context, settings, () => executor.stats()))
   if (settings.tracing) observers.add(tracing(loop.context, settings.name))
-  return { unclaimed, events: new Events({ loop, observers, unclaimed, isClosed: () => lifecycle.phase === "closed" }) }
+  return {
+    unclaimed,
+    useHooks,
+    events: new Events({ loop, observers, unclaimed, isClosed: () => lifecycle.phase === "closed" })
+  }
 }

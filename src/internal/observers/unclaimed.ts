@@ -27,7 +27,7 @@ export class Unclaimed implements Observer {
   }
 
   /** Hooks and subscribers have counted themselves as takers already. */
-  settled(job: JobRecord): void {
+  unsuccessful(job: JobRecord): void {
     if (!isNews(job)) return
     const extras = extrasOf(job)
     if (job.owner?.awaits === true) extras.takers++

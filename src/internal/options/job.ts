@@ -64,7 +64,9 @@ export const policyOf = (given: check.Fields, defaults: JobPolicy | undefined): 
 })
 
 export const hooksOf = (given: check.Fields): Hooks | undefined => {
-  if (hookNames.every((name) => given[name] === undefined)) return undefined
+  const { onDefect, onError, onStart, onSuccess } = given
+  if (onStart === undefined && onSuccess === undefined && onError === undefined && onDefect === undefined)
+    return undefined
   const hook = <Name extends keyof Hooks>(name: Name) => check.optional(name, given[name], check.callable<Hooks[Name]>)
   return {
     onStart: hook("onStart"),
@@ -80,9 +82,9 @@ export const jobFields = (options: unknown, known: ReadonlyArray<string> = jobOp
 
 /** Jobs that only differ in their labels share the spec that they were derived from. */
 export const specOf = <Spec extends JobSpec>(base: Spec, given: check.Fields): Spec => {
-  if (given === noOptions) return base
   const hooks = hooksOf(given)
-  if (hooks === undefined && policyNames.every((name) => given[name] === undefined)) return base
+  const { deadline, retry, timeout } = given
+  if (hooks === undefined && timeout === undefined && deadline === undefined && retry === undefined) return base
   return { ...base, ...policyOf(given, base), hooks }
 }
 

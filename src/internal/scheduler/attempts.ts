@@ -14,7 +14,7 @@ export interface AttemptParts {
   readonly registry: Pick<JobRegistry, "start">
   readonly workers: Pick<Workers, "get" | "occupy" | "vacate">
   readonly limits: Pick<Limits, "acquire" | "started" | "release">
-  readonly lending: Pick<Lending, "borrow" | "leave">
+  readonly lending: Pick<Lending, "isActive" | "borrow" | "leave">
   readonly jobs: {
     /** The job's attempt is over. It is to be retried, if that is `retryable` and its policy agrees, or settled. */
     attemptEnded(job: JobRecord, exit: AnyExit, state: FinalState, retryable: boolean): void
@@ -123,7 +123,7 @@ export class Attempts implements AttemptReports {
     attempt.timeout?.cancel()
     attempt.timeout = attempt.handle = undefined
     limits.release(attempt.job)
-    lending.leave(attempt)
+    if (lender !== undefined || borrower !== undefined || lending.isActive) lending.leave(attempt)
     if (lender === undefined) workers.vacate(attempt, borrower, at)
   }
 }

@@ -42,12 +42,27 @@ export class Dispatcher {
 
   /** Starts every job that can start, and feeds ahead those that can be. */
   dispatch(): void {
-    const { feed } = this
     const { queue, workers } = this.parts
-    if (feed === undefined && workers.room <= 0) return
-    if (feed !== undefined && queue.firstWaiting !== undefined) this.recall(queue.firstWaiting)
-    for (let job = queue.first; job !== undefined && this.place(job);) job = queue.first
-    if (this.hasFed(undefined)) workers.provide(feed!.sizeFor(undefined) + queue.due - (workers.ready - workers.busy))
+    if (this.feed !== undefined) return this.dispatchOrFeed(this.feed)
+    while (workers.room > 0) {
+      const job = queue.first
+      if (job === undefined || !this.place(job)) return
+    }
+  }
+
+  private dispatchOrFeed(feed: Feed): void {
+    const { limits, queue, workers } = this.parts
+    if (queue.firstWaiting !== undefined) this.recall(queue.firstWaiting)
+    for (let job = queue.first; job !== undefined; job = queue.first) {
+      const verdict = this.mayFeed(job, feed) ? limits.check(job, true) : undefined
+      if (verdict === "wait") break
+      if (verdict === "skip" || (verdict !== undefined && this.offer(job, verdict === "go" ? undefined : verdict)))
+        continue
+      // A free worker is about to claim what is in the feed.
+      if (workers.room <= 0 || feed.sizeFor(undefined) > 0 || !this.place(job)) break
+    }
+    const fed = feed.sizeFor(undefined)
+    if (fed > 0) workers.provide(fed + queue.due - (workers.ready - workers.busy))
   }
 
   /** Starts a job in the slot of one that waits for it. False if no job may start just now. */
@@ -72,26 +87,16 @@ export class Dispatcher {
     for (let job = feed.last; yields(job, rival); job = feed.last) if (this.remove(job)) this.parts.queue.putBack(job)
   }
 
-  /** Deals with the job at the front of the queue. False if it, and so every other, must wait. */
+  /** Gives the job at the front of the queue to a free worker. False if it, and so every other, must wait. */
   private place(job: JobRecord): boolean {
-    const { feed } = this
     const { attempts, limits, queue, workers } = this.parts
-    const ahead = feed !== undefined && this.mayFeed(job, feed) ? limits.check(job, true) : undefined
-    if (ahead === "wait") return false
-    if (ahead === "skip" || (ahead !== undefined && this.offer(job, ahead === "go" ? undefined : ahead))) return true
-
     // A job that has just started may have asked for another to stop, which comes before the next start.
-    if (workers.room <= 0 || attempts.stopping.length > 0 || this.hasFed(undefined)) return false
+    if (attempts.stopping.length > 0) return false
     const verdict = limits.check(job, false)
     if (verdict === "wait" || verdict === "skip") return verdict === "skip"
     const workerId = verdict === "go" ? workers.pick() : verdict
     if (workerId === undefined) workers.provide(queue.due)
-    return workerId !== undefined && !this.hasFed(workerId) && this.start(job, workerId, undefined)
-  }
-
-  /** Whether the feed has a job for this worker, or for any. A free worker is about to claim that. */
-  private hasFed(workerId: number | undefined): boolean {
-    return this.feed !== undefined && this.feed.sizeFor(workerId) > 0
+    return workerId !== undefined && !this.feed?.sizeFor(workerId) && this.start(job, workerId, undefined)
   }
 
   private start(job: JobRecord, workerId: number, lender: Attempt | undefined): boolean {

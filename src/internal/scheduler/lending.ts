@@ -97,7 +97,7 @@ export class Lending {
 
   /** Takes a stopped attempt out of its chain. */
   leave(attempt: Attempt): void {
-    if (this.isActive) for (const wait of Array.from(this.graph.waitsOf(attempt))) this.endWait(wait)
+    for (const wait of Array.from(this.graph.waitsOf(attempt))) this.endWait(wait)
     const { borrower, lender } = attempt
     attempt.borrower = attempt.lender = undefined
     if (borrower !== undefined) borrower.lender = lender
@@ -108,7 +108,7 @@ export class Lending {
 
   /** The job has settled, so nobody waits for it any more. */
   forget(job: JobRecord): void {
-    if (this.isActive) for (const wait of this.graph.waitsFor(job).toReversed()) this.endWait(wait)
+    for (const wait of this.graph.waitsFor(job).toReversed()) this.endWait(wait)
   }
 
   reorder(job: JobRecord): void {

@@ -7,6 +7,8 @@ export interface Observer {
   retrying?(attempt: Attempt, failure: AnyExit): void
   /** The job still has its context and its owner. */
   settled?(job: JobRecord): void
+  /** It has failed or was cancelled, and every observer has heard that it has settled. */
+  unsuccessful?(job: JobRecord): void
   rejected?(job: JobRecord): void
   /** A worker crashed, was killed or was recycled. */
   workerReplaced?(): void
@@ -19,38 +21,45 @@ export interface Observer {
   closed?(): void
 }
 
-/** A pool's observers, as one. The newest hears first. */
+/** A pool's observers, as one. */
 export class Observers implements Required<Observer> {
   /** Some observer follows jobs from the moment that they are accepted. */
   followsQueue = false
+  /** Some observer hears of jobs that go well. If none does, those jobs pay nothing for observers. */
+  private followsJobs = false
   /** Replaced and never changed, so that an observer can leave while it is being told. */
   private all: ReadonlyArray<Observer> = []
 
   /** Returns a function that removes it. */
   add(observer: Observer): () => void {
-    this.set([observer, ...this.all])
+    this.set([...this.all, observer])
     return () => this.set(this.all.filter((other) => other !== observer))
   }
 
   private set(all: ReadonlyArray<Observer>): void {
     this.all = all
     this.followsQueue = all.some((observer) => observer.accepted !== undefined)
+    this.followsJobs = all.some((observer) => observer.started !== undefined || observer.settled !== undefined)
   }
 
   accepted(job: JobRecord): void {
-    if (this.followsQueue) for (const observer of this.all) observer.accepted?.(job)
+    if (this.followsQueue) for (let at = 0, all = this.all; at < all.length; at++) all[at]!.accepted?.(job)
   }
 
   started(attempt: Attempt): void {
-    for (const observer of this.all) observer.started?.(attempt)
+    if (this.followsJobs) for (let at = 0, all = this.all; at < all.length; at++) all[at]!.started?.(attempt)
+  }
+
+  settled(job: JobRecord): void {
+    if (this.followsJobs) for (let at = 0, all = this.all; at < all.length; at++) all[at]!.settled?.(job)
   }
 
   retrying(attempt: Attempt, failure: AnyExit): void {
     for (const observer of this.all) observer.retrying?.(attempt, failure)
   }
 
-  settled(job: JobRecord): void {
-    for (const observer of this.all) observer.settled?.(job)
+  unsuccessful(job: JobRecord): void {
+    for (const observer of this.all) observer.unsuccessful?.(job)
   }
 
   rejected(job: JobRecord): void {

@@ -81,6 +81,7 @@ export const makeParts = (
   const rate = settings.rateLimit === undefined ? [] : [new RateLimit(settings.rateLimit, loop)]
   // Those that hold up every job come first, so that no worker is started for a job that may not start.
   const limits = new Limits([pause, ...rate, keys, new GroupLimit(queue, workers), route])
+  limits.inUse = rate.length > 0
 
   const lending = new Lending({ loop, keys, queue, cancel: (job, reason) => jobs.cancel(job, reason) })
   const attempts = new Attempts({ loop, registry, workers, limits, lending, jobs })

@@ -23,7 +23,7 @@ export class JobRegistry {
   }
   /** The head of the list of unsettled jobs, in order of acceptance. */
   oldest: JobRecord | undefined = undefined
-  private newest: JobRecord | undefined = undefined
+  newest: JobRecord | undefined = undefined
   private readonly loop: Pick<Loop, "now" | "context">
   private lastId = 0
 
@@ -86,6 +86,7 @@ export class JobRegistry {
     job.value = exit
     job.waitMicros ??= waitUntil(job, this.loop.now())
     this.observers.settled(job)
+    if (state !== "succeeded") this.observers.unsuccessful(job)
     this.tellOwner(job)
   }
 

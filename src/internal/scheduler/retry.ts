@@ -124,7 +124,7 @@ export class Retries {
   }
 
   forget(job: JobRecord): void {
-    if (this.retriers.size === 0) return
+    if (job.spec.retry === undefined) return
     this.retriers.get(job)?.stop()
     this.retriers.delete(job)
   }

@@ -4,6 +4,7 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type { WorkerStartFailed } from "../api/errors.ts"
 import type * as Pool from "../api/pool.ts"
+import { currentFrame } from "../model/frame.ts"
 import { type AnyExit, Attempt, type FinalState, type JobRecord, type StopReason } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
 import { StopReasons, timedOut } from "../model/stopReasons.ts"
@@ -30,6 +31,8 @@ export class Scheduler implements Executor, JobEvents {
   readonly workers: Pick<Workers, "slots" | "liveIds" | "warmUp">
   private readonly capacity: number
   private readonly parts: Parts
+  /** The id of the last job that `comesFromOutside`. Its context would be simpler to keep, and would outlive it. */
+  private lastOutsider = 0
 
   constructor(fiber: Fiber.Fiber<unknown, unknown>, settings: Settings, backend: (context: BackendContext) => Backend) {
     this.capacity = settings.capacity
@@ -45,9 +48,7 @@ export class Scheduler implements Executor, JobEvents {
   private advance(): void {
     const { admission, attempts, backend, dispatcher, lending, workers } = this.parts
     backend.feed?.catchUp()
-    while (attempts.stopping.length > 0) {
-      for (const attempt of attempts.stopping.splice(0)) if (attempt.isRunning) backend.stop(attempt)
-    }
+    while (attempts.stopping.length > 0) this.askToStop()
     if (workers.leaving.size > 0) workers.releaseLeaving()
     if (lending.isActive) lending.lend(dispatcher.lend)
     do dispatcher.dispatch()
@@ -56,19 +57,49 @@ export class Scheduler implements Executor, JobEvents {
     this.lifecycle.advance()
   }
 
+  private askToStop(): void {
+    const { attempts, backend } = this.parts
+    for (const attempt of attempts.stopping.splice(0)) if (attempt.isRunning) backend.stop(attempt)
+  }
+
   send(job: JobRecord): void {
+    // Accepting a plain job into a full pool starts nothing, sets no timer and wakes nobody, so it needs no step.
+    const isFull = this.parts.workers.room <= 0 && this.parts.backend.feed === undefined
+    if (isFull && !this.registry.observers.followsQueue && this.isPlain(job)) return this.acceptPlain(job)
     this.loop.enter()
     this.submit(job)
     this.loop.leave()
   }
 
   submit(job: JobRecord): void {
+    if (this.isPlain(job)) this.acceptPlain(job)
+    else this.consider(job)
+  }
+
+  /** Whether `consider` would accept the job and do nothing else. */
+  private isPlain(job: JobRecord): boolean {
+    const { deadline, group } = job.spec
+    const isOpen = this.acceptsAtOnce && this.lifecycle.phase === "open"
+    return isOpen && group === undefined && deadline === undefined && this.comesFromOutside(job)
+  }
+
+  private acceptPlain(job: JobRecord): void {
+    job.submittedAt = this.loop.now()
+    this.accept(job)
+    this.lastOutsider = job.id
+  }
+
+  /** Whether its submitter is no job or hook. A run of jobs from one submitter takes one search of its services. */
+  private comesFromOutside({ context }: JobRecord): boolean {
+    const { newest } = this.registry
+    return (newest?.id === this.lastOutsider && newest.context === context) || currentFrame(context) === undefined
+  }
+
+  /** Accepts a job, turns it away or has it wait for room. */
+  private consider(job: JobRecord): void {
     const { admission, deadlines, lending } = this.parts
     const { group } = job.spec
-    const awaits = job.owner?.awaits === true
-    // Looking for the caller is a search of its services, which the commonest `submit` can do without.
-    const isPlain = !awaits && this.acceptsAtOnce && this.lifecycle.phase === "open"
-    const caller = isPlain ? undefined : callerOf(this, job.context)
+    const caller = callerOf(this, job.context)
     job.submittedAt = this.loop.now()
     group?.joined(job)
     if (group?.closed === true || !this.lifecycle.accepts(caller !== undefined)) {
@@ -86,7 +117,7 @@ export class Scheduler implements Executor, JobEvents {
     }
     deadlines.watch(job)
     if (decision === "dropOldest") this.drop(admission.victim(job))
-    if (awaits && caller instanceof Attempt && !job.isSettled) lending.waitFor(caller, job)
+    if (caller instanceof Attempt && job.owner?.awaits === true) lending.waitFor(caller, job)
   }
 
   private accept(job: JobRecord): void {
@@ -168,7 +199,7 @@ export class Scheduler implements Executor, JobEvents {
     const { deadlines, lending, limits, retries } = this.parts
     deadlines.forget(job)
     retries.forget(job)
-    lending.forget(job)
+    if (lending.isActive) lending.forget(job)
     limits.leave(job)
     this.registry.settle(job, exit, state)
   }
@@ -219,6 +250,7 @@ export class Scheduler implements Executor, JobEvents {
   setPaused(paused: boolean): void {
     if (this.lifecycle.phase !== "open") return
     this.parts.pause.paused = paused
+    this.parts.limits.inUse = true
     if (paused) this.recall()
   }
 

@@ -78,6 +78,12 @@ export class Workers {
     return this.settings.concurrency - this.get(id).running
   }
 
+  /** As `prepare`, for a job that can go to no other worker. */
+  request(id: number): boolean {
+    this.get(id).isAwaited = true
+    return this.prepare(id)
+  }
+
   isReady(id: number): boolean {
     return this.get(id).state === "ready"
   }
@@ -140,7 +146,7 @@ export class Workers {
   }
 
   /** Takes the next step towards making this worker available. Returns whether it is. */
-  prepare(id: number): boolean {
+  private prepare(id: number): boolean {
     const worker = this.get(id)
     if (worker.state === "stopped" && id < this.size) this.start(worker)
     if (worker.state === "ready" && !worker.checked && !worker.checking && this.freeSlots(id) > 0) this.check(worker)
@@ -256,7 +262,7 @@ export class Workers {
   }
 
   private freed(worker: WorkerRecord, at: number): void {
-    this.parts.changed(worker.id)
+    if (worker.isAwaited) this.parts.changed(worker.id)
     if (worker.state !== "ready") return
     this.idleTimeout?.restart(worker, at)
     if (worker.listed || this.settings.concurrency > 1) return

@@ -8,7 +8,7 @@ export type Verdict =
   | "go"
   /** It may go, but only to the worker with this id. */
   | number
-  /** It must wait, and so must every job behind it. The limit sees to it that a step comes when that may have changed. */
+  /** It must wait, and so must every job behind it. The limit sees to it that a step comes when that may change. */
   | "wait"
   /** The limit has set it aside, or ended it. */
   | "skip"
@@ -44,30 +44,22 @@ export interface Limit {
   close?(): void
 }
 
-const having = <Method extends keyof Limit>(limits: ReadonlyArray<Limit>, method: Method) =>
-  limits.filter((limit) => limit[method] !== undefined) as Array<Required<Pick<Limit, Method>>>
-
-/** A pool's limits, as one. They are asked in order, and each only what it has a method for. */
+/** A pool's limits, as one. They are asked in order. */
 export class Limits {
+  /** Until a pool or one of its jobs uses a limit, none is asked anything, so jobs pay nothing for them. */
+  inUse = false
   private readonly all: ReadonlyArray<Limit>
-  private readonly checking: Array<Required<Pick<Limit, "check">>>
-  private readonly holding: ReadonlyArray<Limit>
-  private readonly entering: ReadonlyArray<Limit>
 
   constructor(all: ReadonlyArray<Limit>) {
     this.all = all
-    this.checking = having(all, "check")
-    this.holding = having(all, "acquire")
-    this.entering = having(all, "enter")
   }
 
   check(job: JobRecord, ahead: boolean): Verdict {
     let result: Verdict = "go"
-    for (const limit of this.checking) {
-      const verdict = limit.check(job, ahead)
-      if (verdict === "go") continue
-      if (typeof verdict === "string") return verdict
-      result = verdict
+    for (let at = 0; this.inUse && at < this.all.length; at++) {
+      const verdict = this.all[at]!.check?.(job, ahead) ?? "go"
+      if (typeof verdict === "number") result = verdict
+      else if (verdict !== "go") return verdict
     }
     return result
   }
@@ -77,24 +69,25 @@ export class Limits {
   }
 
   acquire(job: JobRecord, lender: Attempt | undefined): void {
-    for (const limit of this.holding) limit.acquire?.(job, lender)
+    for (let at = 0; this.inUse && at < this.all.length; at++) this.all[at]!.acquire?.(job, lender)
   }
 
   started(attempt: Attempt): void {
-    for (const limit of this.holding) limit.started?.(attempt)
+    for (let at = 0; this.inUse && at < this.all.length; at++) this.all[at]!.started?.(attempt)
   }
 
   release(job: JobRecord): void {
-    for (const limit of this.holding) limit.release?.(job)
+    for (let at = 0; this.inUse && at < this.all.length; at++) this.all[at]!.release?.(job)
   }
 
   enter(job: JobRecord): boolean {
-    for (const limit of this.entering) if (limit.enter?.(job) === false) return false
+    this.inUse ||= hasLimitedOption(job)
+    for (let at = 0; this.inUse && at < this.all.length; at++) if (this.all[at]!.enter?.(job) === false) return false
     return true
   }
 
   leave(job: JobRecord): void {
-    for (const limit of this.entering) limit.leave?.(job)
+    for (let at = 0; this.inUse && at < this.all.length; at++) this.all[at]!.leave?.(job)
   }
 
   room(job: JobRecord | undefined): number {
@@ -109,3 +102,7 @@ export class Limits {
     for (const limit of this.all) limit.close?.()
   }
 }
+
+/** Whether a job has any of the options that limits read. */
+const hasLimitedOption = ({ key, spec }: JobRecord): boolean =>
+  key !== undefined || spec.group !== undefined || spec.workerIds !== undefined

@@ -13,7 +13,7 @@ export interface RouteWorkers {
   /** Whether it can be given a job right now. */
   isAvailable(id: number): boolean
   /** Takes the next step towards making it available. Returns whether it is. */
-  prepare(id: number): boolean
+  request(id: number): boolean
 }
 
 /** Ends a job that has no worker to go to. Without a reason, its worker has gone in a shrink. */
@@ -46,7 +46,7 @@ export class RouteLimit implements Limit {
     const list = this.lists.get(id) ?? this.queue.waitList("rank")
     this.lists.set(id, list)
     this.queue.setAside(job, list)
-    if (this.workers.prepare(id)) list.open()
+    if (this.workers.request(id)) list.open()
     return "skip"
   }
 

@@ -51,7 +51,8 @@ export class SharedChannel implements Channel {
   }
 
   succeeded(ref: number, codec: Codec, value: unknown): boolean {
-    if (!this.shared.carriesValues || !(this.reserve(this.expectedBytes) || this.reserve(Header.BYTES))) return false
+    if (!this.shared.carriesValues || codec.transfers) return false
+    if (!(this.reserve(this.expectedBytes) || this.reserve(Header.BYTES))) return false
     const { reports, words } = this.memory
     const result = codec.write(value, reports)
     if (result === "full") this.expectedBytes = Header.BYTES + reports.needed

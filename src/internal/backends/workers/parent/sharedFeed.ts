@@ -3,6 +3,7 @@ import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import * as M from "../protocol/memory.ts"
 import type { FromWorker } from "../protocol/messages.ts"
 import { type Polled, Poller } from "./poller.ts"
+import { workOf } from "./requests.ts"
 import { SharedQueue } from "./sharedQueue.ts"
 import type { SharedWorker } from "./sharedWorker.ts"
 
@@ -53,7 +54,7 @@ export class SharedFeed implements Feed, Polled {
 
   wants(job: JobRecord): boolean {
     const hasDepth = this.queue.size < Math.max(this.depth, 2 * this.context.workers.slots)
-    return hasDepth && this.enabled && job !== this.unfit && this.queue.hasRoom()
+    return hasDepth && this.enabled && job !== this.unfit && !workOf(job).payload.transfers && this.queue.hasRoom()
   }
 
   offer(job: JobRecord, workerId: number | undefined): number | undefined {

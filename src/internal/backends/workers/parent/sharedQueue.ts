@@ -40,9 +40,9 @@ export class SharedQueue {
   private lastContext: Context.Context<never> | undefined = undefined
   private lastLevel = 0
 
-  /** The unclaimed job that would start last. */
+  /** The job that would start last, of those that are not known to be claimed. */
   get last(): JobRecord | undefined {
-    while (this.top > this.floor && Atomics.load(this.memory.states, (this.top - 1) & M.CELL_MASK) <= 0) this.top--
+    while (this.top > this.floor && this.jobs[(this.top - 1) & M.CELL_MASK] === undefined) this.top--
     return this.top > this.floor ? this.jobs[(this.top - 1) & M.CELL_MASK] : undefined
   }
 
@@ -103,9 +103,10 @@ export class SharedQueue {
   /** False if a worker has claimed it. */
   takeBack(offer: number): boolean {
     const state = M.offered(offer)
-    if (Atomics.compareExchange(this.memory.states, offer & M.CELL_MASK, state, M.EMPTY) !== state) return false
-    this.remove(offer)
-    return true
+    const isBack = Atomics.compareExchange(this.memory.states, offer & M.CELL_MASK, state, M.EMPTY) === state
+    if (isBack) this.remove(offer)
+    else if (offer === ((this.top - 1) & M.COUNT_MASK)) this.top--
+    return isBack
   }
 
   /** Gives up the job of an offer that has been claimed or taken back. */
