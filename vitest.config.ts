@@ -6,6 +6,7 @@ import "./test/support/groupBy.ts"
 const long = [
   // Sweeps
   "test/workers/anyValue.test.ts",
+  "test/workers/mixedSoak.test.ts",
   "test/workers/soak.test.ts",
   // Faults, which wait for real time limits or start many workers
   "test/bullmq/badJobs.test.ts",
@@ -23,7 +24,8 @@ const long = [
   "test/bullmq/example.test.ts",
   "test/examples/programs.test.ts",
   "test/examples/server.test.ts",
-  "test/setups/**/*.test.ts"
+  "test/setups/**/*.test.ts",
+  "test/workers/otherSchemas.test.ts"
 ]
 
 /**
