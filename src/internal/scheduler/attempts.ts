@@ -54,10 +54,8 @@ export class Attempts implements AttemptReports {
   claimed(job: JobRecord, workerId: number, at: number): Attempt {
     const attempt = this.begin(job, workerId, undefined, at)
     this.parts.limits.started(attempt)
-    const reason = this.lateStops.size === 0 ? undefined : this.lateStops.get(job)
-    if (reason === undefined) return attempt
-    this.lateStops.delete(job)
-    this.stop(attempt, reason)
+    const reason = this.lateStops.size === 0 ? undefined : this.takeLateStop(job)
+    if (reason !== undefined) this.stop(attempt, reason)
     return attempt
   }
 
@@ -87,6 +85,12 @@ export class Attempts implements AttemptReports {
   /** For a job that a worker has claimed, and whose start has yet to be reported. */
   stopOnceClaimed(job: JobRecord, reason: StopReason): void {
     if (!this.lateStops.has(job)) this.lateStops.set(job, reason)
+  }
+
+  takeLateStop(job: JobRecord): StopReason | undefined {
+    const reason = this.lateStops.get(job)
+    this.lateStops.delete(job)
+    return reason
   }
 
   finish(attempt: Attempt, result: AnyExit, at: number): void {

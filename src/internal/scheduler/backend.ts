@@ -42,11 +42,11 @@ export interface Feed {
   /** Called before jobs are taken back from the last on. With `all`, workers claim no more of them. */
   recalling(all: boolean): void
   /** Keeps a worker from claiming jobs that are offered from now on. */
-  exclude(workerId: number): void
-  /** Reports the starts and finishes that have happened. Does nothing when called from within itself. */
-  collect(): void
+  exclude?(workerId: number): void
+  /** Reports, if it can without waiting, the starts and finishes that have happened. Does nothing when called from within itself. */
+  collect?(): void
   /** Calls `collect` if a job was found claimed when it was to be taken back. */
-  catchUp(): void
+  catchUp?(): void
   /** Called at the end of each step, to wake workers for new offers. */
   publish(): void
 }
@@ -78,4 +78,6 @@ export interface BackendContext {
   }
   /** Takes back all that is in the feed. */
   recall(): void
+  /** A worker claimed this job from the feed, and died before it began. */
+  unclaim(job: JobRecord): void
 }

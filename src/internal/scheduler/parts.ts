@@ -29,6 +29,7 @@ export interface JobEvents extends Pick<AttemptParts["jobs"], "attemptEnded" | "
   cancel(job: JobRecord, reason: StopReason): void
   /** Its deadline has passed. */
   expire(job: JobRecord): void
+  unclaim(job: JobRecord): void
   workerFailed(id: number, error: WorkerStartFailed, all: boolean): void
 }
 
@@ -60,7 +61,7 @@ export const makeParts = (
     backend: () => backend,
     changed: (id) => route.workerChanged(id),
     retiring: (id) => {
-      backend.feed?.exclude(id)
+      backend.feed?.exclude?.(id)
       dispatcher.recall()
     },
     replaced: () => registry.observers.workerReplaced(),
@@ -85,7 +86,13 @@ export const makeParts = (
 
   const lending = new Lending({ loop, keys, queue, cancel: (job, reason) => jobs.cancel(job, reason) })
   const attempts = new Attempts({ loop, registry, workers, limits, lending, jobs })
-  const backend = makeBackend({ loop, attempts, workers, recall: () => dispatcher.recall() })
+  const backend = makeBackend({
+    loop,
+    attempts,
+    workers,
+    recall: () => dispatcher.recall(),
+    unclaim: (job) => jobs.unclaim(job)
+  })
   const expire = (job: JobRecord) => jobs.expire(job)
   const dispatcher: Dispatcher = new Dispatcher({ settings, loop, queue, limits, workers, attempts, backend, expire })
   const admission = new Admission({ settings, registry, limits, workers, dispatcher })

@@ -47,7 +47,7 @@ export class Scheduler implements Executor, JobEvents {
   /** The end of every step: acts on whatever has changed. */
   private advance(): void {
     const { admission, attempts, backend, dispatcher, lending, workers } = this.parts
-    backend.feed?.catchUp()
+    backend.feed?.catchUp?.()
     while (attempts.stopping.length > 0) this.askToStop()
     if (workers.leaving.size > 0) workers.releaseLeaving()
     if (lending.isActive) lending.lend(dispatcher.lend)
@@ -174,8 +174,18 @@ export class Scheduler implements Executor, JobEvents {
 
   attemptUndone(job: JobRecord): void {
     this.registry.requeue(job)
+    this.putBack(job, undefined)
+  }
+
+  unclaim(job: JobRecord): void {
+    this.parts.limits.release(job)
+    this.putBack(job, this.parts.attempts.takeLateStop(job))
+  }
+
+  private putBack(job: JobRecord, stop: StopReason | undefined): void {
+    const reason = stop ?? (this.lifecycle.startsJobs ? undefined : this.reasons.closed)
     this.parts.queue.putBack(job)
-    if (!this.lifecycle.startsJobs) this.cancel(job, this.reasons.closed)
+    if (reason !== undefined) this.cancel(job, reason)
   }
 
   /** Fails the job that a worker was being made ready for or, if `all`, each job that no worker is left for. */
@@ -233,7 +243,7 @@ export class Scheduler implements Executor, JobEvents {
   }
 
   refresh(): void {
-    this.parts.backend.feed?.collect()
+    this.parts.backend.feed?.collect?.()
   }
 
   recall(): void {

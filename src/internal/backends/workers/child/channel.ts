@@ -19,7 +19,7 @@ export interface Channel {
 /** For a worker that shares no memory with its pool. */
 export class MessageChannel implements Channel {
   readonly transfers: boolean
-  private readonly port: ParentPort
+  protected readonly port: ParentPort
 
   constructor(port: ParentPort) {
     this.transfers = port.transfers
@@ -34,7 +34,7 @@ export class MessageChannel implements Channel {
     this.port.sendThen({ _tag: "Started", ref, at: 0 }, begin)
   }
 
-  succeeded(): boolean {
+  succeeded(_ref: number, _codec: Codec, _value: unknown): boolean {
     return false
   }
 

@@ -1,15 +1,12 @@
-import { readValue } from "../../../codec/binary/tagged.ts"
 import { processTime as now } from "../../../util/clock.ts"
+import { readRequest } from "../protocol/jobRecord.ts"
 import * as M from "../protocol/memory.ts"
-import type { Labels } from "../protocol/messages.ts"
 import { SPIN_MILLIS, SpinBackoff } from "../protocol/spinBackoff.ts"
 import type { Runner } from "./runner.ts"
 import type { SharedChannel } from "./sharedChannel.ts"
 
 /** How long a worker runs synchronous jobs before it lets its timers and messages in. */
 const SLICE_MILLIS = 10
-
-const Header = M.JobHeader
 
 type Jobs = Pick<Runner, "isIdle" | "mayClaim" | "read" | "run">
 
@@ -104,7 +101,7 @@ export class ClaimLoop {
 
   private taskAhead(): number {
     const { jobs, offsets } = this.queue
-    return jobs.view.getUint16(offsets[this.next & M.CELL_MASK]! + Header.TASK, true)
+    return jobs.view.getUint16(offsets[this.next & M.CELL_MASK]! + M.JobHeader.TASK, true)
   }
 
   /** Runs the job that `peek` found, unless another worker or the pool gets it first. */
@@ -123,17 +120,11 @@ export class ClaimLoop {
       return
     channel.started(ref)
 
-    const at = offsets[cell]!
-    const task = jobs.view.getUint16(at + Header.TASK, true)
-    const level = jobs.view.getUint8(at + Header.LEVEL)
-    const id = jobs.view.getFloat64(at + Header.ID, true)
-    jobs.at = at + Header.BYTES
-    jobs.end = at + jobs.view.getInt32(at + Header.SIZE, true)
-    const labels = jobs.view.getUint8(at + Header.HAS_LABELS) === 0 ? undefined : (readValue(jobs) as Labels)
-    const payload = runner.read(task, jobs)
+    const request = readRequest(ref, jobs, offsets[cell]!)
+    const payload = runner.read(request.task, jobs)
     Atomics.store(states, cell, M.EMPTY)
 
-    runner.run({ ref, id, task, level, labels }, payload)
+    runner.run(request, payload)
     if (channel.time === startedAt) channel.time = now()
   }
 

@@ -8,9 +8,9 @@ import type { Cursor } from "../../../codec/binary/cursor.ts"
 import type { Codec, TaskCodec } from "../../../codec/codec.ts"
 import { type Frame, withFrame } from "../../../model/frame.ts"
 import { asEffect, type Built } from "../../handlers.ts"
+import { countBuffers } from "../hosts/minorGc.ts"
 import { type Init, type JobRequest, logLevels, type ToWorker } from "../protocol/messages.ts"
 import type { Channel } from "./channel.ts"
-import { hastenCollection } from "./minorGc.ts"
 import { sendChunk, sendResult } from "./results.ts"
 import { traced } from "./telemetry.ts"
 
@@ -70,7 +70,7 @@ export class Runner {
   /** The jobs' services, by log level. */
   private readonly contexts: ReadonlyArray<Context.Context<never>>
   private readonly running = new Map<number, RunningJob>()
-  /** Jobs that were sent and have not begun, and whether each has been told to stop meanwhile. */
+  /** Jobs that are about to begin, and whether each has been told to stop meanwhile. */
   private readonly starting = new Map<number, boolean>()
   /** How many more jobs it may begin, before it is recycled or closed. */
   private jobsLeft: number
@@ -96,7 +96,7 @@ export class Runner {
   /** Reads a payload for `run` from shared memory. */
   read(task: number, cursor: Cursor): unknown {
     const codec = this.parts.codecs[task]!.payload
-    if (codec.opaque) hastenCollection(cursor.end - cursor.at)
+    if (codec.opaque) countBuffers(cursor.end - cursor.at)
     try {
       return codec.read(cursor)
     } catch (error) {
@@ -105,12 +105,19 @@ export class Runner {
   }
 
   runSent({ copied, id, labels, level, payload, ref, task }: ToWorker & { _tag: "Run" }): void {
-    hastenCollection(copied)
+    countBuffers(copied)
+    const report = (begin: () => void) => this.parts.channel.starting(ref, begin)
+    this.start({ ref, id, task, level, labels }, report, () => this.decode(task, payload))
+  }
+
+  /** Runs a job once `report` has made sure that the pool will learn of its start. */
+  start(request: JobRequest, report: (begin: () => void) => void, payload: () => unknown): void {
+    const { ref } = request
     this.starting.set(ref, false)
-    this.parts.channel.starting(ref, () => {
+    report(() => {
       const stopped = this.starting.get(ref)
       this.starting.delete(ref)
-      this.run({ ref, id, task, level, labels }, this.decode(task, payload))
+      this.run(request, payload())
       if (stopped === true) this.stop(ref)
     })
   }

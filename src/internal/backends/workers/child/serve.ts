@@ -19,6 +19,7 @@ import { type Init, logLevels, type ToWorker, WAKE } from "../protocol/messages.
 import type { ParentPort } from "../protocol/ports.ts"
 import { type Channel, MessageChannel } from "./channel.ts"
 import { ClaimLoop } from "./claimLoop.ts"
+import { FileClaims } from "./fileClaims.ts"
 import { Runner } from "./runner.ts"
 import { SharedChannel } from "./sharedChannel.ts"
 import { forwardingLogger } from "./telemetry.ts"
@@ -33,6 +34,7 @@ class Server {
   private readonly codecs: ReadonlyMap<string, TaskCodec>
   private runner: Runner | undefined = undefined
   private claims: ClaimLoop | undefined = undefined
+  private files: FileClaims | undefined = undefined
   private close: () => void = exitWhenFlushed
 
   constructor(port: ParentPort, group: TaskGroup.Any, layer: Layer.Layer<never, unknown>) {
@@ -49,7 +51,7 @@ class Server {
   }
 
   private receive(message: ToWorker | typeof WAKE): void {
-    if (message === WAKE) return this.claims?.work()
+    if (message === WAKE) return (this.claims ?? this.files)?.work()
     switch (message._tag) {
       case "Run":
         this.claims?.received()
@@ -67,8 +69,9 @@ class Server {
 
   private init(init: Init): void {
     const { group, layer, port } = this
-    const shared = init.shared && new SharedChannel(port, init.shared, init.concurrency)
-    const channel = shared ?? new MessageChannel(port)
+    const shared = init.feed?._tag === "Memory" ? new SharedChannel(port, init.feed, init.concurrency) : undefined
+    this.files = init.feed?._tag === "File" ? new FileClaims(port, init.workerId) : undefined
+    const channel = shared ?? this.files ?? new MessageChannel(port)
     const ambient = Context.make(References.CurrentLoggers, new Set([forwardingLogger(channel)]))
     const codecs = init.tasks.map((name) => this.codecs.get(name)!)
     const receiveNow = () => {
@@ -83,6 +86,7 @@ class Server {
       const finished = (failed: boolean) => this.claims?.finished(failed)
       const runner = (this.runner = new Runner({ init, channel, codecs, ambient, built, drain, finished }))
       this.claims = shared && new ClaimLoop(shared, runner, init.workerId, receiveNow)
+      if (this.files !== undefined) this.files.runner = runner
       yield* Effect.callback<void>((resume) => {
         this.close = () => resume(Effect.void)
         channel.send({ _tag: "Ready" })

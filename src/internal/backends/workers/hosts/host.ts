@@ -12,6 +12,8 @@ export interface WorkerExit {
 
 export interface LaunchOptions {
   readonly entry: Entry
+  /** The descriptors that it is to inherit. */
+  readonly files: ReadonlyArray<number>
   readonly env: { readonly [name: string]: string | undefined } | undefined
   readonly execArgv: ReadonlyArray<string> | undefined
   readonly resourceLimits: { readonly [limit: string]: number | undefined } | undefined
@@ -19,7 +21,8 @@ export interface LaunchOptions {
 
 /** All that differs between threads and processes, on the side of the pool. */
 export interface Host {
-  readonly sharesMemory: boolean
+  /** What its workers can share with the pool. */
+  readonly shares: "memory" | "files"
   /** `exited` is called once, after the last message. */
   launch(
     options: LaunchOptions,

@@ -23,11 +23,11 @@ const inheritedFlags = (): Array<string> => {
 }
 
 export const processes: Host = {
-  sharesMemory: false,
-  launch({ entry, env, execArgv = inheritedFlags(), resourceLimits = {} }, message, exited) {
+  shares: "files",
+  launch({ entry, env, execArgv = inheritedFlags(), files, resourceLimits = {} }, message, exited) {
     const child = fork(entry.path, [], {
       serialization: "advanced",
-      stdio: ["ignore", "inherit", "inherit", "ipc"],
+      stdio: ["ignore", "inherit", "inherit", "ipc", ...files],
       env: env ?? process.env,
       execArgv: [
         `--import=data:text/javascript,${encodeURIComponent(processBootstrap(process.pid))}`,

@@ -3,7 +3,7 @@ import { threadBootstrap, type ThreadData } from "./bootstrap.ts"
 import type { Host, WorkerExit } from "./host.ts"
 
 export const threads: Host = {
-  sharesMemory: true,
+  shares: "memory",
   launch({ entry, env, execArgv, resourceLimits }, message, exited) {
     // A channel of its own leaves `parentPort` to the worker's code.
     const { port1: port, port2 } = new MessageChannel()

@@ -1,4 +1,3 @@
-import { availableParallelism } from "node:os"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -7,6 +6,8 @@ import { WorkerStartFailed } from "../../../api/errors.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { Backend, BackendContext } from "../../../scheduler/backend.ts"
 import { realClock } from "../../../util/clock.ts"
+import type { QueueFiles } from "../hosts/queueFiles.ts"
+import { FileFeed } from "./fileFeed.ts"
 import { levelOf } from "./requests.ts"
 import { SharedFeed } from "./sharedFeed.ts"
 import { Worker, type WorkerParts } from "./worker.ts"
@@ -18,6 +19,7 @@ const MAX_RESENDS = 3
 
 export interface Plan extends Pick<WorkerParts, "host" | "settings" | "group" | "works"> {
   readonly concurrency: number
+  readonly files: QueueFiles | undefined
   /** The start-up data, encoded. */
   readonly data: unknown
 }
@@ -25,7 +27,7 @@ export interface Plan extends Pick<WorkerParts, "host" | "settings" | "group" | 
 /** The backend of threads and of processes. */
 export class WorkerBackend implements Backend {
   readonly remote = true
-  readonly feed: SharedFeed | undefined
+  readonly feed: WorkerParts["feed"]
   private readonly parts: WorkerParts
   /** By id. */
   private readonly workers: Array<Worker | undefined> = []
@@ -33,11 +35,11 @@ export class WorkerBackend implements Backend {
   private failures = 0
   private readonly resends = new WeakMap<JobRecord, number>()
 
-  constructor(context: BackendContext, { concurrency, data, ...plan }: Plan) {
+  constructor(context: BackendContext, { concurrency, data, files, ...plan }: Plan) {
     const { afterHeapBytes, afterJobs } = plan.settings
     const tasks = plan.group.tasks.map(({ name }) => name)
     const level = levelOf(context.loop.context)
-    this.feed = plan.host.sharesMemory ? new SharedFeed(context, availableParallelism() > 1) : undefined
+    this.feed = plan.host.shares === "memory" ? new SharedFeed(context) : files && new FileFeed(context, files)
     this.parts = {
       ...context,
       ...plan,

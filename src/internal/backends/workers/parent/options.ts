@@ -5,7 +5,7 @@ import { entryPath } from "../hosts/entry.ts"
 import type { LaunchOptions } from "../hosts/host.ts"
 
 /** The checked options of threads and processes. Times are in milliseconds, and infinite for no limit. */
-export interface WorkerSettings extends Omit<LaunchOptions, "entry"> {
+export interface WorkerSettings extends Omit<LaunchOptions, "entry" | "files"> {
   readonly entry: string
   readonly killAfter: number
   readonly startTimeout: number

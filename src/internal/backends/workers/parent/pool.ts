@@ -10,8 +10,13 @@ import * as check from "../../../options/check.ts"
 import { encodeData } from "../../../options/data.ts"
 import { localSettings } from "../../../options/pool.ts"
 import type { Host } from "../hosts/host.ts"
+import { closeQueueFiles, openQueueFiles } from "../hosts/queueFiles.ts"
 import { type Plan, WorkerBackend } from "./backend.ts"
 import { workerOptionNames, workerSettings } from "./options.ts"
+
+const queueFiles = Effect.acquireRelease(Effect.sync(openQueueFiles), (files) =>
+  Effect.sync(() => files && closeQueueFiles(files))
+)
 
 /** `make`, for threads and for processes. */
 export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
@@ -19,7 +24,7 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
   group: TaskGroup.Any,
   options: unknown
 ): Effect.Effect<TaskPool.TaskPool<Tasks, Ending, Refusal>, WorkerStartFailed, Scope.Scope> =>
-  Effect.suspend(() => {
+  Effect.gen(function* () {
     const given = check.fields("", options, workerOptionNames)
     const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: 30_000 })
     const works = group.tasks.map((task, index) => ({ ...taskCodec(task), index }))
@@ -29,10 +34,10 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
       group,
       works,
       concurrency: settings.concurrency,
-      data: encodeData(group, given.data).encoded
+      data: encodeData(group, given.data).encoded,
+      // A child that claims from a file does so as it reports a result, and so runs one job at a time.
+      files: host.shares === "files" && settings.concurrency === 1 ? yield* queueFiles : undefined
     }
-    return Effect.map(
-      openScheduler(settings, (context) => new WorkerBackend(context, plan)),
-      (core) => localTaskPool<Tasks, Ending, Refusal>(core, group, (task) => works.find((work) => work.task === task))
-    )
+    const core = yield* openScheduler(settings, (context) => new WorkerBackend(context, plan))
+    return localTaskPool<Tasks, Ending, Refusal>(core, group, (task) => works.find((work) => work.task === task))
   })

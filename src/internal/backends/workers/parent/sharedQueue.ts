@@ -132,6 +132,12 @@ export class SharedQueue {
     return unreported
   }
 
+  /** The offers that have been neither reported as started nor taken back. */
+  unreported(): Array<number> {
+    const offers = Array.from({ length: this.tail - this.floor }, (_, at) => (this.floor + at) & M.COUNT_MASK)
+    return offers.filter((offer) => this.jobs[offer & M.CELL_MASK] !== undefined)
+  }
+
   /** How many jobs for any worker are unclaimed at this moment, counting no further than `most`. */
   unclaimed(most: number): number {
     const { states, targets } = this.memory

@@ -1,25 +1,11 @@
-import type { Cursor } from "../../../codec/binary/cursor.ts"
 import * as M from "../protocol/memory.ts"
 import { type FromWorker, WAKE } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
+import type { ReportHandler } from "./queueFeed.ts"
 
 const Header = M.ReportHeader
 
 let lastTag = 0
-
-/** Who is told of a worker's reports, in the order in which the worker made them. */
-export interface ReportHandler {
-  started(ref: number, at: number): void
-  /** The value is at the cursor. */
-  succeeded(ref: number, at: number, value: Cursor): void
-  message(message: FromWorker): void
-  /** There are no more for now. */
-  caughtUp(): void
-  /** The worker's wake-up was among its messages. */
-  woken(): void
-  /** A job that was sent to the worker has yet to start. */
-  readonly awaitsStart: boolean
-}
 
 /**
  * The pool's side of one worker's memory. Reports come by two ways, the ring and messages, and each record
@@ -31,16 +17,19 @@ export class SharedWorker {
   readonly memory: M.WorkerMemory
   private readonly port: WorkerPort
   private readonly handler: ReportHandler
+  private readonly woken: () => void
   private read = 0
   private messages = 0
   private epoch = 0
   private isExcluded = true
 
-  constructor(id: number, slots: number, port: WorkerPort, handler: ReportHandler) {
+  /** `woken` is called for a wake-up that is found among its messages. */
+  constructor(id: number, slots: number, port: WorkerPort, handler: ReportHandler, woken: () => void) {
     this.id = id
     this.memory = new M.WorkerMemory(slots)
     this.port = port
     this.handler = handler
+    this.woken = woken
   }
 
   /** What the worker is doing. One that may not claim is as good as busy. */
@@ -121,7 +110,7 @@ export class SharedWorker {
     while (M.isAhead(sent, this.messages)) {
       const message = this.port.receive()
       if (message === undefined) this.messages = sent
-      else if (message === WAKE) this.handler.woken()
+      else if (message === WAKE) this.woken()
       else this.handle(message)
     }
   }
@@ -129,5 +118,6 @@ export class SharedWorker {
   private handle(message: FromWorker): void {
     this.messages = M.nextCount(this.messages)
     this.handler.message(message)
+    if (message._tag === "Done" && message.exit._tag === "Failure") this.advanceEpoch()
   }
 }

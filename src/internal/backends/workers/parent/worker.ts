@@ -4,19 +4,17 @@ import type * as TaskGroup from "../../../api/taskGroup.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
 import { taskFingerprint } from "../../../codec/codec.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
-import type { BackendContext } from "../../../scheduler/backend.ts"
+import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { Condition } from "../../../scheduler/condition.ts"
 import { realClock, type Timer } from "../../../util/clock.ts"
 import { decodeThrown } from "../../../util/thrown.ts"
 import { locate } from "../hosts/entry.ts"
 import type { Host, WorkerExit } from "../hosts/host.ts"
-import { NO_JOB } from "../protocol/memory.ts"
-import { type FromWorker, type Hello, type Init, type SharedMemory, WAKE } from "../protocol/messages.ts"
+import type { FromWorker, Hello, Init } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import type { WorkerSettings } from "./options.ts"
 import type { Work } from "./requests.ts"
-import type { SharedFeed } from "./sharedFeed.ts"
-import { type ReportHandler, SharedWorker } from "./sharedWorker.ts"
+import type { FeedLink, QueueFeed, ReportHandler } from "./queueFeed.ts"
 import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
 import { replayLog, SpanMirror } from "./telemetry.ts"
 import { refOf, WorkerJobs } from "./workerJobs.ts"
@@ -30,8 +28,8 @@ export interface WorkerParts extends BackendContext {
   readonly settings: WorkerSettings
   readonly group: TaskGroup.Any
   readonly works: ReadonlyArray<Work>
-  readonly init: Omit<Init, "workerId" | "shared">
-  readonly feed: SharedFeed | undefined
+  readonly init: Omit<Init, "workerId" | "feed">
+  readonly feed: (QueueFeed & Feed) | undefined
   /** A worker has taken its first job, or has died of no job before it took any. */
   proved(usable: boolean): void
   mayResend(job: JobRecord): boolean
@@ -44,7 +42,7 @@ export class Worker implements ReportHandler {
   private readonly entry: string
   private readonly port: WorkerPort
   private readonly jobs: WorkerJobs
-  private readonly shared: SharedWorker | undefined
+  private readonly link: FeedLink | undefined
   private readonly changed: Condition
   private readonly spans = new SpanMirror()
   /** For the attempts that have been asked to stop, by `ref`. */
@@ -64,13 +62,13 @@ export class Worker implements ReportHandler {
     this.entry = entry.path
     this.changed = new Condition(loop)
     this.port = host.launch(
-      { ...settings, entry },
-      (message) => this.receive(message),
+      { ...settings, entry, files: feed?.files ?? [] },
+      (message) => (this.link ? this.link.receive(message) : loop.step(() => this.message(message as FromWorker))),
       (exit) => loop.step(() => this.exited(exit))
     )
     const [took, stopped] = [() => this.took(), (ref: number) => this.stopped(ref)]
     this.jobs = new WorkerJobs({ loop, attempts, feed, workerId: id, port: this.port, took, stopped })
-    this.shared = feed && new SharedWorker(id, init.concurrency, this.port, this)
+    this.link = feed?.link(id, init.concurrency, this.port, this)
     this.timer = this.after(settings.startTimeout, () => {
       this.failToStart(tooSlow(this.entry, this.state === "building", settings.startTimeout))
     })
@@ -103,7 +101,7 @@ export class Worker implements ReportHandler {
   /** Sends a job by message. Throws `CodecError`. */
   run(attempt: Attempt): void {
     this.jobs.send(attempt)
-    this.shared?.advanceEpoch()
+    this.link?.sent()
     this.took()
   }
 
@@ -111,15 +109,15 @@ export class Worker implements ReportHandler {
   stop(attempt: Attempt): void {
     const { feed, settings, workers } = this.parts
     const ref = refOf(attempt)
-    this.shared?.swapStop(NO_JOB, ref)
+    this.link?.setStopping?.(ref, true)
     this.port.send({ _tag: "Stop", ref })
     const timer = this.after(settings.killAfter, () => {
-      feed?.collect()
+      feed?.collect?.()
       if (!attempt.isRunning) return
       // Excluded first and looked at again: if the job ends now, the worker cannot claim one that would die with it.
       workers.replace(this.id)
-      feed?.collect()
-      if (!attempt.isRunning) return
+      feed?.collect?.()
+      if (!attempt.isRunning || this.link?.hasMovedOn === true) return
       this.killed = true
       this.port.kill()
     })
@@ -142,18 +140,13 @@ export class Worker implements ReportHandler {
     this.jobs.caughtUp()
   }
 
-  woken(): void {
-    this.parts.feed?.poller.pollSoon()
-  }
-
   message(message: FromWorker): void {
     const { jobs, spans } = this
     switch (message._tag) {
       case "Started":
         return jobs.started(message.ref, message.at)
       case "Done":
-        jobs.done(message.ref, message.exit)
-        return message.exit._tag === "Failure" ? this.shared?.advanceEpoch() : undefined
+        return jobs.done(message.ref, message.exit)
       case "Chunk":
         return jobs.chunk(message.ref, message.elements)
       case "Log":
@@ -175,27 +168,19 @@ export class Worker implements ReportHandler {
     }
   }
 
-  private receive(message: FromWorker | typeof WAKE): void {
-    const { feed, loop } = this.parts
-    if (message === WAKE) return feed?.poller.poll()
-    if (feed === undefined) return loop.step(() => this.message(message))
-    loop.step(() => feed.deliver(this.shared!, message))
-    if (this.state === "serving") feed.poller.pollSoon()
-  }
-
   private greet(hello: Hello): void {
     if (this.state !== "importing" || this.startFailure !== undefined) return
     const error = mismatch(this.entry, this.parts.group, hello)
     if (error !== undefined) return this.failToStart(error)
     try {
-      this.port.send({ ...this.parts.init, workerId: this.id, shared: this.share(hello) })
+      this.port.send({ ...this.parts.init, workerId: this.id, feed: this.describeFeed(hello) })
       this.state = "building"
     } catch (cause) {
       this.failToStart(new WorkerStartFailed({ reason: "layer", detail: "its start-up data cannot be sent.", cause }))
     }
   }
 
-  private share({ tasks }: Hello): SharedMemory | undefined {
+  private describeFeed({ tasks }: Hello): Init["feed"] {
     const { feed, recall, works } = this.parts
     if (feed === undefined) return undefined
     // The worker has its own copy of the schemas, which a stale build may have left different.
@@ -204,15 +189,14 @@ export class Worker implements ReportHandler {
       feed.enabled = false
       recall()
     }
-    const { memory, tag } = this.shared!
-    return { tag, queue: feed.queue.memory.buffer, worker: memory.buffer, maySpin: feed.maySpin, carriesValues }
+    return this.link?.describe(carriesValues)
   }
 
   private becomeReady(): void {
     if (this.state !== "building" || this.startFailure !== undefined) return
     this.state = "serving"
     this.timer.cancel()
-    this.parts.feed?.add(this.shared!)
+    this.link?.open()
     this.changed.notifyAll()
   }
 
@@ -232,25 +216,25 @@ export class Worker implements ReportHandler {
     if (timer === undefined) return
     timer.cancel()
     this.killTimers.delete(ref)
-    this.shared?.swapStop(ref, NO_JOB)
+    this.link?.setStopping?.(ref, false)
   }
 
   private exited(exit: WorkerExit): void {
-    const { feed, loop, mayResend, proved, workers } = this.parts
+    const { loop, mayResend, proved, workers } = this.parts
     const was = this.state
     if (was === "importing" || was === "building") this.failToStart(exitedEarly(this.entry, was === "building", exit))
     this.state = "dead"
     this.timer.cancel()
     this.changed.notifyAll()
     if (was === "serving") workers.replace(this.id)
-    const claimed = feed?.remove(this.shared!) ?? []
+    this.link?.close()
     this.spans.abandon()
     if (was !== "serving") return
 
     const { exitCode, signal, uncaught } = exit
     const reason = this.killed ? "killed" : uncaught ? "error" : signal ? "signal" : "exit"
     const crash = new WorkerCrashed({ reason, exitCode, signal, ...(uncaught && { cause: uncaught.error }) })
-    if (this.jobs.crashed(crash, claimed, mayResend)) return
+    if (this.jobs.crashed(crash, mayResend)) return
     const line = `Worker ${this.id} died between jobs (${signal ?? `exit code ${exitCode}`}).`
     loop.log(Effect.logWarning(line, ...(uncaught ? [uncaught.error] : [])))
     if (this.jobsTaken === 0) proved(false)

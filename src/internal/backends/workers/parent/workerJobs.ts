@@ -7,16 +7,17 @@ import type { AnyExit, Attempt, JobRecord } from "../../../model/job.ts"
 import { failure } from "../../../model/stopReasons.ts"
 import type { BackendContext } from "../../../scheduler/backend.ts"
 import { decodeThrown } from "../../../util/thrown.ts"
+import { countBuffers } from "../hosts/minorGc.ts"
 import { Clone } from "../protocol/clone.ts"
 import { nextCount } from "../protocol/memory.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import { labelsOf, levelOf, workOf } from "./requests.ts"
-import type { SharedFeed } from "./sharedFeed.ts"
+import type { QueueFeed } from "./queueFeed.ts"
 
 export interface WorkerJobParts extends Pick<BackendContext, "loop" | "attempts"> {
   readonly workerId: number
   readonly port: WorkerPort
-  readonly feed: Pick<SharedFeed, "queue" | "measured"> | undefined
+  readonly feed: Pick<QueueFeed, "queue" | "measured"> | undefined
   /** The worker has been given a job, or has claimed one. */
   took(): void
   /** An attempt that was asked to stop is over. */
@@ -90,9 +91,11 @@ export class WorkerJobs {
 
   succeeded(ref: number, at: number, value: Cursor): void {
     const attempt = this.take(ref)
+    const codec = workOf(attempt.job).success
+    if (codec.opaque) countBuffers(value.end - value.at)
     let exit: AnyExit
     try {
-      exit = Exit.succeed(workOf(attempt.job).success.read(value))
+      exit = Exit.succeed(codec.read(value))
     } catch (error) {
       exit = Exit.fail(error)
     }
@@ -119,13 +122,9 @@ export class WorkerJobs {
     return (ref === undefined ? undefined : this.get(ref)?.job.context) ?? this.parts.loop.context
   }
 
-  /** Ends the attempts of a dead worker. `claimed` are those that it had yet to report. Returns whether any was to blame. */
-  crashed(crash: WorkerCrashed, claimed: ReadonlyArray<number>, mayResend: (job: JobRecord) => boolean): boolean {
+  /** Ends the attempts of a dead worker. Returns whether any was to blame. */
+  crashed(crash: WorkerCrashed, mayResend: (job: JobRecord) => boolean): boolean {
     const { attempts, loop } = this.parts
-    for (const ref of claimed) {
-      this.started(ref, loop.now())
-      this.unstarted.set(ref, true)
-    }
     this.caughtUp()
     let blamed = false
     for (const ref of Array.from(this.attempts.keys())) {

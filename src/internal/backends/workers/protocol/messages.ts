@@ -12,7 +12,7 @@ import type { WireExit } from "../../../codec/exit.ts"
 import type { SpanId } from "../../../model/origin.ts"
 import type { Thrown, WireCause } from "../../../util/thrown.ts"
 
-/** In either direction: look at the shared memory. */
+/** In either direction: look at what the two share. */
 export const WAKE = 0
 
 export const logLevels: ReadonlyArray<LogLevel.LogLevel> = [
@@ -38,6 +38,7 @@ export type Labels = readonly [
 ]
 
 export interface SharedMemory {
+  readonly _tag: "Memory"
   /** Identifies this worker, and no earlier or later one with its id. */
   readonly tag: number
   readonly queue: SharedArrayBuffer
@@ -64,7 +65,8 @@ export interface Init {
   readonly concurrency: number
   readonly afterJobs: number
   readonly afterHeapBytes: number
-  readonly shared: SharedMemory | undefined
+  /** Where the worker claims jobs, if it does. */
+  readonly feed: SharedMemory | { readonly _tag: "File" } | undefined
 }
 
 export interface JobRequest {
@@ -132,6 +134,14 @@ export type FromWorker =
     }
   /** It is about to call the handler. `at` means something only if the job was claimed. */
   | { readonly _tag: "Started"; readonly ref: number; readonly at: number }
+  /** From a process: it has looked in the file, and is about to start `next`. With a `result`, job `ref` has succeeded. */
+  | {
+      readonly _tag: "Claimed"
+      readonly ref: number
+      readonly result: Uint8Array | undefined
+      readonly at: number
+      readonly next: number | undefined
+    }
   | { readonly _tag: "Chunk"; readonly ref: number; readonly elements: ReadonlyArray<unknown> }
   | { readonly _tag: "Done"; readonly ref: number; readonly exit: WireExit }
   /** Its heap has passed `recycle.afterHeapBytes`. */

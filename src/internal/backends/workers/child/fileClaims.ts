@@ -1,0 +1,83 @@
+import { readSync, writeSync } from "node:fs"
+import { Cursor } from "../../../codec/binary/cursor.ts"
+import type { Codec } from "../../../codec/codec.ts"
+import { processTime } from "../../../util/clock.ts"
+import { readRequest } from "../protocol/jobRecord.ts"
+import { JOB_RING_BYTES, nextCount } from "../protocol/memory.ts"
+import type { FromWorker } from "../protocol/messages.ts"
+import type { ParentPort } from "../protocol/ports.ts"
+import { claimCountAt, DATA_FD, MAX_RESULT_BYTES, Offer, OFFER_BYTES, OFFERS_FD } from "../protocol/queueFiles.ts"
+import { MessageChannel } from "./channel.ts"
+import type { Runner } from "./runner.ts"
+
+type Jobs = Pick<Runner, "mayClaim" | "read" | "start">
+
+const cursorOf = (bytes: number) => new Cursor(new ArrayBuffer(bytes), 0, bytes)
+
+/** The channel of a child process that claims its jobs from a file. One message has a result and the next start. */
+export class FileClaims extends MessageChannel {
+  /** Set once the handlers are built. */
+  runner: Jobs | undefined = undefined
+  private readonly countAt: number
+  private readonly count = new Int32Array(1)
+  private readonly offer = new Int32Array(Offer.WORDS)
+  private readonly job = cursorOf(JOB_RING_BYTES)
+  private readonly result = cursorOf(MAX_RESULT_BYTES)
+  /** The job whose result is in `result`, and has yet to be sent. */
+  private finished: number | undefined = undefined
+
+  constructor(port: ParentPort, workerId: number) {
+    super(port)
+    this.countAt = claimCountAt(workerId)
+    process.on("exit", () => this.flush())
+  }
+
+  override send(message: FromWorker, transfer?: ReadonlyArray<object>): void {
+    this.flush()
+    super.send(message, transfer)
+  }
+
+  /**
+   * The claim waits for a later turn of the event loop. That is when Node reports a promise that the job left
+   * rejected, so the process dies of it before it has claimed a job that is not to blame.
+   */
+  override succeeded(ref: number, codec: Codec, value: unknown): boolean {
+    this.result.at = 0
+    if (codec.transfers || codec.write(value, this.result) !== "written") return false
+    this.finished = ref
+    setImmediate(() => this.finished === ref && this.claim(true))
+    return true
+  }
+
+  /** The pool has woken this process. */
+  work(): void {
+    this.claim(true)
+  }
+
+  private flush(): void {
+    if (this.finished !== undefined) this.claim(false)
+  }
+
+  /** Takes the next offer if there is one and it `may`, and tells the pool either way. */
+  private claim(may: boolean): void {
+    const { count, finished, job, offer } = this
+    const runner = this.runner!
+    // Counted first, so that if this process dies before it has reported, the pool knows to look for the offer.
+    count[0] = nextCount(count[0]!)
+    writeSync(DATA_FD, count, 0, 4, this.countAt)
+    const found = may && runner.mayClaim && readSync(OFFERS_FD, offer, 0, OFFER_BYTES, null) > 0
+    const next = found ? offer[Offer.NUMBER] : undefined
+    const result = finished === undefined ? undefined : this.result.bytes.subarray(0, this.result.at)
+    const message: FromWorker = { _tag: "Claimed", ref: finished ?? 0, result, at: processTime(), next }
+    this.finished = undefined
+    if (next === undefined) return this.port.send(message)
+
+    readSync(DATA_FD, job.bytes, 0, offer[Offer.SIZE]!, offer[Offer.OFFSET]!)
+    const request = readRequest(next, job, 0)
+    runner.start(
+      request,
+      (begin) => this.port.sendThen(message, begin),
+      () => runner.read(request.task, job)
+    )
+  }
+}

@@ -1,0 +1,18 @@
+/**
+ * The layout of the two files that a pool shares with its child processes. README.md, beside this file, has the protocol.
+ */
+import { JOB_RING_BYTES } from "./memory.ts"
+
+/** What a child process knows the files by. */
+export const OFFERS_FD = 4
+export const DATA_FD = 5
+
+/** An entry in the offers file, as indexes of 32-bit words. Its size divides a page, so no write shows half of one. */
+export const Offer = { NUMBER: 0, OFFSET: 1, SIZE: 2, WORDS: 4 } as const
+export const OFFER_BYTES: number = 4 * Offer.WORDS
+
+/** The data file is the ring of jobs, and then a word for each worker id: how many claims that worker has begun. */
+export const claimCountAt = (workerId: number): number => JOB_RING_BYTES + 4 * workerId
+
+/** A larger result goes in a message of its own, after which the child must be woken. */
+export const MAX_RESULT_BYTES: number = 2 << 20
