@@ -45,7 +45,7 @@ type MakeError<O> = T.IfGiven<O, "minSize", T.IfGiven<O, "perWorker", WorkerStar
  * @example
  * ```ts
  * import { Effect } from "effect"
- * import { type Failure, Pool } from "effect-workpool"
+ * import { Pool } from "effect-workpool"
  *
  * const program = Effect.gen(function* () {
  *   const pool = yield* Pool.make(2, { timeout: "5 seconds", retry: { times: 3 } })
@@ -69,7 +69,7 @@ export const make = <O = {}>(
  * @example
  * ```ts
  * import { Effect } from "effect"
- * import { type Failure, Pool } from "effect-workpool"
+ * import { Pool } from "effect-workpool"
  *
  * const program = Effect.gen(function* () {
  *   const pool = yield* Pool.Pool
@@ -100,7 +100,7 @@ export interface ConfigOptions extends Pick<
  * @example
  * ```ts
  * import { Config, Effect } from "effect"
- * import { type Failure, Pool } from "effect-workpool"
+ * import { Pool } from "effect-workpool"
  *
  * const size = Config.Int("POOL_SIZE").pipe(Config.withDefault(4))
  * const PoolLive = Pool.layerConfig({ size }, { retry: { times: 3 } })

@@ -7,10 +7,10 @@ const LONG = 10_000
 export class Backlog<A> {
   private items: Array<A> = []
   private warned = false
-  private readonly loop: Loop
+  private readonly loop: Pick<Loop, "log">
   private readonly reader: string
 
-  constructor(loop: Loop, reader: string) {
+  constructor(loop: Pick<Loop, "log">, reader: string) {
     this.loop = loop
     this.reader = reader
   }

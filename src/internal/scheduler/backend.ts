@@ -31,6 +31,8 @@ export interface Feed {
   readonly depth: number
   /** How many of `size` are for any worker or, with an id, for that one too. */
   sizeFor(workerId: number | undefined): number
+  /** How many of `size` are for this worker alone. */
+  routedTo(workerId: number): number
   /** The job that would start last. One that `takeBack` has found claimed no longer counts. */
   readonly last: JobRecord | undefined
   /** Whether it has room for one more job, and this one is of a kind that it takes. */

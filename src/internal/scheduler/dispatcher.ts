@@ -37,7 +37,7 @@ export class Dispatcher {
 
   /** How many queued jobs wait only for a worker to start or to take them. */
   get due(): number {
-    return this.parts.queue.due + this.parts.limits.due() + (this.feed?.size ?? 0)
+    return this.parts.queue.due + this.parts.limits.due() + (this.feed?.sizeFor(undefined) ?? 0)
   }
 
   /** Starts every job that can start, and feeds ahead those that can be. */
@@ -131,6 +131,8 @@ export class Dispatcher {
   }
 
   private offer(job: JobRecord, workerId: number | undefined): boolean {
+    // That worker may stay busy while others are free, and the job would keep its permit from theirs.
+    if (workerId !== undefined && this.parts.limits.needsPermit(job)) return false
     const position = this.feed!.offer(job, workerId)
     if (position === undefined) return false
     this.parts.queue.remove(job)

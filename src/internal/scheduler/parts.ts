@@ -75,9 +75,15 @@ export const makeParts = (
   const queue = new JobQueue()
   const pause = new PauseLimit()
   const keys = new KeyLimit(queue)
-  const route = new RouteLimit(queue, workers, settings.router, (job, reason) => {
-    jobs.cancel(job, reason ?? jobs.reasons.cancelled)
-    loop.again()
+  const route: RouteLimit = new RouteLimit({
+    queue,
+    workers,
+    router: settings.router,
+    fedTo: (id) => backend.feed?.routedTo(id) ?? 0,
+    end: (job, reason) => {
+      jobs.cancel(job, reason ?? jobs.reasons.cancelled)
+      loop.again()
+    }
   })
   const rate = settings.rateLimit === undefined ? [] : [new RateLimit(settings.rateLimit, loop)]
   // Those that hold up every job come first, so that no worker is started for a job that may not start.

@@ -49,7 +49,8 @@ export class Scheduler implements Executor, JobEvents {
     const { admission, attempts, backend, dispatcher, lending, workers } = this.parts
     backend.feed?.catchUp?.()
     while (attempts.stopping.length > 0) this.askToStop()
-    if (workers.leaving.size > 0) workers.releaseLeaving()
+    // What is left in the feed has been claimed, perhaps by a worker that is leaving.
+    if (workers.leaving.size > 0 && !backend.feed?.size) workers.releaseLeaving()
     if (lending.isActive) lending.lend(dispatcher.lend)
     do dispatcher.dispatch()
     while (admission.waiting.size > 0 && this.admit(admission.next()))

@@ -28,7 +28,8 @@ export const writeTypedArray = (view: ArrayBufferView, cursor: Cursor): void => 
   const { buffer, byteLength } = view
   const type = NAMES.indexOf((view as Uint8Array)[Symbol.toStringTag])
   // Shared memory must stay shared, and a resizable buffer resizable.
-  if (type < 0 || !(buffer instanceof ArrayBuffer) || buffer.resizable) throw UNSUPPORTED
+  if (type < 0 || !(buffer instanceof ArrayBuffer) || buffer.resizable || byteLength > cursor.maxArrayBytes)
+    throw UNSUPPORTED
   // Two views of the whole of one buffer must still share it.
   if (byteLength < buffer.byteLength) cursor.seen.add(undefined)
   else if (cursor.seen.visit(buffer) >= 0) throw UNSUPPORTED
@@ -47,6 +48,7 @@ export const readTypedArray = (cursor: Cursor): ArrayBufferView => {
   if (Type === undefined) throw DAMAGED
   const length = cursor.readCount()
   const source = cursor.bytes.subarray(cursor.take(length), cursor.at)
+  cursor.arrayBytesRead += length
   let view: ArrayBufferView
   if (length >= LONG && cursor.buffer !== undefined) {
     view = new Type(Buffer.allocUnsafeSlow(length).fill(source).buffer)

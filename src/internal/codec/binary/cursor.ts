@@ -28,6 +28,10 @@ export class Cursor {
   end: number
   /** After a write that gave "full": it takes at least about this many bytes, and perhaps many more. */
   needed = 0
+  /** A larger typed array is "unsupported". */
+  maxArrayBytes: number = Infinity
+  /** Reads add the bytes of the typed arrays that they make. */
+  arrayBytesRead = 0
 
   readonly bytes: Uint8Array
   /** The same memory, where the runtime has `Buffer`, whose native code copies long text and bytes much faster. */

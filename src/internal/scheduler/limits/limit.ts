@@ -14,7 +14,7 @@ export type Verdict =
   | "skip"
 
 /**
- * One reason that a job must wait. A limit knows of no other, and every method is called inside a step.
+ * One reason that a job must wait. A limit knows of no other, and must not throw.
  *
  * A job gets its permits when it is given to a worker or fed ahead, and holds them until the attempt has stopped or
  * the job is taken back. So no limit needs a slow path of its own.
@@ -62,6 +62,11 @@ export class Limits {
       else if (verdict !== "go") return verdict
     }
     return result
+  }
+
+  /** Whether the job would hold something that another could be waiting for. */
+  needsPermit(job: JobRecord): boolean {
+    return this.all.some((limit) => limit.acquire !== undefined && limit.room?.(job) !== Infinity)
   }
 
   allowsBorrower(job: JobRecord): boolean {

@@ -16,50 +16,52 @@ export interface RouteWorkers {
   request(id: number): boolean
 }
 
-/** Ends a job that has no worker to go to. Without a reason, its worker has gone in a shrink. */
-export type Unroutable = (job: JobRecord, reason: StopReason | undefined) => void
+export interface RouteParts {
+  readonly queue: LimitQueue
+  readonly workers: RouteWorkers
+  readonly router: Router | undefined
+  /** How many jobs for this worker alone have been fed ahead. */
+  fedTo(id: number): number
+  /** Ends a job that has no worker to go to. Without a reason, its worker has gone in a shrink. */
+  end(job: JobRecord, reason: StopReason | undefined): void
+}
 
 /** A job of a broadcast, or one with a key under `routing`, may run on one worker only, and waits for that. */
 export class RouteLimit implements Limit {
-  private readonly queue: LimitQueue
-  private readonly workers: RouteWorkers
-  private readonly router: Router | undefined
-  private readonly unroutable: Unroutable
-  /** By worker id. */
+  private readonly parts: RouteParts
+  /** For each worker that a job has been routed to. */
   private readonly lists = new Map<number, WaitList>()
 
-  constructor(queue: LimitQueue, workers: RouteWorkers, router: Router | undefined, unroutable: Unroutable) {
-    this.queue = queue
-    this.workers = workers
-    this.router = router
-    this.unroutable = unroutable
+  constructor(parts: RouteParts) {
+    this.parts = parts
   }
 
   check(job: JobRecord, ahead: boolean): Verdict {
     const id = this.workerFor(job)
     if (id === undefined) return "go"
-    if (typeof id !== "number" || id >= this.workers.size) {
-      this.unroutable(job, typeof id === "number" ? undefined : id)
+    if (typeof id !== "number" || id >= this.parts.workers.size) {
+      this.parts.end(job, typeof id === "number" ? undefined : id)
       return "skip"
     }
-    if (ahead ? this.workers.isReady(id) : this.workers.isAvailable(id)) return id
-    const list = this.lists.get(id) ?? this.queue.waitList("rank")
-    this.lists.set(id, list)
-    this.queue.setAside(job, list)
-    if (this.workers.request(id)) list.open()
+    let list = this.lists.get(id)
+    if (list === undefined) this.lists.set(id, (list = this.parts.queue.waitList("rank")))
+    if (ahead ? this.parts.workers.isReady(id) : this.parts.workers.isAvailable(id)) return id
+    this.parts.queue.setAside(job, list)
+    if (this.parts.workers.request(id)) list.open()
     return "skip"
   }
 
   room(job: JobRecord | undefined): number {
     const id = job && this.workerFor(job)
-    return typeof id === "number" ? this.workers.freeSlots(id) - (this.lists.get(id)?.size ?? 0) : Infinity
+    return typeof id === "number" ? this.parts.workers.freeSlots(id) - this.queuedFor(id) : Infinity
   }
 
   due(): number {
     let due = 0
     for (const [id, { isOpen, size }] of this.lists) {
+      due += Math.min(this.queuedFor(id), this.parts.workers.freeSlots(id))
       // The queue has counted one for each open list already.
-      if (size > 0) due += Math.min(size, this.workers.freeSlots(id)) - (isOpen ? 1 : 0)
+      if (isOpen && size > 0) due--
     }
     return due
   }
@@ -71,18 +73,24 @@ export class RouteLimit implements Limit {
 
   /** The worker has a free slot, has become ready or has gone, so its jobs should try again. */
   workerChanged(id: number): void {
-    if (this.lists.size > 0 && this.workers.freeSlots(id) > 0) this.lists.get(id)?.open()
+    if (this.lists.size > 0 && this.parts.workers.freeSlots(id) > 0) this.lists.get(id)?.open()
   }
 
   /** Lets every job find its worker afresh. */
   resized(): void {
-    for (const list of this.lists.values()) while (list.first !== undefined) this.queue.putBack(list.first)
+    for (const list of this.lists.values()) while (list.first !== undefined) this.parts.queue.putBack(list.first)
     this.lists.clear()
+  }
+
+  private queuedFor(id: number): number {
+    return (this.lists.get(id)?.size ?? 0) + this.parts.fedTo(id)
   }
 
   private workerFor({ index, key, spec }: JobRecord): number | StopReason | undefined {
     if (spec.workerIds !== undefined) return spec.workerIds[index]
-    return key === undefined || this.router === undefined ? undefined : route(this.router, key, this.workers.size)
+    return key === undefined || this.parts.router === undefined
+      ? undefined
+      : route(this.parts.router, key, this.parts.workers.size)
   }
 }
 

@@ -17,7 +17,7 @@ export interface Channel {
 }
 
 /** For a worker that shares no memory with its pool. */
-export class MessageChannel implements Channel {
+export class PortChannel implements Channel {
   readonly transfers: boolean
   protected readonly port: ParentPort
 

@@ -21,8 +21,9 @@ export class ClaimLoop {
   private readonly backoff: SpinBackoff
   /** The first offer that this worker has not passed. */
   private next = 0
-  /** What `EPOCH` holds once the pool and this worker know the same things. */
-  private epoch = 0
+  /** What `SENT` and `FAILURES` hold once the pool and this worker know the same things. */
+  private sent = 0
+  private failures = 0
   private scheduled = false
 
   /** `receiveNow` handles the next message, if one has come. */
@@ -38,14 +39,14 @@ export class ClaimLoop {
 
   /** A job has come by message. */
   received(): void {
-    this.epoch = M.nextCount(this.epoch)
+    this.sent = M.nextCount(this.sent)
     Atomics.store(this.words, M.MODE, M.BUSY)
     this.workSoon()
   }
 
   /** A job is over, and has been reported. */
   finished(failed: boolean): void {
-    if (failed) this.epoch = M.nextCount(this.epoch)
+    if (failed) this.failures = M.nextCount(this.failures)
     if (!this.channel.batching) this.workSoon()
   }
 
@@ -87,8 +88,9 @@ export class ClaimLoop {
     const { states, targets, words } = this.queue
     const floor = Atomics.load(words, M.FLOOR)
     const tail = Atomics.load(words, M.TAIL)
-    // The epoch is read after the tail, so every offer in sight was made before it was read.
-    if (Atomics.load(this.words, M.EPOCH) !== this.epoch) return false
+    // These are read after the tail, so every offer in sight was made before they were read.
+    if (Atomics.load(this.words, M.SENT) !== this.sent || Atomics.load(this.words, M.FAILURES) !== this.failures)
+      return false
     let offer = ((this.next - floor) & M.COUNT_MASK) > ((tail - floor) & M.COUNT_MASK) ? floor : this.next
     for (; offer !== tail; offer = M.nextCount(offer)) {
       const cell = offer & M.CELL_MASK
@@ -142,7 +144,7 @@ export class ClaimLoop {
   }
 
   private isJobOnItsWay(): boolean {
-    return Atomics.load(this.words, M.EPOCH) > this.epoch
+    return Atomics.load(this.words, M.SENT) > this.sent
   }
 
   /** The pool wakes a worker that it finds asleep after an offer, and the worker looks once more, so neither can miss the other. */

@@ -7,7 +7,7 @@ import { JOB_RING_BYTES, nextCount } from "../protocol/memory.ts"
 import type { FromWorker } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import { claimCountAt, DATA_FD, MAX_RESULT_BYTES, Offer, OFFER_BYTES, OFFERS_FD } from "../protocol/queueFiles.ts"
-import { MessageChannel } from "./channel.ts"
+import { PortChannel } from "./channel.ts"
 import type { Runner } from "./runner.ts"
 
 type Jobs = Pick<Runner, "mayClaim" | "read" | "start">
@@ -15,7 +15,7 @@ type Jobs = Pick<Runner, "mayClaim" | "read" | "start">
 const cursorOf = (bytes: number) => new Cursor(new ArrayBuffer(bytes), 0, bytes)
 
 /** The channel of a child process that claims its jobs from a file. One message has a result and the next start. */
-export class FileClaims extends MessageChannel {
+export class FileClaims extends PortChannel {
   /** Set once the handlers are built. */
   runner: Jobs | undefined = undefined
   private readonly countAt: number

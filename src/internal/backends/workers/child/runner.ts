@@ -8,7 +8,7 @@ import type { Cursor } from "../../../codec/binary/cursor.ts"
 import type { Codec, TaskCodec } from "../../../codec/codec.ts"
 import { type Frame, withFrame } from "../../../model/frame.ts"
 import { asEffect, type Built } from "../../handlers.ts"
-import { countBuffers } from "../hosts/minorGc.ts"
+import { countWorkerBuffers } from "../hosts/minorGc.ts"
 import { type Init, type JobRequest, logLevels, type ToWorker } from "../protocol/messages.ts"
 import type { Channel } from "./channel.ts"
 import { sendChunk, sendResult } from "./results.ts"
@@ -93,19 +93,20 @@ export class Runner {
     return this.running.size < this.parts.init.concurrency && this.jobsLeft > 0
   }
 
-  /** Reads a payload for `run` from shared memory. */
+  /** Reads the payload of a claimed job, for `run`. */
   read(task: number, cursor: Cursor): unknown {
-    const codec = this.parts.codecs[task]!.payload
-    if (codec.opaque) countBuffers(cursor.end - cursor.at)
+    cursor.arrayBytesRead = 0
     try {
-      return codec.read(cursor)
+      const payload = this.parts.codecs[task]!.payload.read(cursor)
+      countWorkerBuffers(cursor.arrayBytesRead)
+      return payload
     } catch (error) {
       return new BadPayload(error)
     }
   }
 
   runSent({ copied, id, labels, level, payload, ref, task }: ToWorker & { _tag: "Run" }): void {
-    countBuffers(copied)
+    countWorkerBuffers(copied)
     const report = (begin: () => void) => this.parts.channel.starting(ref, begin)
     this.start({ ref, id, task, level, labels }, report, () => this.decode(task, payload))
   }

@@ -17,7 +17,7 @@ import { buildHandlers } from "../../handlers.ts"
 import { takeParentPort } from "../hosts/parentPort.ts"
 import { type Init, logLevels, type ToWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
-import { type Channel, MessageChannel } from "./channel.ts"
+import { type Channel, PortChannel } from "./channel.ts"
 import { ClaimLoop } from "./claimLoop.ts"
 import { FileClaims } from "./fileClaims.ts"
 import { Runner } from "./runner.ts"
@@ -71,7 +71,7 @@ class Server {
     const { group, layer, port } = this
     const shared = init.feed?._tag === "Memory" ? new SharedChannel(port, init.feed, init.concurrency) : undefined
     this.files = init.feed?._tag === "File" ? new FileClaims(port, init.workerId) : undefined
-    const channel = shared ?? this.files ?? new MessageChannel(port)
+    const channel = shared ?? this.files ?? new PortChannel(port)
     const ambient = Context.make(References.CurrentLoggers, new Set([forwardingLogger(channel)]))
     const codecs = init.tasks.map((name) => this.codecs.get(name)!)
     const receiveNow = () => {

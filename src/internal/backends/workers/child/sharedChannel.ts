@@ -1,5 +1,6 @@
 import type { Codec } from "../../../codec/codec.ts"
 import { processTime } from "../../../util/clock.ts"
+import { WORTH_TRANSFER } from "../protocol/clone.ts"
 import * as M from "../protocol/memory.ts"
 import { type FromWorker, type SharedMemory, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
@@ -19,6 +20,7 @@ export class SharedChannel implements Channel {
   /** While this is set the next claim is microseconds away, and one wake-up does for a result and that start. */
   batching = false
   private readonly port: ParentPort
+  private readonly slots: number
   private readonly space = new RingSpace(M.REPORT_RING_BYTES)
   /** `Hello` was sent before there was any memory to count it in. */
   private messages = 1
@@ -27,9 +29,11 @@ export class SharedChannel implements Channel {
 
   constructor(port: ParentPort, shared: SharedMemory, slots: number) {
     this.port = port
+    this.slots = slots
     this.shared = shared
     this.queue = new M.QueueMemory(shared.queue)
     this.memory = new M.WorkerMemory(slots, shared.worker)
+    this.memory.reports.maxArrayBytes = WORTH_TRANSFER.worker
     Atomics.store(this.memory.words, M.MESSAGES, this.messages)
   }
 
@@ -46,8 +50,8 @@ export class SharedChannel implements Channel {
   started(ref: number): void {
     if (!this.reserve(Header.BYTES)) return this.send({ _tag: "Started", ref, at: this.time })
     this.commit(ref)
-    // The pool counts a job that it sent as started already.
-    if (ref >= 0) this.wakePool()
+    // The pool counts a job that it sent as started already, but wakes no worker for its other slots until it has heard.
+    if (ref >= 0 || this.slots > 1) this.wakePool()
   }
 
   succeeded(ref: number, codec: Codec, value: unknown): boolean {

@@ -34,6 +34,7 @@ export class FileFeed extends QueueFeed {
   private readonly results = new Cursor(new ArrayBuffer(MAX_RESULT_BYTES), 0, MAX_RESULT_BYTES)
   private readonly recall: () => void
   private claimers: ReadonlyArray<Claimer> = []
+  private publishing: NodeJS.Immediate | undefined = undefined
   private suspects: Suspects | undefined = undefined
 
   constructor(context: FeedContext & { recall(): void }, files: QueueFiles) {
@@ -95,7 +96,7 @@ export class FileFeed extends QueueFeed {
   protected announce(): void {
     const { claimers, file, queue } = this
     queue.publish()
-    if (file.held.size > 0) this.attempt(() => file.publish())
+    if (file.held.size > 0) this.publishOffers()
     let wanted = queue.size
     for (const { state } of claimers) if (state === "woken") wanted--
     for (const claimer of claimers) {
@@ -105,6 +106,17 @@ export class FileFeed extends QueueFeed {
       claimer.wokenFor = file.version
       claimer.port.send(WAKE)
     }
+  }
+
+  /** While the children have enough to go on with, one write does for all that is offered in a turn of the event loop. */
+  private publishOffers(): void {
+    const { claimers, context, file, queue } = this
+    const publish = () => this.attempt(() => file.publish())
+    if (queue.size - file.held.size < 2 * claimers.length) return publish()
+    this.publishing ??= setImmediate(() => {
+      this.publishing = undefined
+      if (file.held.size > 0) context.loop.step(publish)
+    })
   }
 
   /** If the files cannot be written, jobs go by message from then on. */

@@ -79,7 +79,11 @@ export abstract class QueueFeed implements Feed {
   }
 
   sizeFor(workerId: number | undefined): number {
-    return this.queue.untargeted + (workerId === undefined ? 0 : (this.queue.targeted[workerId] ?? 0))
+    return this.queue.untargeted + (workerId === undefined ? 0 : this.routedTo(workerId))
+  }
+
+  routedTo(workerId: number): number {
+    return this.queue.targeted[workerId] ?? 0
   }
 
   wants(job: JobRecord): boolean {

@@ -29,7 +29,7 @@ export class SharedFeed extends QueueFeed implements Polled {
         worker.setExcluded(!this.enabled)
       },
       receive: (message) => (message === WAKE ? poller.poll() : this.deliver(worker, message)),
-      sent: () => worker.advanceEpoch(),
+      sent: () => worker.countSent(),
       setStopping: (ref, stopping) => (stopping ? worker.swapStop(M.NO_JOB, ref) : worker.swapStop(ref, M.NO_JOB)),
       close: () => {
         this.collect()

@@ -20,7 +20,8 @@ export class SharedWorker {
   private readonly woken: () => void
   private read = 0
   private messages = 0
-  private epoch = 0
+  private sent = 0
+  private failures = 0
   private isExcluded = true
 
   /** `woken` is called for a wake-up that is found among its messages. */
@@ -45,12 +46,12 @@ export class SharedWorker {
   /** Lets the worker claim jobs, or keeps it from that. */
   setExcluded(excluded: boolean): void {
     this.isExcluded = excluded
-    Atomics.store(this.memory.words, M.EPOCH, excluded ? M.EXCLUDED : this.epoch)
+    Atomics.store(this.memory.words, M.SENT, excluded ? M.EXCLUDED : this.sent)
   }
 
-  /** Counts a job that was sent, or a failure that has been dealt with. */
-  advanceEpoch(): void {
-    this.epoch = M.nextCount(this.epoch)
+  /** Counts a job that was sent by message. */
+  countSent(): void {
+    this.sent = M.nextCount(this.sent)
     this.setExcluded(this.isExcluded)
   }
 
@@ -118,6 +119,7 @@ export class SharedWorker {
   private handle(message: FromWorker): void {
     this.messages = M.nextCount(this.messages)
     this.handler.message(message)
-    if (message._tag === "Done" && message.exit._tag === "Failure") this.advanceEpoch()
+    if (message._tag !== "Done" || message.exit._tag !== "Failure") return
+    Atomics.store(this.memory.words, M.FAILURES, (this.failures = M.nextCount(this.failures)))
   }
 }

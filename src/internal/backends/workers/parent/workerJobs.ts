@@ -92,13 +92,14 @@ export class WorkerJobs {
   succeeded(ref: number, at: number, value: Cursor): void {
     const attempt = this.take(ref)
     const codec = workOf(attempt.job).success
-    if (codec.opaque) countBuffers(value.end - value.at)
+    value.arrayBytesRead = 0
     let exit: AnyExit
     try {
       exit = Exit.succeed(codec.read(value))
     } catch (error) {
       exit = Exit.fail(error)
     }
+    countBuffers(value.arrayBytesRead)
     this.finish(attempt, exit, ref < 0 ? this.parts.loop.now() : at)
   }
 

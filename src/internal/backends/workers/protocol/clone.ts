@@ -10,11 +10,8 @@ import type { Codec } from "../../../codec/codec.ts"
 import { describeThrown } from "../../../util/thrown.ts"
 import type { Port } from "./ports.ts"
 
-/**
- * The size from which one copy and a transfer beat a clone, by who sends. Memory that a worker allocates and the
- * main thread frees, late and in bulk, goes back to the system and must be faulted in again.
- */
-const WORTH_TRANSFER = { pool: 64 << 10, worker: 16 << 20 }
+/** The size from which one copy and a transfer beat a clone and, for a result, the two copies through shared memory. */
+export const WORTH_TRANSFER: { readonly pool: number; readonly worker: number } = { pool: 64 << 10, worker: 256 << 10 }
 /** A clone can write about twice the depth that it can read back, which is some 1,600 levels on an empty stack. */
 const SAFE_DEPTH = 400
 const MAX_PATH = 100

@@ -71,8 +71,9 @@ export const MESSAGES = 1
 export const MODE: number = LINE
 /** Written by the pool: how far the ring is read. */
 export const READ: number = 2 * LINE
-/** Written by the pool: the jobs that it has sent by message plus the failures that it has seen, or `EXCLUDED`. */
-export const EPOCH: number = 3 * LINE
+/** Written by the pool: how many jobs it has sent by message, or `EXCLUDED`, and how many failures it has dealt with. */
+export const SENT: number = 3 * LINE
+export const FAILURES: number = 3 * LINE + 1
 export const EXCLUDED = -1
 /** From here, one word for each slot: the `ref` of a job that must stop, or `NO_JOB`. */
 export const STOPS: number = 4 * LINE
@@ -100,6 +101,6 @@ export class WorkerMemory {
     this.buffer = given ?? new SharedArrayBuffer(4 * words + REPORT_RING_BYTES)
     this.words = new Int32Array(this.buffer, 0, words)
     this.reports = new Cursor(this.buffer, 4 * words, REPORT_RING_BYTES)
-    if (given === undefined) this.words.fill(NO_JOB, STOPS)[EPOCH] = EXCLUDED
+    if (given === undefined) this.words.fill(NO_JOB, STOPS)[SENT] = EXCLUDED
   }
 }
