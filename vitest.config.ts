@@ -17,6 +17,7 @@ const long = [
   "test/bullmq/ownership.test.ts",
   "test/bullmq/strandedJobs.test.ts",
   "test/workers/crashes.test.ts",
+  "test/workers/feedingProcesses.test.ts",
   "test/workers/lifetime.test.ts",
   "test/workers/signals.test.ts",
   "test/workers/startFailures.test.ts",

@@ -114,9 +114,7 @@ const draw = (random, { groups, model }, options) => {
   const priority = sometimes(3, () => random.below(4) - 1) ?? 0
   const job = (deed, oneIn, most) => {
     const key = sometimes(oneIn, () => random.below(6))
-    // A routed job that is fed ahead keeps its place in its group while it waits, which the model does not allow.
-    const isRouted = key !== undefined && options.routing !== undefined
-    const group = isRouted ? undefined : sometimes(oneIn, () => random.pick(groups))
+    const group = sometimes(oneIn, () => random.pick(groups))
     return { deed, key, group, size: anySize(random, most), replySize: anySize(random, most) }
   }
   const running = model.in("running")
@@ -147,11 +145,12 @@ const { numRuns, seed } = budget(RESIZE_EVERY)
 const quick = [
   { name: "threads", backend: threads, options: { size: 2 } },
   { name: "threads with routing", backend: threads, options: { size: 2, routing } },
-  { name: "processes with routing", backend: processes, options: { size: 2, routing } }
+  { name: "processes", backend: processes, options: { size: 2 } }
 ]
 /** These too are run if `MODEL_RUNS` is set. */
 const more = [
-  { name: "processes", backend: processes, options: { size: 2 } },
+  { name: "threads with two slots each", backend: threads, options: { size: 2, concurrency: 2 } },
+  { name: "processes with routing", backend: processes, options: { size: 2, routing } },
   { name: "processes with two slots each", backend: processes, options: { size: 2, concurrency: 2 } }
 ]
 

@@ -51,6 +51,8 @@ export interface Feed {
   catchUp?(): void
   /** Called at the end of each step, to wake workers for new offers. */
   publish(): void
+  /** Every worker has gone. */
+  close?(): void
 }
 
 /** What a backend tells the scheduler about attempts. Each method must be called inside a step. */

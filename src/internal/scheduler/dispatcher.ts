@@ -121,7 +121,7 @@ export class Dispatcher {
       workers.ready > 0 &&
       settings.whenReady === undefined &&
       // A worker claims until its slots are full, so while there are slots to spare the pool spreads the jobs itself.
-      (settings.concurrency === 1 || feed.size > 0 || queue.due >= workers.room) &&
+      (settings.concurrency === 1 || feed.size > 0 || queue.due > workers.room) &&
       // A worker that a shrink has left behind uses up a slot that the others do not know of.
       workers.leaving.size === 0 &&
       // A job that waits for a limit may be free to go the moment that a worker is.

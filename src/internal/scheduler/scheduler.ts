@@ -216,8 +216,8 @@ export class Scheduler implements Executor, JobEvents {
   }
 
   private closing(phase: Phase): void {
-    const { admission, limits, pause, workers } = this.parts
-    if (phase === "closed") return
+    const { admission, backend, limits, pause, workers } = this.parts
+    if (phase === "closed") return backend.feed?.close?.()
     if (phase === "releasing") {
       limits.close()
       return workers.close()

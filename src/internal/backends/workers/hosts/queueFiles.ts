@@ -26,8 +26,3 @@ export const openQueueFiles = (): QueueFiles | undefined => {
     return undefined
   }
 }
-
-export const closeQueueFiles = ({ data, offers }: QueueFiles): void => {
-  closeSync(offers)
-  closeSync(data)
-}

@@ -6,7 +6,8 @@ import { WorkerStartFailed } from "../../../api/errors.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { Backend, BackendContext } from "../../../scheduler/backend.ts"
 import { realClock } from "../../../util/clock.ts"
-import type { QueueFiles } from "../hosts/queueFiles.ts"
+import type { Host } from "../hosts/host.ts"
+import { openQueueFiles } from "../hosts/queueFiles.ts"
 import { FileFeed } from "./fileFeed.ts"
 import { levelOf } from "./requests.ts"
 import { SharedFeed } from "./sharedFeed.ts"
@@ -19,9 +20,15 @@ const MAX_RESENDS = 3
 
 export interface Plan extends Pick<WorkerParts, "host" | "settings" | "group" | "works"> {
   readonly concurrency: number
-  readonly files: QueueFiles | undefined
   /** The start-up data, encoded. */
   readonly data: unknown
+}
+
+const feedFor = (context: BackendContext, host: Host, concurrency: number): WorkerParts["feed"] => {
+  if (host.shares === "memory") return new SharedFeed(context)
+  // A child claims from a file as it reports a result, and so runs one job at a time.
+  const files = concurrency === 1 ? openQueueFiles() : undefined
+  return files && new FileFeed(context, files)
 }
 
 /** The backend of threads and of processes. */
@@ -35,11 +42,11 @@ export class WorkerBackend implements Backend {
   private failures = 0
   private readonly resends = new WeakMap<JobRecord, number>()
 
-  constructor(context: BackendContext, { concurrency, data, files, ...plan }: Plan) {
+  constructor(context: BackendContext, { concurrency, data, ...plan }: Plan) {
     const { afterHeapBytes, afterJobs } = plan.settings
     const tasks = plan.group.tasks.map(({ name }) => name)
     const level = levelOf(context.loop.context)
-    this.feed = plan.host.shares === "memory" ? new SharedFeed(context) : files && new FileFeed(context, files)
+    this.feed = feedFor(context, plan.host, concurrency)
     this.parts = {
       ...context,
       ...plan,

@@ -1,3 +1,4 @@
+import { closeSync } from "node:fs"
 import { Cursor } from "../../../codec/binary/cursor.ts"
 import type { JobRecord } from "../../../model/job.ts"
 import type { QueueFiles } from "../hosts/queueFiles.ts"
@@ -75,8 +76,11 @@ export class FileFeed extends QueueFeed {
     return this.queue.size + (isWoken ? 1 : 0)
   }
 
-  /** A child cannot look at an offer and leave it, as it would have to for a deadline. */
   override wants(job: JobRecord): boolean {
+    const { busy, slots } = this.context.workers
+    // Sending a job to a free child takes no more messages than waking it does.
+    if (this.queue.size === 0 && busy < slots) return false
+    // A child cannot look at an offer and leave it, as it would have to for a deadline.
     return job.spec.deadline === undefined && super.wants(job)
   }
 
@@ -91,6 +95,11 @@ export class FileFeed extends QueueFeed {
     // No child sees this memory, so the pool writes in it what a thread would have.
     if (!this.file.held.delete(offer)) this.queue.memory.states[offer & CELL_MASK] = EMPTY
     return this.queue.takeBack(offer)
+  }
+
+  close(): void {
+    clearImmediate(this.publishing)
+    for (const fd of this.files) closeSync(fd)
   }
 
   protected announce(): void {

@@ -10,13 +10,8 @@ import * as check from "../../../options/check.ts"
 import { encodeData } from "../../../options/data.ts"
 import { localSettings } from "../../../options/pool.ts"
 import type { Host } from "../hosts/host.ts"
-import { closeQueueFiles, openQueueFiles } from "../hosts/queueFiles.ts"
 import { type Plan, WorkerBackend } from "./backend.ts"
 import { workerOptionNames, workerSettings } from "./options.ts"
-
-const queueFiles = Effect.acquireRelease(Effect.sync(openQueueFiles), (files) =>
-  Effect.sync(() => files && closeQueueFiles(files))
-)
 
 /** `make`, for threads and for processes. */
 export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
@@ -34,9 +29,7 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
       group,
       works,
       concurrency: settings.concurrency,
-      data: encodeData(group, given.data).encoded,
-      // A child that claims from a file does so as it reports a result, and so runs one job at a time.
-      files: host.shares === "files" && settings.concurrency === 1 ? yield* queueFiles : undefined
+      data: encodeData(group, given.data).encoded
     }
     const core = yield* openScheduler(settings, (context) => new WorkerBackend(context, plan))
     return localTaskPool<Tasks, Ending, Refusal>(core, group, (task) => works.find((work) => work.task === task))

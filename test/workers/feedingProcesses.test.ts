@@ -1,0 +1,72 @@
+import { readdirSync, readlinkSync } from "node:fs"
+import { describe, expect } from "@effect/vitest"
+import { Effect, Fiber } from "effect"
+import { processes } from "../support/backends.ts"
+import { endsOf, eventually, live, range } from "../support/rig.ts"
+import { cargoPool } from "./cargoPool.ts"
+import { Tick } from "./fixtures/cargo.js"
+
+const open = (options) => Effect.tap(cargoPool(processes, options), ({ warmUp }) => warmUp)
+
+const queueFiles = () =>
+  readdirSync("/proc/self/fd").filter((fd) =>
+    Effect.try(() => readlinkSync(`/proc/self/fd/${fd}`)).pipe(
+      Effect.match({ onSuccess: (path) => path.includes("/dev/shm/effect-workpool-"), onFailure: () => false }),
+      Effect.runSync
+    )
+  )
+
+describe.runIf(process.platform === "linux")("feeding processes ahead", () => {
+  live("lets a child go on to queued jobs while the parent is blocked", function* () {
+    const { goOnAlone, hold, submit } = yield* open({ size: 1 })
+    yield* hold(1)
+    const jobs = yield* Effect.forEach([2, 3], (id) => submit(id))
+    expect(goOnAlone(1)).toEqual([2, 3])
+    expect(yield* endsOf(jobs)).toEqual(["Success", "Success"])
+  })
+
+  live("puts an urgent job first, and never runs a cancelled one", function* () {
+    const { goOnAlone, hold, ids, pool, submit } = yield* open({ size: 1 })
+    yield* hold(1)
+    const [doomed] = yield* Effect.forEach([2, 3], (id) => submit(id))
+    yield* doomed.cancel
+    yield* submit(4, { priority: 1 })
+    expect(goOnAlone(1)).toEqual([4, 3])
+    yield* pool.awaitIdle
+    expect(ids("started")).toEqual([1, 4, 3])
+  })
+
+  live("leaves nothing behind a child that is stuck, over more offers than the file keeps", function* () {
+    const { hold, pool } = yield* open({ size: 2 })
+    yield* hold(1)
+    expect(yield* pool.map(Tick, range(70_000))).toHaveLength(70_000)
+  })
+
+  live("costs one job when a child crashes, and runs none twice", function* () {
+    const { end, hold, ids, submit } = yield* open({ size: 1 })
+    yield* hold(1)
+    const jobs = yield* Effect.forEach([2, 3, 4], (id) => submit(id, { deed: id === 3 ? "exit" : "nothing" }))
+    end(1)
+    expect(yield* endsOf(jobs)).toEqual(["Success", "WorkerCrashed", "Success"])
+    expect(ids("started")).toEqual([1, 2, 3, 4])
+  })
+
+  live("loses no job when children are killed in the middle of their claims", function* () {
+    const { ids, pool } = yield* open({ size: 2, retry: { times: 9 } })
+    for (let round = 0; round < 3; round++) {
+      const batch = yield* Effect.forkChild(pool.map(Tick, range(3000)), { startImmediately: true })
+      yield* Effect.sleep(5)
+      process.kill(ids("built")[round], "SIGKILL")
+      expect(yield* Fiber.join(batch)).toHaveLength(3000)
+      yield* eventually(() => expect(ids("built")).toHaveLength(3 + round))
+    }
+  })
+
+  live("closes its files with the pool", function* () {
+    const before = queueFiles().length
+    const { pool } = yield* open({ size: 1 })
+    expect(queueFiles()).toHaveLength(before + 2)
+    yield* pool.close()
+    expect(queueFiles()).toHaveLength(before)
+  })
+})
