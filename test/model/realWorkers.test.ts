@@ -109,7 +109,7 @@ const makeGame = Effect.fnUntraced(function* (backend, options) {
   }
 })
 
-const draw = (random, { groups, model }, options) => {
+const draw = (random, { groups, model }) => {
   const sometimes = (oneIn, make) => (random.below(oneIn) === 0 ? make() : undefined)
   const priority = sometimes(3, () => random.below(4) - 1) ?? 0
   const job = (deed, oneIn, most) => {
@@ -165,7 +165,7 @@ it.live.each(process.env.MODEL_RUNS === undefined ? quick : [...quick, ...more])
         // A worker that a shrink has retired leaves its other slots unused, which the model does not know of.
         const resizes = run % RESIZE_EVERY === 0 && options.concurrency === undefined
         for (let at = 1; at <= COMMANDS_A_RUN; at++) {
-          yield* play(draw(random, game, options))
+          yield* play(draw(random, game))
           if (resizes && at % 16 === 0) yield* play({ type: "resize", size: 1 + ((model.size + random.below(2)) % 3) })
         }
         yield* play({ type: "resume" })

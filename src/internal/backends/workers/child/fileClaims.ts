@@ -3,10 +3,11 @@ import { Cursor } from "../../../codec/binary/cursor.ts"
 import type { Codec } from "../../../codec/codec.ts"
 import { processTime } from "../../../util/clock.ts"
 import { readRequest } from "../protocol/jobRecord.ts"
-import { JOB_RING_BYTES, nextCount } from "../protocol/memory.ts"
-import type { FromWorker } from "../protocol/messages.ts"
+import { JOB_RING_BYTES, nextCount, REPORT_RING_BYTES } from "../protocol/memory.ts"
+import type { FromWorker, WrittenResult } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
-import { claimCountAt, DATA_FD, MAX_RESULT_BYTES, Offer, OFFER_BYTES, OFFERS_FD } from "../protocol/queueFiles.ts"
+import * as Files from "../protocol/queueFiles.ts"
+import { RingSpace } from "../protocol/ringSpace.ts"
 import { PortChannel } from "./channel.ts"
 import type { Runner } from "./runner.ts"
 
@@ -18,17 +19,19 @@ const cursorOf = (bytes: number) => new Cursor(new ArrayBuffer(bytes), 0, bytes)
 export class FileClaims extends PortChannel {
   /** Set once the handlers are built. */
   runner: Jobs | undefined = undefined
-  private readonly countAt: number
+  private readonly part: number
   private readonly count = new Int32Array(1)
-  private readonly offer = new Int32Array(Offer.WORDS)
+  private readonly offer = new Int32Array(Files.Offer.WORDS)
+  private readonly read = new Int32Array(1)
+  private readonly space = new RingSpace(REPORT_RING_BYTES)
   private readonly job = cursorOf(JOB_RING_BYTES)
-  private readonly result = cursorOf(MAX_RESULT_BYTES)
+  private readonly result = cursorOf(Files.MAX_RESULT_BYTES)
   /** The job whose result is in `result`, and has yet to be sent. */
   private finished: number | undefined = undefined
 
   constructor(port: ParentPort, workerId: number) {
     super(port)
-    this.countAt = claimCountAt(workerId)
+    this.part = Files.partAt(workerId)
     process.on("exit", () => this.flush())
   }
 
@@ -58,21 +61,40 @@ export class FileClaims extends PortChannel {
     if (this.finished !== undefined) this.claim(false)
   }
 
+  /** Puts a large result in the ring, if there is room for it there and in the file system. */
+  private storeResult(): WrittenResult {
+    const { part, read, result, space } = this
+    const size = result.at
+    try {
+      if (size >= Files.MIN_RING_RESULT_BYTES) {
+        readSync(Files.DATA_FD, read, 0, 4, part + Files.Part.READ)
+        const at = space.find(read[0]!, size) ? part + Files.Part.RESULTS + space.start : undefined
+        if (at !== undefined && writeSync(Files.DATA_FD, result.bytes, 0, size, at) === size) {
+          space.head = space.start + size
+          return [space.start, size]
+        }
+      }
+    } catch {
+      // It goes in the message.
+    }
+    return result.buffer!.toString("latin1", 0, size)
+  }
+
   /** Takes the next offer if there is one and it `may`, and tells the pool either way. */
   private claim(may: boolean): void {
     const { count, finished, job, offer } = this
     const runner = this.runner!
+    const result = finished === undefined ? undefined : this.storeResult()
     // Counted first, so that if this process dies before it has reported, the pool knows to look for the offer.
     count[0] = nextCount(count[0]!)
-    writeSync(DATA_FD, count, 0, 4, this.countAt)
-    const found = may && runner.mayClaim && readSync(OFFERS_FD, offer, 0, OFFER_BYTES, null) > 0
-    const next = found ? offer[Offer.NUMBER] : undefined
-    const result = finished === undefined ? undefined : this.result.bytes.subarray(0, this.result.at)
+    writeSync(Files.DATA_FD, count, 0, 4, this.part + Files.Part.CLAIMS)
+    const found = may && runner.mayClaim && readSync(Files.OFFERS_FD, offer, 0, Files.OFFER_BYTES, null) > 0
+    const next = found ? offer[Files.Offer.NUMBER] : undefined
     const message: FromWorker = { _tag: "Claimed", ref: finished ?? 0, result, at: processTime(), next }
     this.finished = undefined
     if (next === undefined) return this.port.send(message)
 
-    readSync(DATA_FD, job.bytes, 0, offer[Offer.SIZE]!, offer[Offer.OFFSET]!)
+    readSync(Files.DATA_FD, job.bytes, 0, offer[Files.Offer.SIZE]!, offer[Files.Offer.OFFSET]!)
     const request = readRequest(next, job, 0)
     runner.start(
       request,

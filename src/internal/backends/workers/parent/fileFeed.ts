@@ -50,7 +50,7 @@ export class FileFeed extends QueueFeed {
     const claimer: Claimer = { id, port, state: "asleep", wokenFor: -1, claims: 0 }
     return {
       describe: (carriesValues) => {
-        if (carriesValues) this.attempt(() => file.resetClaimCount(id))
+        if (carriesValues) this.attempt(() => file.reset(id))
         return this.enabled ? { _tag: "File" } : undefined
       },
       open: () => {
@@ -149,9 +149,11 @@ export class FileFeed extends QueueFeed {
     else if (result === undefined) claimer.state = "asleep"
     else this.rest(claimer)
     if (result !== undefined) {
-      results.bytes.set(result)
       results.at = 0
-      results.end = result.length
+      results.end =
+        typeof result === "string"
+          ? results.buffer!.write(result, "latin1")
+          : this.file.readResult(claimer.id, ...result, results.bytes)
       handler.succeeded(message.ref, at, results)
     }
     if (next !== undefined) {

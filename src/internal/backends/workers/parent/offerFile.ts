@@ -1,12 +1,12 @@
 import { ftruncateSync, readSync, writeSync } from "node:fs"
 import type { QueueFiles } from "../hosts/queueFiles.ts"
 import { CELL_MASK, CELLS, JobHeader, type QueueMemory } from "../protocol/memory.ts"
-import { claimCountAt, Offer } from "../protocol/queueFiles.ts"
+import { Offer, Part, partAt } from "../protocol/queueFiles.ts"
 
 /** The file only grows, so its front is given back to the system after this much. */
 const TRIM_BYTES = 1 << 20
 
-/** Copies offers from the pool's own memory to the files that child processes claim from, and reads them back. */
+/** Copies offers from the pool's own memory to the files that child processes claim from, and reads what is there. */
 export class OfferFile {
   /** Offers that are not in the file: new ones, and those that were read back. No worker can claim them. */
   readonly held: Set<number> = new Set()
@@ -67,12 +67,20 @@ export class OfferFile {
 
   /** How many claims a worker has begun, including one that it has yet to report. */
   claimCount(workerId: number): number {
-    return readSync(this.files.data, this.word, 0, 4, claimCountAt(workerId)) === 4 ? this.word[0]! : 0
+    return readSync(this.files.data, this.word, 0, 4, partAt(workerId) + Part.CLAIMS) === 4 ? this.word[0]! : 0
   }
 
-  /** Throws for want of room. After this, the worker's own writes there need none. */
-  resetClaimCount(workerId: number): void {
-    writeSync(this.files.data, this.word.fill(0), 0, 4, claimCountAt(workerId))
+  /** Gets an id's part ready for a new worker. Throws for want of room, and after that its counts need none. */
+  reset(workerId: number): void {
+    writeSync(this.files.data, new Uint8Array(Part.RESULTS), 0, Part.RESULTS, partAt(workerId))
+  }
+
+  /** Copies a result out of a worker's ring, and frees its room. */
+  readResult(workerId: number, offset: number, size: number, into: Uint8Array): number {
+    const part = partAt(workerId)
+    const read = readSync(this.files.data, into, 0, size, part + Part.RESULTS + offset)
+    writeSync(this.files.data, this.word.fill(offset + size), 0, 4, part + Part.READ)
+    return read
   }
 
   private copy(from: number, to: number): void {

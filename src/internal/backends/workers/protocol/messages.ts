@@ -122,6 +122,9 @@ export interface SpanEnd {
   readonly links: ReadonlyArray<readonly [span: SpanId, attributes: Thrown]>
 }
 
+/** A result's bytes as Latin-1 text, which is the quickest to serialize, or their place in the child's ring. */
+export type WrittenResult = string | readonly [offset: number, size: number]
+
 export type FromWorker =
   /** `serve` has been called. */
   | Hello
@@ -138,7 +141,7 @@ export type FromWorker =
   | {
       readonly _tag: "Claimed"
       readonly ref: number
-      readonly result: Uint8Array | undefined
+      readonly result: WrittenResult | undefined
       readonly at: number
       readonly next: number | undefined
     }

@@ -1,7 +1,7 @@
 /**
  * The layout of the two files that a pool shares with its child processes. README.md, beside this file, has the protocol.
  */
-import { JOB_RING_BYTES } from "./memory.ts"
+import { JOB_RING_BYTES, REPORT_RING_BYTES } from "./memory.ts"
 
 /** What a child process knows the files by. */
 export const OFFERS_FD = 4
@@ -11,8 +11,18 @@ export const DATA_FD = 5
 export const Offer = { NUMBER: 0, OFFSET: 1, SIZE: 2, WORDS: 4 } as const
 export const OFFER_BYTES: number = 4 * Offer.WORDS
 
-/** The data file is the ring of jobs, and then a word for each worker id: how many claims that worker has begun. */
-export const claimCountAt = (workerId: number): number => JOB_RING_BYTES + 4 * workerId
-
 /** A larger result goes in a message of its own, after which the child must be woken. */
 export const MAX_RESULT_BYTES: number = 2 << 20
+/** A smaller one is quicker in the message that reports it than in the child's ring. */
+export const MIN_RING_RESULT_BYTES: number = 16 << 10
+
+/** The data file is the ring of jobs, and then a part for each worker id. These are offsets in such a part. */
+export const Part = {
+  /** Written by the child: how many claims it has begun. */
+  CLAIMS: 0,
+  /** Written by the pool: how far the child's ring of results is read. */
+  READ: 4,
+  RESULTS: 8
+} as const
+
+export const partAt = (workerId: number): number => JOB_RING_BYTES + workerId * (Part.RESULTS + REPORT_RING_BYTES)
