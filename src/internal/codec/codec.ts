@@ -11,11 +11,10 @@ import { type Coder, type Cursor, FULL, UNSUPPORTED, type WriteResult } from "./
 import { fingerprintOf } from "./binary/fingerprint.ts"
 import { type Layout, layoutOf } from "./binary/layout.ts"
 import { type Parser, runParser } from "./binary/parser.ts"
-import { survey, transportAst, withoutEnvelopes } from "./transport/schema.ts"
+import { isOpaque, transportAst, withoutEnvelopes } from "./transport/schema.ts"
 
 /** One of a task's schemas, at work. Its methods are synchronous, and throw `CodecError`. */
 export class Codec {
-  readonly names: ReadonlySet<string>
   /** Encoded values may hold binary data, or something that cannot be cloned. */
   readonly opaque: boolean
   /** The last value that was encoded had something to transfer. The next is likely to, and then cannot be written. */
@@ -31,9 +30,7 @@ export class Codec {
   private description: string | undefined = undefined
 
   constructor(task: string, part: CodecError["part"], schema: Task.Schema) {
-    const { names, opaque } = survey(schema.ast)
-    this.names = names
-    this.opaque = opaque
+    this.opaque = isOpaque(schema.ast)
     this.task = task
     this.part = part
     this.ast = schema.ast

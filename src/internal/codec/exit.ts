@@ -83,7 +83,7 @@ const decodeReason = (codec: TaskCodec, reason: WireReason, defect: Convert): Ca
   }
 }
 
-export const decodeSuccess = (codec: TaskCodec, value: unknown): Exit.Exit<unknown, unknown> => {
+const decodeSuccess = (codec: TaskCodec, value: unknown): Exit.Exit<unknown, unknown> => {
   try {
     return codec.task.stream ? Exit.void : Exit.succeed(codec.success.decode(value))
   } catch (error) {

@@ -95,7 +95,7 @@ export class Dispatcher {
     const verdict = limits.check(job, false)
     if (verdict === "wait" || verdict === "skip") return verdict === "skip"
     const workerId = verdict === "go" ? workers.pick() : verdict
-    if (workerId === undefined) workers.provide(queue.due)
+    if (workerId === undefined) workers.provide(Math.min(queue.due, limits.room(undefined)))
     return workerId !== undefined && !this.feed?.sizeFor(workerId) && this.start(job, workerId, undefined)
   }
 

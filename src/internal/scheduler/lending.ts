@@ -4,8 +4,7 @@
  */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Attempt, JobRecord, StopReason } from "../model/job.ts"
-import { outranks } from "../model/job.ts"
+import { type Attempt, type JobRecord, outranks, type StopReason } from "../model/job.ts"
 import { failure } from "../model/stopReasons.ts"
 import type { KeyLimit } from "./limits/key.ts"
 import type { Loop } from "./loop.ts"

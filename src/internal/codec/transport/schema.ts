@@ -201,23 +201,14 @@ export const transportAst = (ast: AST.AST): AST.AST => {
   return result
 }
 
-export interface Survey {
-  /** The property names that encoded values have, as far as the schema says without recursing. */
-  readonly names: Set<string>
-  /** Encoded values may hold more than primitives, arrays and plain objects. */
-  opaque: boolean
-}
-
-export const survey = (ast: AST.AST, found: Survey = { names: new Set(), opaque: false }): Survey => {
-  for (const link of ast.encoding ?? []) survey(link.to, found)
+/** Whether encoded values may hold more than primitives, arrays and plain objects. */
+export const isOpaque = (ast: AST.AST): boolean => {
+  if (ast.encoding?.some((link) => isOpaque(link.to))) return true
+  if (ast._tag === "Union") return ast.types.some(isOpaque)
+  if (ast._tag === "Arrays") return [...ast.elements, ...ast.rest].some(isOpaque)
   if (ast._tag === "Objects") {
-    for (const { name } of ast.propertySignatures) if (typeof name === "string") found.names.add(name)
-    for (const { type } of [...ast.propertySignatures, ...ast.indexSignatures]) survey(type, found)
-    found.opaque ||= ast.propertySignatures.length + ast.indexSignatures.length === 0
-  } else if (ast._tag === "Arrays" || ast._tag === "Union") {
-    for (const part of ast._tag === "Union" ? ast.types : [...ast.elements, ...ast.rest]) survey(part, found)
-  } else if (ast.encoding === undefined) {
-    found.opaque ||= ["Declaration", "Suspend", "Any", "Unknown", "ObjectKeyword"].includes(ast._tag)
+    const parts = [...ast.propertySignatures, ...ast.indexSignatures]
+    return parts.length === 0 || parts.some(({ type }) => isOpaque(type))
   }
-  return found
+  return ast.encoding === undefined && ["Declaration", "Suspend", "Any", "Unknown", "ObjectKeyword"].includes(ast._tag)
 }
