@@ -46,7 +46,7 @@ export class Dispatcher {
     if (this.feed !== undefined) return this.dispatchOrFeed(this.feed)
     while (workers.room > 0) {
       const job = queue.first
-      if (job === undefined || !this.place(job)) return
+      if (job === undefined || !this.assign(job)) return
     }
   }
 
@@ -59,7 +59,7 @@ export class Dispatcher {
       if (verdict === "skip" || (verdict !== undefined && this.offer(job, verdict === "go" ? undefined : verdict)))
         continue
       // A free worker is about to claim what is in the feed.
-      if (workers.room <= 0 || feed.sizeFor(undefined) > 0 || !this.place(job)) break
+      if (workers.room <= 0 || feed.sizeFor(undefined) > 0 || !this.assign(job)) break
     }
     const fed = feed.sizeFor(undefined)
     if (fed > 0) workers.provide(fed + queue.due - (workers.ready - workers.busy))
@@ -88,7 +88,7 @@ export class Dispatcher {
   }
 
   /** Gives the job at the front of the queue to a free worker. False if it, and so every other, must wait. */
-  private place(job: JobRecord): boolean {
+  private assign(job: JobRecord): boolean {
     const { attempts, limits, queue, workers } = this.parts
     // A job that has just started may have asked for another to stop, which comes before the next start.
     if (attempts.stopping.length > 0) return false
