@@ -5,7 +5,9 @@ import "./test/support/groupBy.ts"
 /** The files of `npm run test:long`. `npm test` runs all others, and must stay under three minutes on two cores. */
 const long = [
   // Sweeps
+  "test/model/realWorkers.test.ts",
   "test/workers/anyValue.test.ts",
+  "test/workers/mixedSizes.test.ts",
   "test/workers/mixedSoak.test.ts",
   "test/workers/soak.test.ts",
   // Faults, which wait for real time limits or start many workers
