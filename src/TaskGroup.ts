@@ -4,6 +4,10 @@
  * @module
  */
 
+// A user's declarations name a group's service through TaskPool, so their compiler must load it. This module uses
+// nothing of it, and an import would make a circle.
+// oxlint-disable-next-line typescript/triple-slash-reference
+/// <reference path="./TaskPool.ts" preserve="true" />
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
@@ -15,9 +19,6 @@ import type * as Task from "./Task.ts"
 import type { Uninferred } from "./Types.ts"
 
 export type * from "./internal/api/taskGroup.ts"
-
-// A user's declarations name a group's service through TaskPool, so their compiler must load it.
-export type {} from "./TaskPool.ts"
 
 /**
  * Groups the tasks that one pool runs. Keep the group in a file without its handlers: the submitter and the worker both

@@ -13,7 +13,8 @@ import type { Runner } from "./runner.ts"
 
 type Jobs = Pick<Runner, "mayClaim" | "read" | "start">
 
-const cursorOf = (bytes: number) => new Cursor(new ArrayBuffer(bytes), 0, bytes)
+/** Nobody shares it. V8 would count an ordinary buffer, though mostly untouched, as a reason to collect the heap. */
+const cursorOf = (bytes: number) => new Cursor(new SharedArrayBuffer(bytes), 0, bytes)
 
 /** The channel of a child process that claims its jobs from a file. One message has a result and the next start. */
 export class FileClaims extends PortChannel {

@@ -24,6 +24,14 @@ const ofProcess: ParentPort = {
   listen(receive) {
     process.on("message", receive)
     process.on("disconnect", () => receive({ _tag: "Close" }))
+    // `process.exit` calls this after the `exit` listeners. See `EXIT_MILLIS` for why the pool is told.
+    const { reallyExit } = process as unknown as { reallyExit?: (code: number) => void }
+    if (reallyExit !== undefined) {
+      Reflect.set(process, "reallyExit", (code: number) => {
+        this.send({ _tag: "Exiting", code })
+        reallyExit.call(process, code)
+      })
+    }
     process.on("uncaughtExceptionMonitor", (error) => {
       if (process.listenerCount("uncaughtException") === 0) this.send({ _tag: "Dying", error: encodeThrown(error) })
     })

@@ -6,6 +6,12 @@ import { processBootstrap } from "./bootstrap.ts"
 import { mentionsTsx } from "./entry.ts"
 import type { Host, WorkerExit } from "./host.ts"
 
+/**
+ * How long a child has to end once `process.exit` has run its listeners. Node 24 can hang there for ever, joining a
+ * compiler thread that waits for a garbage collection.
+ */
+const EXIT_MILLIS = 2000
+
 const limitFlags: { readonly [limit: string]: (megabytes: number) => string } = {
   maxOldGenerationSizeMb: (megabytes) => `--max-old-space-size=${Math.ceil(megabytes)}`,
   // The young generation is three semi-spaces.
@@ -39,17 +45,21 @@ export const processes: Host = {
       ]
     })
     let uncaught: WorkerExit["uncaught"]
+    let exiting: { readonly code: number; readonly timer: NodeJS.Timeout } | undefined
     child.on("message", (received: FromWorker | null) => {
       // A handler or a library may use `process.send` too, to tell a process manager that it is ready, say.
       if (typeof received?._tag !== "string") return
       if (received._tag === "Dying") uncaught = { error: decodeThrown(received.error) }
-      else message(received)
+      else if (received._tag !== "Exiting") message(received)
+      else exiting ??= { code: received.code, timer: setTimeout(() => child.kill("SIGKILL"), EXIT_MILLIS) }
     })
     child.on("error", (error) => (uncaught ??= { error }))
     // Unlike `exit`, `close` comes after the last message, and also when the process could not be spawned.
-    child.on("close", (exitCode, signal) =>
-      exited({ exitCode: exitCode ?? undefined, signal: signal ?? undefined, uncaught })
-    )
+    child.on("close", (exitCode, signal) => {
+      clearTimeout(exiting?.timer)
+      if (exitCode === null && exiting !== undefined) exited({ exitCode: exiting.code, signal: undefined, uncaught })
+      else exited({ exitCode: exitCode ?? undefined, signal: signal ?? undefined, uncaught })
+    })
     return {
       transfers: false,
       send: (sent) => void child.send?.(sent, constVoid),

@@ -149,6 +149,8 @@ export type FromWorker =
   | { readonly _tag: "Done"; readonly ref: number; readonly exit: WireExit }
   /** Its heap has passed `recycle.afterHeapBytes`. */
   | { readonly _tag: "HeapFull" }
+  /** From a process: it is exiting, and its `exit` listeners have run. */
+  | { readonly _tag: "Exiting"; readonly code: number }
   /** From a process: the uncaught error that it is about to die of. */
   | { readonly _tag: "Dying"; readonly error: Thrown }
   | Log
