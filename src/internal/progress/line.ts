@@ -2,6 +2,7 @@
  * The text of one line of progress.
  */
 import measure from "fast-string-truncated-width"
+import { asText } from "../util/text.ts"
 import type { Reading } from "./meter.ts"
 
 const MAX_BAR = 24
@@ -10,13 +11,6 @@ const MIN_NAME = 8
 const GAP = "  "
 /** Bounds how much of a huge name is measured. The longest emoji have 15 UTF-16 units in their two columns. */
 const MAX_UNITS_PER_COLUMN = 8
-
-/** Spells out what a terminal would obey: controls, line separators and changes of writing direction. */
-const asText = (text: string): string =>
-  text.replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, (character) => {
-    const code = character.charCodeAt(0).toString(16)
-    return code.length <= 2 ? `\\x${code.padStart(2, "0")}` : `\\u${code.padStart(4, "0")}`
-  })
 
 /** The library gives no room to any mark, but a spacing mark, such as a vowel sign in Hindi, takes a column. */
 const columnsOf = (text: string): number => measure(text.replace(/\p{Spacing_Mark}/gu, "x")).width
