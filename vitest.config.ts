@@ -19,6 +19,7 @@ const long = [
   "test/bullmq/ownership.test.ts",
   "test/bullmq/strandedJobs.test.ts",
   "test/workers/crashes.test.ts",
+  "test/workers/extremeOptions.test.ts",
   "test/workers/feedingProcesses.test.ts",
   "test/workers/lifetime.test.ts",
   "test/workers/signals.test.ts",

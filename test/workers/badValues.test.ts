@@ -50,6 +50,17 @@ describe.each(localBackends)("a value that does not fit its schema, on $name", (
       expect(defect.message).toContain('The handler of "NoEffect" must return an Effect')
     })
   )
+
+  it.live("is an async handler, which is told what to write, and whose rejection harms nothing", () =>
+    Effect.gen(function* () {
+      const next = pool().run(V.Any, 1)
+      const [defect, after] = yield* Effect.all([problemOf(pool().run(V.Rejects, undefined)), next], { concurrency: 2 })
+      expect(defect.message).toMatch(/"Rejects".*promise.*Effect\.tryPromise/)
+      expect(after).toBe(1)
+      const { message } = yield* problemOf(Stream.runDrain(pool().runStream(V.NoStream, undefined)))
+      expect(message).toMatch(/"NoStream" must return a Stream.*Stream\.fromAsyncIterable/)
+    })
+  )
 })
 
 describe.each(supervisedBackends)("on $name", (backend) => {

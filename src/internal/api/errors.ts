@@ -1,6 +1,7 @@
 import type * as Cause from "effect/Cause"
 import * as Data from "effect/Data"
 import * as Duration from "effect/Duration"
+import { oneLine, quote } from "../util/text.ts"
 import { describeThrown } from "../util/thrown.ts"
 
 // The classes extend named constants, as `isolatedDeclarations` allows no call in an `extends` clause.
@@ -60,7 +61,7 @@ export class JobCancelled extends JobCancelledBase {
 /** An option has a value that it cannot take. A typed error in `resize`, and a defect elsewhere. */
 export class InvalidOption extends InvalidOptionBase<{ option: string; expected: string; received: string }> {
   override get message(): string {
-    return `Invalid option "${this.option}": expected ${this.expected}, got ${this.received}.`
+    return `Invalid option ${quote(this.option)}: expected ${this.expected}, got ${this.received}.`
   }
 }
 
@@ -99,6 +100,15 @@ export class WorkerCrashed extends WorkerCrashedBase<{
   }
 }
 
+/** Room for Schema's message and for what a handler failed with. */
+const MAX_DETAIL = 700
+
+const pathStep = (key: PropertyKey): string => {
+  if (typeof key === "number") return `[${key}]`
+  const name = String(key)
+  return /^[\p{L}\p{N}_$-]{1,60}$/u.test(name) ? `.${name}` : `[${quote(name, 60)}]`
+}
+
 /** A value did not fit its task's schema, or could not be sent. It is never retried. */
 export class CodecError extends CodecErrorBase<{
   task: string
@@ -108,8 +118,8 @@ export class CodecError extends CodecErrorBase<{
   detail: string
 }> {
   override get message(): string {
-    const path = this.path.map((key) => (typeof key === "number" ? `[${key}]` : `.${String(key)}`)).join("")
-    return `Task "${this.task}" has a bad value at ${this.part}${path}: ${this.detail}. Mend the value or the task's ${this.part} schema.`
+    const path = oneLine(this.path.map(pathStep).join(""))
+    return `Task ${quote(this.task)} has a bad value at ${this.part}${path}: ${oneLine(this.detail, MAX_DETAIL)}. Mend the value or the task's ${this.part} schema.`
   }
 }
 

@@ -32,6 +32,17 @@ export type HandlersOf<Tasks extends Task.Any, R = never> = {
     : Effect.Effect<Task.Success<T>, Task.Error<T>, R>
 }
 
+/** `HandlersOf`, with advice that the compiler shows when a handler does not fit. */
+type Expected<Tasks extends Task.Any> = {
+  readonly [T in Tasks as T["name"]]: (
+    payload: Task.Payload<T>
+  ) => T["stream"] extends true
+    ? | Stream.Stream<Task.Success<T>, Task.Error<T>, unknown>
+      | `${T["name"]} cannot be async: use Stream.unwrap or Stream.fromAsyncIterable`
+    : | Effect.Effect<Task.Success<T>, Task.Error<T>, unknown>
+      | `${T["name"]} cannot be async: wrap a promise in Effect.promise or Effect.tryPromise`
+}
+
 type ResultNeeds<A> =
   A extends Effect.Effect<infer _A, infer _E, infer R>
     ? R
@@ -39,9 +50,19 @@ type ResultNeeds<A> =
       ? R
       : never
 
+/**
+ * For handlers that do not fit, the compiler takes `Expected` itself. That would need every service, and bring a second,
+ * misleading error wherever the Layer is used.
+ */
+type NeedsIfFit<Result> = unknown extends Result
+  ? ResultNeeds<Result>
+  : [Extract<Result, string>] extends [never]
+    ? ResultNeeds<Result>
+    : never
+
 type HandlerNeeds<H> = Expand<
   {
-    [Name in keyof H]: H[Name] extends (payload: never) => infer Result ? ResultNeeds<Result> : never
+    [Name in keyof H]: H[Name] extends (payload: never) => infer Result ? NeedsIfFit<Result> : never
   }[keyof H]
 >
 
@@ -79,7 +100,7 @@ export interface TaskGroup<Name extends string, Tasks extends Task.Any, DataSche
    * export const MathsLive = Maths.toLayer({ Square: (n) => Effect.succeed(n * n) })
    * ```
    */
-  readonly toLayer: <H extends HandlersOf<Tasks, unknown>, E = never, R = never>(
+  readonly toLayer: <H extends Expected<Tasks>, E = never, R = never>(
     handlers: H | Effect.Effect<H, E, R>
   ) => Layer.Layer<Handlers<Name>, Uninferred<E>, Exclude<Uninferred<R>, Scope.Scope> | HandlerNeeds<H>>
 }

@@ -8,6 +8,7 @@ import type * as TaskGroup from "../api/taskGroup.ts"
 import type * as TaskPool from "../api/taskPool.ts"
 import type { JobGroup } from "../model/job.ts"
 import { invalidOption } from "../options/check.ts"
+import { quote } from "../util/text.ts"
 import { map, settle } from "./collect.ts"
 import { mapStream } from "./mapStream.ts"
 import { run, submit } from "./single.ts"
@@ -35,7 +36,8 @@ export class TaskCalls {
   }
 
   private refusal(task: Task.Any): Error {
-    if (!this.specs.has(task)) return invalidOption("task", `a task of the group "${this.group}"`, task?.name ?? task)
+    if (!this.specs.has(task))
+      return invalidOption("task", `a task of the group ${quote(this.group)}`, task?.name ?? task)
     const expected = task.stream
       ? "a task without stream: true (read this one with runStream)"
       : "a task declared with stream: true"

@@ -5,6 +5,7 @@ import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import { CodecError } from "../api/errors.ts"
 import type * as Task from "../api/task.ts"
+import { oneLine } from "../util/text.ts"
 import { describeThrown } from "../util/thrown.ts"
 import { compile } from "./binary/compile.ts"
 import { type Coder, type Cursor, FULL, UNSUPPORTED, type WriteResult } from "./binary/cursor.ts"
@@ -119,7 +120,7 @@ export class Codec {
     const { issues } = SchemaIssue.makeFormatterStandardSchemaV1()(problem)
     // Of the members of a union, the one that got furthest is most likely the one that was meant.
     const { message, path = [] } = issues.reduce((a, b) => ((b.path?.length ?? 0) > (a.path?.length ?? 0) ? b : a))
-    throw this.error(path as ReadonlyArray<PropertyKey>, message)
+    throw this.error(path as ReadonlyArray<PropertyKey>, oneLine(message))
   }
 }
 

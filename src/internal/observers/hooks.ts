@@ -9,6 +9,7 @@ import type { Hooks } from "../model/settings.ts"
 import type { Loop } from "../scheduler/loop.ts"
 import type { Observer } from "../scheduler/observer.ts"
 import { realClock, type Timer } from "../util/clock.ts"
+import { oneLine } from "../util/text.ts"
 import { Backlog } from "./backlog.ts"
 import type { Unclaimed } from "./unclaimed.ts"
 
@@ -98,7 +99,7 @@ export class HookRunner implements Observer {
     const frame = new HookFrame(executor)
     const logged = Effect.catchCause(
       Effect.suspend(() => hook(argument as never)),
-      (cause) => Effect.logError(`The ${name} hook of job ${argument.id} failed.`, cause)
+      (cause) => Effect.logError(`The ${name} hook of job ${oneLine(argument.id)} failed.`, cause)
     )
     const done = Effect.sync(() => {
       frame.executor = undefined

@@ -3,6 +3,7 @@ import { extrasOf, type JobRecord } from "../model/job.ts"
 import type { Loop } from "../scheduler/loop.ts"
 import type { Observer } from "../scheduler/observer.ts"
 import { ROUNDING, type Timer } from "../util/clock.ts"
+import { oneLine, quote } from "../util/text.ts"
 
 /** How long a failure waits for a `join` or an `await` before it is logged. */
 const LOG_AFTER_MILLIS = 1000
@@ -70,7 +71,7 @@ export class Unclaimed implements Observer {
       }
       this.waiting.delete(job)
       const { exit, name, publicId } = job
-      const label = name === undefined ? publicId : `${publicId} (${JSON.stringify(name)})`
+      const label = name === undefined ? oneLine(publicId) : `${oneLine(publicId)} (${quote(name)})`
       const line = `Job ${label} failed, and no caller, hook or subscriber has taken the failure.`
       if (exit._tag === "Failure") this.loop.log(Effect.logError(line, exit.cause))
     }

@@ -6,13 +6,19 @@ import * as Formatter from "effect/Formatter"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import { InvalidOption } from "../api/errors.ts"
+import { oneLine, quote } from "../util/text.ts"
+import { adviceFor } from "./unknownNames.ts"
 
 export type Fields = { readonly [option: string]: unknown }
 
+const MAX_SHOWN = 120
+
 export const show = (value: unknown): string => {
-  const text =
-    typeof value === "function" ? "a function" : value instanceof Promise ? "a Promise" : Formatter.format(value)
-  return text.length > 120 ? `${text.slice(0, 120)}…` : text
+  if (typeof value === "string") return quote(value)
+  if (typeof value === "function") return "a function"
+  return Object.prototype.toString.call(value) === "[object Promise]"
+    ? "a Promise"
+    : oneLine(Formatter.format(value), MAX_SHOWN)
 }
 
 export const invalidOption = (option: string, expected: string, value: unknown): InvalidOption =>
@@ -28,10 +34,11 @@ export const optional = <A>(
   check: (option: string, value: unknown) => A
 ): A | undefined => (value === undefined ? undefined : check(option, value))
 
-const integer = (option: string, value: unknown, min: number): number =>
-  Number.isSafeInteger(value) && (value as number) >= min
-    ? (value as number)
-    : invalid(option, `a whole number of at least ${min}`, value)
+export const integer = (option: string, value: unknown, min: number, max: number = Number.MAX_SAFE_INTEGER): number => {
+  if (Number.isInteger(value) && (value as number) >= min && (value as number) <= max) return value as number
+  const isTooLarge = typeof value === "number" && value > max
+  return invalid(option, `a whole number ${isTooLarge ? `from ${min} to ${max}` : `of at least ${min}`}`, value)
+}
 
 export const positiveInteger = (option: string, value: unknown): number => integer(option, value, 1)
 
@@ -81,18 +88,22 @@ export const limit = (option: string, value: unknown, otherwise: number | undefi
   return result === Infinity ? undefined : result
 }
 
+/** A misspelt `env` or `data` may hold secrets. */
+const invalidUnseen = (option: string, expected: string, value: unknown): never => {
+  throw new InvalidOption({ option, expected, received: Predicate.isObject(value) ? "an object" : show(value) })
+}
+
 /** An object that has no options but these, so that a misspelt one is not ignored. `option` is empty at the top level. */
 export const fields = (
   option: string,
   value: unknown,
   known: ReadonlyArray<string>,
-  refuse: typeof invalid = invalid
+  refuse: typeof invalid = invalidUnseen
 ): Fields => {
   if (!Predicate.isObject(value)) return refuse(option || "options", "an object", value)
   for (const name in value) {
     if (known.includes(name) || value[name] === undefined) continue
-    const expected = `no such option here (there are: ${known.join(", ") || "none"})`
-    refuse(option ? `${option}.${name}` : name, expected, value[name])
+    refuse(option ? `${option}.${name}` : name, `no such option here (${adviceFor(name, known)})`, value[name])
   }
   return value
 }

@@ -74,13 +74,20 @@ export const commonSettings = (given: check.Fields): CommonSettings => ({
   rateLimit: check.optional("rateLimit", given.rateLimit, rateLimit)
 })
 
+/** `make` starts these in one step. A worker on a fiber takes some 6 KB, so this many fit in a default heap. */
+const MOST_WARM_FIBERS = 250_000
+/** A thread or a process takes tens of megabytes. */
+export const mostWarmWorkers = (): number => Math.max(512, 2 * availableCores())
+
 export const localSettings = (
   givenSize: unknown,
   given: check.Fields,
-  defaults: Pick<Settings, "minSize" | "idleTimeout">
+  defaults: Pick<Settings, "minSize" | "idleTimeout">,
+  most: { readonly minSize: number; readonly concurrency?: number | undefined } = { minSize: MOST_WARM_FIBERS }
 ): Settings => {
   const size = check.optional("size", givenSize, check.positiveInteger) ?? availableCores()
-  const minSize = check.optional("minSize", given.minSize, check.naturalNumber) ?? defaults.minSize
+  const minSize =
+    given.minSize === undefined ? defaults.minSize : check.integer("minSize", given.minSize, 0, most.minSize)
   if (minSize > size) check.invalid("minSize", `at most the size, ${size}`, minSize)
   const { capacity = Infinity, whenFull = "wait" } = check.fields("queue", given.queue ?? {}, ["capacity", "whenFull"])
   if (given.whenReady !== undefined && !Effect.isEffect(given.whenReady)) {
@@ -90,7 +97,8 @@ export const localSettings = (
     ...commonSettings(given),
     size,
     minSize,
-    concurrency: check.optional("concurrency", given.concurrency, check.positiveInteger) ?? 1,
+    concurrency:
+      given.concurrency === undefined ? 1 : check.integer("concurrency", given.concurrency, 1, most.concurrency),
     capacity: capacity === Infinity ? Infinity : check.naturalNumber("queue.capacity", capacity),
     whenFull: check.oneOf("queue.whenFull", whenFull, ["wait", "reject", "dropOldest"]),
     whenReady: given.whenReady as Settings["whenReady"],

@@ -5,6 +5,7 @@
 import * as Cause from "effect/Cause"
 import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
+import { oneLine } from "./text.ts"
 
 type Fields = ReadonlyArray<readonly [string, Thrown]>
 
@@ -17,7 +18,6 @@ export type Thrown =
 const MAX_DEPTH = 32
 /** An error may hold a socket or a client, and through that most of the heap, by ever so many paths. */
 const MAX_PARTS = 10_000
-const MAX_DESCRIPTION = 300
 
 /** What explains an error. These come first, from the prototype too, so that no limit cuts them off. */
 const telling = ["name", "message", "stack", "code", "cause", "errors"]
@@ -97,7 +97,7 @@ export const describeThrown = (value: unknown): string => {
     const safe = decodeThrown(encodeThrown(value))
     const fields = isError(safe) && Object.keys(safe).length > 0 ? ` ${Formatter.format({ ...safe })}` : ""
     const text = isError(safe) ? `${safe.name}: ${safe.message}${fields}` : Formatter.format(safe)
-    return text.length > MAX_DESCRIPTION ? `${text.slice(0, MAX_DESCRIPTION)}…` : text
+    return oneLine(text)
   } catch {
     return "[Unreadable]"
   }

@@ -6,7 +6,7 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type * as TaskGroup from "../../api/taskGroup.ts"
 import type { Sink, JobRecord } from "../../model/job.ts"
-import { asEffect, buildHandlers } from "../handlers.ts"
+import { asEffect, buildHandlers, wrongResult } from "../handlers.ts"
 import type { Codec, TaskCodec } from "../../codec/codec.ts"
 import { decodeExit, encodeExit } from "../../codec/exit.ts"
 import type { FiberWorker } from "./backend.ts"
@@ -49,9 +49,9 @@ export const handlerWorker = (
         }
         const handled = Effect.suspend(() => {
           const result = handlers[codec.task.name]!(payload)
-          return sink === undefined
-            ? asEffect(codec.task.name, result)
-            : Stream.runForEachArray(result as Stream.Stream<unknown, unknown>, emit(codec.success, sink))
+          if (sink === undefined) return asEffect(codec.task.name, result)
+          if (!Stream.isStream(result)) return Effect.die(wrongResult(codec.task.name, "a Stream", result))
+          return Stream.runForEachArray(result as Stream.Stream<unknown, unknown>, emit(codec.success, sink))
         })
         return Effect.flatMap(Effect.exit(handled), (exit) =>
           decodeExit(codec, encodeExit(codec, exit, identity), identity)

@@ -10,6 +10,7 @@ import * as check from "../../options/check.ts"
 import { encodeData } from "../../options/data.ts"
 import { localOptionNames, localSettings } from "../../options/pool.ts"
 import { taskCodec } from "../../codec/codec.ts"
+import { oneLine } from "../../util/text.ts"
 import { FiberBackend } from "./backend.ts"
 import { handlerWorker } from "./handlers.ts"
 
@@ -21,7 +22,8 @@ export const fiberTaskPool = <Tasks extends Task.Any, Ending, Refusal>(
   Effect.suspend(() => {
     const given = check.fields("", options, [...localOptionNames, "handlers", "size", "data"])
     const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: undefined })
-    if (!Layer.isLayer(given.handlers)) check.invalid("handlers", `a Layer from ${group.name}.toLayer`, given.handlers)
+    if (!Layer.isLayer(given.handlers))
+      check.invalid("handlers", `a Layer from ${oneLine(group.name)}.toLayer`, given.handlers)
     const { codec, encoded } = encodeData(group, given.data)
     const worker = handlerWorker(group, given.handlers as Layer.Layer<never, unknown>, () => codec.decode(encoded))
     return Effect.map(

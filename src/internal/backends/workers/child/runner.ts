@@ -15,7 +15,8 @@ import { sendChunk, sendResult } from "./results.ts"
 import { traced } from "./telemetry.ts"
 
 export type Drain = (
-  stream: unknown,
+  task: string,
+  result: unknown,
   emit: (elements: ReadonlyArray<unknown>) => Effect.Effect<void, unknown>
 ) => Effect.Effect<void, unknown>
 
@@ -176,7 +177,7 @@ export class Runner {
     try {
       const result = this.handlers[task]!(payload)
       if (!codec.task.stream) return asEffect(codec.task.name, result)
-      return this.parts.drain!(result, (elements) => this.emit(ref, codec.success, elements))
+      return this.parts.drain!(codec.task.name, result, (elements) => this.emit(ref, codec.success, elements))
     } catch (thrown) {
       return Exit.die(thrown)
     }

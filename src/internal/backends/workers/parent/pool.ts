@@ -11,7 +11,7 @@ import { encodeData } from "../../../options/data.ts"
 import { localSettings } from "../../../options/pool.ts"
 import type { Host } from "../hosts/host.ts"
 import { type Plan, WorkerBackend } from "./backend.ts"
-import { workerOptionNames, workerSettings } from "./options.ts"
+import { mostOn, workerOptionNames, workerSettings } from "./options.ts"
 
 /** `make`, for threads and for processes. */
 export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
@@ -21,11 +21,11 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
 ): Effect.Effect<TaskPool.TaskPool<Tasks, Ending, Refusal>, WorkerStartFailed, Scope.Scope> =>
   Effect.gen(function* () {
     const given = check.fields("", options, workerOptionNames)
-    const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: 30_000 })
+    const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: 30_000 }, mostOn(host))
     const works = group.tasks.map((task, index) => ({ ...taskCodec(task), index }))
     const plan: Plan = {
       host,
-      settings: workerSettings(given),
+      settings: workerSettings(given, host),
       group,
       works,
       concurrency: settings.concurrency,

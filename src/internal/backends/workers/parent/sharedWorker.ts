@@ -63,10 +63,11 @@ export class SharedWorker {
     return true
   }
 
-  /** Puts `to` in the stop word that holds `from`. */
+  /** Puts `to` in the stop word that holds `from`, if one does. */
   swapStop(from: number, to: number): void {
     const { words } = this.memory
-    Atomics.store(words, words.indexOf(from, M.STOPS), to)
+    const at = words.indexOf(from, M.STOPS)
+    if (at >= 0) Atomics.store(words, at, to)
   }
 
   /** Handles everything that the worker had reported when this was called. */

@@ -77,6 +77,8 @@ export const FAILURES: number = 3 * LINE + 1
 export const EXCLUDED = -1
 /** From here, one word for each slot: the `ref` of a job that must stop, or `NO_JOB`. */
 export const STOPS: number = 4 * LINE
+/** More jobs than this that must stop at once learn of it from their message alone. */
+const MAX_STOPS = 4096
 export const NO_JOB = 0x7fffffff
 
 /** Values of `MODE`. */
@@ -97,7 +99,7 @@ export class WorkerMemory {
   readonly reports: Cursor
 
   constructor(slots: number, given?: SharedArrayBuffer) {
-    const words = STOPS + slots
+    const words = STOPS + Math.min(slots, MAX_STOPS)
     this.buffer = given ?? new SharedArrayBuffer(4 * words + REPORT_RING_BYTES)
     this.words = new Int32Array(this.buffer, 0, words)
     this.reports = new Cursor(this.buffer, 4 * words, REPORT_RING_BYTES)
