@@ -22,6 +22,7 @@ const long = [
   "test/workers/extremeOptions.test.ts",
   "test/workers/feedingProcesses.test.ts",
   "test/workers/lifetime.test.ts",
+  "test/workers/processChannel.test.ts",
   "test/workers/signals.test.ts",
   "test/workers/startFailures.test.ts",
   // Set-ups, and the example programs other than the main one

@@ -62,6 +62,8 @@ class Server {
         return this.runner!.more(message.ref)
       case "Init":
         return this.init(message)
+      case "Unreadable":
+        return this.port.send(message)
       case "Close":
         return this.close()
     }

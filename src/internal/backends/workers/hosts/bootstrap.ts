@@ -12,7 +12,10 @@ import type { Entry } from "./entry.ts"
 /** The global through which the bootstrap tells `serve` where it is. */
 export const LINK = "effect-workpool/link"
 
-export type Link = { readonly _tag: "Thread"; readonly port: MessagePort } | { readonly _tag: "Process" }
+export type Link =
+  | { readonly _tag: "Thread"; readonly port: MessagePort }
+  /** It reads from the socket `fd`, and writes to the next. */
+  | { readonly _tag: "Process"; readonly fd: number }
 
 export interface ThreadData {
   readonly port: MessagePort
@@ -80,16 +83,23 @@ function encodeEarly(value: unknown, depth: number): Thrown {
  * they ignore both. It reports an uncaught error, an import's above all. After `serve` a second, fuller report
  * follows, and replaces this one.
  */
-function startProcess(link: string, parent: number, watchdog: string, encode: typeof encodeEarly): void {
+function startProcess(link: string, parent: number, fd: number, watchdog: string, encode: typeof encodeEarly): void {
   // A process that the worker forks inherits its flags, and so runs this too.
   if (!process.send || process.ppid !== parent) return
-  Reflect.set(globalThis, Symbol.for(link), { _tag: "Process" } satisfies Link)
+  Reflect.set(globalThis, Symbol.for(link), { _tag: "Process", fd } satisfies Link)
   process.execArgv.splice(0, 1)
   process.on("SIGINT", () => {}).on("SIGTERM", () => {})
+  const [send] = [process.send.bind(process)]
+  // Nobody listens to a handler's messages, and the parent would die of one that it could not read.
+  process.send = (_message: unknown, ...rest: Array<unknown>) => {
+    const callback = rest.at(-1)
+    if (typeof callback === "function") process.nextTick(callback, null)
+    return true
+  }
   process.on("uncaughtExceptionMonitor", (error) => {
     if (process.listenerCount("uncaughtException") > 0) return
     try {
-      process.send?.({ _tag: "Dying", error: encode(error, 0) }, () => {})
+      send({ [link]: encode(error, 0) }, () => {})
     } catch {
       // The parent still learns the exit code.
     }
@@ -103,5 +113,5 @@ const call = (f: (...args: Array<never>) => void, ...args: Array<unknown>): stri
 /** It works as a script and as a module, whichever the parent's flags make it. */
 export const threadBootstrap = (): string => call(startThread, JSON.stringify(LINK), "(url) => import(url)")
 
-export const processBootstrap = (parent: number): string =>
-  call(startProcess, JSON.stringify(LINK), parent, JSON.stringify(call(watchParent, parent)), encodeEarly)
+export const processBootstrap = (parent: number, fd: number): string =>
+  call(startProcess, JSON.stringify(LINK), parent, fd, JSON.stringify(call(watchParent, parent)), encodeEarly)

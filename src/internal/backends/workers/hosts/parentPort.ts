@@ -2,10 +2,11 @@
  * All that differs between threads and processes, on the side of the worker.
  */
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
-import { constUndefined, constVoid } from "effect/Function"
+import { constUndefined } from "effect/Function"
 import { encodeThrown } from "../../../util/thrown.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import { LINK, type Link } from "./bootstrap.ts"
+import { readFromPool, writeToPool } from "./sockets.ts"
 
 const ofThread = (port: MessagePort): ParentPort => ({
   transfers: true,
@@ -19,10 +20,10 @@ const ofThread = (port: MessagePort): ParentPort => ({
 })
 
 /** A failure to write means that the parent has gone, which `disconnect` deals with. */
-const ofProcess: ParentPort = {
+const ofProcess = (fd: number): ParentPort => ({
   transfers: false,
   listen(receive) {
-    process.on("message", receive)
+    readFromPool(fd, receive)
     process.on("disconnect", () => receive({ _tag: "Close" }))
     // `process.exit` calls this after the `exit` listeners. See `EXIT_MILLIS` for why the pool is told.
     const { reallyExit } = process as unknown as { reallyExit?: (code: number) => void }
@@ -37,9 +38,9 @@ const ofProcess: ParentPort = {
     })
   },
   receive: constUndefined,
-  send: (message) => process.send!(message, undefined, undefined, constVoid),
-  sendThen: (message, next) => process.send!(message, undefined, undefined, (error) => error === null && next())
-}
+  send: (message) => void writeToPool(fd + 1, message),
+  sendThen: (message, next) => void (writeToPool(fd + 1, message) && next())
+})
 
 /** Throws outside a worker, and the second time. */
 export const takeParentPort = (): ParentPort => {
@@ -52,5 +53,5 @@ export const takeParentPort = (): ParentPort => {
     )
   }
   globals[Symbol.for(LINK)] = "taken"
-  return link._tag === "Thread" ? ofThread(link.port) : ofProcess
+  return link._tag === "Thread" ? ofThread(link.port) : ofProcess(link.fd)
 }

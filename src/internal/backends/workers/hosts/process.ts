@@ -1,10 +1,12 @@
 import { fork } from "node:child_process"
+import type { Socket } from "node:net"
 import { constVoid } from "effect/Function"
-import { decodeThrown } from "../../../util/thrown.ts"
+import { decodeThrown, type Thrown } from "../../../util/thrown.ts"
 import type { FromWorker } from "../protocol/messages.ts"
-import { processBootstrap } from "./bootstrap.ts"
+import { LINK, processBootstrap } from "./bootstrap.ts"
 import { mentionsTsx } from "./entry.ts"
 import type { Host, WorkerExit } from "./host.ts"
+import { readFromChild, writeToChild } from "./sockets.ts"
 
 /**
  * How long a child has to end once `process.exit` has run its listeners. Node 24 can hang there for ever, joining a
@@ -31,12 +33,13 @@ const inheritedFlags = (): Array<string> => {
 export const processes: Host = {
   shares: "files",
   launch({ entry, env, execArgv = inheritedFlags(), files, resourceLimits = {} }, message, exited) {
+    const fd = 4 + files.length
     const child = fork(entry.path, [], {
       serialization: "advanced",
-      stdio: ["ignore", "inherit", "inherit", "ipc", ...files],
+      stdio: ["ignore", "inherit", "inherit", "ipc", ...files, "pipe", "pipe"],
       env: env ?? process.env,
       execArgv: [
-        `--import=data:text/javascript,${encodeURIComponent(processBootstrap(process.pid))}`,
+        `--import=data:text/javascript,${encodeURIComponent(processBootstrap(process.pid, fd))}`,
         ...execArgv,
         ...(entry.tsx && !mentionsTsx(execArgv) ? [`--import=${entry.tsx.loader}`] : []),
         ...Object.entries(resourceLimits).flatMap(([limit, value]) =>
@@ -46,25 +49,32 @@ export const processes: Host = {
     })
     let uncaught: WorkerExit["uncaught"]
     let exiting: { readonly code: number; readonly timer: NodeJS.Timeout } | undefined
-    child.on("message", (received: FromWorker | null) => {
-      // A handler or a library may use `process.send` too, to tell a process manager that it is ready, say.
-      if (typeof received?._tag !== "string") return
+    let early: WorkerExit["uncaught"]
+    const kill = () => void child.kill("SIGKILL")
+    const receive = (received: FromWorker) => {
       if (received._tag === "Dying") uncaught = { error: decodeThrown(received.error) }
       else if (received._tag !== "Exiting") message(received)
-      else exiting ??= { code: received.code, timer: setTimeout(() => child.kill("SIGKILL"), EXIT_MILLIS) }
+      else exiting ??= { code: received.code, timer: setTimeout(kill, EXIT_MILLIS) }
+    }
+    const broken = (error: Error) => {
+      uncaught = { error }
+      kill()
+    }
+    // A process that could not be spawned may have no sockets.
+    const [requests, reports] = (child.stdio?.slice(fd) ?? []) as Array<Socket | undefined>
+    requests?.on("error", constVoid)
+    readFromChild(reports, receive, broken)
+    child.on("message", (sent: { readonly [LINK]?: Thrown } | null) => {
+      if (sent?.[LINK] !== undefined) early = { error: decodeThrown(sent[LINK]) }
     })
     child.on("error", (error) => (uncaught ??= { error }))
     // Unlike `exit`, `close` comes after the last message, and also when the process could not be spawned.
     child.on("close", (exitCode, signal) => {
       clearTimeout(exiting?.timer)
+      uncaught ??= early
       if (exitCode === null && exiting !== undefined) exited({ exitCode: exiting.code, signal: undefined, uncaught })
       else exited({ exitCode: exitCode ?? undefined, signal: signal ?? undefined, uncaught })
     })
-    return {
-      transfers: false,
-      send: (sent) => void child.send?.(sent, constVoid),
-      receive: () => undefined,
-      kill: () => void child.kill("SIGKILL")
-    }
+    return { transfers: false, send: (sent) => writeToChild(requests, sent), receive: () => undefined, kill }
   }
 }

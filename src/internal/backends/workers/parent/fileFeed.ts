@@ -3,7 +3,7 @@ import { Cursor } from "../../../codec/binary/cursor.ts"
 import type { JobRecord } from "../../../model/job.ts"
 import type { QueueFiles } from "../hosts/queueFiles.ts"
 import { CELL_MASK, EMPTY, isAhead, nextCount } from "../protocol/memory.ts"
-import { type FromWorker, WAKE } from "../protocol/messages.ts"
+import { endsJob, type FromWorker, WAKE } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import { MAX_RESULT_BYTES } from "../protocol/queueFiles.ts"
 import { OfferFile } from "./offerFile.ts"
@@ -140,7 +140,7 @@ export class FileFeed extends QueueFeed {
   }
 
   private handle(claimer: Claimer, handler: ReportHandler, message: FromWorker): void {
-    if (message._tag === "Done") this.rest(claimer)
+    if (endsJob(message)) this.rest(claimer)
     if (message._tag !== "Claimed") return handler.message(message)
     const { at, next, result } = message
     const { results } = this

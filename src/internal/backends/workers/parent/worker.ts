@@ -10,7 +10,7 @@ import { realClock, type Timer } from "../../../util/clock.ts"
 import { decodeThrown } from "../../../util/thrown.ts"
 import { locate } from "../hosts/entry.ts"
 import type { Host, WorkerExit } from "../hosts/host.ts"
-import type { FromWorker, Hello, Init } from "../protocol/messages.ts"
+import type { FromWorker, Hello, Init, Unreadable } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import type { WorkerSettings } from "./options.ts"
 import type { Work } from "./requests.ts"
@@ -155,6 +155,8 @@ export class Worker implements ReportHandler {
         return spans.start(message, jobs.contextOf(message.ref))
       case "SpanEnd":
         return spans.end(message)
+      case "Unreadable":
+        return this.unreadable(message)
       case "HeapFull":
         return this.parts.workers.replace(this.id)
       case "Hello":
@@ -166,6 +168,14 @@ export class Worker implements ReportHandler {
         return this.failToStart(new WorkerStartFailed({ reason, detail, cause: decodeThrown(cause) }))
       }
     }
+  }
+
+  private unreadable({ of, ref, why }: Unreadable): void {
+    const detail = `it cannot be read after it was sent (${why})`
+    if (of === "data")
+      this.failToStart(new WorkerStartFailed({ reason: "layer", detail: `its data is bad: ${detail}.` }))
+    else if (of !== "report") this.jobs.unreadable(ref, of, detail)
+    else this.parts.loop.log(Effect.logWarning(`A log line or a span of worker ${this.id} is lost: ${detail}.`))
   }
 
   private greet(hello: Hello): void {

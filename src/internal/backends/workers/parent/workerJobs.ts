@@ -118,6 +118,15 @@ export class WorkerJobs {
     }
   }
 
+  /** A value did not survive the way to a process, or back. Only after a chunk is the job still running. */
+  unreadable(ref: number, of: "payload" | "success" | "error" | "chunk", detail: string): void {
+    const attempt = this.get(ref)!
+    const error = workOf(attempt.job)[of === "chunk" ? "success" : of].error([], detail)
+    if (of === "chunk") this.parts.attempts.stop(attempt, failure(Exit.fail(error)))
+    else this.finish(this.take(ref), Exit.fail(error), this.parts.loop.now())
+    if (of === "payload") this.unstarted.delete(ref)
+  }
+
   /** The services of the job that a log line or a span comes from, while that runs. */
   contextOf(ref: number | undefined): Context.Context<never> {
     return (ref === undefined ? undefined : this.get(ref)?.job.context) ?? this.parts.loop.context

@@ -79,8 +79,17 @@ export interface JobRequest {
   readonly labels: Labels | undefined
 }
 
+/** In place of a message that a process or its pool could not read. A process sends it back, and the pool deals with it. */
+export interface Unreadable {
+  readonly _tag: "Unreadable"
+  readonly of: "data" | "payload" | "success" | "error" | "chunk" | "report"
+  readonly ref: number
+  readonly why: string
+}
+
 export type ToWorker =
   | Init
+  | Unreadable
   /** `copied` is how many bytes of binary data were copied for the payload. */
   | ({ readonly _tag: "Run"; readonly payload: unknown; readonly copied: number } & JobRequest)
   | { readonly _tag: "Stop"; readonly ref: number }
@@ -153,6 +162,11 @@ export type FromWorker =
   | { readonly _tag: "Exiting"; readonly code: number }
   /** From a process: the uncaught error that it is about to die of. */
   | { readonly _tag: "Dying"; readonly error: Thrown }
+  | Unreadable
   | Log
   | SpanStart
   | SpanEnd
+
+/** Whether it stands for a job's result. */
+export const endsJob = (message: FromWorker): boolean =>
+  message._tag === "Done" || (message._tag === "Unreadable" && ["payload", "success", "error"].includes(message.of))
