@@ -6,6 +6,7 @@ import "./test/support/groupBy.ts"
 const long = [
   // Sweeps
   "test/model/realWorkers.test.ts",
+  "test/pool/unbounded.test.ts",
   "test/workers/anyValue.test.ts",
   "test/workers/mixedSizes.test.ts",
   "test/workers/mixedSoak.test.ts",
@@ -18,8 +19,10 @@ const long = [
   "test/bullmq/lostRedis.test.ts",
   "test/bullmq/ownership.test.ts",
   "test/bullmq/strandedJobs.test.ts",
+  "test/workers/busyThreads.test.ts",
   "test/workers/crashes.test.ts",
   "test/workers/extremeOptions.test.ts",
+  "test/workers/fakeTimers.test.ts",
   "test/workers/feedingProcesses.test.ts",
   "test/workers/lifetime.test.ts",
   "test/workers/processChannel.test.ts",

@@ -36,6 +36,8 @@ type MakeError<O> = T.IfGiven<O, "minSize", T.IfGiven<O, "perWorker", WorkerStar
  * Makes a pool that runs `size` jobs at once: by default, as many as there are cores. Use it when one limit must hold
  * across many callers, for work that mostly waits. Its error types have only what its options can cause.
  *
+ * `size` may be `Infinity`, for a pool that only orders jobs by key or limits their rate.
+ *
  * Fibers share one thread, so this pool adds no cores and cannot stop a synchronous loop. For that, use
  * `ThreadPool.make`.
  *

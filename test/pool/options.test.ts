@@ -26,7 +26,7 @@ const policies = {
 const ofJobs = bad({ ...policies, priority: [NaN, "1", null], key: [NaN, {}, null, true] })
 const ofPools = bad({
   ...policies,
-  size: [0, -1, 1.5, NaN, Infinity, "4", null],
+  size: [0, -1, 1.5, NaN, -Infinity, "4", null],
   minSize: [-1, 0.5, 2],
   queue: [5],
   "queue.capacity": [-1, 1.5, NaN],

@@ -70,7 +70,7 @@ describe.each([effects, warmThreads])("resize and pause, on $name", (backend) =>
 })
 
 describe("resize and pause", () => {
-  for (const size of [0, -1, 1.5, NaN, Infinity, "2", undefined]) {
+  for (const size of [0, -1, 1.5, NaN, -Infinity, "2", undefined]) {
     clocked(`resize(${typeof size} ${size}) is a typed error that changes nothing`, function* () {
       const pool = yield* Pool.make(3)
       const error = yield* Effect.flip(pool.resize(size))

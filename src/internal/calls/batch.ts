@@ -8,22 +8,28 @@ import { type Fields, invalid } from "../options/check.ts"
 import { batchLabeller } from "../options/job.ts"
 import { Condition } from "../scheduler/condition.ts"
 import type { Executor } from "../scheduler/executor.ts"
+import { callIn } from "../util/asyncContext.ts"
 import { type CallSpec, specWith } from "./spec.ts"
 
 /** Keys and priorities only order the jobs that the pool has seen, so a batch that has them looks further ahead. */
 const ORDERED_WINDOW = 1024
 
 class BatchOwner implements Owner {
-  readonly awaits = true
+  readonly waiter: object
   readonly waitsForRoom = true
   private readonly batch: Batch
 
-  constructor(batch: Batch) {
+  constructor(batch: Batch, waiter: object) {
+    this.waiter = waiter
     this.batch = batch
   }
 
   accepted(job: JobRecord): void {
     this.batch.accepted(job)
+  }
+
+  started(): void {
+    this.batch.started()
   }
 
   [onSettled](job: JobRecord): void {
@@ -44,7 +50,7 @@ export abstract class Batch {
   protected readonly changed: Condition
   protected unsettled = 0
   protected pulled = 0
-  private readonly owner: Owner = new BatchOwner(this)
+  protected readonly owner: Owner
   private readonly spec: CallSpec
   private readonly context: Context.Context<never>
   private readonly label: ((job: JobRecord) => void) | undefined
@@ -61,7 +67,8 @@ export abstract class Batch {
   private failedJob: JobRecord | undefined = undefined
 
   /** Throws `InvalidOption`. */
-  constructor(base: CallSpec, context: Context.Context<never>, given: Fields) {
+  constructor(base: CallSpec, context: Context.Context<never>, waiter: object, given: Fields) {
+    this.owner = new BatchOwner(this, waiter)
     this.executor = base.executor
     this.changed = new Condition(base.executor.loop)
     this.spec = specWith(base, given)
@@ -118,6 +125,10 @@ export abstract class Batch {
     this.fill()
   }
 
+  started(): void {
+    if (this.executor.isUnbounded) this.fill()
+  }
+
   settled(job: JobRecord): void {
     this.unsettled--
     if (job === this.waitingForRoom) this.waitingForRoom = undefined
@@ -144,8 +155,14 @@ export abstract class Batch {
   }
 
   protected fill(): void {
-    if (this.filling) return
+    if (this.filling || this.items === undefined) return
     this.filling = true
+    // The iterator and the labels are the caller's code.
+    callIn(this.spec.asyncContext, this.pullItems, this, undefined)
+    this.filling = false
+  }
+
+  private pullItems(): void {
     const window = Math.max(this.executor.window(), this.minWindow)
     while (this.items !== undefined && this.waitingForRoom === undefined && this.held() < window) {
       let next: IteratorResult<unknown>
@@ -163,7 +180,6 @@ export abstract class Batch {
         this.submit(next.value)
       }
     }
-    this.filling = false
   }
 
   private until(done: () => boolean): Effect.Effect<void> {

@@ -69,7 +69,7 @@ class Settling extends Collecting {
 }
 
 export const map = <A, E>(base: CallSpec, items: Iterable<unknown>, options: unknown): Effect.Effect<Array<A>, E> =>
-  Effect.withFiber((fiber) => new Mapping(base, fiber.context, jobFields(options)).run<A, E>(items))
+  Effect.withFiber((fiber) => new Mapping(base, fiber.context, fiber, jobFields(options)).run<A, E>(items))
 
 export const settle = <I, A, E>(
   base: CallSpec,
@@ -77,5 +77,5 @@ export const settle = <I, A, E>(
   options: unknown
 ): Effect.Effect<Array<Job.Settled<I, A, E>>> =>
   Effect.withFiber((fiber) =>
-    new Settling(base, fiber.context, jobFields(options)).run<Job.Settled<I, A, E>, never>(items)
+    new Settling(base, fiber.context, fiber, jobFields(options)).run<Job.Settled<I, A, E>, never>(items)
   )

@@ -9,7 +9,7 @@ import { Attempt } from "../model/job.ts"
 import type { CommonSettings } from "../model/settings.ts"
 import { observe } from "../observers/observe.ts"
 import { closeMode } from "../options/pool.ts"
-import { callerOf } from "../scheduler/caller.ts"
+import { callerOf } from "../model/caller.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import type { Core } from "./spec.ts"
 

@@ -4,7 +4,7 @@ import type * as Job from "../api/job.ts"
 import { Attempt, type JobGroup, type JobRecord } from "../model/job.ts"
 import { outcomeOf } from "../model/outcome.ts"
 import * as check from "../options/check.ts"
-import { callerOf } from "../scheduler/caller.ts"
+import { callerOf } from "../model/caller.ts"
 import type { Scheduler } from "../scheduler/scheduler.ts"
 import { neverEnds } from "./control.ts"
 import type { Core } from "./spec.ts"
@@ -32,7 +32,7 @@ export class Group implements JobGroup {
 
   joined(job: JobRecord): void {
     this.unsettled.add(job)
-    if (job.owner?.awaits === true) return
+    if (job.owner?.waiter !== undefined) return
     this.kept.add(job)
     this.core.unclaimed.take(job)
   }

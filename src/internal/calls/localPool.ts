@@ -14,9 +14,9 @@ import type * as TaskPool from "../api/taskPool.ts"
 import type { JobGroup } from "../model/job.ts"
 import { slotsMember } from "../model/origin.ts"
 import type { Settings } from "../model/settings.ts"
-import * as check from "../options/check.ts"
+import { poolSize } from "../options/pool.ts"
 import type { Backend, BackendContext } from "../scheduler/backend.ts"
-import { Scheduler } from "../scheduler/scheduler.ts"
+import { Scheduler, UNBOUNDED_WINDOW } from "../scheduler/scheduler.ts"
 import { broadcast } from "./broadcast.ts"
 import { map, settle } from "./collect.ts"
 import { control, openCore } from "./control.ts"
@@ -45,7 +45,7 @@ const localControl = (core: Core<Scheduler>): Pool.Control & Pick<Pool.Pool, "re
     resume: Effect.sync(() => executor.loop.step(() => executor.setPaused(false))),
     resize: (size) =>
       Effect.map(
-        Effect.try({ try: () => check.positiveInteger("size", size), catch: (error) => error as InvalidOption }),
+        Effect.try({ try: () => poolSize(size, executor.onFibers), catch: (error) => error as InvalidOption }),
         (checked) => executor.loop.step(() => executor.resize(checked))
       )
   }
@@ -96,7 +96,7 @@ export const localTaskPool = <Tasks extends Task.Any, Ending, Refusal>(
   return {
     ...localSubmitter<Tasks, Ending, Refusal>(calls),
     ...localControl(core),
-    [slotsMember]: () => workers.slots,
+    [slotsMember]: () => (core.executor.isUnbounded ? UNBOUNDED_WINDOW : workers.slots),
     broadcast: (task, payload, options?: unknown) =>
       calls.effect(task, (spec) => broadcast(workers, spec, payload, options)),
     group: (size, options) =>

@@ -44,7 +44,7 @@ class Streaming extends Batch {
     }
     if (!this.done) {
       return Effect.andThen(
-        this.changed.waitUnless(() => this.done || this.pending[0]?.state === "succeeded"),
+        this.changed.waitUnless(() => this.done || this.pending[0]?.state === "succeeded", this.owner.waiter),
         this.pull
       )
     }
@@ -63,11 +63,13 @@ export const mapStream = <A, E>(
   Stream.unwrap(
     Effect.gen(function* () {
       const given = jobFields(options, optionNames)
-      const batch = new Streaming(base, yield* Effect.context(), given)
+      // The reader waits for the fiber that reads the input too, which may itself call the pool.
+      const inputFibers: Array<unknown> = []
+      const batch = new Streaming(base, yield* Effect.context(), inputFibers, given)
       batch.ordered = check.optional("ordered", given.ordered, check.boolean) ?? true
       yield* Effect.addFinalizer(() => batch.leave())
       if (Stream.isStream(input)) {
-        yield* Stream.runForEachArray(input as Stream.Stream<unknown, unknown>, (items) => {
+        const reading = yield* Stream.runForEachArray(input as Stream.Stream<unknown, unknown>, (items) => {
           batch.supply(items, false)
           return batch.untilEmpty()
         }).pipe(
@@ -79,6 +81,7 @@ export const mapStream = <A, E>(
           ),
           Effect.forkScoped
         )
+        inputFibers.push(reading)
         // Finalizers run in reverse, and the jobs should not carry on while the input is being closed.
         yield* Effect.addFinalizer(() => batch.leave())
       } else {

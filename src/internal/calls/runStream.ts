@@ -12,7 +12,7 @@ import { withdraw } from "./waiting.ts"
 
 /** Holds one chunk between a streaming job and its reader. The job makes the next while the reader has this one. */
 class Reader implements Owner, Sink {
-  readonly awaits = true
+  readonly waiter: object = []
   readonly sink: Sink = this
   used = false
   /** The reader has been given the job's exit. */
@@ -41,7 +41,7 @@ class Reader implements Owner, Sink {
   }
 
   get pull(): Pull.Pull<Arr.NonEmptyReadonlyArray<unknown>, unknown> {
-    const changed = this.changed.waitUnless(() => this.chunk !== undefined || this.ended !== undefined)
+    const changed = this.changed.waitUnless(() => this.chunk !== undefined || this.ended !== undefined, this.waiter)
     return Effect.flatMap(changed, () => {
       const chunk = this.chunk
       if (chunk === undefined) {

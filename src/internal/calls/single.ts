@@ -20,7 +20,7 @@ type Resume = (effect: Effect.Effect<unknown, unknown>) => void
 /** Throws `InvalidOption`. */
 export const makeJob = (base: CallSpec, context: Context.Context<never>, input: unknown, options: unknown): CallJob => {
   const given = jobFields(options)
-  const job = new JobRecord(given === noOptions ? base : specWith(base, given), context, input, 0, undefined)
+  const job = new JobRecord(specWith(base, given), context, input, 0, undefined)
   if (given === noOptions) return job
   label(job, given.name, given.key, given.priority)
   const origin = (given as { [originOption]?: Origin })[originOption]
@@ -30,17 +30,15 @@ export const makeJob = (base: CallSpec, context: Context.Context<never>, input: 
 
 /** The fiber in `run`. As an effect, it is what that fiber does if it is interrupted. */
 class Caller extends Effectable.Class<void> implements Owner, Waiter {
+  readonly waiter: object
   private readonly job: CallJob
   private readonly resume: Resume
 
-  constructor(job: CallJob, resume: Resume) {
+  constructor(waiter: object, job: CallJob, resume: Resume) {
     super()
+    this.waiter = waiter
     this.job = job
     this.resume = resume
-  }
-
-  get awaits(): boolean {
-    return true
   }
 
   [onSettled](): void {
@@ -58,8 +56,9 @@ class Caller extends Effectable.Class<void> implements Owner, Waiter {
 
 export const run = <A, E>(base: CallSpec, input: unknown, options: unknown): Effect.Effect<A, E> =>
   Effect.callback((resume) => {
-    const job = makeJob(base, Fiber.getCurrent()!.context, input, options)
-    const caller = new Caller(job, resume as Resume)
+    const fiber = Fiber.getCurrent()!
+    const job = makeJob(base, fiber.context, input, options)
+    const caller = new Caller(fiber, job, resume as Resume)
     job.owner = caller
     base.executor.send(job)
     return caller

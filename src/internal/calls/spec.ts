@@ -2,8 +2,9 @@ import type { JobGroup, JobRecord, JobSpec } from "../model/job.ts"
 import type { JobPolicy } from "../model/settings.ts"
 import type { Observed } from "../observers/observe.ts"
 import type { Fields } from "../options/check.ts"
-import { specOf } from "../options/job.ts"
+import { noOptions, specOf } from "../options/job.ts"
 import type { Executor } from "../scheduler/executor.ts"
+import { currentAsyncContext } from "../util/asyncContext.ts"
 
 /** An open pool, before it is given its public members. */
 export interface Core<Of = Executor> extends Observed {
@@ -33,14 +34,16 @@ export const baseSpec = (
   timeout: core.policy.timeout,
   deadline: core.policy.deadline,
   retry: core.policy.retry,
+  asyncContext: undefined,
   hooks: undefined,
   group,
   workerIds: undefined
 })
 
-/** The spec of a job that is given these options. Throws `InvalidOption`. */
+/** The spec of the jobs of a call that is being made with these options. Throws `InvalidOption`. */
 export const specWith = (base: CallSpec, given: Fields): CallSpec => {
-  const spec = specOf(base, given)
+  const spec = given === noOptions ? base : specOf(base, given)
+  const asyncContext = currentAsyncContext()
   if (spec.hooks !== undefined) spec.observed.useHooks()
-  return spec
+  return asyncContext === undefined ? spec : { ...spec, asyncContext }
 }

@@ -7,6 +7,7 @@ import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Tracer from "effect/Tracer"
 import type * as Job from "../api/job.ts"
+import type { AsyncContext } from "../util/asyncContext.ts"
 import type { Timer } from "../util/clock.ts"
 import type { Frame } from "./frame.ts"
 import type { Origin } from "./origin.ts"
@@ -40,6 +41,8 @@ export interface JobSpec extends JobPolicy {
   readonly work: unknown
   /** The name of the task, if the work is one. */
   readonly task: string | undefined
+  /** The caller's `AsyncLocalStorage` stores. */
+  readonly asyncContext: AsyncContext
   readonly hooks: Hooks | undefined
   readonly group: JobGroup | undefined
   /** For a broadcast: the one worker that may run each job, by the job's `index`. */
@@ -62,13 +65,17 @@ export const onSettled: unique symbol = Symbol("onSettled")
 
 /** The call that submitted a job. It is told of changes inside the step that makes them. */
 export interface Owner {
-  /** It waits for the result, and so takes a failure, and lends its slot if it is itself a job. */
-  readonly awaits?: boolean
+  /**
+   * Who waits for the result, and so takes a failure: a fiber or, for a stream, the array that its reader is blocked on.
+   * A job that is blocked on this lends its slot.
+   */
+  readonly waiter?: object
   /** It waits for room in the queue, whatever `whenFull` says. */
   readonly waitsForRoom?: boolean
   readonly sink?: Sink
   /** Called only for a job that had to wait for room. */
   accepted?(job: JobRecord): void
+  started?(): void
   [onSettled](job: JobRecord): void
 }
 
@@ -84,6 +91,8 @@ export interface StopReason {
   readonly state: "failed" | "cancelled"
   /** Only an attempt's timeout leaves room for a retry. */
   readonly retryable: boolean
+  /** When a time limit ran out. Work that had ended by then keeps its result, however late the pool hears of it. */
+  readonly dueAt?: number | undefined
 }
 
 export class Extras {
@@ -169,7 +178,10 @@ export class Attempt implements Frame {
   number: number
   readonly workerId: number
   isRunning = true
-  readonly startedAt: number
+  /** For a job that is sent to a worker, first when it was sent and then when it began. */
+  startedAt: number
+  /** It has been sent to a worker, which has yet to report that it began. */
+  isOnItsWay = false
   /** The time that the job has run, in earlier attempts and, once it is over, in this one. */
   runTime: number
   /** The backend's own: a fiber, say. */

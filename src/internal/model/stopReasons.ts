@@ -29,10 +29,16 @@ export class StopReasons {
   }
 }
 
-export const timedOut = (option: "timeout" | "deadline", phase: "queued" | "running", millis: number): StopReason => ({
+export const timedOut = (
+  option: "timeout" | "deadline",
+  phase: "queued" | "running",
+  millis: number,
+  dueAt?: number
+): StopReason => ({
   exit: Exit.fail(new JobTimeout({ option, phase, after: Duration.millis(millis) })),
   state: "failed",
-  retryable: option === "timeout"
+  retryable: option === "timeout",
+  dueAt
 })
 
 export const failure = (exit: Exit.Exit<never, unknown>): StopReason => ({ exit, state: "failed", retryable: false })

@@ -6,8 +6,9 @@ import { HookFrame, withFrame } from "../model/frame.ts"
 import type { Attempt, JobRecord } from "../model/job.ts"
 import { outcomeOf } from "../model/outcome.ts"
 import type { Hooks } from "../model/settings.ts"
-import type { Loop } from "../scheduler/loop.ts"
+import { type Loop, withoutSyncScheduler } from "../scheduler/loop.ts"
 import type { Observer } from "../scheduler/observer.ts"
+import { type AsyncContext, runIn } from "../util/asyncContext.ts"
 import { realClock, type Timer } from "../util/clock.ts"
 import { oneLine } from "../util/text.ts"
 import { Backlog } from "./backlog.ts"
@@ -18,6 +19,7 @@ interface Call {
   readonly hook: (argument: never) => Effect.Effect<unknown, unknown>
   readonly argument: { readonly id: string }
   readonly context: Context.Context<never>
+  readonly asyncContext: AsyncContext
   readonly executor: object
 }
 
@@ -59,13 +61,14 @@ export class HookRunner implements Observer {
     this.call(name, job, outcomeOf(job))
   }
 
-  /** The job's hook sees the submitter's services, and the pool's hook those of `make`. */
+  /** The job's hook sees the submitter's services, and the pool's hook those of `make`. Both see the submitter's stores. */
   private call(name: keyof Hooks, job: JobRecord, argument: Call["argument"]): void {
-    const { executor, hooks } = job.spec
+    const { asyncContext, executor, hooks } = job.spec
+    const call = { name, argument, executor, asyncContext }
     const ofJob = hooks?.[name]
     const ofPool = this.ofPool?.[name]
-    if (ofJob !== undefined) this.backlog.push({ name, hook: ofJob, argument, executor, context: job.context })
-    if (ofPool !== undefined) this.backlog.push({ name, hook: ofPool, argument, executor, context: this.loop.context })
+    if (ofJob !== undefined) this.backlog.push({ ...call, hook: ofJob, context: withoutSyncScheduler(job.context) })
+    if (ofPool !== undefined) this.backlog.push({ ...call, hook: ofPool, context: this.loop.context })
     this.pending += ofJob !== undefined && ofPool !== undefined ? 2 : 1
     if (!this.isBusy) this.drain()
   }
@@ -95,7 +98,7 @@ export class HookRunner implements Observer {
     this.fiber = this.loop.fork(Effect.andThen(Effect.yieldNow, calls), () => this.drain())
   }
 
-  private readonly run = ({ argument, context, executor, hook, name }: Call): Effect.Effect<unknown> => {
+  private readonly run = ({ argument, asyncContext, context, executor, hook, name }: Call): Effect.Effect<unknown> => {
     const frame = new HookFrame(executor)
     const logged = Effect.catchCause(
       Effect.suspend(() => hook(argument as never)),
@@ -105,6 +108,6 @@ export class HookRunner implements Observer {
       frame.executor = undefined
       this.pending--
     })
-    return Effect.andThen(Effect.setContext(logged, withFrame(context, frame)), done)
+    return Effect.andThen(Effect.setContext(runIn(asyncContext, logged), withFrame(context, frame)), done)
   }
 }

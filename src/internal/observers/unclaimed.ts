@@ -31,7 +31,7 @@ export class Unclaimed implements Observer {
   unsuccessful(job: JobRecord): void {
     if (!isNews(job)) return
     const extras = extrasOf(job)
-    if (job.owner?.awaits === true) extras.takers++
+    if (job.owner?.waiter !== undefined) extras.takers++
     if (extras.takers === 0) this.hold(job)
   }
 

@@ -75,17 +75,21 @@ export const commonSettings = (given: check.Fields): CommonSettings => ({
 })
 
 /** `make` starts these in one step. A worker on a fiber takes some 6 KB, so this many fit in a default heap. */
-const MOST_WARM_FIBERS = 250_000
+const MOST_ON_FIBERS = { minSize: 250_000 }
 /** A thread or a process takes tens of megabytes. */
 export const mostWarmWorkers = (): number => Math.max(512, 2 * availableCores())
+
+/** A fiber worker costs next to nothing, so there need be no bound on those. */
+export const poolSize = (size: unknown, onFibers: boolean): number =>
+  onFibers && size === Infinity ? size : check.positiveInteger("size", size)
 
 export const localSettings = (
   givenSize: unknown,
   given: check.Fields,
   defaults: Pick<Settings, "minSize" | "idleTimeout">,
-  most: { readonly minSize: number; readonly concurrency?: number | undefined } = { minSize: MOST_WARM_FIBERS }
+  most: { readonly minSize: number; readonly concurrency?: number | undefined } = MOST_ON_FIBERS
 ): Settings => {
-  const size = check.optional("size", givenSize, check.positiveInteger) ?? availableCores()
+  const size = givenSize === undefined ? availableCores() : poolSize(givenSize, most === MOST_ON_FIBERS)
   const minSize =
     given.minSize === undefined ? defaults.minSize : check.integer("minSize", given.minSize, 0, most.minSize)
   if (minSize > size) check.invalid("minSize", `at most the size, ${size}`, minSize)

@@ -3,14 +3,17 @@ import * as Exit from "effect/Exit"
 import { type AnyExit, Attempt, type FinalState, type JobRecord, type StopReason } from "../model/job.ts"
 import { stoppedExit, timedOut } from "../model/stopReasons.ts"
 import type { AttemptReports } from "./backend.ts"
-import type { Lending } from "./lending.ts"
+import type { Lending } from "./lending/lending.ts"
 import type { Limits } from "./limits/limit.ts"
 import type { Loop } from "./loop.ts"
 import type { JobRegistry } from "./registry.ts"
 import type { Workers } from "./workers.ts"
 
+/** A timer that fires later than this was held up. */
+const LATE_MILLIS = 10
+
 export interface AttemptParts {
-  readonly loop: Pick<Loop, "now" | "after" | "again">
+  readonly loop: Pick<Loop, "now" | "after" | "again" | "onRealClock">
   readonly registry: Pick<JobRegistry, "start">
   readonly workers: Pick<Workers, "get" | "occupy" | "vacate">
   readonly limits: Pick<Limits, "acquire" | "started" | "release">
@@ -42,13 +45,25 @@ export class Attempts implements AttemptReports {
     this.parts = parts
   }
 
-  /** Gives a job that has left the queue a slot on a worker, or that of its lender. The backend is to start it next. */
-  start(job: JobRecord, workerId: number, lender: Attempt | undefined, now: number): Attempt {
+  /**
+   * Gives a job that has left the queue a slot on a worker, or that of its lender. The backend is to start it next. A
+   * `remote` one says when it `began`, as a busy worker may get to it much later.
+   */
+  start(job: JobRecord, workerId: number, lender: Attempt | undefined, now: number, remote: boolean): Attempt {
     this.parts.limits.acquire(job, lender)
     const attempt = this.begin(job, workerId, lender, now)
-    this.parts.limits.started(attempt)
+    if (remote && this.parts.loop.onRealClock) attempt.isOnItsWay = true
+    else this.parts.limits.started(attempt)
     if (job.spec.timeout !== undefined) this.watchTimeout(attempt)
     return attempt
+  }
+
+  began(attempt: Attempt, at: number): void {
+    if (!attempt.isOnItsWay) return
+    attempt.isOnItsWay = false
+    attempt.startedAt = Math.max(attempt.startedAt, at)
+    this.parts.limits.started(attempt)
+    this.watchTimeout(attempt)
   }
 
   claimed(job: JobRecord, workerId: number, at: number): Attempt {
@@ -66,14 +81,20 @@ export class Attempts implements AttemptReports {
     this.finish(this.begin(job, workerId, undefined, now), exit, now)
   }
 
-  watchTimeout(attempt: Attempt): void {
+  watchTimeout(attempt: Attempt, from: number = attempt.startedAt): void {
     const { jobs, loop } = this.parts
     const timeout = attempt.job.spec.timeout
     if (timeout === undefined) return
-    attempt.timeout = loop.after(attempt.startedAt + timeout - loop.now(), () => {
+    const dueAt = from + timeout
+    attempt.timeout?.cancel()
+    const timer = (attempt.timeout = loop.after(dueAt - loop.now(), () => {
       jobs.refresh()
-      if (attempt.isRunning) this.stop(attempt, timedOut("timeout", "running", timeout))
-    })
+      if (attempt.timeout !== timer) return
+      const now = loop.now()
+      // This thread has been blocked, and so may have kept the job from its worker, or not have read that it began.
+      if (attempt.isOnItsWay && now > dueAt + LATE_MILLIS && from === attempt.startedAt) this.watchTimeout(attempt, now)
+      else this.stop(attempt, timedOut("timeout", "running", timeout, Math.min(dueAt, now)))
+    }))
   }
 
   stop(attempt: Attempt, reason: StopReason): void {
@@ -94,7 +115,8 @@ export class Attempts implements AttemptReports {
   }
 
   finish(attempt: Attempt, result: AnyExit, at: number): void {
-    const { job, stop } = attempt
+    const { job } = attempt
+    const stop = attempt.stop !== undefined && endedInTime(attempt.stop, result, at) ? undefined : attempt.stop
     const worker = this.parts.workers.get(attempt.workerId)
     const exit = stop === undefined ? result : stoppedExit(stop, result)
     const state = stop?.state ?? stateOf(exit)
@@ -105,7 +127,7 @@ export class Attempts implements AttemptReports {
   }
 
   undo(attempt: Attempt): void {
-    if (attempt.stop !== undefined) return this.finish(attempt, Exit.void, this.parts.loop.now())
+    if (attempt.stop !== undefined) return this.finish(attempt, Exit.interrupt(), this.parts.loop.now())
     this.end(attempt, attempt.startedAt)
     attempt.number--
     this.parts.jobs.attemptUndone(attempt.job)
@@ -131,6 +153,9 @@ export class Attempts implements AttemptReports {
     if (lender === undefined) workers.vacate(attempt, borrower, at)
   }
 }
+
+const endedInTime = ({ dueAt = -Infinity }: StopReason, exit: AnyExit, at: number): boolean =>
+  at < dueAt && !Exit.hasInterrupts(exit)
 
 const stateOf = (exit: AnyExit): FinalState =>
   exit._tag === "Success" ? "succeeded" : Cause.hasInterruptsOnly(exit.cause) ? "cancelled" : "failed"

@@ -11,13 +11,16 @@ export class Condition {
   }
 
   /** Waits for the next `notifyAll`, unless `done` is true already. Checking and joining are one step. */
-  waitUnless(done: () => boolean): Effect.Effect<void> {
-    return Effect.callback((resume) => {
-      if (done()) return resume(Effect.void)
-      const waiter = { wake: () => resume(Effect.void) }
-      this.waiters.add(waiter)
-      return Effect.sync(() => this.waiters.delete(waiter))
-    })
+  waitUnless(done: () => boolean, blockedOn?: object): Effect.Effect<void> {
+    return Effect.callback(
+      (resume) => {
+        if (done()) return resume(Effect.void)
+        const waiter = { wake: () => resume(Effect.void) }
+        this.waiters.add(waiter)
+        return Effect.sync(() => this.waiters.delete(waiter))
+      },
+      { blockedOn }
+    )
   }
 
   /** Call it inside a step. The fibers resume when that is over. */

@@ -10,10 +10,10 @@ import type { Workers } from "./workers.ts"
 
 export interface DispatcherParts {
   readonly settings: Pick<Settings, "concurrency" | "whenReady">
-  readonly loop: Pick<Loop, "now" | "again" | "mayStart">
+  readonly loop: Pick<Loop, "now" | "again" | "mayStart" | "forgetTime">
   readonly queue: JobQueue
   readonly limits: Limits
-  readonly workers: Pick<Workers, "room" | "ready" | "busy" | "leaving" | "pick" | "provide">
+  readonly workers: Pick<Workers, "size" | "room" | "ready" | "busy" | "leaving" | "pick" | "provide">
   readonly attempts: Pick<Attempts, "start" | "stopping">
   readonly backend: Pick<Backend, "start" | "feed" | "remote">
   /** Ends a queued job whose deadline has passed. */
@@ -62,8 +62,12 @@ export class Dispatcher {
       if (workers.room <= 0 || feed.sizeFor(undefined) > 0 || !this.assign(job)) break
     }
     const fed = feed.sizeFor(undefined)
-    if (fed > 0) workers.provide(fed + queue.due - (workers.ready - workers.busy))
+    if (fed === 0 || workers.ready >= workers.size) return
+    workers.provide(Math.min(fed + queue.due, limits.room(undefined)) - (workers.ready - workers.busy))
   }
+
+  /** How many queued jobs could start now, if there were workers for them. */
+  private readonly demand = (): number => Math.min(this.parts.queue.due, this.parts.limits.room(undefined))
 
   /** Starts a job in the slot of one that waits for it. False if no job may start just now. */
   readonly lend = (job: JobRecord, lender: Attempt): boolean =>
@@ -89,18 +93,20 @@ export class Dispatcher {
 
   /** Gives the job at the front of the queue to a free worker. False if it, and so every other, must wait. */
   private assign(job: JobRecord): boolean {
-    const { attempts, limits, queue, workers } = this.parts
+    const { attempts, limits, workers } = this.parts
     // A job that has just started may have asked for another to stop, which comes before the next start.
     if (attempts.stopping.length > 0) return false
     const verdict = limits.check(job, false)
     if (verdict === "wait" || verdict === "skip") return verdict === "skip"
-    const workerId = verdict === "go" ? workers.pick() : verdict
-    if (workerId === undefined) workers.provide(Math.min(queue.due, limits.room(undefined)))
+    const workerId = verdict === "go" ? workers.pick(this.demand) : verdict
+    if (workerId === undefined) workers.provide(this.demand())
     return workerId !== undefined && !this.feed?.sizeFor(workerId) && this.start(job, workerId, undefined)
   }
 
   private start(job: JobRecord, workerId: number, lender: Attempt | undefined): boolean {
-    const { attempts, backend, loop, queue } = this.parts
+    const { attempts, backend, limits, loop, queue } = this.parts
+    // A batch's input may have taken any time since the clock was read, and a rate or a timeout counts from here.
+    if (limits.inUse || job.spec.timeout !== undefined) loop.forgetTime()
     const now = loop.now()
     if (!backend.remote && !loop.mayStart(now)) return false
     if (job.spec.deadline !== undefined && now >= deadlineOf(job)) {
@@ -108,7 +114,7 @@ export class Dispatcher {
       loop.again()
     } else {
       queue.remove(job)
-      backend.start(attempts.start(job, workerId, lender, now))
+      backend.start(attempts.start(job, workerId, lender, now, backend.remote))
     }
     return true
   }

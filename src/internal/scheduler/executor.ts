@@ -15,6 +15,8 @@ export interface Executor {
   readonly reasons: StopReasons
   /** No job ever waits for room. */
   readonly acceptsAtOnce: boolean
+  /** It has no `size`, so its window grows with each job that starts. */
+  readonly isUnbounded?: boolean
   /** How many unsettled jobs a batch should hold to keep every worker busy. */
   window(): number
   /** Leaves the job accepted, waiting for room or settled. Call it inside a step. */

@@ -6,7 +6,17 @@ import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import { withoutFrame } from "../model/frame.ts"
-import { realClock, timeReader, type Timer, type Timers } from "../util/clock.ts"
+import { type AsyncContext, callIn, currentAsyncContext } from "../util/asyncContext.ts"
+import {
+  clearImmediate,
+  clearTimeout,
+  fakeTimer,
+  realClock,
+  setImmediate,
+  setTimeout,
+  timeReader
+} from "../util/clock.ts"
+import type { Timer, Timers } from "../util/clock.ts"
 
 /** Someone to resume once the current step is over. */
 export interface Waiter {
@@ -21,6 +31,20 @@ const WAKE_ROUNDS = 512
 /** `setTimeout` takes no longer delay. */
 const MAX_TIMEOUT_MILLIS = 2 ** 31 - 1
 
+const realImmediate = (task: () => void) => {
+  const handle = setImmediate(task)
+  return () => clearImmediate(handle)
+}
+
+/** Effect's usual scheduler, which fake timers cannot stall. */
+const realScheduler = new Scheduler.MixedScheduler("async", setImmediate === undefined ? undefined : realImmediate)
+
+/** The scheduler of `runSync` runs on microtasks, so a fiber that outlived the call would never let a timer in. */
+export const withoutSyncScheduler = (context: Context.Context<never>): Context.Context<never> =>
+  Context.get(context, Scheduler.Scheduler).executionMode === "sync"
+    ? Context.add(context, Scheduler.Scheduler, realScheduler)
+    : context
+
 /**
  * Runs a pool's state changes as synchronous steps, and owns its clock and background fibers.
  *
@@ -31,10 +55,14 @@ const MAX_TIMEOUT_MILLIS = 2 ** 31 - 1
 export class Loop implements Timers {
   /** The services of `make`, for the pool's own fibers. */
   readonly context: Context.Context<never>
+  /** The `AsyncLocalStorage` stores of `make`, likewise. */
+  readonly asyncContext: AsyncContext = currentAsyncContext()
   readonly onRealClock: boolean
   private readonly clock: Clock.Clock
-  private readonly readTime: () => number
+  private readTime: () => number
+  private followsFakeTimers = false
   private readonly dispatcher: Scheduler.SchedulerDispatcher
+  private readonly hasRealScheduler: boolean
   private readonly advance: () => void
   /** Fibers and timers that have yet to end. */
   private pending = 0
@@ -47,15 +75,22 @@ export class Loop implements Timers {
   private turnStarts = 0
 
   constructor(fiber: Fiber.Fiber<unknown, unknown>, advance: () => void) {
-    // The scheduler of `runSync` runs on microtasks, so a pool that outlived the call would never let a timer in.
     const inherited = fiber.getRef(Scheduler.Scheduler)
-    const scheduler = inherited.executionMode === "sync" ? new Scheduler.MixedScheduler() : inherited
+    this.hasRealScheduler =
+      inherited.executionMode === "sync" || inherited === Context.get(Context.empty(), Scheduler.Scheduler)
+    const scheduler = this.hasRealScheduler ? realScheduler : inherited
     this.context = withoutFrame(Context.add(fiber.context, Scheduler.Scheduler, scheduler))
     this.clock = fiber.getRef(Clock.Clock)
-    this.readTime = timeReader(this.clock)
+    this.readTime = timeReader(this.clock, false)
     this.onRealClock = this.clock === realClock
     this.dispatcher = scheduler.makeDispatcher()
     this.advance = advance
+  }
+
+  /** For a pool whose jobs are on this thread, and so see faked time themselves. Workers keep to real time. */
+  followFakeTimers(): void {
+    this.followsFakeTimers = true
+    this.readTime = timeReader(this.clock, true)
   }
 
   enter(): void {
@@ -92,6 +127,12 @@ export class Loop implements Timers {
     } finally {
       this.leave()
     }
+  }
+
+  /** Makes a change once the fibers that are running have come to rest: on a microtask, or as a test's scheduler says. */
+  stepSoon(change: () => void): void {
+    if (this.hasRealScheduler) void Promise.resolve().then(() => this.step(change))
+    else this.dispatcher.scheduleTask(() => this.step(change), 0)
   }
 
   /** Only valid inside a step. */
@@ -150,9 +191,12 @@ export class Loop implements Timers {
     this.step()
   }
 
-  /** Runs `fire` as a step, later. */
-  after(millis: number, fire: () => void, clock: Clock.Clock = this.clock): Timer {
-    if (clock === realClock && millis > 0 && millis <= MAX_TIMEOUT_MILLIS) return this.setTimeout(millis, fire)
+  /** Runs `fire` as a step, later: by the pool's clock, or with `realClock` in real time whatever a test has faked. */
+  after(millis: number, fire: () => void, given?: Clock.Clock): Timer {
+    const clock = given ?? this.clock
+    if (clock === realClock && millis > 0 && millis <= MAX_TIMEOUT_MILLIS) {
+      return this.setTimeout(millis, fire, this.followsFakeTimers && given === undefined)
+    }
     // Never at once: the caller is in the middle of a change, and has yet to store the timer.
     const sleeping = this.fork(millis > 0 ? clock.sleep(Duration.millis(millis)) : Effect.yieldNow, (exit) => {
       if (exit._tag === "Success") fire()
@@ -161,19 +205,22 @@ export class Loop implements Timers {
   }
 
   /** What the real clock's `sleep` does, less a fiber, which would cost more than a small job. */
-  private setTimeout(millis: number, fire: () => void): Timer {
-    let handle: ReturnType<typeof setTimeout> | undefined
+  private setTimeout(millis: number, fire: () => void, mayBeFaked: boolean): Timer {
+    let isPending = true
     const cancel = () => {
-      if (handle === undefined) return
-      clearTimeout(handle)
-      handle = undefined
+      if (!isPending) return
+      isPending = false
       this.pending--
+      if (fake === undefined) clearTimeout(real)
+      else fake.cancel()
     }
-    this.pending++
-    handle = setTimeout(() => {
+    const due = () => {
       cancel()
       this.step(fire)
-    }, millis)
+    }
+    const fake = mayBeFaked && globalThis.setTimeout !== setTimeout ? fakeTimer(millis, due) : undefined
+    const real = fake === undefined ? setTimeout(due, millis) : undefined
+    this.pending++
     return { cancel }
   }
 
@@ -181,9 +228,9 @@ export class Loop implements Timers {
   fork<A, E>(
     effect: Effect.Effect<A, E>,
     done: (exit: Exit.Exit<A, E>) => void,
-    context: Context.Context<never> = this.context
+    { asyncContext, context }: Pick<Loop, "context" | "asyncContext"> = this
   ): Fiber.Fiber<A, E> {
-    const fiber = Effect.runForkWith(context)(effect)
+    const fiber = callIn(asyncContext, Effect.runForkWith(withoutSyncScheduler(context)), undefined, effect)
     this.pending++
     fiber.addObserver((exit) =>
       this.step(() => {
@@ -200,6 +247,6 @@ export class Loop implements Timers {
   }
 
   log(line: Effect.Effect<void>): void {
-    Effect.runForkWith(this.context)(line)
+    callIn(this.asyncContext, Effect.runForkWith(this.context), undefined, line)
   }
 }

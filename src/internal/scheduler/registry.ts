@@ -53,6 +53,7 @@ export class JobRegistry {
     this.counts.queued--
     this.counts.running++
     this.observers.started(attempt)
+    job.owner?.started?.()
   }
 
   /** Counts a running job as in back-off. */

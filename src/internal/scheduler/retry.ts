@@ -1,5 +1,4 @@
 import * as Cause from "effect/Cause"
-import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
@@ -22,6 +21,9 @@ type Failure = Exit.Failure<unknown, unknown>
 const isSameError = (reason: Cause.Reason<unknown>, cause: Cause.Cause<unknown>) =>
   reason._tag === "Fail" && cause.reasons.some((other) => other._tag === "Fail" && Object.is(other.error, reason.error))
 
+/** Whoever gave the policy. */
+type Author = Pick<Loop, "context" | "asyncContext">
+
 /** Each is called inside a step. */
 interface Decisions {
   /** The back-off has begun. */
@@ -37,7 +39,7 @@ interface Decisions {
 class Retrier {
   private readonly loop: Loop
   private readonly policy: RetryPolicy
-  private readonly context: Context.Context<never>
+  private readonly author: Author
   private readonly decisions: Decisions
   private failure: Failure | undefined = undefined
   private announced = false
@@ -45,10 +47,10 @@ class Retrier {
   private fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   private stopped = false
 
-  constructor(loop: Loop, policy: RetryPolicy, context: Context.Context<never>, decisions: Decisions) {
+  constructor(loop: Loop, policy: RetryPolicy, author: Author, decisions: Decisions) {
     this.loop = loop
     this.policy = policy
-    this.context = context
+    this.author = author
     this.decisions = decisions
   }
 
@@ -90,7 +92,7 @@ class Retrier {
       const ofThePolicy = exit.cause.reasons.filter((reason) => !isSameError(reason, last.cause))
       this.decisions.giveUp(Exit.failCause(Cause.fromReasons([...last.cause.reasons, ...ofThePolicy])))
     }
-    this.fiber = this.loop.fork(retried, done, this.context)
+    this.fiber = this.loop.fork(retried, done, this.author)
   }
 }
 
@@ -132,7 +134,8 @@ export class Retries {
   private retrierFor(job: JobRecord, policy: RetryPolicy): Retrier {
     const { loop, poolPolicy, queue, registry } = this.parts
     // The pool's policy sees the services of `make`, and a job's own those of its submitter.
-    return new Retrier(loop, policy, policy === poolPolicy ? loop.context : job.context, {
+    const author = policy === poolPolicy ? loop : { context: job.context, asyncContext: job.spec.asyncContext }
+    return new Retrier(loop, policy, author, {
       retrying: (failure) => registry.observers.retrying(job.attempt!, failure),
       requeue: () => {
         registry.requeue(job)

@@ -9,13 +9,17 @@ import { type AnyExit, Attempt, type FinalState, type JobRecord, type StopReason
 import type { Settings } from "../model/settings.ts"
 import { StopReasons, timedOut } from "../model/stopReasons.ts"
 import type { Backend, BackendContext } from "./backend.ts"
-import { callerOf } from "./caller.ts"
+import { callerOf } from "../model/caller.ts"
+import { deadlineOf } from "./deadlines.ts"
 import type { Executor } from "./executor.ts"
 import { Lifecycle, type Phase } from "./lifecycle.ts"
 import { Loop } from "./loop.ts"
 import { type JobEvents, makeParts, type Parts } from "./parts.ts"
 import { JobRegistry } from "./registry.ts"
 import type { Workers } from "./workers.ts"
+
+/** How many jobs a batch keeps ready in a pool that has no `size`. Its input may have no end. */
+export const UNBOUNDED_WINDOW = 1024
 
 /**
  * The life of a job on every local backend: `submit`, `accept`, its attempts, `settle`.
@@ -118,7 +122,7 @@ export class Scheduler implements Executor, JobEvents {
     }
     deadlines.watch(job)
     if (decision === "dropOldest") this.drop(admission.victim(job))
-    if (caller instanceof Attempt && job.owner?.awaits === true) lending.waitFor(caller, job)
+    if (caller instanceof Attempt && job.owner?.waiter !== undefined) lending.waitFor(caller, job.owner.waiter, job)
   }
 
   private accept(job: JobRecord): void {
@@ -165,7 +169,8 @@ export class Scheduler implements Executor, JobEvents {
 
   expire(job: JobRecord): void {
     if (job.state === "fed" || job.state === "running") this.refresh()
-    this.abort(job, timedOut("deadline", job.state === "running" ? "running" : "queued", job.spec.deadline!))
+    const phase = job.state === "running" ? "running" : "queued"
+    this.abort(job, timedOut("deadline", phase, job.spec.deadline!, Math.min(deadlineOf(job), this.loop.now())))
   }
 
   attemptEnded(job: JobRecord, exit: AnyExit, state: FinalState, retryable: boolean): void {
@@ -237,7 +242,7 @@ export class Scheduler implements Executor, JobEvents {
   }
 
   private warnOfAbandoned(): void {
-    const { length } = this.registry.unsettled().filter(({ attempt, owner }) => !owner?.awaits && !attempt?.stop)
+    const { length } = this.registry.unsettled().filter(({ attempt, owner }) => !owner?.waiter && !attempt?.stop)
     if (length === 0) return
     const advice = "Call close() or awaitIdle before the scope ends, or set gracePeriod."
     this.loop.log(Effect.logWarning(`The pool's scope closed and abandoned ${length} submitted job(s). ${advice}`))
@@ -271,7 +276,16 @@ export class Scheduler implements Executor, JobEvents {
     this.parts.route.resized()
   }
 
+  get onFibers(): boolean {
+    return !this.parts.backend.remote
+  }
+
+  get isUnbounded(): boolean {
+    return this.parts.workers.size === Infinity
+  }
+
   window(): number {
+    if (this.isUnbounded) return this.parts.workers.busy + UNBOUNDED_WINDOW
     return Math.max(4 * this.workers.slots, 2 * (this.parts.backend.feed?.depth ?? 0))
   }
 

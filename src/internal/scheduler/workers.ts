@@ -28,6 +28,9 @@ export interface WorkerParts {
   isWanted(worker: WorkerRecord): boolean
 }
 
+/** It is starting, and can be expected to become ready. */
+const isComing = ({ lastStartFailed, state }: WorkerRecord): boolean => state === "starting" && !lastStartFailed
+
 /** A pool's workers and their slots: starts workers on need, finds one for a job, and retires them. */
 export class Workers {
   size: number
@@ -42,6 +45,8 @@ export class Workers {
   private readonly idleTimeout: IdleTimeout | undefined
   /** By id, with holes for ids that have never been needed. */
   private readonly records: Array<WorkerRecord | undefined> = []
+  /** The same in order of id, without the holes, of which `routing` can leave billions. */
+  private readonly known: Array<WorkerRecord> = []
   /** Workers that were available when they were added, most recent last. Used when `concurrency` is 1. */
   private readonly idle: Array<WorkerRecord> = []
   private starting = 0
@@ -71,7 +76,13 @@ export class Workers {
   }
 
   get(id: number): WorkerRecord {
-    return (this.records[id] ??= new WorkerRecord(id))
+    return this.records[id] ?? this.add(id)
+  }
+
+  private add(id: number): WorkerRecord {
+    const worker = (this.records[id] = new WorkerRecord(id))
+    this.known.splice(this.known.findLastIndex((other) => other.id < id) + 1, 0, worker)
+    return worker
   }
 
   freeSlots(id: number): number {
@@ -94,8 +105,8 @@ export class Workers {
   }
 
   /** The worker for a job that may run anywhere: the one that was last busy, or the least loaded. */
-  pick(): number | undefined {
-    if (this.settings.concurrency > 1) return this.leastLoaded()
+  pick(demand: () => number): number | undefined {
+    if (this.settings.concurrency > 1) return this.leastLoaded(demand)
     while (this.idle.length > 0) {
       const worker = this.idle[this.idle.length - 1]!
       if (this.isAvailable(worker.id)) return worker.id
@@ -105,14 +116,16 @@ export class Workers {
     return undefined
   }
 
-  private leastLoaded(): number | undefined {
+  /** A job shares a worker only if the new workers that can be had would not have room for all that wait. */
+  private leastLoaded(demand: () => number): number | undefined {
     let best: WorkerRecord | undefined
-    for (const worker of this.records) {
-      if (worker !== undefined && this.isAvailable(worker.id) && worker.running < (best?.running ?? Infinity))
-        best = worker
+    for (const worker of this.known) {
+      if (this.isAvailable(worker.id) && worker.running < (best?.running ?? Infinity)) best = worker
     }
-    if (best !== undefined && best.running > 0) this.provide(1)
-    return best?.id
+    if (best === undefined || best.running === 0 || this.ready >= this.size) return best?.id
+    const waiting = demand()
+    this.provide(waiting)
+    return waiting <= this.known.filter(isComing).length * this.settings.concurrency ? undefined : best.id
   }
 
   occupy(attempt: Attempt): void {
@@ -137,7 +150,7 @@ export class Workers {
   /** Gets workers ready for `demand` jobs that no available worker can take. */
   provide(demand: number): void {
     // A worker may stay in `whenReady` for ever, so it does not count as on its way.
-    if (this.settings.whenReady !== undefined && this.known().some(({ id }) => this.prepare(id))) return
+    if (this.settings.whenReady !== undefined && this.known.some(({ id }) => this.prepare(id))) return
     while (this.starting < demand && this.firstStopped < this.size) {
       const worker = this.get(this.firstStopped++)
       // One that is stopped again has failed at once, and taken a job with it, so the demand is out of date.
@@ -169,7 +182,7 @@ export class Workers {
 
   resize(size: number): void {
     this.size = size
-    for (const worker of this.known()) if (worker.id >= size) this.retire(worker, false)
+    for (const worker of this.known) if (worker.id >= size) this.retire(worker, false)
   }
 
   replace(id: number): void {
@@ -178,7 +191,7 @@ export class Workers {
 
   close(): void {
     this.closed = true
-    for (const worker of this.known()) this.retire(worker, false)
+    for (const worker of this.known) this.retire(worker, false)
     this.releaseLeaving()
   }
 
@@ -194,16 +207,16 @@ export class Workers {
 
   /** Whether some worker can be expected to take a job that another failed to start for. */
   hasProspects(): boolean {
-    return this.ready > 0 || this.known().some(({ lastStartFailed, state }) => state === "starting" && !lastStartFailed)
+    return this.ready > 0 || this.known.some(isComing)
   }
 
   /** The workers that are ready, or are being replaced. */
   liveIds(): Array<number> {
-    return this.known().flatMap(({ id, replace, state }) => (state === "ready" || replace ? [id] : []))
+    return this.known.flatMap(({ id, replace, state }) => (state === "ready" || replace ? [id] : []))
   }
 
   stats(): Array<Pool.WorkerStats> {
-    return this.known()
+    return this.known
       .filter(({ running, state }) => state === "ready" || running > 0)
       .map(({ attempts, failed, id, running, succeeded }) => ({
         id,
@@ -212,10 +225,6 @@ export class Workers {
         succeeded,
         failed
       }))
-  }
-
-  private known(): Array<WorkerRecord> {
-    return this.records.filter((worker) => worker !== undefined)
   }
 
   /** A worker lives as long as one fiber, which holds its scope open. */

@@ -25,8 +25,10 @@ export const ownServices = (
 export const perContext = <A>(f: (context: Context.Context<never>) => A): ((context: Context.Context<never>) => A) => {
   const cache = new WeakMap<Context.Context<never>, A>()
   return (context) => {
-    let result = cache.get(context)
-    if (result === undefined) cache.set(context, (result = f(context)))
+    const known = cache.get(context)
+    if (known !== undefined) return known
+    const result = f(context)
+    if (result !== context) cache.set(context, result)
     return result
   }
 }

@@ -8,6 +8,9 @@ import { withFrame } from "../../model/frame.ts"
 import type { AnyExit, Attempt, JobRecord } from "../../model/job.ts"
 import { show } from "../../options/check.ts"
 import type { Backend, BackendContext } from "../../scheduler/backend.ts"
+import { forkAttempt, supervised } from "../../scheduler/lending/supervisor.ts"
+import { withoutSyncScheduler } from "../../scheduler/loop.ts"
+import { callIn } from "../../util/asyncContext.ts"
 import { buildFresh, perContext } from "../../util/services.ts"
 
 /** A worker that is only some state: its jobs run on fibers of this thread. */
@@ -29,6 +32,8 @@ const effectOf = ({ index, spec, value }: JobRecord): Effect.Effect<unknown, unk
   const isEffect = (effect as Partial<Effect.Effect<unknown>> | undefined)?.[Effect.TypeId] !== undefined
   return isEffect ? (effect as Effect.Effect<unknown, unknown>) : notAnEffect(effect)
 }
+
+const jobContext = perContext((context) => supervised(withoutSyncScheduler(context)))
 
 const plainWorker: FiberWorker = { contextFor: (submitter) => submitter, effectOf }
 
@@ -53,6 +58,7 @@ export class FiberBackend implements Backend {
       this.workers.set(id, worker)
       return Effect.addFinalizer(() => Effect.sync(() => this.workers.delete(id)))
     }
+    context.loop.followFakeTimers()
     this.context = context
     this.open = build && ((id) => Effect.flatMap(build, (worker) => keep(id, worker)))
   }
@@ -62,6 +68,17 @@ export class FiberBackend implements Backend {
   }
 
   start(attempt: Attempt): void {
+    const fiber = callIn(attempt.job.spec.asyncContext, this.fork, this, attempt)
+    this.context.loop.forgetTime()
+    fiber.addObserver((exit) => this.finished(attempt, exit))
+  }
+
+  stop(attempt: Attempt): void {
+    ;(attempt.handle as Fiber.Fiber<unknown, unknown>).interruptUnsafe()
+    this.context.loop.forgetTime()
+  }
+
+  private fork(attempt: Attempt): Fiber.Fiber<unknown, unknown> {
     const worker = this.worker(attempt.workerId)
     const job = attempt.job
     let effect: Effect.Effect<unknown, unknown>
@@ -70,15 +87,7 @@ export class FiberBackend implements Backend {
     } catch (thrown) {
       effect = Exit.die(thrown)
     }
-    const fiber = Effect.runForkWith(withFrame(worker.contextFor(job.context), attempt))(effect)
-    attempt.handle = fiber
-    this.context.loop.forgetTime()
-    fiber.addObserver((exit) => this.finished(attempt, exit))
-  }
-
-  stop(attempt: Attempt): void {
-    ;(attempt.handle as Fiber.Fiber<unknown, unknown>).interruptUnsafe()
-    this.context.loop.forgetTime()
+    return forkAttempt(attempt, withFrame(jobContext(worker.contextFor(job.context)), attempt), effect)
   }
 
   private worker(id: number): FiberWorker {

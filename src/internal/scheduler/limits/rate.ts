@@ -38,7 +38,9 @@ export class RateLimit implements Limit {
   }
 
   room(): number {
-    return this.spare(0)
+    let onTheirWay = 0
+    for (const job of this.reserved) if (job.state === "running") onTheirWay++
+    return this.spare(onTheirWay)
   }
 
   close(): void {
@@ -56,7 +58,11 @@ export class RateLimit implements Limit {
     }
     const spare = limit - taken - (this.starts.length - this.oldest)
     if (spare <= 0 && this.oldest < this.starts.length) {
-      this.timer ??= this.timers.after(this.starts[this.oldest]! + per - now, () => (this.timer = undefined))
+      // Time goes back when a test fakes it.
+      this.timer ??= this.timers.after(
+        Math.min(per, this.starts[this.oldest]! + per - now),
+        () => (this.timer = undefined)
+      )
     }
     return spare
   }

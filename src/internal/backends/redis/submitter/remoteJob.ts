@@ -137,7 +137,7 @@ export class RemoteJob {
     const { owner, spec } = this.job
     if (error instanceof BackendError) {
       // One outage fails a batch's whole window. Its caller hears of that once, and the rest is no news to log.
-      if (told.has(error) && owner?.awaits === true) spec.observed.unclaimed.take(this.job)
+      if (told.has(error) && owner?.waiter !== undefined) spec.observed.unclaimed.take(this.job)
       told.add(error)
     }
     this.settle(Exit.fail(error))

@@ -1,4 +1,5 @@
 import type { Codec } from "../../../codec/codec.ts"
+import { processTime } from "../../../util/clock.ts"
 import type { FromWorker } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 
@@ -31,7 +32,7 @@ export class PortChannel implements Channel {
   }
 
   starting(ref: number, begin: () => void): void {
-    this.port.sendThen({ _tag: "Started", ref, at: 0 }, begin)
+    this.port.sendThen({ _tag: "Started", ref, at: processTime() }, begin)
   }
 
   succeeded(_ref: number, _codec: Codec, _value: unknown): boolean {

@@ -30,9 +30,9 @@ export class FileClaims extends PortChannel {
   /** The job whose result is in `result`, and has yet to be sent. */
   private finished: number | undefined = undefined
 
-  constructor(port: ParentPort, workerId: number) {
+  constructor(port: ParentPort, part: number) {
     super(port)
-    this.part = Files.partAt(workerId)
+    this.part = Files.partAt(part)
     process.on("exit", () => this.flush())
   }
 

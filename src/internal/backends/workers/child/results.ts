@@ -5,6 +5,7 @@ import type * as Exit from "effect/Exit"
 import type { CodecError } from "../../../api/errors.ts"
 import type { Codec, TaskCodec } from "../../../codec/codec.ts"
 import { codecFailure, encodeExit, type WireExit } from "../../../codec/exit.ts"
+import { processTime } from "../../../util/clock.ts"
 import { encodeThrown } from "../../../util/thrown.ts"
 import { Clone } from "../protocol/clone.ts"
 import type { FromWorker } from "../protocol/messages.ts"
@@ -39,7 +40,7 @@ export const sendResult = (
     if (exit._tag === "Success" && !codec.task.stream && channel.succeeded(ref, codec.success, exit.value)) return true
     return sendDone(channel, ref, codec, exit)
   } catch (error) {
-    channel.send({ _tag: "Done", ref, exit: codecFailure(error as CodecError) })
+    channel.send({ _tag: "Done", ref, at: processTime(), exit: codecFailure(error as CodecError) })
     return false
   }
 }
@@ -47,7 +48,7 @@ export const sendResult = (
 const sendDone = (channel: Channel, ref: number, codec: TaskCodec, result: Exit.Exit<unknown, unknown>): boolean => {
   const marked: Array<object> = []
   const exit = encodeExit(codec, result, encodeThrown, marked)
-  const done = (sent: WireExit): FromWorker => ({ _tag: "Done", ref, exit: sent })
+  const done = (sent: WireExit): FromWorker => ({ _tag: "Done", ref, at: processTime(), exit: sent })
   if (exit._tag === "Success") {
     send(channel, codec.success, [exit.value], marked, ([value]) => done({ _tag: "Success", value }))
     return true

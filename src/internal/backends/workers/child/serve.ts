@@ -72,7 +72,7 @@ class Server {
   private init(init: Init): void {
     const { group, layer, port } = this
     const shared = init.feed?._tag === "Memory" ? new SharedChannel(port, init.feed, init.concurrency) : undefined
-    this.files = init.feed?._tag === "File" ? new FileClaims(port, init.workerId) : undefined
+    this.files = init.feed?._tag === "File" ? new FileClaims(port, init.feed.part) : undefined
     const channel = shared ?? this.files ?? new PortChannel(port)
     const ambient = Context.make(References.CurrentLoggers, new Set([forwardingLogger(channel)]))
     const codecs = init.tasks.map((name) => this.codecs.get(name)!)

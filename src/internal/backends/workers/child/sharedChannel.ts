@@ -20,7 +20,6 @@ export class SharedChannel implements Channel {
   /** While this is set the next claim is microseconds away, and one wake-up does for a result and that start. */
   batching = false
   private readonly port: ParentPort
-  private readonly slots: number
   private readonly space = new RingSpace(M.REPORT_RING_BYTES)
   /** `Hello` was sent before there was any memory to count it in. */
   private messages = 1
@@ -29,7 +28,6 @@ export class SharedChannel implements Channel {
 
   constructor(port: ParentPort, shared: SharedMemory, slots: number) {
     this.port = port
-    this.slots = slots
     this.shared = shared
     this.queue = new M.QueueMemory(shared.queue)
     this.memory = new M.WorkerMemory(slots, shared.worker)
@@ -43,6 +41,7 @@ export class SharedChannel implements Channel {
   }
 
   starting(ref: number, begin: () => void): void {
+    this.time = processTime()
     this.started(ref)
     begin()
   }
@@ -50,8 +49,7 @@ export class SharedChannel implements Channel {
   started(ref: number): void {
     if (!this.reserve(Header.BYTES)) return this.send({ _tag: "Started", ref, at: this.time })
     this.commit(ref)
-    // The pool counts a job that it sent as started already, but wakes no worker for its other slots until it has heard.
-    if (ref >= 0 || this.slots > 1) this.wakePool()
+    this.wakePool()
   }
 
   succeeded(ref: number, codec: Codec, value: unknown): boolean {

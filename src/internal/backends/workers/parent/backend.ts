@@ -1,4 +1,3 @@
-import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
@@ -75,7 +74,11 @@ export class WorkerBackend implements Backend {
             })
     })
     const release = (worker: Worker) => Effect.map(worker.shutdown, () => (this.workers[id] = undefined))
-    return (this.failures === 0 ? Effect.void : realClock.sleep(Duration.millis(backoff))).pipe(
+    const pause = Effect.callback<void>((resume) => {
+      const timer = this.parts.loop.after(backoff, () => resume(Effect.void), realClock)
+      return Effect.sync(() => timer.cancel())
+    })
+    return (this.failures === 0 ? Effect.void : pause).pipe(
       Effect.andThen(Effect.acquireRelease(launch, release)),
       Effect.flatMap((worker) => worker.ready),
       Effect.tapError(() => Effect.sync(() => this.failures++))

@@ -1,6 +1,7 @@
 import { closeSync } from "node:fs"
 import { Cursor } from "../../../codec/binary/cursor.ts"
 import type { JobRecord } from "../../../model/job.ts"
+import { clearImmediate, setImmediate } from "../../../util/clock.ts"
 import type { QueueFiles } from "../hosts/queueFiles.ts"
 import { CELL_MASK, EMPTY, isAhead, nextCount } from "../protocol/memory.ts"
 import { endsJob, type FromWorker, WAKE } from "../protocol/messages.ts"
@@ -12,6 +13,8 @@ import { type FeedContext, type FeedLink, QueueFeed, type ReportHandler } from "
 /** What the pool knows of one child process. */
 interface Claimer {
   readonly id: number
+  /** The number of its part of the data file. Its id would not do, as `routing` may choose a huge one. */
+  readonly part: number
   readonly port: WorkerPort
   /** A child claims only when it is woken, or as it reports a success. So one that is `"asleep"` stays so. */
   state: "asleep" | "woken" | "busy"
@@ -35,6 +38,7 @@ export class FileFeed extends QueueFeed {
   private readonly results = new Cursor(new ArrayBuffer(MAX_RESULT_BYTES), 0, MAX_RESULT_BYTES)
   private readonly recall: () => void
   private claimers: ReadonlyArray<Claimer> = []
+  private readonly usedParts = new Set<number>()
   private publishing: NodeJS.Immediate | undefined = undefined
   private suspects: Suspects | undefined = undefined
 
@@ -46,12 +50,15 @@ export class FileFeed extends QueueFeed {
   }
 
   link(id: number, _slots: number, port: WorkerPort, handler: ReportHandler): FeedLink {
-    const { context, file } = this
-    const claimer: Claimer = { id, port, state: "asleep", wokenFor: -1, claims: 0 }
+    const { context, file, usedParts } = this
+    let part = 0
+    while (usedParts.has(part)) part++
+    usedParts.add(part)
+    const claimer: Claimer = { id, part, port, state: "asleep", wokenFor: -1, claims: 0 }
     return {
       describe: (carriesValues) => {
-        if (carriesValues) this.attempt(() => file.reset(id))
-        return this.enabled ? { _tag: "File" } : undefined
+        if (carriesValues) this.attempt(() => file.reset(part))
+        return this.enabled ? { _tag: "File", part } : undefined
       },
       open: () => {
         if (this.enabled) this.claimers = [...this.claimers, claimer].sort((a, b) => a.id - b.id)
@@ -63,7 +70,7 @@ export class FileFeed extends QueueFeed {
       },
       sent: () => (claimer.state = "busy"),
       get hasMovedOn() {
-        return isAhead(file.claimCount(id), claimer.claims)
+        return isAhead(file.claimCount(part), claimer.claims)
       },
       close: () => this.remove(claimer)
     }
@@ -153,7 +160,7 @@ export class FileFeed extends QueueFeed {
       results.end =
         typeof result === "string"
           ? results.buffer!.write(result, "latin1")
-          : this.file.readResult(claimer.id, ...result, results.bytes)
+          : this.file.readResult(claimer.part, ...result, results.bytes)
       handler.succeeded(message.ref, at, results)
     }
     if (next !== undefined) {
@@ -172,13 +179,14 @@ export class FileFeed extends QueueFeed {
 
   /** The child may have read an offer and died before it could say which. */
   private remove(dead: Claimer): void {
+    this.usedParts.delete(dead.part)
     if (!this.claimers.includes(dead)) return
     const { file } = this
     const claimers = (this.claimers = this.claimers.filter((other) => other !== dead))
-    if (!isAhead(file.claimCount(dead.id), dead.claims) && this.suspects === undefined) return
+    if (!isAhead(file.claimCount(dead.part), dead.claims) && this.suspects === undefined) return
     file.withdraw()
     const offers = this.queue.unreported().filter((offer) => !file.held.has(offer))
-    this.judge({ offers, begun: new Map(claimers.map((claimer) => [claimer, file.claimCount(claimer.id)])) })
+    this.judge({ offers, begun: new Map(claimers.map((claimer) => [claimer, file.claimCount(claimer.part)])) })
   }
 
   /** Once the live children have reported the claims that they had begun, the offers that are left were a dead one's. */

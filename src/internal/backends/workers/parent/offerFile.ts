@@ -66,20 +66,20 @@ export class OfferFile {
   }
 
   /** How many claims a worker has begun, including one that it has yet to report. */
-  claimCount(workerId: number): number {
-    return readSync(this.files.data, this.word, 0, 4, partAt(workerId) + Part.CLAIMS) === 4 ? this.word[0]! : 0
+  claimCount(part: number): number {
+    return readSync(this.files.data, this.word, 0, 4, partAt(part) + Part.CLAIMS) === 4 ? this.word[0]! : 0
   }
 
-  /** Gets an id's part ready for a new worker. Throws for want of room, and after that its counts need none. */
-  reset(workerId: number): void {
-    writeSync(this.files.data, new Uint8Array(Part.RESULTS), 0, Part.RESULTS, partAt(workerId))
+  /** Gets a part ready for a new worker. Throws for want of room, and after that its counts need none. */
+  reset(part: number): void {
+    writeSync(this.files.data, new Uint8Array(Part.RESULTS), 0, Part.RESULTS, partAt(part))
   }
 
   /** Copies a result out of a worker's ring, and frees its room. */
-  readResult(workerId: number, offset: number, size: number, into: Uint8Array): number {
-    const part = partAt(workerId)
-    const read = readSync(this.files.data, into, 0, size, part + Part.RESULTS + offset)
-    writeSync(this.files.data, this.word.fill(offset + size), 0, 4, part + Part.READ)
+  readResult(part: number, offset: number, size: number, into: Uint8Array): number {
+    const start = partAt(part)
+    const read = readSync(this.files.data, into, 0, size, start + Part.RESULTS + offset)
+    writeSync(this.files.data, this.word.fill(offset + size), 0, 4, start + Part.READ)
     return read
   }
 

@@ -1,3 +1,4 @@
+import { clearImmediate, processTime, setImmediate } from "../../../util/clock.ts"
 import { POLLING } from "../protocol/memory.ts"
 import { SPIN_MILLIS, SpinBackoff } from "../protocol/spinBackoff.ts"
 
@@ -59,8 +60,8 @@ export class Poller {
     }
     if (this.spinUntil === 0) {
       if (!this.polled.expectsReports() || !this.backoff.maySpin()) return this.sleep()
-      this.spinUntil = performance.now() + SPIN_MILLIS
-    } else if (performance.now() > this.spinUntil) {
+      this.spinUntil = processTime() + SPIN_MILLIS
+    } else if (processTime() > this.spinUntil) {
       this.backoff.spun(false)
       return this.sleep()
     }

@@ -4,7 +4,7 @@
 import type { Cursor } from "../../../codec/binary/cursor.ts"
 import type { JobRecord } from "../../../model/job.ts"
 import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
-import { ANY_WORKER } from "../protocol/memory.ts"
+import { ANY_WORKER, MAX_TARGET } from "../protocol/memory.ts"
 import type { FromWorker, Init, WAKE } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import { workOf } from "./requests.ts"
@@ -92,6 +92,7 @@ export abstract class QueueFeed implements Feed {
   }
 
   offer(job: JobRecord, workerId: number | undefined): number | undefined {
+    if (workerId !== undefined && workerId > MAX_TARGET) return undefined
     const offer = this.queue.offer(job, workerId ?? ANY_WORKER)
     if (typeof offer === "number") return offer
     if (offer === "never") this.unfit = job

@@ -146,7 +146,7 @@ export class Worker implements ReportHandler {
       case "Started":
         return jobs.started(message.ref, message.at)
       case "Done":
-        return jobs.done(message.ref, message.exit)
+        return jobs.done(message.ref, message.at, message.exit)
       case "Chunk":
         return jobs.chunk(message.ref, message.elements)
       case "Log":

@@ -72,8 +72,8 @@ export class WorkerJobs {
   }
 
   started(ref: number, at: number): void {
-    if (ref < 0) return void this.unstarted.delete(ref)
     const { attempts, feed, workerId } = this.parts
+    if (this.unstarted.size > 0 && this.unstarted.delete(ref)) return attempts.began(this.get(ref)!, at)
     this.caughtUp()
     this.newest = attempts.claimed(feed!.queue.remove(ref), workerId, at)
     this.newest.handle = ref
@@ -100,12 +100,12 @@ export class WorkerJobs {
       exit = Exit.fail(error)
     }
     countBuffers(value.arrayBytesRead)
-    this.finish(attempt, exit, ref < 0 ? this.parts.loop.now() : at)
+    this.finish(attempt, exit, at)
   }
 
-  done(ref: number, exit: WireExit): void {
+  done(ref: number, at: number, exit: WireExit): void {
     const attempt = this.take(ref)
-    this.finish(attempt, decodeExit(workOf(attempt.job), exit, decodeThrown), this.parts.loop.now())
+    this.finish(attempt, decodeExit(workOf(attempt.job), exit, decodeThrown), at)
   }
 
   chunk(ref: number, encoded: ReadonlyArray<unknown>): void {
@@ -163,7 +163,8 @@ export class WorkerJobs {
   }
 
   private finish(attempt: Attempt, exit: AnyExit, at: number): void {
-    if (refOf(attempt) >= 0) this.parts.feed!.measured(at - attempt.startedAt)
-    this.parts.attempts.finish(attempt, exit, at)
+    const { attempts, feed, loop } = this.parts
+    if (refOf(attempt) >= 0) feed!.measured(at - attempt.startedAt)
+    attempts.finish(attempt, exit, loop.onRealClock ? at : loop.now())
   }
 }

@@ -21,6 +21,7 @@ export const claimedBy = (tag: number): number => -tag
 
 /** The target of a job that any worker may claim. */
 export const ANY_WORKER = -1
+export const MAX_TARGET = 0x7fffffff
 
 /** The number of the next offer. */
 export const TAIL = 0

@@ -66,7 +66,7 @@ export interface Init {
   readonly afterJobs: number
   readonly afterHeapBytes: number
   /** Where the worker claims jobs, if it does. */
-  readonly feed: SharedMemory | { readonly _tag: "File" } | undefined
+  readonly feed: SharedMemory | { readonly _tag: "File"; readonly part: number } | undefined
 }
 
 export interface JobRequest {
@@ -144,7 +144,7 @@ export type FromWorker =
       readonly detail: string
       readonly cause: Thrown
     }
-  /** It is about to call the handler. `at` means something only if the job was claimed. */
+  /** It is about to call the handler. */
   | { readonly _tag: "Started"; readonly ref: number; readonly at: number }
   /** From a process: it has looked in the file, and is about to start `next`. With a `result`, job `ref` has succeeded. */
   | {
@@ -155,7 +155,7 @@ export type FromWorker =
       readonly next: number | undefined
     }
   | { readonly _tag: "Chunk"; readonly ref: number; readonly elements: ReadonlyArray<unknown> }
-  | { readonly _tag: "Done"; readonly ref: number; readonly exit: WireExit }
+  | { readonly _tag: "Done"; readonly ref: number; readonly at: number; readonly exit: WireExit }
   /** Its heap has passed `recycle.afterHeapBytes`. */
   | { readonly _tag: "HeapFull" }
   /** From a process: it is exiting, and its `exit` listeners have run. */

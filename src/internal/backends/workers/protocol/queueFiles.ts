@@ -16,7 +16,7 @@ export const MAX_RESULT_BYTES: number = 2 << 20
 /** A smaller one is quicker in the message that reports it than in the child's ring. */
 export const MIN_RING_RESULT_BYTES: number = 16 << 10
 
-/** The data file is the ring of jobs, and then a part for each worker id. These are offsets in such a part. */
+/** The data file is the ring of jobs, and then a part for each live child. These are offsets in such a part. */
 export const Part = {
   /** Written by the child: how many claims it has begun. */
   CLAIMS: 0,
@@ -25,4 +25,4 @@ export const Part = {
   RESULTS: 8
 } as const
 
-export const partAt = (workerId: number): number => JOB_RING_BYTES + workerId * (Part.RESULTS + REPORT_RING_BYTES)
+export const partAt = (part: number): number => JOB_RING_BYTES + part * (Part.RESULTS + REPORT_RING_BYTES)

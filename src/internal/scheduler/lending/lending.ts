@@ -2,13 +2,16 @@
  * Lets a job wait for other jobs of its own pool without deadlock. While it waits it lends its slot to
  * one of them at a time, which may lend it on. The chain holds one slot until the last of it has stopped.
  */
+import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { type Attempt, type JobRecord, outranks, type StopReason } from "../model/job.ts"
-import { failure } from "../model/stopReasons.ts"
-import type { KeyLimit } from "./limits/key.ts"
-import type { Loop } from "./loop.ts"
-import type { JobQueue } from "./queue/jobQueue.ts"
+import { currentFrame } from "../../model/frame.ts"
+import { type Attempt, type JobRecord, outranks, type StopReason } from "../../model/job.ts"
+import { failure } from "../../model/stopReasons.ts"
+import type { KeyLimit } from "../limits/key.ts"
+import type { JobQueue } from "../queue/jobQueue.ts"
+import { type ForkedCallParts, ForkedCalls } from "./forkedCalls.ts"
+import { type AnyFiber, isSupported } from "./supervisor.ts"
 import { type Wait, WaitGraph } from "./waitGraph.ts"
 
 const deadlock = () =>
@@ -19,8 +22,16 @@ const deadlock = () =>
     )
   )
 
+/** Whether it is the attempt's own fiber that waits. */
+const isOwn = (attempt: Attempt, waiter: object, context: Context.Context<never>): boolean =>
+  !isSupported || (waiter === attempt.handle && currentFrame(context) === attempt)
+
 export interface LendingParts {
-  readonly loop: Pick<Loop, "step" | "again">
+  readonly loop: ForkedCallParts["loop"] & {
+    step(change: () => void): void
+    again(): void
+    wakeLater(waiter: { wake(): void }): void
+  }
   readonly keys: Pick<KeyLimit, "lockOf" | "grant" | "departures">
   readonly queue: Pick<JobQueue, "returns">
   cancel(job: JobRecord, reason: StopReason): void
@@ -28,6 +39,7 @@ export interface LendingParts {
 
 export class Lending {
   private readonly parts: LendingParts
+  private readonly forked: ForkedCalls
   private readonly graph = new WaitGraph()
   /** Running jobs that wait, and have nobody in their slot. */
   private readonly lenders = new Set<Attempt>()
@@ -38,22 +50,55 @@ export class Lending {
 
   constructor(parts: LendingParts) {
     this.parts = parts
+    this.forked = new ForkedCalls({
+      loop: parts.loop,
+      addWait: (waiter, job) => this.addWait(waiter, job),
+      endWait: (wait) => this.endWait(wait),
+      isEndless: (wait) => this.isEndless(wait)
+    })
   }
 
   get isActive(): boolean {
-    return !this.graph.isEmpty
+    return !this.graph.isEmpty || !this.forked.isEmpty
   }
 
-  /** Records that a job waits for one that it has just submitted. That one dies if the wait could never end. */
-  waitFor(waiter: Attempt, job: JobRecord): void {
-    const wait = this.addWait(waiter, job)
-    if (!this.isEndless(wait)) return
+  /** A job has submitted one that `waiter` waits for. That one dies if the wait could never end. */
+  waitFor(attempt: Attempt, waiter: object, job: JobRecord): void {
+    const { context } = job
+    const endless = () => this.parts.cancel(job, failure(deadlock()))
+    if (!isOwn(attempt, waiter, context)) {
+      return this.forked.add(attempt, { job, waiter, context, endless, wait: undefined })
+    }
+    const wait = this.addWait(attempt, job)
+    if (!this.isReallyEndless(wait)) return
     this.endWait(wait)
-    this.parts.cancel(job, failure(deadlock()))
+    endless()
   }
 
-  /** Runs `wait` with the waiter's slot on offer to these jobs. */
-  during(waiter: Attempt, jobs: ReadonlyArray<JobRecord>, wait: Effect.Effect<void>): Effect.Effect<void> {
+  /** Runs `wait` with the attempt's slot on offer to these jobs. */
+  during(attempt: Attempt, jobs: ReadonlyArray<JobRecord>, wait: Effect.Effect<void>): Effect.Effect<void> {
+    return Effect.withFiber((fiber) =>
+      isOwn(attempt, fiber, fiber.context)
+        ? this.duringOwn(attempt, jobs, wait)
+        : Effect.raceFirst(wait, this.untilEndless(attempt, fiber, jobs))
+    )
+  }
+
+  private untilEndless(attempt: Attempt, waiter: AnyFiber, jobs: ReadonlyArray<JobRecord>): Effect.Effect<never> {
+    const { loop } = this.parts
+    return Effect.callback((resume) => {
+      const end = () => calls.forEach((call) => this.forked.remove(attempt, call))
+      const endless = () => {
+        end()
+        loop.wakeLater({ wake: () => resume(deadlock()) })
+      }
+      const calls = jobs.map((job) => ({ job, waiter, context: waiter.context, endless, wait: undefined }))
+      if (attempt.isRunning) for (const call of calls) this.forked.add(attempt, call)
+      return Effect.sync(() => loop.step(end))
+    })
+  }
+
+  private duringOwn(waiter: Attempt, jobs: ReadonlyArray<JobRecord>, wait: Effect.Effect<void>): Effect.Effect<void> {
     const { loop } = this.parts
     const ranked = jobs.toSorted((a, b) => (outranks(a, b) ? -1 : 1))
     const waits: Array<Wait> = []
@@ -63,7 +108,7 @@ export class Lending {
       loop.step(() => {
         // All are recorded before any is judged, as each lets the jobs below it pass the waiter's key.
         for (const job of ranked) if (!job.isSettled && waiter.isRunning) waits.push(this.addWait(waiter, job))
-        endless = waits.some((each) => this.isEndless(each))
+        endless = waits.some((each) => this.isReallyEndless(each))
         if (endless) end()
       })
       return endless ? deadlock() : wait
@@ -76,6 +121,7 @@ export class Lending {
 
   /** Offers `start` a job for the slot of each lender that has one, until it says no. */
   lend(start: (job: JobRecord, lender: Attempt) => boolean): void {
+    if (this.forked.isStale) return
     if (this.abandoned.size > 0) this.breakCycles()
     const changes = this.parts.queue.returns + this.parts.keys.departures
     if (this.searchedAt === changes) return
@@ -84,7 +130,7 @@ export class Lending {
       const job = this.borrowerFor(lender)
       if (job === undefined) continue
       this.searchedAt = -1
-      if (!start(job, lender)) return
+      if (!start(job, lender) || this.forked.isStale) return
     }
   }
 
@@ -96,6 +142,7 @@ export class Lending {
 
   /** Takes a stopped attempt out of its chain. */
   leave(attempt: Attempt): void {
+    this.forked.leave(attempt)
     for (const wait of Array.from(this.graph.waitsOf(attempt))) this.endWait(wait)
     const { borrower, lender } = attempt
     attempt.borrower = attempt.lender = undefined
@@ -107,7 +154,11 @@ export class Lending {
 
   /** The job has settled, so nobody waits for it any more. */
   forget(job: JobRecord): void {
-    for (const wait of this.graph.waitsFor(job).toReversed()) this.endWait(wait)
+    for (const wait of this.graph.waitsFor(job).toReversed()) {
+      this.endWait(wait)
+      // The reader of a stream is about to go on with this result, and so to stop waiting for the others.
+      if (Array.isArray(job.owner?.waiter)) this.forked.reviewSoon(wait.waiter)
+    }
   }
 
   reorder(job: JobRecord): void {
@@ -124,7 +175,7 @@ export class Lending {
     if (!this.graph.remove(wait)) return
     this.review(wait.waiter)
     if (this.waits(wait.job.attempt)) this.abandoned.add(wait.job)
-    if (!this.isActive) this.abandoned.clear()
+    if (this.graph.isEmpty) this.abandoned.clear()
   }
 
   private waits(attempt: Attempt | undefined): attempt is Attempt {
@@ -185,6 +236,13 @@ export class Lending {
     if (last === undefined || this.graph.waitsFor(last.job).some(({ waiter }) => waiter === attempt)) return false
     while (last.borrower !== undefined) last = last.borrower
     return this.waits(last)
+  }
+
+  /** A cycle may run through a fork that its job has just stopped waiting for. */
+  private isReallyEndless(wait: Wait): boolean {
+    if (!this.isEndless(wait)) return false
+    this.forked.review()
+    return !wait.job.isSettled && this.isEndless(wait)
   }
 
   /** Whether the awaited job cannot settle before its waiter has. */

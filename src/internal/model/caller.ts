@@ -1,6 +1,6 @@
 import type * as Context from "effect/Context"
-import { currentFrame, HookFrame } from "../model/frame.ts"
-import { Attempt } from "../model/job.ts"
+import { currentFrame, HookFrame } from "./frame.ts"
+import { Attempt } from "./job.ts"
 
 /**
  * The running job of this pool that a fiber is part of, or `"hook"` for one of its hooks. It sees through
@@ -11,7 +11,7 @@ export const callerOf = (executor: object, context: Context.Context<never>): Att
   while (frame instanceof Attempt && frame.isRunning) {
     const job = frame.job
     if (job.spec.executor === executor) return frame
-    if (job.owner?.awaits !== true && job.extras?.joiners === undefined) return undefined
+    if (job.owner?.waiter === undefined && job.extras?.joiners === undefined) return undefined
     frame = currentFrame(job.context)
   }
   return frame instanceof HookFrame && frame.executor === executor ? "hook" : undefined

@@ -1,4 +1,4 @@
-import { type Attempt, type JobRecord, outranks } from "../model/job.ts"
+import { type Attempt, type JobRecord, outranks } from "../../model/job.ts"
 
 /** A running job waits for `job`. The waits of one attempt are a list in order of rank. */
 export class Wait {

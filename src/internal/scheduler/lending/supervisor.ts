@@ -1,0 +1,87 @@
+/**
+ * Follows what the fibers of jobs are blocked on. It is the one file that uses Effect's `Supervisor`, which is
+ * experimental. Without that, a job counts as waiting for whatever any of its fibers waits for.
+ */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import * as Queue from "effect/Queue"
+import * as Supervisor from "effect/Supervisor"
+import type { Attempt } from "../../model/job.ts"
+
+export type AnyFiber = Fiber.Fiber<unknown, unknown>
+
+/** Told that a fiber has blocked or, with what it `left`, that it goes on. It must not act on any fiber. */
+export type Listener = (fiber: AnyFiber, left: object | undefined) => void
+
+export const isSupported: boolean = Supervisor.Supervisor !== undefined && Supervisor.combine !== undefined
+export const listeners: Set<Listener> = new Set()
+
+/** Waits for time or for I/O are left out. */
+const blocked = new WeakMap<AnyFiber, object>()
+const unforked = new WeakSet<object>()
+let starting: Attempt | undefined
+
+const supervisor: Supervisor.Supervisor = {
+  onStart(fiber, parent) {
+    if (starting !== undefined) starting.handle = fiber
+    else if (parent === undefined || unforked.has(parent)) unforked.add(fiber)
+    starting = undefined
+  },
+  onEnd() {},
+  onBlock(fiber, on) {
+    if (on === undefined || on === Effect.never) return
+    blocked.set(fiber, on)
+    for (const listener of listeners) listener(fiber, undefined)
+  },
+  onUnblock(fiber) {
+    const on = blocked.get(fiber)
+    if (on === undefined) return
+    blocked.delete(fiber)
+    for (const listener of listeners) listener(fiber, on)
+  }
+}
+
+/** Adds the supervisor to any that the program has. */
+export const supervised = (context: Context.Context<never>): Context.Context<never> => {
+  if (!isSupported) return context
+  const outer = Context.get(context, Supervisor.Supervisor)
+  const both = outer === undefined || outer === supervisor ? supervisor : Supervisor.combine(outer, supervisor)
+  return both === outer ? context : Context.add(context, Supervisor.Supervisor, both)
+}
+
+/** Starts an attempt's fiber in a `supervised` context, and makes it the attempt's `handle` before it runs. */
+export const forkAttempt = (
+  attempt: Attempt,
+  context: Context.Context<never>,
+  effect: Effect.Effect<unknown, unknown>
+): AnyFiber => {
+  starting = attempt
+  const fiber = Effect.runForkWith(context)(effect)
+  starting = undefined
+  return (attempt.handle = fiber)
+}
+
+/** Whether it comes from `runPromiseWith` or the like inside a job, and not from a fork. Its job may await a promise of it. */
+export const isUnforked = (fiber: object): boolean => unforked.has(fiber)
+
+/** All that a wait depends on. */
+export interface Reach {
+  /** The fibers, and the collections of them, that are waited for directly or through others. */
+  readonly awaited: ReadonlySet<unknown>
+  /** One of them waits on a `Queue`, as the reader of a concurrent Stream does for the fibers that fill it. */
+  readonly hasQueue: boolean
+  /** One of them waits on a `Deferred`, a `Latch` or the like, which any fiber might complete. */
+  readonly hasSignal: boolean
+}
+
+export const reachOf = (start: unknown): Reach => {
+  const reach = { awaited: new Set([start]), hasQueue: false, hasSignal: false }
+  for (const each of reach.awaited) {
+    if (Fiber.isFiber(each)) reach.awaited.add(blocked.get(each) ?? each)
+    else if (Array.isArray(each) || each instanceof Set) for (const member of each) reach.awaited.add(member)
+    else if (Queue.isDequeue(each) || Queue.isEnqueue(each)) reach.hasQueue = true
+    else reach.hasSignal = true
+  }
+  return reach
+}
