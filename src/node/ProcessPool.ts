@@ -16,7 +16,10 @@ import type * as T from "../Types.ts"
 import type { WorkerOptions } from "./WorkerOptions.ts"
 
 /** The options of `make` and `layer`. `minSize` defaults to 1 and `idleTimeout` to 30 seconds. */
-export interface Options<R = never> extends WorkerOptions<R> {}
+export interface Options<R = never> extends WorkerOptions<R> {
+  /** The working directory of each process, as a URL or a path. The default is this process's, when each starts. */
+  readonly cwd?: URL | string | undefined
+}
 
 /**
  * Makes a pool of child processes, each of which runs `entry`, the file that calls `serve`. Use it for work that may

@@ -1,11 +1,8 @@
-import { spawnSync } from "node:child_process"
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
+import { isRunning } from "./hosted.ts"
 import { makeJournal } from "./journal.ts"
 import { eventually, fixture, startProgram } from "./support.ts"
-
-/** An orphan that has died stays listed, as a zombie, where nothing reaps it. */
-const isRunning = (pid) => /^\s*[^Z\s]/.test(spawnSync("ps", ["-o", "stat=", "-p", String(pid)]).stdout.toString())
 
 const pidsOf = (journal) => journal.workers("built").map((worker) => Number.parseInt(worker))
 

@@ -12,6 +12,7 @@ import { countWorkerBuffers } from "../hosts/minorGc.ts"
 import { type Init, type JobRequest, logLevels, type ToWorker } from "../protocol/messages.ts"
 import type { Channel } from "./channel.ts"
 import { sendChunk, sendResult } from "./results.ts"
+import { enterJob } from "./strayRejections.ts"
 import { traced } from "./telemetry.ts"
 
 export type Drain = (
@@ -129,6 +130,7 @@ export class Runner {
     const { labels, level, ref, task } = request
     const codec = this.parts.codecs[task]!
     this.jobsLeft--
+    enterJob(ref)
     const effect = payload instanceof BadPayload ? Exit.fail(payload.error) : this.effectOf(request, codec, payload)
     if (Exit.isExit(effect)) return this.report(ref, codec, effect)
 
@@ -157,6 +159,13 @@ export class Runner {
 
   more(ref: number): void {
     this.running.get(ref)?.more?.()
+  }
+
+  /** Claims no more jobs, if this one has ended and others have not. Returns whether that is so. */
+  retireAfterOthers(ref: number): boolean {
+    if (this.isIdle || this.running.has(ref)) return false
+    this.jobsLeft = 0
+    return true
   }
 
   /** Claims no more jobs, and returns the fibers of those that it has. */

@@ -14,7 +14,7 @@ import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { Codec, taskFingerprint, forTransport, type TaskCodec, taskCodec } from "../../../codec/codec.ts"
 import { encodeThrown } from "../../../util/thrown.ts"
 import { buildHandlers } from "../../handlers.ts"
-import { takeParentPort } from "../hosts/parentPort.ts"
+import { markServing, takeParentPort } from "../hosts/parentPort.ts"
 import { type Init, logLevels, type ToWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import { type Channel, PortChannel } from "./channel.ts"
@@ -22,6 +22,7 @@ import { ClaimLoop } from "./claimLoop.ts"
 import { FileClaims } from "./fileClaims.ts"
 import { Runner } from "./runner.ts"
 import { SharedChannel } from "./sharedChannel.ts"
+import { onJobRejection } from "./strayRejections.ts"
 import { forwardingLogger } from "./telemetry.ts"
 
 /** What was printed goes out through the parent, or a pipe, and `process.exit` would cut it short. */
@@ -71,6 +72,7 @@ class Server {
 
   private init(init: Init): void {
     const { group, layer, port } = this
+    markServing()
     const shared = init.feed?._tag === "Memory" ? new SharedChannel(port, init.feed, init.concurrency) : undefined
     this.files = init.feed?._tag === "File" ? new FileClaims(port, init.feed.part) : undefined
     const channel = shared ?? this.files ?? new PortChannel(port)
@@ -89,6 +91,11 @@ class Server {
       const runner = (this.runner = new Runner({ init, channel, codecs, ambient, built, drain, finished }))
       this.claims = shared && new ClaimLoop(shared, runner, init.workerId, receiveNow)
       if (this.files !== undefined) this.files.runner = runner
+      onJobRejection((ref, error) => {
+        if (!runner.retireAfterOthers(ref)) return false
+        channel.send({ _tag: "StrayRejection", error: encodeThrown(error) })
+        return true
+      })
       yield* Effect.callback<void>((resume) => {
         this.close = () => resume(Effect.void)
         channel.send({ _tag: "Ready" })

@@ -1,117 +1,95 @@
 /**
- * What runs in a worker before its entry file.
+ * What runs in a worker before its entry file, on a thread and in a process alike.
  *
- * A program that is bundled has no file of this package beside it, so these functions are launched by their own
- * source. Each must therefore stand alone: it may use its parameters and Node's globals, but no import, and nothing
- * that a bundler rewrites with a helper, such as `async`, a spread or a named inner function.
+ * A program that is bundled has no file of this package beside it, so the functions here, in `threadBootstrap.ts` and in
+ * `processBootstrap.ts` are launched by their own source. Each must therefore stand alone: it may use its parameters and
+ * Node's globals, but no import, and nothing that a bundler rewrites with a helper, such as `async`, a spread or a named
+ * inner function.
  */
 import type { MessagePort } from "node:worker_threads"
 import type { Thrown } from "../../../util/thrown.ts"
-import type { Entry } from "./entry.ts"
 
 /** The global through which the bootstrap tells `serve` where it is. */
 export const LINK = "effect-workpool/link"
 
-export type Link =
-  | { readonly _tag: "Thread"; readonly port: MessagePort }
-  /** It reads from the socket `fd`, and writes to the next. */
-  | { readonly _tag: "Process"; readonly fd: number }
+/** What a worker tells its host. The pool sees none of these. */
+export type Notice =
+  /** The uncaught error that it is about to die of. */
+  | { readonly _tag: "Dying"; readonly error: Thrown }
+  /** For `node --watch`: a report of Node's on a file that it has loaded. */
+  | { readonly _tag: "Loaded"; readonly report: object }
+  /** From a process: it is exiting, and its `exit` listeners have run. */
+  | { readonly _tag: "Exiting"; readonly code: number }
+  /** From a thread. `cost` is what it has added to its backlog. */
+  | { readonly _tag: "Output"; readonly to: "stdout" | "stderr"; readonly data: Uint8Array; readonly cost: number }
+  /** From a thread. */
+  | { readonly _tag: "Subprocess"; readonly pid: number; readonly isRunning: boolean }
 
-export interface ThreadData {
-  readonly port: MessagePort
-  readonly entry: Entry
+export interface Link {
+  /** A thread's port, or the socket that a process reads. It writes to the next. */
+  readonly channel: MessagePort | number
+  /** The path of the worker's entry file. */
+  readonly entry: string
+  stage: "importing" | "greeting" | "serving"
+  tell(notice: Notice): void
+  /** `encodeThrown`, once that has been loaded. */
+  encode?(error: unknown): Thrown
 }
 
-type Import = (url: string) => Promise<{ register(): unknown }>
-
-/**
- * Registers tsx itself, because `--import` does not reach a thread on Node 20. Exit code 13 is what a process gives
- * when its entry waits for ever. Most of a start is compiling Effect, so it turns on Node's cache of that.
- */
-function startThread(link: string, load: Import): void {
-  const { entry, port }: ThreadData = process.getBuiltinModule("node:worker_threads").workerData
-  Reflect.set(globalThis, Symbol.for(link), { _tag: "Thread", port } satisfies Link)
-  if (!process.env.NODE_V8_COVERAGE) process.getBuiltinModule("node:module").enableCompileCache?.()
-  let loaded: Promise<unknown> = Promise.resolve()
-  for (const url of entry.tsx ? [entry.tsx.cjs, entry.tsx.esm] : []) {
-    loaded = loaded.then(() => load(url)).then((api) => api.register())
-  }
-  loaded
-    .then(() => {
-      process.exitCode = 13
-      return load(entry.url)
-    })
-    .then(
-      () => (process.exitCode = undefined),
-      (error) =>
-        process.nextTick(() => {
-          throw error
-        })
-    )
-}
-
-/**
- * Kills a child soon after its parent has gone. It is a thread of its own because the child's main one may
- * be spinning. The delay leaves an orderly shutdown, which `disconnect` starts, a second to finish.
- */
-function watchParent(parent: number): void {
-  setInterval(() => {
-    try {
-      process.kill(parent, 0)
-      if (process.ppid === parent) return
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== "ESRCH") return
-    }
-    setTimeout(() => process.kill(process.pid, "SIGKILL"), 1000)
-  }, 250)
-}
+export const currentLink = (): Link | undefined => Reflect.get(globalThis, Symbol.for(LINK))
 
 /** A small `encodeThrown`, for an error that comes before that can have been loaded. */
 function encodeEarly(value: unknown, depth: number): Thrown {
-  if (!(value instanceof Error) || depth >= 4) {
-    const isObject = Object(value) === value
-    return { _tag: "Value", value: isObject ? process.getBuiltinModule("node:util").inspect(value) : value }
+  if (Object(value) !== value && typeof value !== "symbol") return { _tag: "Value", value }
+  const isError = value instanceof Error
+  if (depth >= 4 || !(isError || Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype)) {
+    return { _tag: "Value", value: process.getBuiltinModule("node:util").inspect(value) }
   }
-  const [hidden = [], fields = []] = [["name", "message", "stack", "cause"], Object.keys(value)].map((keys) =>
-    keys.filter((key) => key in value).map((key) => [key, encodeEarly(Reflect.get(value, key), depth + 1)] as const)
+  if (Array.isArray(value)) return { _tag: "Array", items: value.map((item) => encodeEarly(item, depth + 1)) }
+  const object = value as object
+  const telling = isError ? ["name", "message", "stack", "cause", "errors"].filter((key) => key in object) : []
+  const [hidden = [], fields = []] = [telling, Object.keys(object)].map((keys) =>
+    keys.map((key) => [key, encodeEarly(Reflect.get(object, key), depth + 1)] as const)
   )
-  return { _tag: "Error", hidden, fields }
+  return isError ? { _tag: "Error", hidden, fields } : { _tag: "Object", fields }
 }
 
-/**
- * Ctrl-C and a service manager signal the whole process group, and the parent decides how its children stop, so
- * they ignore both. It reports an uncaught error, an import's above all. After `serve` a second, fuller report
- * follows, and replaces this one.
- */
-function startProcess(link: string, parent: number, fd: number, watchdog: string, encode: typeof encodeEarly): void {
-  // A process that the worker forks inherits its flags, and so runs this too.
-  if (!process.send || process.ppid !== parent) return
-  Reflect.set(globalThis, Symbol.for(link), { _tag: "Process", fd } satisfies Link)
-  process.execArgv.splice(0, 1)
-  process.on("SIGINT", () => {}).on("SIGTERM", () => {})
-  const [send] = [process.send.bind(process)]
-  // Nobody listens to a handler's messages, and the parent would die of one that it could not read.
-  process.send = (_message: unknown, ...rest: Array<unknown>) => {
-    const callback = rest.at(-1)
-    if (typeof callback === "function") process.nextTick(callback, null)
-    return true
-  }
+/** Node says nothing of what a process died of, and of a thread it loses all but the plainest errors. */
+function reportUncaught(link: Link, encode: typeof encodeEarly): void {
   process.on("uncaughtExceptionMonitor", (error) => {
-    if (process.listenerCount("uncaughtException") > 0) return
+    if (process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback()) return
     try {
-      send({ [link]: encode(error, 0) }, () => {})
+      link.tell({ _tag: "Dying", error: link.encode ? link.encode(error) : encode(error, 0) })
     } catch {
       // The parent still learns the exit code.
     }
   })
-  const { Worker } = process.getBuiltinModule("node:worker_threads")
-  new Worker(watchdog, { eval: true, execArgv: [], env: {} }).unref()
 }
 
-const call = (f: (...args: Array<never>) => void, ...args: Array<unknown>): string => `(${f})(${args.join(", ")})`
+/**
+ * Nobody listens to a handler's own messages, and the parent would die of one that it could not read. So they go
+ * nowhere. Under `--watch`, Node's loaders report each file in the same way, and those reports are passed on.
+ */
+function replaceSend(link: Link): void {
+  if (!process.send && !process.env.WATCH_REPORT_DEPENDENCIES) return
+  process.send = function (message: Record<string, unknown> | null) {
+    for (const key of ["watch:import", "watch:require"]) {
+      const files = message?.[key]
+      if (Array.isArray(files)) link.tell({ _tag: "Loaded", report: { [key]: files.map(String) } })
+    }
+    const callback: unknown = arguments[arguments.length - 1]
+    if (typeof callback === "function") process.nextTick(callback, null)
+    return true
+  }
+}
 
-/** It works as a script and as a module, whichever the parent's flags make it. */
-export const threadBootstrap = (): string => call(startThread, JSON.stringify(LINK), "(url) => import(url)")
+/** The text of a call. Each argument is the text of an expression, or a function. */
+export const call = (f: (...args: Array<never>) => unknown, ...args: Array<unknown>): string =>
+  `(${f})(${args.join(", ")})`
 
-export const processBootstrap = (parent: number, fd: number): string =>
-  call(startProcess, JSON.stringify(LINK), parent, fd, JSON.stringify(call(watchParent, parent)), encodeEarly)
+/** `connect` gives the `Link`, or nothing outside a worker. The steps know it as `link`. */
+export const bootstrap = (connect: string, ...steps: Array<string>): string => {
+  const publish = `globalThis[Symbol.for(${JSON.stringify(LINK)})] = link`
+  const all = [publish, call(reportUncaught, "link", encodeEarly), call(replaceSend, "link"), ...steps]
+  return `((link) => { if (link) { ${all.join("; ")} } })(${connect})`
+}

@@ -1,12 +1,15 @@
 /**
  * Finds a worker's entry file, and the loader that it needs.
  */
-import { statSync } from "node:fs"
+import { realpathSync, statSync } from "node:fs"
 import { createRequire } from "node:module"
 import { join, resolve } from "node:path"
 import { fileURLToPath, pathToFileURL } from "node:url"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import * as check from "../../../options/check.ts"
+import { quote } from "../../../util/text.ts"
+import { currentLink } from "./bootstrap.ts"
+import { currentDirectory, firstDirectory } from "./directories.ts"
 
 export interface Entry {
   readonly path: string
@@ -15,16 +18,33 @@ export interface Entry {
   readonly tsx: { readonly esm: string; readonly cjs: string; readonly loader: string } | undefined
 }
 
+/** The end of a path matters most, so it has more room than a name. */
+export const showPath = (path: string): string => quote(path, 600)
+
 /** An absolute path, fixed now so that a later `chdir` does not move it. */
-export const entryPath = (entry: unknown): string => {
-  const text = entry instanceof URL ? entry.href : entry
+export const fixedPath = (option: string, value: unknown, example: string): string => {
+  const text = value instanceof URL ? value.href : value
   try {
     if (typeof text === "string" && text.startsWith("file:")) return fileURLToPath(text)
-    if (typeof entry === "string" && entry !== "") return resolve(entry)
+    if (typeof value === "string" && value !== "" && !value.includes("\0")) return resolve(value)
   } catch {
     // It names another host, or is no URL.
   }
-  return check.invalid("entry", 'a path or a file URL, such as new URL("./worker.ts", import.meta.url)', entry)
+  return check.invalid(option, `a path or a file URL, such as new URL("${example}", import.meta.url)`, value)
+}
+
+/** What a worker dies of in `refuseOwnEntry`. */
+export const MAKES_OWN_POOL = "effect-workpool/makes-own-pool"
+
+/**
+ * Ends this worker if the top level of its entry file is about to start the same file again. It does not throw, as that
+ * is the main program running by mistake, which might catch the error and go on.
+ */
+export const refuseOwnEntry = ({ path }: Entry): void => {
+  const link = currentLink()
+  if (link === undefined || link.stage === "serving" || realpathSync(link.entry) !== realpathSync(path)) return
+  link.tell({ _tag: "Dying", error: { _tag: "Value", value: MAKES_OWN_POOL } })
+  process.exit(1)
 }
 
 const isFile = (path: string) => statSync(path, { throwIfNoEntry: false })?.isFile() === true
@@ -35,7 +55,8 @@ const isTypeScript = (path: string) => /\.[cm]?ts$/.test(path)
 const twinOf = (path: string) => path.replace(/(?<=\.[cm]?)[jt]s$/, isTypeScript(path) ? "js" : "ts")
 
 const findTsx = (path: string): Entry["tsx"] => {
-  for (const from of [path, join(process.cwd(), "package.json")]) {
+  const directories = [currentDirectory(), firstDirectory].filter((directory) => directory !== undefined)
+  for (const from of [path, ...directories.map((directory) => join(directory, "package.json"))]) {
     try {
       const { resolve: find } = createRequire(from)
       const url = (file: string) => pathToFileURL(file).href
@@ -56,7 +77,7 @@ export const mentionsTsx = (execArgv: ReadonlyArray<string>): boolean =>
 export const locate = (given: string, execArgv: ReadonlyArray<string>): Entry => {
   const path = [given, twinOf(given)].find(isFile)
   if (path === undefined) {
-    const detail = `there is no entry file at ${given}. If you bundle your program, build the worker as a file of its own.`
+    const detail = `there is no entry file at ${showPath(given)}. If you bundle your program, build the worker as a file of its own.`
     throw new WorkerStartFailed({ reason: "missingEntry", detail })
   }
   const entry = { path, url: pathToFileURL(path).href, tsx: undefined }
@@ -72,7 +93,7 @@ export const locate = (given: string, execArgv: ReadonlyArray<string>): Entry =>
   if (flags.some((argument) => /^(--import|--(experimental-)?loader|--require|-r)\b/.test(argument))) return entry
   throw new WorkerStartFailed({
     reason: "import",
-    detail: `Node ${process.version} cannot run ${path}. ${NEEDS_LOADER}`
+    detail: `Node ${process.version} cannot run ${showPath(path)}. ${NEEDS_LOADER}`
   })
 }
 

@@ -4,9 +4,11 @@
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
 import { constUndefined } from "effect/Function"
 import { encodeThrown } from "../../../util/thrown.ts"
+import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
-import { LINK, type Link } from "./bootstrap.ts"
+import { currentLink, type Link } from "./bootstrap.ts"
 import { readFromPool, writeToPool } from "./sockets.ts"
+import { HAS_GROUPS, kill } from "./subprocesses.ts"
 
 const ofThread = (port: MessagePort): ParentPort => ({
   transfers: true,
@@ -19,39 +21,51 @@ const ofThread = (port: MessagePort): ParentPort => ({
   }
 })
 
-/** A failure to write means that the parent has gone, which `disconnect` deals with. */
-const ofProcess = (fd: number): ParentPort => ({
-  transfers: false,
-  listen(receive) {
-    readFromPool(fd, receive)
-    process.on("disconnect", () => receive({ _tag: "Close" }))
-    // `process.exit` calls this after the `exit` listeners. See `EXIT_MILLIS` for why the pool is told.
-    const { reallyExit } = process as unknown as { reallyExit?: (code: number) => void }
-    if (reallyExit !== undefined) {
-      Reflect.set(process, "reallyExit", (code: number) => {
-        this.send({ _tag: "Exiting", code })
-        reallyExit.call(process, code)
-      })
-    }
-    process.on("uncaughtExceptionMonitor", (error) => {
-      if (process.listenerCount("uncaughtException") === 0) this.send({ _tag: "Dying", error: encodeThrown(error) })
-    })
-  },
-  receive: constUndefined,
-  send: (message) => void writeToPool(fd + 1, message),
-  sendThen: (message, next) => void (writeToPool(fd + 1, message) && next())
-})
+/** `process.exit` calls `reallyExit` after the `exit` listeners. See `EXIT_MILLIS` for why the pool is told. */
+const reportExit = (link: Link): void => {
+  const { reallyExit } = process as unknown as { reallyExit?: (code: number) => void }
+  if (reallyExit === undefined) return
+  Reflect.set(process, "reallyExit", (code: number) => {
+    link.tell({ _tag: "Exiting", code })
+    // There may be no parent left to end its subprocesses.
+    if (HAS_GROUPS && !process.connected) kill(-process.pid)
+    reallyExit.call(process, code)
+  })
+}
+
+const ofProcess = (link: Link, fd: number): ParentPort => {
+  link.tell = (notice) => void writeToPool(fd + 1, notice)
+  reportExit(link)
+  // A handler that disconnects ends its worker, and the pool is to see a crash and not jobs that were interrupted.
+  const send = (message: FromWorker | typeof WAKE) => process.connected && writeToPool(fd + 1, message)
+  return {
+    transfers: false,
+    listen(receive) {
+      readFromPool(fd, receive)
+      process.on("disconnect", () => receive({ _tag: "Close" }))
+      if (!process.connected) process.nextTick(receive, { _tag: "Close" })
+    },
+    receive: constUndefined,
+    send,
+    sendThen: (message, next) => void (send(message) && next())
+  }
+}
 
 /** Throws outside a worker, and the second time. */
 export const takeParentPort = (): ParentPort => {
-  const globals = globalThis as Record<symbol, Link | "taken" | undefined>
-  const link = globals[Symbol.for(LINK)]
-  if (link === "taken") throw new Error("serve was called twice. A worker serves one group: put all its tasks in that.")
+  const link = currentLink()
   if (link === undefined) {
     throw new Error(
       "serve was called outside a worker. Do not run or import this file: give it to ThreadPool or ProcessPool as `entry`."
     )
   }
-  globals[Symbol.for(LINK)] = "taken"
-  return link._tag === "Thread" ? ofThread(link.port) : ofProcess(link.fd)
+  if (link.stage !== "importing") {
+    throw new Error("serve was called twice. A worker serves one group: put all its tasks in that.")
+  }
+  link.stage = "greeting"
+  link.encode = encodeThrown
+  return typeof link.channel === "number" ? ofProcess(link, link.channel) : ofThread(link.channel)
 }
+
+/** The pool has answered, so whatever makes a pool from now on is a Layer or a handler, and not the file's top level. */
+export const markServing = (): void => void (currentLink()!.stage = "serving")

@@ -1,18 +1,27 @@
-import { fork } from "node:child_process"
+import { type ChildProcess, fork } from "node:child_process"
 import type { Socket } from "node:net"
-import { constVoid } from "effect/Function"
-import { decodeThrown, type Thrown } from "../../../util/thrown.ts"
+import { dirname } from "node:path"
+import { constUndefined, constVoid } from "effect/Function"
+import { WorkerStartFailed } from "../../../api/errors.ts"
+import { clearTimeout, setTimeout } from "../../../util/clock.ts"
+import { decodeThrown } from "../../../util/thrown.ts"
 import type { FromWorker } from "../protocol/messages.ts"
-import { LINK, processBootstrap } from "./bootstrap.ts"
-import { mentionsTsx } from "./entry.ts"
-import type { Host, WorkerExit } from "./host.ts"
+import { LINK, type Notice } from "./bootstrap.ts"
+import { canEnter, currentDirectory } from "./directories.ts"
+import { mentionsTsx, showPath } from "./entry.ts"
+import * as Flags from "./flags.ts"
+import type { Host, LaunchOptions, WorkerExit } from "./host.ts"
+import { bootstrapFlag, directoryFlag } from "./processBootstrap.ts"
 import { readFromChild, writeToChild } from "./sockets.ts"
+import { HAS_GROUPS, kill } from "./subprocesses.ts"
 
 /**
  * How long a child has to end once `process.exit` has run its listeners. Node 24 can hang there for ever, joining a
  * compiler thread that waits for a garbage collection.
  */
 const EXIT_MILLIS = 2000
+/** How often a child is launched again that a signal has ended before it could ignore that. */
+const MAX_RELAUNCHES = 5
 
 const limitFlags: { readonly [limit: string]: (megabytes: number) => string } = {
   maxOldGenerationSizeMb: (megabytes) => `--max-old-space-size=${Math.ceil(megabytes)}`,
@@ -21,60 +30,109 @@ const limitFlags: { readonly [limit: string]: (megabytes: number) => string } = 
   stackSizeMb: (megabytes) => `--stack-size=${Math.ceil(megabytes * 1024)}`
 }
 
-/** The parent's flags, less those that say what to run or would fight it for the debugger's port. */
-const inheritedFlags = (): Array<string> => {
-  const withValue = /^(-e|-p|-pe|--eval|--print|--input-type|--inspect-port|--watch-path)$/
-  const alone = /^(--eval=|--print=|--input-type=|--inspect|--watch|--test$)/
-  return process.execArgv.filter(
-    (flag, at, all) => !withValue.test(flag) && !alone.test(flag) && !withValue.test(all[at - 1] ?? "")
-  )
+/** Of two flags with one name the last wins, and that is ours. */
+const overruling = { maxOldGenerationSizeMb: ["--max-old-space-size-percentage"] }
+
+/**
+ * A child starts where its flags mean what they meant to the program, and then moves to where it is to work. In place of
+ * a directory that has been removed it gets the entry's, as much of Node does not work without one.
+ */
+const directoriesOf = ({ cwd, entry, flagsFrom }: LaunchOptions) => {
+  if (cwd !== undefined && !canEnter(cwd)) {
+    throw new WorkerStartFailed({ reason: "import", detail: `there is no directory at ${showPath(cwd)}. Check cwd.` })
+  }
+  const current = currentDirectory()
+  const last = cwd ?? current ?? dirname(entry.path)
+  const first = flagsFrom !== undefined && flagsFrom !== last && canEnter(flagsFrom) ? flagsFrom : last
+  return { start: first === current ? undefined : first, moveTo: first === last ? undefined : last }
+}
+
+/** Its sockets are the last two of its descriptors. */
+const spawn = (options: LaunchOptions): ChildProcess => {
+  const { entry, env, execArgv = Flags.inheritedFlags(), files, resourceLimits = {} } = options
+  const { moveTo, start } = directoriesOf(options)
+  const others = ["ignore", "inherit", "inherit", "ipc", ...files] as const
+  return fork(entry.path, [], {
+    serialization: "advanced",
+    stdio: [...others, "pipe", "pipe"],
+    // In a process group of its own, it is out of Ctrl-C's reach, and its subprocesses can be killed with it.
+    detached: HAS_GROUPS,
+    cwd: start,
+    env: Flags.withWatch(env) ?? process.env,
+    execArgv: [
+      bootstrapFlag(others.length, entry.path),
+      ...execArgv,
+      ...(entry.tsx && !mentionsTsx(execArgv) ? [`--import=${entry.tsx.loader}`] : []),
+      ...Object.entries(resourceLimits).flatMap(([limit, size]) =>
+        size === undefined ? [] : limitFlags[limit]!(size)
+      ),
+      ...(moveTo === undefined ? [] : [directoryFlag(moveTo)])
+    ]
+  })
+}
+
+/** One child, from its launch until it and its subprocesses have gone. */
+const launchOnce = (
+  options: LaunchOptions,
+  message: (message: FromWorker) => void,
+  exited: (exit: WorkerExit) => void
+) => {
+  const child = spawn(options)
+  const killChild = () => void child.kill("SIGKILL")
+  let uncaught: WorkerExit["uncaught"]
+  let exiting: { readonly code: number; readonly timer: NodeJS.Timeout } | undefined
+
+  const receive = (told: FromWorker | Notice) => {
+    if (told._tag === "Dying") uncaught = { error: decodeThrown(told.error) }
+    else if (told._tag === "Loaded") Flags.tellWatcher(told.report)
+    else if (told._tag === "Exiting") exiting ??= { code: told.code, timer: setTimeout(killChild, EXIT_MILLIS) }
+    else message(told as FromWorker)
+  }
+  // A process that could not be spawned may have no sockets.
+  const [requests, reports] = (child.stdio?.slice(-2) ?? []) as Array<Socket | undefined>
+  requests?.on("error", constVoid)
+  readFromChild(reports, receive, (error) => {
+    uncaught = { error }
+    killChild()
+  })
+  child.on("message", (sent: { readonly [LINK]?: Notice } | null) => sent?.[LINK] && receive(sent[LINK]))
+  child.on("error", (error) => (uncaught ??= { error }))
+  if (HAS_GROUPS) child.on("exit", () => kill(-child.pid!))
+  // Unlike `exit`, `close` comes after the last message, and also when the process could not be spawned.
+  child.on("close", (code, signal) => {
+    clearTimeout(exiting?.timer)
+    const exitCode = code ?? exiting?.code
+    exited({ exitCode, signal: exitCode === undefined ? signal! : undefined, uncaught, began: child.pid !== undefined })
+  })
+  return { requests, kill: killChild }
 }
 
 export const processes: Host = {
   shares: "files",
-  launch({ entry, env, execArgv = inheritedFlags(), files, resourceLimits = {} }, message, exited) {
-    const fd = 4 + files.length
-    const child = fork(entry.path, [], {
-      serialization: "advanced",
-      stdio: ["ignore", "inherit", "inherit", "ipc", ...files, "pipe", "pipe"],
-      env: env ?? process.env,
-      execArgv: [
-        `--import=data:text/javascript,${encodeURIComponent(processBootstrap(process.pid, fd))}`,
-        ...execArgv,
-        ...(entry.tsx && !mentionsTsx(execArgv) ? [`--import=${entry.tsx.loader}`] : []),
-        ...Object.entries(resourceLimits).flatMap(([limit, value]) =>
-          value === undefined ? [] : limitFlags[limit]!(value)
-        )
-      ]
-    })
-    let uncaught: WorkerExit["uncaught"]
-    let exiting: { readonly code: number; readonly timer: NodeJS.Timeout } | undefined
-    let early: WorkerExit["uncaught"]
-    const kill = () => void child.kill("SIGKILL")
-    const receive = (received: FromWorker) => {
-      if (received._tag === "Dying") uncaught = { error: decodeThrown(received.error) }
-      else if (received._tag !== "Exiting") message(received)
-      else exiting ??= { code: received.code, timer: setTimeout(kill, EXIT_MILLIS) }
+  warnings: ({ env = process.env, execArgv = process.execArgv, resourceLimits }) =>
+    Flags.overruled(resourceLimits, [...execArgv, ...Flags.flagsIn(env.NODE_OPTIONS)], overruling),
+  launch(options, message, exited) {
+    let relaunches = MAX_RELAUNCHES
+    const ended = (exit: WorkerExit): void => {
+      if ((exit.signal !== "SIGINT" && exit.signal !== "SIGTERM") || relaunches-- <= 0) return exited(exit)
+      try {
+        child = launchOnce(options, message, ended)
+      } catch {
+        exited(exit)
+      }
     }
-    const broken = (error: Error) => {
-      uncaught = { error }
-      kill()
+    let child = launchOnce(options, message, ended)
+    return {
+      transfers: false,
+      send(sent) {
+        relaunches = 0
+        writeToChild(child.requests, sent)
+      },
+      receive: constUndefined,
+      kill() {
+        relaunches = 0
+        child.kill()
+      }
     }
-    // A process that could not be spawned may have no sockets.
-    const [requests, reports] = (child.stdio?.slice(fd) ?? []) as Array<Socket | undefined>
-    requests?.on("error", constVoid)
-    readFromChild(reports, receive, broken)
-    child.on("message", (sent: { readonly [LINK]?: Thrown } | null) => {
-      if (sent?.[LINK] !== undefined) early = { error: decodeThrown(sent[LINK]) }
-    })
-    child.on("error", (error) => (uncaught ??= { error }))
-    // Unlike `exit`, `close` comes after the last message, and also when the process could not be spawned.
-    child.on("close", (exitCode, signal) => {
-      clearTimeout(exiting?.timer)
-      uncaught ??= early
-      if (exitCode === null && exiting !== undefined) exited({ exitCode: exiting.code, signal: undefined, uncaught })
-      else exited({ exitCode: exitCode ?? undefined, signal: signal ?? undefined, uncaught })
-    })
-    return { transfers: false, send: (sent) => writeToChild(requests, sent), receive: () => undefined, kill }
   }
 }

@@ -9,6 +9,7 @@ import type { Socket } from "node:net"
 import { constVoid } from "effect/Function"
 import { FrameReader, type Message, toFrames } from "../protocol/frames.ts"
 import type { FromWorker, ToWorker, WAKE } from "../protocol/messages.ts"
+import type { Notice } from "./bootstrap.ts"
 
 /** Reads straight into the reader's buffers. A thread has no use for `node:net`, so it is loaded only now. */
 export const readFromPool = (fd: number, receive: (message: ToWorker | typeof WAKE) => void): void => {
@@ -21,10 +22,8 @@ export const readFromPool = (fd: number, receive: (message: ToWorker | typeof WA
 }
 
 /** Throws if the message cannot be serialized. Returns false if the pool has gone. */
-export const writeToPool = (fd: number, message: FromWorker | typeof WAKE): boolean => {
-  const pieces = toFrames(message)
-  // A handler that disconnects ends its worker, and the pool is to see a crash and not jobs that were interrupted.
-  if (!process.connected) return false
+export const writeToPool = (fd: number, message: FromWorker | Notice | typeof WAKE): boolean => {
+  const pieces = toFrames(message as Message)
   try {
     for (const piece of pieces) {
       for (let at = 0; at < piece.length;) at += writeSync(fd, piece, at, Math.min(piece.length - at, 2 ** 30))

@@ -1,39 +1,132 @@
-import { MessageChannel, receiveMessageOnPort, type Transferable, Worker } from "node:worker_threads"
-import { threadBootstrap, type ThreadData } from "./bootstrap.ts"
-import type { Host, WorkerExit } from "./host.ts"
+import {
+  MessageChannel,
+  receiveMessageOnPort,
+  type Transferable,
+  Worker,
+  type WorkerOptions
+} from "node:worker_threads"
+import { constVoid } from "effect/Function"
+import { decodeThrown } from "../../../util/thrown.ts"
+import type { Notice } from "./bootstrap.ts"
+import { currentDirectory } from "./directories.ts"
+import * as Flags from "./flags.ts"
+import type { Host, HostOptions, WorkerExit } from "./host.ts"
+import { killTrees } from "./subprocesses.ts"
+import { threadBootstrap, type ThreadData } from "./threadBootstrap.ts"
+
+/** V8's flags hold for every heap of a process. */
+const overruling = {
+  maxOldGenerationSizeMb: ["--max-old-space-size", "--max-old-space-size-percentage", "--max-heap-size"],
+  maxYoungGenerationSizeMb: ["--max-semi-space-size", "--max-heap-size"]
+}
+
+/** As `console.log` does, it lets no failure end the program. `written` is called once the stream wants more. */
+const print = (to: "stdout" | "stderr", data: Uint8Array, written: () => void): void => {
+  const stream = process[to]
+  let isWaiting = false
+  const done = (error?: Error | null) => {
+    if (error && !stream.listeners("error").includes(constVoid)) stream.once("error", constVoid)
+    if (isWaiting) written()
+  }
+  try {
+    isWaiting = stream.write(Buffer.from(data.buffer, data.byteOffset, data.length), done) === false
+  } catch {
+    // The output is dropped.
+  }
+  if (!isWaiting) written()
+}
+
+/** Node passes the program's flags on by itself, which is right unless they name an env file or a preload has moved. */
+const flagsOf = ({ env, execArgv, flagsFrom }: HostOptions): Pick<WorkerOptions, "env" | "execArgv"> => {
+  const options = { env: Flags.withWatch(env), execArgv: execArgv && [...execArgv] }
+  if (process.execArgv.some(Flags.isEnvFile)) options.execArgv ??= Flags.inheritedFlags()
+  if (flagsFrom === undefined || flagsFrom === currentDirectory()) return options
+  const given = options.env ?? process.env
+  const NODE_OPTIONS = Flags.asNodeOptions(Flags.pinPreloads(Flags.flagsIn(given.NODE_OPTIONS), flagsFrom))
+  const hasMoved = NODE_OPTIONS !== Flags.asNodeOptions(Flags.flagsIn(given.NODE_OPTIONS))
+  return {
+    env: hasMoved ? { ...given, NODE_OPTIONS } : options.env,
+    execArgv: Flags.pinPreloads(execArgv ?? Flags.inheritedFlags(), flagsFrom)
+  }
+}
+
+/** Only Node knows which of the program's flags are for the whole process, and it names them as it refuses them. */
+const start = (options: WorkerOptions, isInherited: boolean): Worker => {
+  try {
+    return new Worker(threadBootstrap(), options)
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException
+    if (!isInherited || code !== "ERR_WORKER_INVALID_EXEC_ARGV") throw error
+    return start(
+      { ...options, execArgv: options.execArgv?.filter((flag) => !`${message},`.includes(` ${flag},`)) },
+      false
+    )
+  }
+}
 
 export const threads: Host = {
   shares: "memory",
-  launch({ entry, env, execArgv, resourceLimits }, message, exited) {
-    // A channel of its own leaves `parentPort` to the worker's code.
+  warnings: ({ resourceLimits }) =>
+    Flags.overruled(resourceLimits, [...process.execArgv, ...Flags.flagsIn(process.env.NODE_OPTIONS)], overruling),
+  launch(options, message, exited) {
+    // Channels of its own leave `parentPort` to the worker's code.
     const { port1: port, port2 } = new MessageChannel()
-    const worker = new Worker(threadBootstrap(), {
-      eval: true,
-      workerData: { port: port2, entry } satisfies ThreadData,
-      transferList: [port2],
-      ...(env && { env }),
-      ...(execArgv && { execArgv: [...execArgv] }),
-      ...(resourceLimits && { resourceLimits })
-    })
+    const { port1: notices, port2: noticesThere } = new MessageChannel()
+    const backlog = new Int32Array(new SharedArrayBuffer(4))
+    const workerData: ThreadData = { port: port2, notices: noticesThere, backlog, entry: options.entry }
+    const worker = start(
+      {
+        ...flagsOf(options),
+        eval: true,
+        stdout: true,
+        stderr: true,
+        workerData,
+        transferList: [port2, noticesThere],
+        resourceLimits: options.resourceLimits
+      },
+      options.execArgv === undefined
+    )
+    const subprocesses = new Set<number>()
     let uncaught: WorkerExit["uncaught"]
+    let dying: WorkerExit["uncaught"]
+    let began = false
+
+    const notice = (told: Notice) => {
+      if (told._tag === "Dying") dying = { error: decodeThrown(told.error) }
+      else if (told._tag === "Loaded") Flags.tellWatcher(told.report)
+      else if (told._tag === "Subprocess") subprocesses[told.isRunning ? "add" : "delete"](told.pid)
+      else if (told._tag === "Output") {
+        print(told.to, told.data, () => {
+          Atomics.sub(backlog, 0, told.cost)
+          Atomics.notify(backlog, 0)
+        })
+      }
+    }
     // Nothing says whose a message was that cannot be read, so only a crash can settle its job.
     const unreadable = (error: unknown) => {
       uncaught ??= { error }
       void worker.terminate()
     }
-    const receive = () => {
+    const receive = (from = port) => {
       try {
-        return receiveMessageOnPort(port)?.message
+        return receiveMessageOnPort(from)?.message
       } catch (error) {
         return unreadable(error)
       }
     }
     port.on("message", message).on("messageerror", unreadable)
+    notices.on("message", notice)
+    // A preload prints before the bootstrap has run.
+    for (const to of ["stdout", "stderr"] as const) worker[to].on("data", (data) => print(to, data, constVoid))
+    worker.on("online", () => (began = true))
     worker.on("error", (error) => (uncaught ??= { error }))
     worker.on("exit", (exitCode) => {
+      for (let last = receive(notices); last !== undefined; last = receive(notices)) notice(last)
+      killTrees(subprocesses)
       for (let last = receive(); last !== undefined; last = receive()) message(last)
       port.close()
-      exited({ exitCode, signal: undefined, uncaught })
+      notices.close()
+      exited({ exitCode, signal: undefined, uncaught: dying ?? uncaught, began })
     })
     return {
       transfers: true,

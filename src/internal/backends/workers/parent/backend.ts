@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
-import { WorkerStartFailed } from "../../../api/errors.ts"
+import type { WorkerStartFailed } from "../../../api/errors.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { Backend, BackendContext } from "../../../scheduler/backend.ts"
 import { realClock } from "../../../util/clock.ts"
@@ -10,6 +10,7 @@ import { openQueueFiles } from "../hosts/queueFiles.ts"
 import { FileFeed } from "./fileFeed.ts"
 import { levelOf } from "./requests.ts"
 import { SharedFeed } from "./sharedFeed.ts"
+import { notLaunched } from "./startErrors.ts"
 import { Worker, type WorkerParts } from "./worker.ts"
 
 const FIRST_BACKOFF_MILLIS = 50
@@ -62,17 +63,7 @@ export class WorkerBackend implements Backend {
 
   readonly open = (id: number): Effect.Effect<void, WorkerStartFailed, Scope.Scope> => {
     const backoff = Math.min(FIRST_BACKOFF_MILLIS * 2 ** (this.failures - 1), MAX_BACKOFF_MILLIS)
-    const launch = Effect.try({
-      try: () => (this.workers[id] = new Worker(this.parts, id)),
-      catch: (cause) =>
-        cause instanceof WorkerStartFailed
-          ? cause
-          : new WorkerStartFailed({
-              reason: "import",
-              detail: "Node refused to launch it. Check execArgv and env.",
-              cause
-            })
-    })
+    const launch = Effect.try({ try: () => (this.workers[id] = new Worker(this.parts, id)), catch: notLaunched })
     const release = (worker: Worker) => Effect.map(worker.shutdown, () => (this.workers[id] = undefined))
     const pause = Effect.callback<void>((resume) => {
       const timer = this.parts.loop.after(backoff, () => resume(Effect.void), realClock)

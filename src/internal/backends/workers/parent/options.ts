@@ -2,11 +2,12 @@ import * as Predicate from "effect/Predicate"
 import { InvalidOption } from "../../../api/errors.ts"
 import * as check from "../../../options/check.ts"
 import { localOptionNames, mostWarmWorkers } from "../../../options/pool.ts"
-import { entryPath } from "../hosts/entry.ts"
-import type { Host, LaunchOptions } from "../hosts/host.ts"
+import { currentDirectory, firstDirectory } from "../hosts/directories.ts"
+import { fixedPath } from "../hosts/entry.ts"
+import type { Host, HostOptions } from "../hosts/host.ts"
 
 /** The checked options of threads and processes. Times are in milliseconds, and infinite for no limit. */
-export interface WorkerSettings extends Omit<LaunchOptions, "entry" | "files"> {
+export interface WorkerSettings extends HostOptions {
   readonly entry: string
   readonly killAfter: number
   readonly startTimeout: number
@@ -25,7 +26,8 @@ export const workerOptionNames: ReadonlyArray<string> = [
   "recycle",
   "resourceLimits",
   "env",
-  "execArgv"
+  "execArgv",
+  "cwd"
 ]
 
 /** Far more jobs than a thread's heap could hold. */
@@ -82,10 +84,15 @@ const env = (option: string, value: unknown, host: Host): WorkerSettings["env"] 
 const execArgv = (option: string, value: unknown): WorkerSettings["execArgv"] =>
   Array.isArray(value) && value.every(Predicate.isString) ? value : check.invalid(option, "an array of strings", value)
 
+const cwd = (option: string, value: unknown, host: Host): string =>
+  isThreads(host)
+    ? check.invalid(option, "none, as threads share the program's working directory (ProcessPool takes one)", value)
+    : fixedPath(option, value, "./files/")
+
 export const workerSettings = (given: check.Fields, host: Host): WorkerSettings => {
   const recycle = check.fields("recycle", given.recycle ?? {}, ["afterJobs", "afterHeapBytes"])
   return {
-    entry: entryPath(given.entry),
+    entry: fixedPath("entry", given.entry, "./worker.ts"),
     killAfter: check.optional("killAfter", given.killAfter, check.millis) ?? 1000,
     startTimeout: check.optional("startTimeout", given.startTimeout, check.millis) ?? 30_000,
     afterJobs: check.optional("recycle.afterJobs", recycle.afterJobs, check.positiveInteger) ?? Infinity,
@@ -94,6 +101,8 @@ export const workerSettings = (given: check.Fields, host: Host): WorkerSettings 
       resourceLimits(...limits, host)
     ),
     env: check.optional("env", given.env, (...variables) => env(...variables, host)),
-    execArgv: check.optional("execArgv", given.execArgv, execArgv)
+    execArgv: check.optional("execArgv", given.execArgv, execArgv),
+    flagsFrom: given.execArgv === undefined ? firstDirectory : currentDirectory(),
+    cwd: check.optional("cwd", given.cwd, (...directory) => cwd(...directory, host))
   }
 }

@@ -31,6 +31,7 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
       concurrency: settings.concurrency,
       data: encodeData(group, given.data).encoded
     }
+    for (const warning of host.warnings(plan.settings)) yield* Effect.logWarning(warning)
     const core = yield* openScheduler(settings, (context) => new WorkerBackend(context, plan))
     return localTaskPool<Tasks, Ending, Refusal>(core, group, (task) => works.find((work) => work.task === task))
   })

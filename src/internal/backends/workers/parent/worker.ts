@@ -6,13 +6,14 @@ import { taskFingerprint } from "../../../codec/codec.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { Condition } from "../../../scheduler/condition.ts"
-import { realClock, type Timer } from "../../../util/clock.ts"
+import type { Timer } from "../../../util/clock.ts"
 import { decodeThrown } from "../../../util/thrown.ts"
-import { locate } from "../hosts/entry.ts"
+import { locate, refuseOwnEntry } from "../hosts/entry.ts"
 import type { Host, WorkerExit } from "../hosts/host.ts"
 import type { FromWorker, Hello, Init, Unreadable } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import type { WorkerSettings } from "./options.ts"
+import { workerTimer } from "./workerTimer.ts"
 import type { Work } from "./requests.ts"
 import type { FeedLink, QueueFeed, ReportHandler } from "./queueFeed.ts"
 import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
@@ -57,6 +58,7 @@ export class Worker implements ReportHandler {
   constructor(parts: WorkerParts, id: number) {
     const { attempts, feed, host, init, loop, settings } = parts
     const entry = locate(settings.entry, settings.execArgv ?? process.execArgv)
+    refuseOwnEntry(entry)
     this.parts = parts
     this.id = id
     this.entry = entry.path
@@ -86,13 +88,13 @@ export class Worker implements ReportHandler {
     return Effect.suspend(() => {
       if (this.state === "dead") return Effect.void
       const { killAfter } = this.parts.settings
-      if (this.state === "importing") this.port.kill()
+      if (this.state === "importing") this.kill()
       else this.port.send({ _tag: "Close" })
       this.state = "closing"
       this.timer.cancel()
       this.timer = this.after(this.startFailure ? killAfter : Math.max(killAfter, RELEASE_MILLIS), () => {
-        this.parts.loop.log(Effect.logWarning(`Worker ${this.id} did not shut down in time, and was killed.`))
-        this.port.kill()
+        this.warn("did not shut down in time, and was killed.")
+        this.kill()
       })
       return this.changed.waitUnless(() => this.state === "dead")
     })
@@ -118,8 +120,7 @@ export class Worker implements ReportHandler {
       workers.replace(this.id)
       feed?.collect?.()
       if (!attempt.isRunning || this.link?.hasMovedOn === true) return
-      this.killed = true
-      this.port.kill()
+      this.kill()
     })
     this.killTimers.set(ref, timer)
   }
@@ -157,6 +158,11 @@ export class Worker implements ReportHandler {
         return spans.end(message)
       case "Unreadable":
         return this.unreadable(message)
+      case "StrayRejection":
+        this.warn("is being replaced: a job that has ended left a promise rejected.", {
+          error: decodeThrown(message.error)
+        })
+        return this.parts.workers.replace(this.id)
       case "HeapFull":
         return this.parts.workers.replace(this.id)
       case "Hello":
@@ -170,12 +176,21 @@ export class Worker implements ReportHandler {
     }
   }
 
+  private kill(): void {
+    this.killed = true
+    this.port.kill()
+  }
+
+  private warn(line: string, thrown?: WorkerExit["uncaught"]): void {
+    this.parts.loop.log(Effect.logWarning(`Worker ${this.id} ${line}`, ...(thrown ? [thrown.error] : [])))
+  }
+
   private unreadable({ of, ref, why }: Unreadable): void {
     const detail = `it cannot be read after it was sent (${why})`
     if (of === "data")
       this.failToStart(new WorkerStartFailed({ reason: "layer", detail: `its data is bad: ${detail}.` }))
     else if (of !== "report") this.jobs.unreadable(ref, of, detail)
-    else this.parts.loop.log(Effect.logWarning(`A log line or a span of worker ${this.id} is lost: ${detail}.`))
+    else this.warn(`lost a log line or a span: ${detail}.`)
   }
 
   private greet(hello: Hello): void {
@@ -230,7 +245,7 @@ export class Worker implements ReportHandler {
   }
 
   private exited(exit: WorkerExit): void {
-    const { loop, mayResend, proved, workers } = this.parts
+    const { mayResend, proved, workers } = this.parts
     const was = this.state
     if (was === "importing" || was === "building") this.failToStart(exitedEarly(this.entry, was === "building", exit))
     this.state = "dead"
@@ -239,19 +254,23 @@ export class Worker implements ReportHandler {
     if (was === "serving") workers.replace(this.id)
     this.link?.close()
     this.spans.abandon()
-    if (was !== "serving") return
 
     const { exitCode, signal, uncaught } = exit
+    const how = signal ?? `exit code ${exitCode}`
+    // The error that kept it from starting has been reported, and says more.
+    if (was === "closing" && exitCode !== 0 && !this.killed && this.startFailure === undefined) {
+      this.warn(`died while it was releasing its Layer (${how}).`, uncaught)
+    }
+    if (was !== "serving") return
+
     const reason = this.killed ? "killed" : uncaught ? "error" : signal ? "signal" : "exit"
     const crash = new WorkerCrashed({ reason, exitCode, signal, ...(uncaught && { cause: uncaught.error }) })
     if (this.jobs.crashed(crash, mayResend)) return
-    const line = `Worker ${this.id} died between jobs (${signal ?? `exit code ${exitCode}`}).`
-    loop.log(Effect.logWarning(line, ...(uncaught ? [uncaught.error] : [])))
+    this.warn(`died between jobs (${how}).`, uncaught)
     if (this.jobsTaken === 0) proved(false)
   }
 
-  /** These timers watch a real thread or process, so a `TestClock` neither fires them nor holds them back. */
   private after(millis: number, fire: () => void): Timer {
-    return this.parts.loop.after(millis, fire, realClock)
+    return workerTimer(this.parts.loop, millis, fire)
   }
 }

@@ -158,10 +158,8 @@ export type FromWorker =
   | { readonly _tag: "Done"; readonly ref: number; readonly at: number; readonly exit: WireExit }
   /** Its heap has passed `recycle.afterHeapBytes`. */
   | { readonly _tag: "HeapFull" }
-  /** From a process: it is exiting, and its `exit` listeners have run. */
-  | { readonly _tag: "Exiting"; readonly code: number }
-  /** From a process: the uncaught error that it is about to die of. */
-  | { readonly _tag: "Dying"; readonly error: Thrown }
+  /** A job that has ended left this promise rejected. The worker is finishing its other jobs, and takes no more. */
+  | { readonly _tag: "StrayRejection"; readonly error: Thrown }
   | Unreadable
   | Log
   | SpanStart

@@ -1,0 +1,80 @@
+/**
+ * Which of the program's flags a worker gets, and which are in its way.
+ */
+import { createRequire } from "node:module"
+import { join } from "node:path"
+import { pathToFileURL } from "node:url"
+
+const longNames: { readonly [flag: string]: string } = { "-r": "--require", "-C": "--conditions" }
+
+/** One item for each flag, as `--name` or `--name=value`. */
+const joinValues = (words: ReadonlyArray<string>): Array<string> => {
+  const flags: Array<string> = []
+  for (const word of words) {
+    if (word.startsWith("-") || flags.length === 0) flags.push(longNames[word] ?? word)
+    else flags.push(`${flags.pop()}=${word}`)
+  }
+  return flags
+}
+
+/** Its variables are in the environment already, and must not be added to a worker's own. */
+export const isEnvFile = (flag: string): boolean => flag.startsWith("--env-file")
+
+/** The program's flags, less those that say what to run or would fight it for the debugger's port. */
+export const inheritedFlags = (): Array<string> => {
+  const isOwn = /^(-e|-p|-pe|--eval|--print|--input-type|--test)(=|$)|^--(inspect|debug-port|watch)/
+  return joinValues(process.execArgv).filter((flag) => !isOwn.test(flag) && !isEnvFile(flag))
+}
+
+/** The flags in a value of `NODE_OPTIONS`, where double quotes keep a word together. */
+export const flagsIn = (options: string | undefined): Array<string> =>
+  joinValues(
+    (options?.match(/(?:"(?:\\.|[^"\\])*"|[^ "])+/gs) ?? []).map((word) =>
+      word.replace(/"((?:\\.|[^"\\])*)"/gs, (_, quoted: string) => quoted.replace(/\\(.)/gs, "$1"))
+    )
+  )
+
+export const asNodeOptions = (flags: ReadonlyArray<string>): string =>
+  flags.map((flag) => `"${flag.replace(/["\\]/g, "\\$&")}"`).join(" ")
+
+/** The same flags, with each preload found from `directory` and not from the working directory. */
+export const pinPreloads = (words: ReadonlyArray<string>, directory: string): Array<string> =>
+  joinValues(words).map((flag) => {
+    const [, name, specifier = ""] = /^(--require|--import|--(?:experimental-)?loader)=(.*)/s.exec(flag) ?? []
+    if (name === undefined) return flag
+    const from = join(directory, "package.json")
+    if (name !== "--require" && /^\.\.?\//.test(specifier)) return `${name}=${new URL(specifier, pathToFileURL(from))}`
+    try {
+      const require = createRequire(from)
+      if (require.resolve.paths(specifier) === null) return flag
+      const path = require.resolve(specifier)
+      return `${name}=${name === "--require" ? path : pathToFileURL(path)}`
+    } catch {
+      // It is a URL, or only `import` can find it.
+      return flag
+    }
+  })
+
+/** A warning for each of these limits that one of the flags overrules. */
+export const overruled = (
+  limits: { readonly [limit: string]: number | undefined } | undefined,
+  flags: ReadonlyArray<string>,
+  overruling: { readonly [limit: string]: ReadonlyArray<string> }
+): Array<string> => {
+  const names = flags.map((flag) => flag.split("=")[0]!.replaceAll("_", "-"))
+  return Object.entries(overruling).flatMap(([limit, inTheWay]) => {
+    const flag = limits?.[limit] === undefined ? undefined : inTheWay.find((name) => names.includes(name))
+    if (flag === undefined) return []
+    return `resourceLimits.${limit} has no effect, because Node's flag ${flag} overrules it. Take the flag off the command line or out of NODE_OPTIONS.`
+  })
+}
+
+/** Under `--watch`, the variable that has a worker report its files is the one thing that is added to its own `env`. */
+export const withWatch = <Env extends object>(env: Env | undefined): Env | undefined => {
+  const { WATCH_REPORT_DEPENDENCIES } = process.env
+  return env && WATCH_REPORT_DEPENDENCIES ? { ...env, WATCH_REPORT_DEPENDENCIES } : env
+}
+
+export const tellWatcher = (report: object): void => {
+  if (process.env.WATCH_REPORT_DEPENDENCIES) process.send?.(report, undefined, undefined, () => {})
+}
