@@ -21,7 +21,10 @@ export interface Options extends RedisOptions {
   readonly lockDuration?: Duration.Input | undefined
   /** How often to look for jobs whose lock has run out, and queue them again. The default is 10 seconds. */
   readonly stalledInterval?: Duration.Input | undefined
-  /** How often a job may lose its consumer and be run again, before it fails with `BackendError`. The default is 2. */
+  /**
+   * How often a job may lose its consumer and be run again, before it fails with `BackendError`. The last of those runs
+   * has its consumer to itself, so that a job that kills consumers fails alone. The default is 2.
+   */
   readonly maxStalls?: number | undefined
   /** How long a finished job stays in Redis, where `pool.job` finds it and its id is taken. The default is 1 hour. */
   readonly keepResults?: Duration.Input | undefined
@@ -30,6 +33,11 @@ export interface Options extends RedisOptions {
    * again for another consumer. The default is 25 seconds.
    */
   readonly gracePeriod?: Duration.Input | undefined
+  /**
+   * How long a job whose task this consumer lacks waits while no live consumer has that task, before it fails with
+   * `BackendError`. The default is 30 seconds.
+   */
+  readonly waitForTask?: Duration.Input | undefined
 }
 
 /**

@@ -1,271 +1,255 @@
-import { randomUUID } from "node:crypto"
-import type { Job as BullJob } from "bullmq"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Latch from "effect/Latch"
 import * as Scope from "effect/Scope"
-import type { Redis } from "ioredis"
-import { type BackendError, InvalidOption, type WorkerStartFailed } from "../../../api/errors.ts"
+import { type BackendError, InvalidOption } from "../../../api/errors.ts"
 import type * as Pool from "../../../api/pool.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
-import * as check from "../../../options/check.ts"
 import { slotsMember } from "../../../model/origin.ts"
+import * as check from "../../../options/check.ts"
+import { oneLine, quote } from "../../../util/text.ts"
+import { describeThrown } from "../../../util/thrown.ts"
+import { calling, inRealTime } from "../connection/connections.ts"
+import { redisSettings, timerMillis } from "../connection/options.ts"
+import { isFinal } from "../connection/problems.ts"
+import { type Claim, Claims, type Next } from "../store/claims.ts"
 import { jsonCodec } from "../store/exits.ts"
-import type { JobData, Report } from "../store/format.ts"
-import { PausableWorker } from "./pausableWorker.ts"
-import { inRealTime, Connections } from "../store/connections.ts"
-import { lineName } from "../store/names.ts"
-import { redisSettings, timerMillis } from "../store/options.ts"
-import { openStore } from "../store/store.ts"
-import { type DeliveryContext, type StopRequest, Delivery } from "./delivery.ts"
+import { openStore, type Store } from "../store/store.ts"
+import { Delivery, type DeliveryContext } from "./delivery.ts"
+import { Health } from "./health.ts"
+import { Intake, type Receiver } from "./intake.ts"
+import { Isolation } from "./isolation.ts"
 
 interface LocalPool extends Pick<Pool.Control, "stats">, Pick<DeliveryContext, "submit"> {
   readonly [slotsMember]: () => number
 }
 
-interface Settings {
-  readonly lockDuration: number
-  readonly stalledInterval: number
-  readonly maxStalls: number
-  readonly keepResults: number
-  readonly gracePeriod: number
-}
-
 const MAINTAIN_MILLIS = 500
+const EXPIRE_MILLIS = 2000
 
-/** How long a consumer that has gone silent still counts towards the pool's size. */
-const REGISTRATION_MILLIS = 10 * MAINTAIN_MILLIS
+/** How long after trouble with Redis the live consumers get to renew their locks, and a late command to arrive. */
+const RECOVERY_MILLIS = 2000
 
-/** How long a consumer takes no jobs after a worker has failed to start. It doubles until a job succeeds. */
-const FIRST_BACKOFF_MILLIS = 1000
-const MAX_BACKOFF_MILLIS = 30_000
-
-const CLEAN_MILLIS = 10_000
-const CLEAN_LIMIT = 5000
-
-/** However short `keepResults` is, a busy submitter has this long to hear of a result. */
-const MIN_EVENT_MILLIS = 2000
-
-const settingsOf = (given: check.Fields): Settings => ({
+const settingsOf = (given: check.Fields) => ({
   lockDuration: check.optional("lockDuration", given.lockDuration, timerMillis) ?? 30_000,
   stalledInterval: check.optional("stalledInterval", given.stalledInterval, timerMillis) ?? 10_000,
   maxStalls: check.optional("maxStalls", given.maxStalls, check.naturalNumber) ?? 2,
   keepResults: check.optional("keepResults", given.keepResults, check.positiveMillis) ?? 3_600_000,
-  gracePeriod: check.optional("gracePeriod", given.gracePeriod, check.millis) ?? 25_000
+  gracePeriod: check.optional("gracePeriod", given.gracePeriod, check.millis) ?? 25_000,
+  waitForTask: check.optional("waitForTask", given.waitForTask, timerMillis) ?? 30_000
 })
 
-const optionNames = ["lockDuration", "stalledInterval", "maxStalls", "keepResults", "gracePeriod"]
+type Settings = ReturnType<typeof settingsOf>
 
 /** Takes jobs from Redis, as many as the local pool can run, and stops those that it is told to or no longer holds. */
-class Consumer {
-  readonly worker: PausableWorker
+class Consumer implements Receiver {
+  readonly intake: Intake
   /** Opened when a running job may have to stop. */
   readonly reviewDue = Latch.makeUnsafe()
-  private readonly id = randomUUID()
   private readonly shared: DeliveryContext
+  private readonly store: Store
+  private readonly claims: Claims
   private readonly pool: LocalPool
   private readonly settings: Settings
   private readonly deliveries = new Set<Delivery>()
+  private readonly isolation: Isolation
+  /** Those of the local pool, while it takes jobs. */
+  private slots = 0
   private leaving: "no" | "draining" | "now" = "no"
-  private nextBackoff = FIRST_BACKOFF_MILLIS
-  private backoffUntil = 0
-  private cursor = "0"
+  private renewedAt = 0
+  private reclaimedAt = -Infinity
   private lastWarning: string | undefined = undefined
 
   constructor(
-    shared: Omit<DeliveryContext, "poolClosed" | "startFailed">,
+    shared: Pick<DeliveryContext, "group" | "store" | "claims" | "context" | "codecs">,
     pool: LocalPool,
-    settings: Settings,
-    connection: Redis
+    settings: Settings
   ) {
-    const { store } = shared
-    const keep = { age: settings.keepResults / 1000 }
     this.shared = {
       ...shared,
-      poolClosed: () => void this.worker.pause(true),
-      startFailed: (error) => this.backOff(error)
+      waitForTask: settings.waitForTask,
+      health: new Health((problem) => this.warn(problem)),
+      submit: pool.submit,
+      poolClosed: () => void (this.slots = 0),
+      insist: (claim, send) => this.insist(claim, send)
     }
+    this.store = shared.store
+    this.claims = shared.claims
     this.pool = pool
     this.settings = settings
-    this.worker = new PausableWorker(store.queue.name, (job, token) => this.deliver(job, token!), {
-      connection,
-      prefix: store.connections.settings.prefix,
-      autorun: false,
-      concurrency: pool[slotsMember](),
-      lockDuration: settings.lockDuration,
-      stalledInterval: settings.stalledInterval,
-      maxStalledCount: settings.maxStalls,
-      removeOnComplete: keep,
-      removeOnFail: keep,
-      // So that it notices within a second when a wake-up was lost, or a rate limit removed.
-      drainDelay: 1,
-      maximumRateLimitDelay: 1000,
-      runRetryDelay: MAINTAIN_MILLIS
-    })
-    this.worker.afterDeclining = () => store.run("wake")
-    this.worker.afterJob = ({ data }) => {
-      const key = (data as JobData | null)?.key
-      return typeof key === "string" || typeof key === "number" ? store.run("next", [lineName(key)]) : undefined
-    }
-    this.worker.on("lockRenewalFailed", () => this.reviewDue.openUnsafe())
-    this.worker.on("error", (error) => this.warn(store.connections.safe(error).message))
+    this.intake = new Intake(this.store.link, this.claims, this)
+    this.isolation = new Isolation(this.shared, this.deliveries, settings)
   }
 
-  /** Follows the local pool's size and state, and lets in the jobs whose key nobody has passed on. */
-  readonly maintain: Effect.Effect<void, BackendError> = Effect.suspend(() => {
-    const { id, worker, pool } = this
-    const { store } = this.shared
-    return Effect.flatMap(pool.stats, ({ state }) => {
-      const takesJobs = state === "running" && this.leaving === "no" && performance.now() >= this.backoffUntil
-      const slots = takesJobs ? pool[slotsMember]() : 0
-      void (slots === 0 ? worker.pause(true) : worker.resumeWith(slots))
-      return store.call(async () => {
-        const registered = store.run("register", [id, slots, REGISTRATION_MILLIS])
-        const [cursor] = await Promise.all([store.run<string>("sweep", [this.cursor]), registered, store.heartbeat()])
-        this.cursor = cursor
-        this.lastWarning = undefined
-      })
+  capacity(): number {
+    return this.isolation.isOn ? 0 : this.offered
+  }
+
+  async deliver(claim: Claim, wantsNext: () => boolean): Promise<Next | undefined> {
+    const delivery = new Delivery(this.shared, claim, wantsNext)
+    this.deliveries.add(delivery)
+    try {
+      if (this.leaving === "now" || this.isolation.isOn) delivery.stop("handBack")
+      else if (this.isolation.isNeeded(claim)) await this.isolation.begin(delivery)
+      return await delivery.run()
+    } catch (error) {
+      this.warn(`job ${quote(delivery.id)} was not recorded, and will run again. ${describeThrown(error)}`)
+      return Infinity
+    } finally {
+      this.deliveries.delete(delivery)
+      if (this.isolation.ended(delivery)) this.intake.resume()
+    }
+  }
+
+  /** `maintain` tells of an outage, once it has lasted. */
+  failed(error: BackendError): void {
+    if (isFinal(error)) this.warn(error.message)
+  }
+
+  /** Follows the local pool's size and state, and tells the group of them. */
+  readonly maintain: Effect.Effect<void, BackendError> = Effect.gen({ self: this }, function* () {
+    const { claims, store } = this
+    const { state } = yield* this.pool.stats
+    this.slots = state === "running" ? this.pool[slotsMember]() : 0
+    yield* store.call(async () => {
+      const { offered } = this
+      await Promise.all([claims.register(offered, this.leaving !== "no"), claims.sweep(), store.heartbeat()])
+      this.shared.health.hasPeers = store.slots > offered
     })
+    this.lastWarning = undefined
+    yield* this.reclaim
+    this.intake.resume()
   })
 
-  /** BullMQ drops old results only as it records new ones. */
-  readonly clean: Effect.Effect<unknown, BackendError> = Effect.suspend(() => {
-    const { store } = this.shared
-    const { keepResults } = this.settings
-    return store.call(() =>
-      Promise.all([
-        store.queue.clean(keepResults, CLEAN_LIMIT, "completed"),
-        store.queue.clean(keepResults, CLEAN_LIMIT, "failed"),
-        store.trimEvents(Math.max(keepResults, MIN_EVENT_MILLIS))
-      ])
-    )
+  readonly expire: Effect.Effect<void, BackendError> = Effect.suspend(() =>
+    this.store.call(() => this.claims.expire(this.settings.keepResults))
+  )
+
+  /** A lock that ran out while Redis was in trouble says nothing about its consumer, which must get to renew it first. */
+  readonly requeueStalled: Effect.Effect<unknown> = Effect.suspend(() => {
+    const { link } = this.store
+    if (performance.now() - link.troubledAt < RECOVERY_MILLIS) return Effect.void
+    const once = this.store.call(() => this.claims.requeueStalled(), 0)
+    return Effect.catch(once, (error) => Effect.sync(() => this.failed(error)))
   })
 
-  /** Asks Redis whether each running job may carry on. BullMQ stops no job whose lock is lost. */
+  /** Renews the locks, and stops the jobs that may not carry on. */
   readonly review: Effect.Effect<void> = Effect.suspend(() => {
-    const { store } = this.shared
+    const { claims, settings, store } = this
     const deliveries = Array.from(this.deliveries)
     this.reviewDue.closeUnsafe()
     if (deliveries.length === 0) return Effect.void
-    const locks = deliveries.flatMap(({ job, token }) => [job.id!, token])
-    const asked = store.call(() => store.run<Array<string>>("checkLocks", locks), this.settings.lockDuration)
+    const sent = performance.now()
+    const asked = store.call(() => claims.renew(deliveries.map(({ claim }) => claim)), 0)
     return Effect.match(asked, {
-      onSuccess: (answers) =>
+      onSuccess: (answers) => {
+        this.renewedAt = sent
         answers.forEach((answer, at) => {
-          if (answer !== "") this.stop(deliveries[at]!, answer === "lost" ? answer : { failedReason: answer })
-        }),
-      // After that long without Redis, the locks have run out.
-      onFailure: (error) => {
-        if (error.reason === "unreachable") for (const delivery of deliveries) this.stop(delivery, "lost")
+          if (answer !== "") deliveries[at]!.stop(answer === "lost" ? answer : { failedReason: answer })
+        })
+      },
+      // A Redis that refuses gives the job to nobody else. One that is out of reach may, once the lock has run out.
+      onFailure: ({ reason }) => {
+        const { unreachableAfter } = store.connections.settings
+        const limit = Math.max(settings.lockDuration, reason === "refused" ? unreachableAfter : 0)
+        for (const delivery of deliveries) {
+          if (performance.now() - Math.max(this.renewedAt, delivery.claim.takenAt) > limit) delivery.stop("lost")
+        }
       }
     })
   })
 
   /** Lets running jobs finish for `gracePeriod`, then stops them and puts them back in the queue. */
   readonly leave: Effect.Effect<unknown> = Effect.suspend(() => {
-    const { id, worker, settings, deliveries } = this
-    const { store } = this.shared
+    const { claims, deliveries, intake, settings, store } = this
     this.leaving = "draining"
-    void worker.pause(true)
-    const idle = Effect.promise(() => worker.untilIdle())
     const stopAll = Effect.sync(() => {
       this.leaving = "now"
-      for (const delivery of deliveries) delivery.stop("leaving")
+      for (const delivery of deliveries) delivery.stop("handBack")
     })
-    const left = Effect.andThen(idle, Effect.ignore(store.call(() => store.run("register", [id, 0]))))
-    // While Redis is down, a request for the next job is never answered, and is not worth the grace period.
-    const noJobs = Effect.repeat(Effect.sleep(store.connections.settings.unreachableAfter), {
-      until: () => deliveries.size === 0
-    })
-    return Effect.timeoutOption(Effect.race(idle, noJobs), settings.gracePeriod).pipe(
+    const left = Effect.all([intake.idle.await, this.reclaim, store.call(() => claims.register(0, true))])
+    return Effect.timeoutOption(intake.idle.await, settings.gracePeriod).pipe(
       Effect.andThen(stopAll),
-      Effect.andThen(Effect.timeoutOption(left, store.connections.settings.unreachableAfter)),
+      Effect.andThen(Effect.timeoutOption(Effect.ignore(left), store.connections.settings.unreachableAfter)),
       inRealTime
     )
   })
 
   has(id: string): boolean {
-    return Array.from(this.deliveries).some(({ job }) => job.id === id)
+    return Array.from(this.deliveries).some(({ claim }) => claim.id === id)
   }
 
-  /** Logs a problem once, and not at each of BullMQ's tries. */
+  /** Logs a problem once, and not at each try. */
   warn(problem: string): void {
     if (problem === this.lastWarning || this.leaving === "now") return
     this.lastWarning = problem
-    const line = Effect.logWarning(`The consumer of "${this.shared.group}" carries on after an error: ${problem}`)
-    Effect.runForkWith(this.shared.context)(line)
+    const line = `The consumer of ${quote(this.shared.group)} carries on after an error: ${oneLine(problem, 1000)}`
+    Effect.runForkWith(this.shared.context)(Effect.logWarning(line))
   }
 
-  /** Leaves the queue to other consumers for a while. Only a job makes a pool try a worker, so it then takes some again. */
-  private backOff(error: WorkerStartFailed): void {
-    const now = performance.now()
-    void this.worker.pause(true)
-    if (now < this.backoffUntil) return
-    this.warn(`it has handed a job back, and takes none for ${this.nextBackoff / 1000} s. ${error.message}`)
-    this.backoffUntil = now + this.nextBackoff
-    this.nextBackoff = Math.min(2 * this.nextBackoff, MAX_BACKOFF_MILLIS)
+  private get offered(): number {
+    return this.leaving === "no" ? this.shared.health.allows(this.slots) : 0
   }
 
-  private stop(delivery: Delivery, request: StopRequest): void {
-    if (this.deliveries.has(delivery)) delivery.stop(request)
-  }
+  /** Hands back the jobs that Redis gave to this consumer in replies that never came. */
+  private readonly reclaim: Effect.Effect<void, BackendError> = Effect.suspend(() => {
+    const { claims, store } = this
+    if (this.reclaimedAt >= store.link.lostAt + RECOVERY_MILLIS) return Effect.void
+    return store.call(async () => {
+      const began = performance.now()
+      const locks = await claims.locks()
+      // A job from an earlier reply is a few promises away from its delivery.
+      await new Promise((resolve) => setImmediate(resolve))
+      const known = new Set(Array.from(this.deliveries, ({ claim }) => `${claim.id} ${claim.token}`))
+      for (const lock of locks) if (!known.has(`${lock.id} ${lock.token}`)) await claims.putBack(lock, { begun: false })
+      this.reclaimedAt = began
+    })
+  })
 
-  private async deliver(job: BullJob, token: string): Promise<Report> {
-    const delivery = new Delivery(this.shared, job, token)
-    if (this.leaving === "now") delivery.stop("leaving")
-    this.deliveries.add(delivery)
-    try {
-      const report = await delivery.run()
-      this.nextBackoff = FIRST_BACKOFF_MILLIS
-      return report
-    } finally {
-      this.deliveries.delete(delivery)
+  /** What a job has come to is kept for as long as Redis takes to accept it, unless this consumer is leaving. */
+  private async insist<A>(claim: Claim, send: () => Promise<A>): Promise<A> {
+    const { claims, store } = this
+    const locked = () => (claims.mayHaveLapsed(claim) ? claims.renew([claim]).then(send) : send())
+    for (;;) {
+      try {
+        return await store.link.call(locked)
+      } catch (error) {
+        if (isFinal(error as BackendError) || this.leaving !== "no") throw error
+        await store.link.sleep(RECOVERY_MILLIS)
+      }
     }
   }
 }
 
 const start = (group: TaskGroup.Any, pool: LocalPool, options: unknown) =>
   Effect.gen(function* () {
-    const [redis, given] = redisSettings(options, optionNames)
+    const [redis, given] = redisSettings(options, Object.keys(settingsOf({})))
     const settings = settingsOf(given)
+    const { keepResults, lockDuration, maxStalls, stalledInterval } = settings
     if (!(slotsMember in pool)) {
       const expected = "a pool on this machine, from TaskPool, ThreadPool or ProcessPool"
       return yield* Effect.die(new InvalidOption({ option: `${group.name}.Pool`, expected, received: "another pool" }))
     }
-    const connections = new Connections(redis)
-    const store = yield* openStore(connections, group.name)
-    const subscriber = yield* connections.connect({ enableOfflineQueue: true, maxRetriesPerRequest: null })
-    const connection = yield* connections.connect({ enableOfflineQueue: true, maxRetriesPerRequest: null })
-    // After a failover, these would stay with the old server for as long as it does not hang up.
-    store.onDisconnect(() => {
-      for (const client of [subscriber, connection]) if (client.status === "ready") client.disconnect(true)
-    })
-    const codecs = new Map(group.tasks.map((task) => [task.name, jsonCodec(task)]))
-    const shared = { group: group.name, store, codecs, context: yield* Effect.context<never>(), submit: pool.submit }
-    const consumer = yield* Effect.acquireRelease(
-      Effect.sync(() => new Consumer(shared, pool, settings, connection)),
-      ({ worker }) =>
-        Effect.promise(() => {
-          connections.isShut = true
-          return worker.close(true)
-        })
-    )
-    subscriber.on("message", (_channel: string, id: string) => {
-      if (consumer.has(id)) consumer.reviewDue.openUnsafe()
-    })
-    yield* connections.call(subscriber, () => subscriber.subscribe(store.stopChannel))
-    yield* connections.call(connection, () => consumer.worker.waitUntilReady())
+    const store = yield* openStore(redis, group, { lockDuration, stalledInterval, maxStalledCount: maxStalls })
+    const codecs = new Map(group.tasks.filter((task) => !task.stream).map((task) => [task.name, jsonCodec(task)]))
+    const claims = new Claims(store, [...codecs.keys()], lockDuration)
+    const context = yield* Effect.context<never>()
+    const consumer = new Consumer({ group: group.name, store, claims, codecs, context }, pool, settings)
+    yield* calling(() => claims.onStopRequest((id) => consumer.has(id) && consumer.reviewDue.openUnsafe()))
 
-    const repeat = (wait: Effect.Effect<unknown>, task: Effect.Effect<unknown, BackendError>) =>
-      Effect.andThen(wait, task).pipe(
-        Effect.catch((error) => Effect.sync(() => consumer.warn(error.message))),
+    const repeat = (task: Effect.Effect<unknown, BackendError>, wait: Effect.Effect<unknown>) =>
+      Effect.catch(task, (error) => Effect.sync(() => consumer.warn(error.message))).pipe(
+        Effect.andThen(wait),
         Effect.forever,
         inRealTime,
         Effect.forkScoped
       )
-    yield* repeat(Effect.timeoutOption(consumer.reviewDue.await, MAINTAIN_MILLIS), consumer.review)
-    yield* repeat(Effect.sleep(MAINTAIN_MILLIS), consumer.maintain)
-    yield* repeat(Effect.sleep(Math.min(Math.max(settings.keepResults, MAINTAIN_MILLIS), CLEAN_MILLIS)), consumer.clean)
+    const reviewEvery = Math.min(MAINTAIN_MILLIS, lockDuration / 4)
+    yield* repeat(consumer.review, Effect.timeoutOption(consumer.reviewDue.await, reviewEvery))
+    yield* repeat(Effect.delay(consumer.maintain, MAINTAIN_MILLIS), Effect.void)
+    yield* repeat(consumer.requeueStalled, Effect.sleep(stalledInterval))
+    yield* repeat(consumer.expire, Effect.sleep(Math.min(Math.max(keepResults, MAINTAIN_MILLIS), EXPIRE_MILLIS)))
+    yield* Effect.forkScoped(consumer.intake.run)
     yield* Effect.addFinalizer(() => consumer.leave)
     yield* consumer.maintain
   })

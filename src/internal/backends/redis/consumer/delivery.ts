@@ -1,4 +1,3 @@
-import { DelayedError, type Job as BullJob, UnrecoverableError, WaitingError } from "bullmq"
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
@@ -11,6 +10,7 @@ import {
   JobTimeout,
   PoolClosed,
   QueueFull,
+  WorkerCrashed,
   WorkerStartFailed
 } from "../../../api/errors.ts"
 import type * as Job from "../../../api/job.ts"
@@ -23,7 +23,10 @@ import type { AnyExit } from "../../../model/job.ts"
 import { toMicros } from "../../../model/outcome.ts"
 import type { TaskCodec } from "../../../codec/codec.ts"
 import { isOfHandler } from "../../../codec/exit.ts"
-import { loadExit, storeExit, storePoolError, summary } from "../store/exits.ts"
+import { quote } from "../../../util/text.ts"
+import type { Claim, Claims, Next, Result } from "../store/claims.ts"
+import { shortStack } from "../store/defects.ts"
+import { loadExit, storeExit, storeRefusal } from "../store/exits.ts"
 import {
   failedReason,
   type JobData,
@@ -31,30 +34,39 @@ import {
   readJobData,
   readReport,
   type Report,
-  seal,
   VERSION
 } from "../store/format.ts"
 import { publicId } from "../store/names.ts"
 import type { Store } from "../store/store.ts"
+import type { Health } from "./health.ts"
 
 /** What a consumer gives to each of its deliveries. */
 export interface DeliveryContext {
   readonly group: string
   readonly store: Store
+  readonly claims: Claims
+  readonly health: Health
   readonly context: Context.Context<never>
   readonly codecs: ReadonlyMap<string, TaskCodec>
+  readonly waitForTask: number
   submit(task: Task.Any, payload: unknown, options: object): Effect.Effect<Job.Job<unknown, unknown>, unknown>
   /** The local pool has turned a job away because it is closing. */
   poolClosed(): void
-  /** The local pool could not make a worker ready for a job. */
-  startFailed(error: WorkerStartFailed): void
+  /** Sends a command about a job until Redis has accepted it. */
+  insist<A>(claim: Claim, send: () => Promise<A>): Promise<A>
 }
 
-/** Why a delivery is cut short: its lock is lost, its consumer is leaving, or this `failedReason` was asked for. */
-export type StopRequest = "lost" | "leaving" | { readonly failedReason: string }
+/** Why a delivery is cut short: its lock is lost, its consumer cannot keep it, or this `failedReason` was asked for. */
+export type StopRequest = "lost" | "handBack" | { readonly failedReason: string }
+
+/** The consumer's next job, if the end of a delivery has asked for one. */
+type End = Promise<Next | undefined>
 
 /** How long a job stays away from a consumer whose local pool had no room for it. */
 const NO_ROOM_MILLIS = 250
+
+/** A retry that comes early by less than this waits in its slot. */
+const NEARLY_DUE_MILLIS = 100
 
 /** A year. A back-off that grows without a `max` would in the end not fit in Redis. */
 const MAX_BACKOFF = 365 * 24 * 3_600_000
@@ -69,11 +81,15 @@ const poolError = (exit: AnyExit): unknown => {
   return isOfHandler(error) ? undefined : error
 }
 
-/** One delivery of a job to a consumer: from BullMQ's handing it over to a result, a back-off or its return to the queue. */
+/** One delivery of a job to a consumer: from its being taken to a result, a back-off or its return to the queue. */
 export class Delivery {
-  readonly job: BullJob
-  readonly token: string
+  readonly claim: Claim
+  readonly id: string
   private readonly shared: DeliveryContext
+  private readonly wantsNext: () => boolean
+  private readonly data: JobData | BackendError
+  /** When its back-off ends, on Redis's clock. */
+  private readonly due: number | undefined
   private report: Report
   private stopRequest: StopRequest | undefined = undefined
   private cancel: (() => void) | undefined = undefined
@@ -81,56 +97,63 @@ export class Delivery {
   /** A worker was given the job. */
   private begun = false
 
-  constructor(shared: DeliveryContext, job: BullJob, token: string) {
+  constructor(shared: DeliveryContext, claim: Claim, wantsNext: () => boolean) {
     this.shared = shared
-    this.job = job
-    this.token = token
-    const earlier = typeof job.progress === "object" ? readReport(job.progress) : undefined
+    this.claim = claim
+    this.id = publicId(claim.id)
+    this.wantsNext = wantsNext
+    this.data = readJobData(claim.data)
+    const earlier = typeof claim.progress === "object" ? readReport(claim.progress) : undefined
     const {
+      due,
       queuedFor = this.age(),
       ranFor = 0,
       retries = 0,
       workerId
     } = earlier instanceof Error ? {} : (earlier ?? {})
-    this.report = {
-      v: VERSION,
-      task: job.name,
-      attempts: job.attemptsStarted - 1,
-      retries,
-      workerId,
-      queuedFor,
-      ranFor
-    }
+    this.due = due
+    this.report = { v: VERSION, task: claim.task, attempts: claim.starts - 1, retries, workerId, queuedFor, ranFor }
   }
 
   stop(stopRequest: StopRequest): void {
     if (this.stopRequest === undefined) this.cancel?.()
-    if (this.stopRequest === undefined || this.stopRequest === "leaving") this.stopRequest = stopRequest
+    if (this.stopRequest === undefined || this.stopRequest === "handBack") this.stopRequest = stopRequest
   }
 
-  /** Gives the job's `returnvalue`, or throws what tells BullMQ where the job goes instead. */
-  async run(): Promise<Report> {
-    const { shared, job } = this
-    const data = readJobData(job.data)
-    if (data instanceof BackendError) throw this.refusal(data)
-    const codec = shared.codecs.get(job.name)
-    if (codec === undefined || codec.task.stream) {
-      const detail = `A consumer of the group "${shared.group}" has no task "${job.name}". Deploy the consumers before the submitters.`
-      throw this.refusal(new BackendError({ reason: "missingTask", detail }))
-    }
+  /** Holds the job unstarted for `millis`, or until it is `ready`, is stopped or meets its deadline. */
+  wait(millis: number, ready?: Promise<void>): Promise<void> {
+    const { data } = this
+    return new Promise((resolve) => {
+      if (this.stopRequest !== undefined || data instanceof BackendError) return resolve()
+      const timer = setTimeout(resolve, Math.max(0, Math.min(millis, this.timeLeft(data) + 1)))
+      this.cancel = () => resolve(clearTimeout(timer))
+      void ready?.then(this.cancel)
+    })
+  }
+
+  async run(): End {
+    const { claim, data, shared } = this
+    if (claim.failedReason !== undefined) return this.store({ failedReason: claim.failedReason, stack: "" })
+    if (data instanceof BackendError) return this.refuse(data)
+    // BullMQ ends a back-off early if any consumer's clock is ahead.
+    const early = this.due === undefined ? 0 : this.due - shared.store.now()
+    if (early > NEARLY_DUE_MILLIS) return this.putBack(early)
+    if (early > 0) await this.wait(early)
+    if (this.stopRequest !== undefined) return this.putBack()
+    if (this.timeLeft(data) <= 0) return this.refuse(firstError(timedOut("deadline", "queued", data.deadline!).exit))
+    const codec = shared.codecs.get(claim.task)
+    if (codec === undefined) return this.park(data)
     let payload: unknown
     try {
       payload = codec.payload.decode(data.payload)
     } catch (error) {
-      throw this.refusal(error)
+      return this.refuse(error)
     }
-    if (this.stopRequest !== undefined) return this.giveBack(0)
-    if (this.timeLeft(data) <= 0) return this.finish(codec, timedOut("deadline", "queued", data.deadline!).exit)
     return this.conclude(codec, data, await this.attempt(codec.task, data, payload))
   }
 
   private age(): number {
-    return Math.max(0, this.shared.store.now() - this.job.timestamp)
+    return Math.max(0, this.shared.store.now() - this.claim.timestamp)
   }
 
   private timeLeft({ deadline }: JobData): number {
@@ -139,9 +162,9 @@ export class Delivery {
 
   /** Resolves once the job has really stopped. */
   private attempt(task: Task.Any, data: JobData, payload: unknown): Promise<AnyExit> {
-    const { shared, job } = this
+    const { shared } = this
     const { announce, deadline, key, name, retry, timeout, trace } = data
-    const origin: Origin = { id: publicId(job.id!), attempts: this.report.attempts, span: trace }
+    const origin: Origin = { id: this.id, attempts: this.report.attempts, span: trace }
     const submitted = shared.submit(task, payload, {
       [originOption]: origin,
       name,
@@ -161,8 +184,10 @@ export class Delivery {
   }
 
   private announce({ attempt, workerId }: Job.Info): void {
+    const { claims, store } = this.shared
+    const send = () => claims.report(this.claim, { ...this.report, attempts: attempt, workerId })
     // A start that goes unreported is inferred from the next report.
-    if (!this.over) this.job.updateProgress({ ...this.report, attempts: attempt, workerId }).catch(() => {})
+    if (!this.over) store.link.call(send, 0).catch(() => {})
   }
 
   private record({ attempts, exit, ranFor, workerId }: Job.Outcome): AnyExit {
@@ -180,20 +205,36 @@ export class Delivery {
     return exit
   }
 
-  private async conclude(codec: TaskCodec, data: JobData, exit: AnyExit): Promise<Report> {
-    const { job, stopRequest, report, token } = this
-    // Another consumer has the job, or soon will. This error has BullMQ leave it alone.
-    if (stopRequest === "lost") throw new WaitingError()
-    if (exit._tag === "Success") return this.finish(codec, exit)
+  /** Leaves a job whose task this consumer lacks to one that has it. */
+  private async park(data: JobData): End {
+    const { claims, group, insist, waitForTask } = this.shared
+    const { claim } = this
+    const wait = await insist(claim, () => claims.park(claim, waitForTask))
+    if (wait === null) return undefined
+    if (wait > 0) return this.putBack(Math.min(wait, this.timeLeft(data) + 1))
+    const detail =
+      `A consumer of the group ${quote(group)} has no task ${quote(claim.task)}, and none that has it has come in ` +
+      `${Duration.format(Duration.millis(waitForTask))}. Deploy the consumers before the submitters, or raise waitForTask.`
+    return this.refuse(new BackendError({ reason: "missingTask", detail }))
+  }
+
+  private async conclude(codec: TaskCodec, data: JobData, exit: AnyExit): End {
+    const { stopRequest, report } = this
+    const { health } = this.shared
+    // Another consumer has the job, or soon will.
+    if (stopRequest === "lost") return undefined
     const error = poolError(exit)
     if (error instanceof PoolClosed) this.shared.poolClosed()
-    if (error instanceof WorkerStartFailed) this.shared.startFailed(error)
+    else if (error instanceof WorkerStartFailed) health.startFailed(error)
+    else if (error instanceof WorkerCrashed && error.reason !== "killed") health.crashed(this.id, error)
+    else if (this.begun && !(error instanceof JobTimeout || error instanceof JobCancelled)) health.ran()
+    if (exit._tag === "Success") return this.finish(codec, exit)
     if (typeof stopRequest === "object") return this.finish(codec, stopped(codec, stopRequest.failedReason, exit.cause))
-    if (error instanceof PoolClosed || (stopRequest === "leaving" && error instanceof JobCancelled))
-      return this.giveBack(0)
+    if (error instanceof PoolClosed || (stopRequest === "handBack" && error instanceof JobCancelled))
+      return this.putBack()
     // The fault is this consumer's and not the job's, so another may well run it.
-    if (error instanceof WorkerStartFailed && !this.begun) return this.giveBack(0)
-    if (error instanceof QueueFull) return this.giveBack(NO_ROOM_MILLIS)
+    if (error instanceof WorkerStartFailed && !this.begun) return this.putBack()
+    if (error instanceof QueueFull) return this.putBack(NO_ROOM_MILLIS)
     if (error instanceof JobTimeout && error.option === "deadline") {
       // The local pool was given only what was left of the deadline.
       const whole = data.deadline === undefined ? exit : timedOut("deadline", error.phase, data.deadline).exit
@@ -204,48 +245,52 @@ export class Delivery {
       return this.finish(codec, exit)
     }
     const retries = report.retries + 1
-    await job.updateProgress(seal({ ...this.reportOf(codec, exit), retries }))
     const backoff = backoffMillis({ ...retry, max: retry.max ?? Infinity }, retries)
-    await job.moveToDelayed(Date.now() + Math.ceil(Math.min(backoff, this.timeLeft(data) + 1, MAX_BACKOFF)), token)
-    throw new DelayedError()
+    return this.withReport(codec, exit, (failed) =>
+      this.putBack(Math.min(backoff, this.timeLeft(data) + 1, MAX_BACKOFF), { ...failed, retries })
+    )
   }
 
-  private async giveBack(after: number): Promise<never> {
-    const { shared, job, token } = this
-    // If this is lost, the job's attempts are one too many, which is no reason to keep it.
-    if (!this.begun) await shared.store.run("unstart", [job.id!, token, job.attemptsStarted - 1]).catch(() => {})
-    if (after === 0) await job.moveToWait(token)
-    else await job.moveToDelayed(Date.now() + after, token)
-    // BullMQ tells no waiting consumer of a job with a priority that is put back.
-    await shared.store.run("wake").catch(() => {})
-    throw new WaitingError()
+  /** Returns the job to the front of the queue, or to its back after `delay`. `failed` is the attempt that is retried. */
+  private async putBack(delay?: number, failed?: Report): End {
+    const { begun, claim } = this
+    const { claims, insist, store } = this.shared
+    const due = delay === undefined ? undefined : store.now() + Math.ceil(Math.max(0, delay))
+    await insist(claim, () => claims.putBack(claim, { begun, due, progress: failed && { ...failed, due } }))
+    return undefined
   }
 
   /** Fails the job if its exit does not fit. */
-  private reportOf(codec: TaskCodec, exit: AnyExit): Report {
+  private withReport(codec: TaskCodec, exit: AnyExit, use: (report: Report) => End): End {
+    let report: Report
     try {
-      return { ...this.report, exit: storeExit(codec, exit) }
+      report = { ...this.report, ...storeExit(codec, exit) }
     } catch (error) {
-      throw this.refusal(error)
+      return this.refuse(error)
     }
+    return use(report)
   }
 
-  private finish(codec: TaskCodec, exit: AnyExit): Report {
-    const report = this.reportOf(codec, exit)
-    if (exit._tag === "Success") return seal(report)
-    throw failed(firstError(exit), report)
+  private finish(codec: TaskCodec, exit: AnyExit): End {
+    return this.withReport(codec, exit, (report) =>
+      exit._tag === "Success" ? this.store({ report }) : this.fail(firstError(exit), report)
+    )
   }
 
-  private refusal(error: unknown): Error {
-    return failed(error, { ...this.report, exit: { failure: [storePoolError(error)!] } })
+  private refuse(error: unknown): End {
+    return this.fail(error, { ...this.report, ...storeRefusal(error) })
   }
-}
 
-const failed = (error: unknown, report: Report): Error => {
-  const thrown = new UnrecoverableError(failedReason(summary(error), report))
-  // Dashboards show the stack, and that of the handler says more than this one.
-  thrown.stack = error instanceof Error ? (error.stack ?? "") : ""
-  return thrown
+  private async fail(error: unknown, report: Report): End {
+    const { claims, insist } = this.shared
+    if (!this.begun) await insist(this.claim, () => claims.unstart(this.claim))
+    return this.store({ failedReason: failedReason(error, report), stack: shortStack(error) })
+  }
+
+  private store(result: Result): End {
+    const { claims, insist } = this.shared
+    return insist(this.claim, () => claims.finish(this.claim, result, this.wantsNext()))
+  }
 }
 
 /** The reason that was asked for, and whatever defects the job met as it stopped. */

@@ -4,28 +4,32 @@
 import * as Cause from "effect/Cause"
 import * as Duration from "effect/Duration"
 import * as Exit from "effect/Exit"
-import * as Formatter from "effect/Formatter"
-import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as Errors from "../../../api/errors.ts"
 import type * as Task from "../../../api/task.ts"
 import type { AnyExit } from "../../../model/job.ts"
 import { type Codec, type TaskCodec, taskCodec } from "../../../codec/codec.ts"
-import { loadDefect, storeDefect } from "./defects.ts"
-import { MAX_BYTES, type Reason, type StoredExit } from "./format.ts"
+import { quote } from "../../../util/text.ts"
+import { describeThrown } from "../../../util/thrown.ts"
+import { clipped, loadDefect, storeDefect } from "./defects.ts"
+import { type JobData, MAX_BYTES, MAX_DEPTH, type Reason, seal, type StoredExit } from "./format.ts"
 
 export const jsonCodec = (task: Task.Any): TaskCodec =>
   taskCodec(task, (schema) => Schema.toCodecJson(schema as Schema.Codec<unknown, unknown>))
 
-/** The path, last key first, to a part that `JSON.stringify` would change. `Schema.Any` and transferables let such parts by. */
-const unlikeJson = (value: unknown): Array<PropertyKey> | undefined => {
+/**
+ * The path, last key first, to a part that `JSON.stringify` would change, or that is too deep. `Schema.Any` and
+ * transferables let such parts by.
+ */
+const unlikeJson = (value: unknown, depth: number): Array<PropertyKey> | undefined => {
   if (value === null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) return
-  if (typeof value !== "object") return []
+  if (typeof value !== "object" || depth === MAX_DEPTH) return []
   const isList = Array.isArray(value)
   if (!isList && ![Object.prototype, null].includes(Object.getPrototypeOf(value))) return []
   for (const key of isList ? value.keys() : Object.keys(value)) {
-    const path = unlikeJson(Reflect.get(value, key))
-    if (path !== undefined) return [...path, key]
+    const path = unlikeJson(Reflect.get(value, key), depth + 1)
+    path?.push(key)
+    if (path !== undefined) return path
   }
   return undefined
 }
@@ -35,24 +39,33 @@ export const toJson = (codec: Codec, value: unknown): unknown => {
   const encoded = codec.encode(value)
   let path: Array<PropertyKey> | undefined
   try {
-    path = unlikeJson(encoded)
-  } catch {
-    throw codec.error([], "it is circular, or too deep for JSON")
+    path = unlikeJson(encoded, 0)
+  } catch (thrown) {
+    throw codec.error([], `reading it threw ${describeThrown(thrown)}`)
   }
   if (path === undefined) return encoded
+  if (path.length === MAX_DEPTH) throw codec.error([], `it is circular, or nested more than ${MAX_DEPTH} deep`)
   throw codec.error(
     path.reverse(),
     "its schema gives it no JSON form, which Redis needs (for bytes, use Schema.Uint8Array)"
   )
 }
 
-/** Gives a value as JSON. Throws `CodecError` if Redis should not be given that much. */
-export const withinLimit = (codec: Codec, value: unknown): string => {
-  const json = JSON.stringify(value)
-  const bytes = Buffer.byteLength(json)
-  if (bytes <= MAX_BYTES) return json
+const tooLarge = (codec: Codec, sealed: object, json: string) => {
+  const size =
+    "negativeZeros" in sealed
+      ? "it takes too much as JSON, where each negative zero is stored with its path"
+      : `it takes ${Buffer.byteLength(json)} bytes as JSON`
   const advice = "Store the data elsewhere, and pass a reference to it"
-  throw codec.error([], `it takes ${bytes} bytes as JSON, and the limit is ${MAX_BYTES}. ${advice}`)
+  return codec.error([], `${size}, and the limit is ${MAX_BYTES} bytes. ${advice}`)
+}
+
+/** Gives a job's data as it is stored. Throws `CodecError` if Redis should not be given that much. */
+export const storeJobData = (codec: Codec, data: JobData): string => {
+  const sealed = seal(data)
+  const json = JSON.stringify(sealed)
+  if (Buffer.byteLength(json) <= MAX_BYTES) return json
+  throw tooLarge(codec, sealed, json)
 }
 
 /** The fields that are stored of each of the pool's errors. */
@@ -86,7 +99,7 @@ const convert = (tag: Tag, from: object, field: typeof storeField) =>
     })
   )
 
-export const storePoolError = (error: unknown): Reason | undefined => {
+const storePoolError = (error: unknown): Reason | undefined => {
   const tag = tags.find((each) => error instanceof classes[each])
   return tag && { kind: "pool", tag, fields: convert(tag, error as object, storeField) }
 }
@@ -97,14 +110,33 @@ const storeReason = (codec: TaskCodec, reason: Cause.Reason<unknown>): Reason =>
   return storePoolError(reason.error) ?? { kind: "error", value: toJson(codec.error, reason.error) }
 }
 
-/** Throws `CodecError`. */
-export const storeExit = (codec: TaskCodec, exit: AnyExit): StoredExit => {
-  const stored =
-    exit._tag === "Success"
-      ? { success: toJson(codec.success, exit.value) }
-      : { failure: exit.cause.reasons.map((reason) => storeReason(codec, reason)) }
-  withinLimit(exit._tag === "Success" ? codec.success : codec.error, stored)
-  return stored
+/** The lengths to which the texts of a failure that is too large are cut, until it fits. */
+const CLIP_TO = [65_536, 1024, 64]
+
+/** A typed error is left whole, as it must still fit its schema. */
+const clipReason = (reason: Reason, max: number) =>
+  reason.kind === "error" ? reason : (clipped(reason, max) as Reason)
+
+/** Gives the part of a report that holds this exit, sealed. Throws `CodecError`. */
+export const storeExit = (codec: TaskCodec, exit: AnyExit): { readonly exit: StoredExit } => {
+  const failure = exit._tag === "Failure" ? exit.cause.reasons.map((reason) => storeReason(codec, reason)) : undefined
+  let stored: StoredExit = failure
+    ? { failure }
+    : { success: toJson(codec.success, (exit as Exit.Success<unknown>).value) }
+  for (let tries = 0; ; tries++) {
+    const sealed = seal({ exit: stored })
+    const json = JSON.stringify(sealed)
+    if (Buffer.byteLength(json) <= MAX_BYTES + '{"exit":}'.length) return sealed
+    const max = CLIP_TO[tries]
+    if (!failure || max === undefined) throw tooLarge(failure ? codec.error : codec.success, sealed, json)
+    stored = { failure: failure.map((reason) => clipReason(reason, max)) }
+  }
+}
+
+/** As `storeExit`, for one of the pool's own errors about a job that may have no codec. */
+export const storeRefusal = (error: unknown): { readonly exit: StoredExit } => {
+  const reason = storePoolError(error) ?? { kind: "defect", value: storeDefect(error) }
+  return { exit: { failure: [clipReason(reason, CLIP_TO[0]!)] } }
 }
 
 const loadReason = (codec: TaskCodec, reason: Reason): Cause.Reason<unknown> => {
@@ -112,7 +144,7 @@ const loadReason = (codec: TaskCodec, reason: Reason): Cause.Reason<unknown> => 
   if (reason.kind === "defect") return Cause.makeDieReason(loadDefect(reason.value))
   if (reason.kind !== "pool") return Cause.makeFailReason(codec.error.decode(reason.value))
   const tag = tags.find((each) => each === reason.tag)
-  const detail = `The job failed with ${reason.tag}, which this release does not know. Upgrade effect-workpool here.`
+  const detail = `The job failed with ${quote(reason.tag)}, which this release does not know. Upgrade effect-workpool here.`
   return Cause.makeFailReason(
     tag === undefined
       ? new Errors.BackendError({ reason: "format", detail })
@@ -130,9 +162,3 @@ export const loadExit = (codec: TaskCodec, exit: StoredExit): AnyExit => {
     return Exit.fail(error)
   }
 }
-
-/** One line about a failure, for a dashboard. */
-export const summary = (error: unknown): string =>
-  Predicate.isError(error)
-    ? `${error.name}: ${error.message || Formatter.format({ ...error })}`
-    : Formatter.format(error)

@@ -6,11 +6,16 @@ import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import { BackendError } from "../../../api/errors.ts"
+import { oneLine, quote } from "../../../util/text.ts"
+import { describeThrown } from "../../../util/thrown.ts"
 
 export const VERSION = 1
 
 /** The most that a job's data, or its result, may take as JSON. */
 export const MAX_BYTES: number = 1024 * 1024
+
+/** The most arrays and objects that may be within each other in a value. Far deeper ones overflow a reader's stack. */
+export const MAX_DEPTH = 1000
 
 /** A BullMQ job's `data`. Its `name` is the task's. Times are in milliseconds. */
 export interface JobData {
@@ -49,6 +54,8 @@ export interface Report {
   readonly ranFor: number
   /** Absent at the start of an attempt. */
   readonly exit?: StoredExit | undefined
+  /** With the failure of an attempt that is retried: when the next may start, on Redis's clock. */
+  readonly due?: number | undefined
 }
 
 const { Literal, Literals, NullOr, optional, String: Text, Struct, Union, Unknown } = Schema
@@ -80,7 +87,8 @@ const ReportSchema = Struct({
   workerId: optional(Amount),
   queuedFor: Amount,
   ranFor: Amount,
-  exit: optional(Union([Struct({ success: Unknown }), Struct({ failure: Schema.NonEmptyArray(ReasonSchema) })]))
+  exit: optional(Union([Struct({ success: Unknown }), Struct({ failure: Schema.NonEmptyArray(ReasonSchema) })])),
+  due: optional(Amount)
 })
 
 type Path = ReadonlyArray<string>
@@ -92,14 +100,25 @@ const hasNegativeZero = (value: unknown): boolean => {
   return false
 }
 
-const findNegativeZeros = (value: unknown, path: Array<string>, found: Array<Path>): Array<Path> => {
-  if (Object.is(value, -0)) found.push([...path])
-  if (typeof value !== "object" || value === null) return found
-  for (const key of Object.keys(value)) {
-    path.push(key)
-    findNegativeZeros(Reflect.get(value, key), path, found)
-    path.pop()
+/** It stops once the paths alone are too much to store, as they can be far larger than the value. */
+const findNegativeZeros = (record: object): Array<Path> => {
+  const found: Array<Path> = []
+  const path: Array<string> = []
+  let length = 0
+  const visit = (value: unknown): void => {
+    if (Object.is(value, -0)) {
+      found.push([...path])
+      length += JSON.stringify(path).length
+    }
+    if (typeof value !== "object" || value === null) return
+    for (const key of Object.keys(value)) {
+      if (length > MAX_BYTES) return
+      path.push(key)
+      visit(Reflect.get(value, key))
+      path.pop()
+    }
   }
+  visit(record)
   return found
 }
 
@@ -116,8 +135,8 @@ const restoreNegativeZeros = (record: unknown): void => {
 }
 
 /** Makes a record ready for `JSON.stringify`, which writes `-0` as `0`. */
-export const seal = <A extends JobData | Report>(record: A): A =>
-  hasNegativeZero(record) ? { ...record, negativeZeros: findNegativeZeros(record, [], []) } : record
+export const seal = <A extends object>(record: A): A =>
+  hasNegativeZero(record) ? { ...record, negativeZeros: findNegativeZeros(record) } : record
 
 const reader = <A>(what: string, schema: Schema.ConstraintCodec<A, unknown>) => {
   const decode = Schema.decodeUnknownResult(schema)
@@ -145,11 +164,14 @@ export const parseReport = (text: string): Report | BackendError => {
   } catch {
     return new BackendError({
       reason: "format",
-      detail: `BullMQ ended the job, with ${JSON.stringify(text.slice(0, 200))}.`
+      detail: `BullMQ ended the job, with ${quote(text, 200)}.`
     })
   }
 }
 
-/** BullMQ keeps only the message of an error. Its first line is for people at a dashboard. */
-export const failedReason = (summary: string, report: Report): string =>
-  `${summary.replace(/\s+/g, " ").slice(0, 300).toWellFormed()}\n${JSON.stringify(seal(report))}`
+/** BullMQ keeps only the message of an error. Its first line is for people at a dashboard. `report` is sealed. */
+export const failedReason = (error: unknown, report: Report): string =>
+  `${oneLine(describeThrown(error).replace(/\s+/g, " ")).toWellFormed()}\n${JSON.stringify(report)}`
+
+/** The `failedReason` that BullMQ gives a job that has lost its consumer too often. */
+export const STALLED = "job stalled more than allowable limit"

@@ -2,13 +2,55 @@
  * How names, ids, keys and priorities are written in Redis. All of it is part of the stored format.
  */
 import type * as Job from "../../../api/job.ts"
+import type * as TaskGroup from "../../../api/taskGroup.ts"
 import * as check from "../../../options/check.ts"
+import type { RedisSettings } from "../connection/options.ts"
+
+/** The most that a name, an id or a key may take in Redis. An id is repeated in each event of its job. */
+const MAX_NAME_BYTES = 8192
+
+const escapeUnit = (unit: string) => `%${unit.charCodeAt(0).toString(16).padStart(4, "0")}`
 
 /** One to one, by UTF-16 unit, so that any string is safe in a Redis key and cannot pass for a separator. */
-const escape = (text: string): string =>
-  text.replace(/[^\w.-]/g, (unit) => `%${unit.charCodeAt(0).toString(16).padStart(4, "0")}`)
+const escape = (text: string): string => text.replace(/[^\w.-]/g, escapeUnit)
 
-export const queueName = (group: string): string => escape(group)
+/** Throws `InvalidOption` for text that is too long once it is written as `stored`. */
+export const checkLength = (option: string, text: string, stored: (text: string) => string = escape): void => {
+  // No unit takes more than six bytes.
+  if (6 * text.length < MAX_NAME_BYTES) return
+  const bytes = Buffer.byteLength(stored(text))
+  if (bytes <= MAX_NAME_BYTES) return
+  check.invalid(option, `a string that takes at most ${MAX_NAME_BYTES} bytes in Redis, and not ${bytes}`, text)
+}
+
+/** For text that is stored as it is. UTF-8 writes all lone surrogates alike, so two such names would pass for one. */
+const checkUnescaped = (option: string, text: string): void => {
+  if (!text.isWellFormed()) check.invalid(option, "a string with no lone surrogate, which Redis cannot store", text)
+  checkLength(option, text, String)
+}
+
+/** Where a group's keys are. */
+export interface Keys {
+  readonly prefix: string
+  readonly queue: string
+  /** How BullMQ's keys begin, and how this package's own do. */
+  readonly bull: string
+  readonly ours: string
+}
+
+/** Throws `InvalidOption` for a name that Redis cannot store. */
+export const keysOf = (group: TaskGroup.Any, settings: RedisSettings): Keys => {
+  if (settings.prefix === "") check.invalid("prefix", "a string that is not empty", "")
+  if (group.name === "") check.invalid("group name", "a string that is not empty", "")
+  checkUnescaped("prefix", settings.prefix)
+  checkLength("group name", group.name)
+  for (const task of group.tasks) checkUnescaped("task name", task.name)
+  // A cluster places a key by its first pair of braces, so the queue's must be the only one.
+  const onCluster = settings.kind === "cluster"
+  const prefix = onCluster ? settings.prefix.replace(/[{}%]/g, escapeUnit) : settings.prefix
+  const queue = onCluster ? `{${escape(group.name)}}` : escape(group.name)
+  return { prefix, queue, bull: `${prefix}:${queue}:`, ours: `${prefix}:${queue}/workpool:` }
+}
 
 const JOB = "job-"
 

@@ -1,14 +1,21 @@
 /**
- * What BullMQ lacks, as scripts over its own keys: adding in bulk, a line for each key, and ending a job from outside.
+ * What BullMQ's API cannot do, as scripts over its keys: adding in bulk, a line for each key, ending a job from outside,
+ * and keeping to Redis's clock. No file outside this folder knows those keys.
  *
  * A job with a key stands in its key's line, and waits as "waiting-children", where no consumer sees it. Only
  * the head of a line is let into the queue, and it stays the head until it has finished, across retries and
  * stalls. Each script is atomic and harmless to repeat.
  */
+import { type ConsumerScript, consumerScripts } from "./consumerScripts.ts"
 
 /** Every script is given the prefix of BullMQ's keys and the prefix of ours. Its own arguments follow. */
 const prelude = `
 local call, bull, ours = redis.call, ARGV[1], ARGV[2]
+
+-- A full Redis refuses a script unless its first write is a deletion. This deletes a key that is never there.
+local function evenIfFull()
+  call("DEL", KEYS[1])
+end
 
 local function now()
   local time = call("TIME")
@@ -24,16 +31,22 @@ local function wake()
   call("ZADD", bull .. "marker", 0, "0")
 end
 
+-- Queues a job last among those of its priority, or first.
+local function enqueue(id, from, first)
+  local place = first and 0 or call("INCR", bull .. "pc") % 0x100000000
+  call("ZADD", bull .. "prioritized", (call("HGET", bull .. id, "priority") or 0) * 0x100000000 + place, id)
+  emit("waiting", id, "prev", from)
+end
+
 local function advance(line)
   local members = ours .. "line:" .. line
   while true do
     local id = call("ZRANGE", members, 0, 0)[1]
     if not id then return call("SREM", ours .. "lines", line) end
-    local job = call("HMGET", bull .. id, "workpool.line", "finishedOn", "priority")
+    local job = call("HMGET", bull .. id, "workpool.line", "finishedOn")
     if job[1] == line and not job[2] then
       if call("ZREM", bull .. "waiting-children", id) == 0 then return end
-      call("ZADD", bull .. "prioritized", job[3] * 0x100000000 + call("INCR", bull .. "pc") % 0x100000000, id)
-      emit("waiting", id, "prev", "waiting-children")
+      enqueue(id, "waiting-children")
       return wake()
     end
     call("ZREM", members, id)
@@ -42,13 +55,25 @@ end
 `
 
 /**
- * `...[id, task, data, priority, timestamp, line or ""]`. Stores the jobs whose ids are free, as BullMQ's `add`
+ * For scripts whose first arguments are the rate limit that the caller last saw. They put it back if Redis has lost it,
+ * which the key "limited" tells from its having been removed.
+ */
+const keepRateLimit = `
+local rate = call("HMGET", bull .. "meta", "max", "duration")
+if (rate[1] or ARGV[3] ~= "") and call("SETNX", ours .. "limited", 1) == 1 and not rate[1] then
+  rate = { ARGV[3], ARGV[4] }
+  call("HSET", bull .. "meta", "max", rate[1], "duration", rate[2])
+end
+`
+
+/**
+ * `limit, per, ...[id, task, data, priority, timestamp, line or ""]`. Stores the jobs whose ids are free, as BullMQ's `add`
  * would. That takes a call for each job, and could not put one in its line in the same step.
  */
-const add = `
+const add = `${keepRateLimit}
 local length = call("HGET", bull .. "meta", "opts.maxLenEvents") or 10000
-local count = call("INCRBY", bull .. "pc", (#ARGV - 2) / 6) - (#ARGV - 2) / 6
-for at = 3, #ARGV, 6 do
+local count = call("INCRBY", bull .. "pc", (#ARGV - 4) / 6) - (#ARGV - 4) / 6
+for at = 5, #ARGV, 6 do
   local id, priority, line = ARGV[at], ARGV[at + 3], ARGV[at + 5]
   count = count + 1
   if call("EXISTS", bull .. id) == 0 then
@@ -70,22 +95,11 @@ end
 wake()
 `
 
-/** `line`. Lets the next job in, if the head has finished. */
-const next = `advance(ARGV[3])`
-
-/** `cursor`. Advances some lines, for heads that were removed, or whose consumer died just as they finished. */
-const sweep = `
-local page = call("SSCAN", ours .. "lines", ARGV[3], "COUNT", 500)
-for _, line in ipairs(page[2]) do advance(line) end
-return page[1]
-`
-
 /**
  * `...[id, failedReason, reach, timestamp]`. Fails each job that no consumer holds. For one that is held, `reach` says
  * what to do: "queued" nothing, "unstarted" let this attempt be the last, "running" also have its consumer stop it.
  * BullMQ fails a job that has `defa` when it is next taken, so the request survives the consumer's crash.
  * "queued" is for a deadline, and spares a job with another timestamp, as a duplicate's options do not count.
- * Its first write is always a deletion: a Redis that is out of memory refuses a script that begins with any other.
  */
 const end = `
 local function finish(id, reason, reach, timestamp)
@@ -94,7 +108,6 @@ local function finish(id, reason, reach, timestamp)
   if not job[1] or job[2] or reach == "queued" and job[4] ~= timestamp then return end
   if call("EXISTS", key .. ":lock") == 1 then
     if reach == "queued" then return end
-    call("HDEL", key, "defa")
     call("HSET", key, "defa", reason)
     if reach == "running" then
       call("HSET", key, "workpool.stop", 1)
@@ -106,12 +119,14 @@ local function finish(id, reason, reach, timestamp)
     + call("ZREM", bull .. "waiting-children", id)
   if found == 0 and call("LREM", bull .. "wait", 1, id) == 0 then call("LREM", bull .. "active", 1, id) end
   local time = now()
+  call("ZREM", ours .. "due", id)
   call("ZADD", bull .. "failed", time, id)
   call("HSET", key, "failedReason", reason, "finishedOn", time)
   call("HDEL", key, "defa", "workpool.stop")
   emit("failed", id, "failedReason", reason)
   if job[3] then advance(job[3]) end
 end
+evenIfFull()
 for at = 3, #ARGV, 4 do finish(unpack(ARGV, at, at + 3)) end
 `
 
@@ -131,67 +146,27 @@ end
 return found
 `
 
-/** `...[id, token]`. Gives, for each running job, "" to carry on, "lost" for a lost lock, or why it must stop. */
-const checkLocks = `
-local found = {}
-for at = 3, #ARGV, 2 do
-  local key = bull .. ARGV[at]
-  local job = call("HMGET", key, "workpool.stop", "defa")
-  found[#found + 1] = call("GET", key .. ":lock") ~= ARGV[at + 1] and "lost" or job[1] and job[2] or ""
-end
-return found
-`
-
-/** `id, token, attempts`. Sets BullMQ's count of starts back, for a job that this consumer holds and has not begun. */
-const unstart = `
-local id = ARGV[3]
-if call("GET", bull .. id .. ":lock") ~= ARGV[4] then return end
-call("HSET", bull .. id, "ats", ARGV[5])
-emit("workpool.unstarted", id, "attempts", ARGV[5])
-`
-
-/** `consumer, slots, millis`. Says how many jobs a consumer can run, for that long. With 0 it leaves. */
-const register = `
-local consumers = ours .. "consumers"
-if ARGV[4] == "0" then return call("HDEL", consumers, ARGV[3]) end
-call("HSET", consumers, ARGV[3], ARGV[4] .. " " .. string.format("%d", now() + ARGV[5]))
-`
-
-/** Gives `[time, paused, slots]`: Redis's clock, and the state of the whole group. */
+/**
+ * `limit, per, keepEvents`. Gives `[time, paused, slots, limit, per]`: Redis's clock, and the state of the whole group.
+ * It drops old events, in which BullMQ repeats each result, and has the rest expire if no process is left to drop them.
+ */
 const heartbeat = `
+evenIfFull()
+${keepRateLimit}
 local time, slots = now(), 0
+call("XTRIM", bull .. "events", "MINID", string.format("%d", time - ARGV[5]))
+call("PEXPIRE", bull .. "events", 2 * ARGV[5])
 local consumers = call("HGETALL", ours .. "consumers")
 for at = 1, #consumers, 2 do
   local count, expires = string.match(consumers[at + 1], "(%d+) (%d+)")
   if tonumber(expires) > time then slots = slots + count else call("HDEL", ours .. "consumers", consumers[at]) end
 end
-return { time, call("HEXISTS", bull .. "meta", "paused"), slots }
+return { time, call("HEXISTS", bull .. "meta", "paused"), slots, rate[1] or "", rate[2] or "" }
 `
 
-export type Script =
-  | "add"
-  | "next"
-  | "sweep"
-  | "end"
-  | "look"
-  | "checkLocks"
-  | "unstart"
-  | "register"
-  | "heartbeat"
-  | "wake"
+export type Script = "add" | "end" | "look" | "heartbeat" | ConsumerScript
 
-const bodies: Record<Script, string> = {
-  add,
-  next,
-  sweep,
-  end,
-  look,
-  checkLocks,
-  unstart,
-  register,
-  heartbeat,
-  wake: "wake()"
-}
+const bodies: Record<Script, string> = { add, end, look, heartbeat, ...consumerScripts }
 
 export const scripts = (): Array<[name: Script, lua: string]> =>
   Object.entries(bodies).map(([name, body]) => [name as Script, prelude + body])

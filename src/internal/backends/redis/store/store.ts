@@ -1,13 +1,17 @@
-import { Queue } from "bullmq"
+import { Queue, type WorkerOptions } from "bullmq"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import type * as Scope from "effect/Scope"
 import type { Redis } from "ioredis"
 import { BackendError } from "../../../api/errors.ts"
+import type * as TaskGroup from "../../../api/taskGroup.ts"
+import { calling, type Connections, openConnections } from "../connection/connections.ts"
+import type { Link } from "../connection/link.ts"
+import type { RedisSettings } from "../connection/options.ts"
 import { type JobData, readJobData } from "./format.ts"
-import type { Connections } from "./connections.ts"
-import { lineName, queueName } from "./names.ts"
+import { type Keys, keysOf, lineName } from "./names.ts"
 import { type Script, scripts } from "./scripts.ts"
+import { checkVersion } from "./version.ts"
 
 export interface NewJob {
   readonly id: string
@@ -37,36 +41,57 @@ export type JobStatus = readonly [
   text: string
 ]
 
+export interface RateLimit {
+  readonly limit: number
+  readonly per: number
+}
+
+/** What BullMQ needs to know of a consumer. */
+export type LockOptions = Pick<WorkerOptions, "lockDuration" | "stalledInterval" | "maxStalledCount">
+
+/** How long a submitter has to hear of a result. After that it finds it by looking. */
+const KEEP_EVENTS_MILLIS = 5000
+
 const command = (script: Script) => `workpool:${script}`
+
+/** BullMQ's error for a job that is gone, or is not the caller's, has a number for its code. */
+export const unlessGone = (error: unknown): undefined => {
+  if (typeof Reflect.get(error as object, "code") !== "number") throw error
+}
 
 /** One group's queue in Redis. Every method is harmless to repeat, and is meant to be given to `call`. */
 export class Store {
   readonly connections: Connections
-  readonly queue: Queue
-  readonly stopChannel: string
+  readonly link: Link
+  readonly keys: Keys
+  /** That of the latest connection. */
+  queue!: Queue
   /** As of the latest `heartbeat`. */
   paused = false
   slots = 0
-  private readonly client: Redis
-  private readonly prefixes: readonly [bull: string, ours: string]
+  private rateLimit: ReadonlyArray<string> = ["", ""]
+  private client!: Redis
+  private readonly firstArgs: ReadonlyArray<string>
   private clockOffset = 0
 
-  constructor(connections: Connections, client: Redis, queue: Queue) {
+  constructor(connections: Connections, keys: Keys, locks: LockOptions) {
     this.connections = connections
-    this.client = client
-    this.queue = queue
-    this.prefixes = [queue.toKey(""), `${queue.qualifiedName}/workpool:`]
-    this.stopChannel = `${this.prefixes[1]}stop`
-    for (const [script, lua] of scripts()) client.defineCommand(command(script), { numberOfKeys: 0, lua })
+    this.keys = keys
+    // A cluster runs a script only where all the keys that it declares are. These two never exist, so none runs while the
+    // slot is being moved, and could find half of its keys. A node that was given as a plain server refuses them too.
+    this.firstArgs = [`${keys.ours}none`, `${keys.ours}nor`, keys.bull, keys.ours]
+    const prepare = (client: Redis) => {
+      for (const [script, lua] of scripts()) client.defineCommand(command(script), { numberOfKeys: 2, lua })
+      this.client = client
+      // The connection is all that a queue holds. Its check of the server's version needs the right to INFO.
+      this.queue = new Queue(keys.queue, { ...locks, connection: client, prefix: keys.prefix, skipVersionCheck: true })
+      return this.queue.on("error", () => {}).waitUntilReady()
+    }
+    this.link = connections.open({ prepare })
   }
 
-  call<A>(send: () => Promise<A>, unreachableAfter?: number): Effect.Effect<A, BackendError> {
-    return this.connections.call(this.client, send, unreachableAfter)
-  }
-
-  /** Its connection is the one that notices a server that has gone silent, or has become a replica. */
-  onDisconnect(listener: () => void): void {
-    this.client.on("close", listener)
+  call<A>(send: () => Promise<A>, patience?: number): Effect.Effect<A, BackendError> {
+    return calling(() => this.link.call(send, patience))
   }
 
   /** The time on Redis's clock, so that machines whose clocks differ agree on a deadline. */
@@ -76,20 +101,24 @@ export class Store {
 
   run<A = unknown>(script: Script, args: ReadonlyArray<string | number> = []): Promise<A> {
     const send = Reflect.get(this.client, command(script)) as (args: ReadonlyArray<unknown>) => Promise<A>
-    return send.call(this.client, [...this.prefixes, ...args])
+    return send.call(this.client, [...this.firstArgs, ...args])
   }
 
   async heartbeat(): Promise<void> {
     const sent = performance.now()
-    const [time, paused, slots] = await this.run<[number, number, number]>("heartbeat")
+    const [time, paused, slots, ...rateLimit] = await this.run<[number, number, number, string, string]>("heartbeat", [
+      ...this.rateLimit,
+      KEEP_EVENTS_MILLIS
+    ])
     // Redis read its clock at some time during the call. An estimate that fits that is kept, so a slow call spoils none.
     this.clockOffset = Math.min(Math.max(this.clockOffset, time - performance.now()), time + 1 - sent)
     this.paused = paused === 1
     this.slots = slots
+    this.rateLimit = rateLimit
   }
 
   add(jobs: ReadonlyArray<NewJob>): Promise<unknown> {
-    const args: Array<string | number> = []
+    const args: Array<string | number> = [...this.rateLimit]
     for (const { data, id, key, priority, task, timestamp } of jobs) {
       args.push(id, task, data, priority, timestamp, key === undefined ? "" : lineName(key))
     }
@@ -102,44 +131,52 @@ export class Store {
     return this.run("end", args)
   }
 
-  /** Drops the events, and the results in them, that are older than `age`. BullMQ drops them only by their number. */
-  trimEvents(age: number): Promise<unknown> {
-    return this.client.xtrim(this.queue.toKey("events"), "MINID", Math.max(0, Math.floor(this.now() - age)))
-  }
-
   look(ids: ReadonlyArray<string>): Promise<Array<JobStatus>> {
     return this.run("look", ids)
   }
 
   /** The name and key of a stored job, if they can be read. */
   async labels(id: string): Promise<Pick<JobData, "name" | "key"> | undefined> {
-    const data = await this.client.hget(this.queue.toKey(id), "data")
-    const order = readJobData(Result.getOrUndefined(Result.try((): unknown => JSON.parse(data ?? ""))))
-    return order instanceof BackendError ? undefined : order
+    const data = readJobData(parseJson(await this.client.hget(this.queue.toKey(id), "data")))
+    return data instanceof BackendError ? undefined : data
   }
 
-  async setPriority(id: string, priority: number): Promise<void> {
-    try {
-      await this.queue.getBackend().changePriority(id, priority)
-    } catch (error) {
-      const isGone = Reflect.get(error as object, "code") === -1
-      if (!isGone) throw error
-    }
+  setPriority(id: string, priority: number): Promise<void> {
+    return this.queue.getBackend().changePriority(id, priority).catch(unlessGone)
+  }
+
+  async setPaused(paused: boolean): Promise<void> {
+    await (paused ? this.queue.pause() : this.queue.resume())
+    this.paused = paused
+  }
+
+  async setRateLimit(rate: RateLimit | undefined): Promise<void> {
+    await (rate ? this.queue.setGlobalRateLimit(rate.limit, rate.per) : this.queue.removeGlobalRateLimit())
+    await this.heartbeat()
+  }
+
+  /** Gives nothing to a user without the right to ask. */
+  async evictionPolicy(): Promise<string | undefined> {
+    return /^maxmemory_policy:([\w-]+)/m.exec(await this.client.info("memory").catch(() => ""))?.[1]
   }
 }
 
+export const parseJson = (text: string | null): unknown =>
+  Result.getOrUndefined(Result.try((): unknown => JSON.parse(text ?? "")))
+
 /** Connects, and fails if Redis cannot be reached. */
-export const openStore = (connections: Connections, group: string): Effect.Effect<Store, BackendError, Scope.Scope> =>
+export const openStore = (
+  settings: RedisSettings,
+  group: TaskGroup.Any,
+  locks: LockOptions = {}
+): Effect.Effect<Store, BackendError, Scope.Scope> =>
   Effect.gen(function* () {
-    const client = yield* connections.connect()
-    // A queue that failed to start stays failed, so each try makes its own. The connection is all that one holds.
-    const queue = yield* connections.call(client, async () => {
-      const made = new Queue(queueName(group), { connection: client, prefix: connections.settings.prefix })
-      made.on("error", () => {})
-      await made.waitUntilReady()
-      return made
-    })
-    const store = new Store(connections, client, queue)
-    yield* store.call(() => store.heartbeat())
+    const keys = keysOf(group, settings)
+    yield* checkVersion
+    const store = new Store(yield* openConnections(settings, keys.bull), keys, locks)
+    const [policy = "noeviction"] = yield* store.call(() => Promise.all([store.evictionPolicy(), store.heartbeat()]))
+    if (policy !== "noeviction") {
+      yield* Effect.logWarning(`Redis has the maxmemory-policy ${policy}, and may drop jobs. Set it to noeviction.`)
+    }
     return store
   })

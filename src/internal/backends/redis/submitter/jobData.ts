@@ -7,9 +7,10 @@ import * as check from "../../../options/check.ts"
 import type { RetryPolicy } from "../../../model/settings.ts"
 import type { StopReason, JobRecord } from "../../../model/job.ts"
 import type { TaskCodec } from "../../../codec/codec.ts"
-import { storeExit, summary, toJson, withinLimit } from "../store/exits.ts"
-import { failedReason, type JobData, seal, VERSION } from "../store/format.ts"
-import { redisPriority } from "../store/names.ts"
+import { storeExit, storeJobData, toJson } from "../store/exits.ts"
+import { failedReason, type JobData, VERSION } from "../store/format.ts"
+import { checkLength, redisPriority } from "../store/names.ts"
+import type { RateLimit } from "../store/store.ts"
 
 export const codecOf = (job: JobRecord): TaskCodec => job.spec.work as TaskCodec
 
@@ -28,11 +29,23 @@ export const storedRetry = (retry: RetryPolicy | undefined): JobData["retry"] =>
   return { times: finite(times), initial, factor, max: finite(max) }
 }
 
+/** Redis refuses a window that is far longer, and only once a consumer has half taken a job. */
+const MAX_WINDOW_MILLIS = 100 * 365 * 24 * 3_600_000
+
+/** Throws `InvalidOption`. */
+export const storedRateLimit = ({ limit, per }: RateLimit): RateLimit =>
+  per <= MAX_WINDOW_MILLIS
+    ? { limit, per: Math.ceil(per) }
+    : check.invalid("rateLimit.per", "a duration of at most 100 years, which Redis can store", per)
+
 /** Throws `InvalidOption` for what only a local pool can do. */
-export const checkStorable = ({ key, priority, spec }: JobRecord): void => {
+export const checkStorable = ({ key, name, priority, publicId, spec }: JobRecord): void => {
   storedRetry(spec.retry)
   redisPriority(priority)
   if (typeof key === "number" && !Number.isFinite(key)) check.invalid("key", "a string or a finite number", key)
+  checkLength("id", publicId)
+  if (typeof key === "string") checkLength("key", key)
+  if (name !== undefined && name !== spec.task) checkLength("name", name, (text) => JSON.stringify(text).slice(1, -1))
 }
 
 /** Gives JSON. Throws `CodecError`. */
@@ -40,7 +53,7 @@ export const jobDataOf = (job: JobRecord, announce: boolean): string => {
   const { extras, key, name, spec } = job
   const codec = codecOf(job).payload
   const span = extras?.span
-  const data = seal<JobData>({
+  return storeJobData(codec, {
     v: VERSION,
     payload: toJson(codec, job.value),
     name: name === spec.task ? undefined : name,
@@ -51,13 +64,12 @@ export const jobDataOf = (job: JobRecord, announce: boolean): string => {
     trace: span && { traceId: span.traceId, spanId: span.spanId, sampled: span.sampled },
     announce: announce || undefined
   })
-  return withinLimit(codec, data)
 }
 
 /** The `failedReason` of a job that its submitter ends. */
 export const stopReason = (job: JobRecord, { exit }: StopReason, now: number): string => {
   const attempt = job.attempt
-  return failedReason(exit._tag === "Failure" ? summary(Cause.squash(exit.cause)) : "", {
+  return failedReason(exit._tag === "Failure" ? Cause.squash(exit.cause) : undefined, {
     v: VERSION,
     task: job.spec.task!,
     attempts: attempt?.number ?? 0,
@@ -65,6 +77,6 @@ export const stopReason = (job: JobRecord, { exit }: StopReason, now: number): s
     workerId: attempt?.workerId,
     queuedFor: job.waitMicros === undefined ? Math.max(0, now - job.submittedAt) : job.waitMicros / 1000,
     ranFor: attempt?.runTime ?? 0,
-    exit: storeExit(codecOf(job), exit)
+    ...storeExit(codecOf(job), exit)
   })
 }

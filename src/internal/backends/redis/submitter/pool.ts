@@ -17,11 +17,10 @@ import * as check from "../../../options/check.ts"
 import { jobFields, jobOptionNames } from "../../../options/job.ts"
 import { commonOptionNames, commonSettings } from "../../../options/pool.ts"
 import { jsonCodec } from "../store/exits.ts"
-import { Connections } from "../store/connections.ts"
-import { openListener } from "./listener.ts"
+import { openListener } from "../store/events.ts"
 import { redisId } from "../store/names.ts"
-import { redisSettings } from "../store/options.ts"
-import { storedRetry } from "./jobData.ts"
+import { redisSettings } from "../connection/options.ts"
+import { storedRateLimit, storedRetry } from "./jobData.ts"
 import { otherTask } from "./remoteJob.ts"
 import { openStore } from "../store/store.ts"
 import { Submitter } from "./submitter.ts"
@@ -75,10 +74,7 @@ const setPaused = (submitter: Submitter, paused: boolean) =>
       const detail = "The pool is closed, so it can no longer pause or resume the group. Use a pool that is open."
       return Effect.fail(new BackendError({ reason: "closed", detail }))
     }
-    return outbox.request(async () => {
-      await (paused ? store.queue.pause() : store.queue.resume())
-      store.paused = paused
-    })
+    return outbox.request(() => store.setPaused(paused))
   })
 
 /** `BullPool.make`. */
@@ -89,15 +85,14 @@ export const bullPool = <Tasks extends Task.Any>(
   Effect.gen(function* () {
     const [redis, given] = redisSettings(options, commonOptionNames)
     const settings = commonSettings({ ...given, rateLimit: given.rateLimit === false ? undefined : given.rateLimit })
-    const { rateLimit } = settings
+    const rateLimit = settings.rateLimit && storedRateLimit(settings.rateLimit)
     storedRetry(settings.retry)
 
     const connections = yield* Scope.fork(yield* Effect.scope)
     const disconnect = Scope.close(connections, Exit.void)
     const { listen, store } = yield* Effect.gen(function* () {
-      const store = yield* openStore(new Connections(redis), group.name)
-      if (rateLimit) yield* store.call(() => store.queue.setGlobalRateLimit(rateLimit.limit, Math.ceil(rateLimit.per)))
-      if (given.rateLimit === false) yield* store.call(() => store.queue.removeGlobalRateLimit())
+      const store = yield* openStore(redis, group)
+      if (given.rateLimit !== undefined) yield* store.call(() => store.setRateLimit(rateLimit))
       return { store, listen: yield* openListener(store) }
     }).pipe(
       Scope.provide(connections),

@@ -6,8 +6,9 @@ import { type AnyExit, Attempt, type FinalState, type StopReason } from "../../.
 import { toMicros } from "../../../model/outcome.ts"
 import type { JobRegistry } from "../../../scheduler/registry.ts"
 import type { Timer, Timers } from "../../../util/clock.ts"
+import { quote } from "../../../util/text.ts"
 import { loadExit } from "../store/exits.ts"
-import { parseReport, type Report } from "../store/format.ts"
+import { parseReport, type Report, STALLED } from "../store/format.ts"
 import { codecOf } from "./jobData.ts"
 import type { Reach, JobStatus } from "../store/store.ts"
 
@@ -29,12 +30,10 @@ const finalStateOf = (exit: AnyExit): FinalState => {
 
 const told = new WeakSet<BackendError>()
 
-const STALLED = "job stalled more than allowable limit"
-
 export const otherTask = (id: string, stored: string, asked: string | undefined): BackendError =>
   new BackendError({
     reason: "idTaken",
-    detail: `The id ${JSON.stringify(id)} belongs to a job of the task "${stored}", not "${asked}". Give each job an id of its own.`
+    detail: `The id ${quote(id)} belongs to a job of the task ${quote(stored)}, not ${quote(asked ?? "")}. Give each job an id of its own.`
   })
 
 /**
@@ -122,7 +121,7 @@ export class RemoteJob {
     const job = this.job
     if (state === "gone") {
       const detail =
-        `Job ${JSON.stringify(job.publicId)} is no longer in Redis: someone removed it, Redis lost its data, ` +
+        `Job ${quote(job.publicId)} is no longer in Redis: someone removed it, Redis lost its data, ` +
         "or its result was older than keepResults. Submit it again if it is still needed."
       return this.fail(new BackendError({ reason: "lost", detail }))
     }

@@ -14,8 +14,9 @@ import { Lifecycle, type Phase } from "../../../scheduler/lifecycle.ts"
 import { Loop } from "../../../scheduler/loop.ts"
 import { JobRegistry } from "../../../scheduler/registry.ts"
 import { realClock } from "../../../util/clock.ts"
-import { inRealTime } from "../store/connections.ts"
-import type { Listen } from "./listener.ts"
+import { quote } from "../../../util/text.ts"
+import { inRealTime } from "../connection/connections.ts"
+import type { Listen } from "../store/events.ts"
 import { redisId, redisPriority } from "../store/names.ts"
 import { checkStorable, jobDataOf } from "./jobData.ts"
 import { type Request, Outbox } from "./outbox.ts"
@@ -64,7 +65,7 @@ export class Submitter implements Executor, RemoteJobs {
     const checks = Effect.forever(
       Effect.catch(period, (error) => Effect.sync(() => loop.step(() => this.failStored(error))))
     )
-    const events = listen((entries) => loop.step(() => this.tracker.hear(entries)))
+    const events = listen((tell) => loop.step(() => tell(this.tracker.hear)))
     this.background = [checks, events].map((effect) => loop.fork(effect, () => {}))
   }
 
@@ -137,7 +138,7 @@ export class Submitter implements Executor, RemoteJobs {
     if (remote === undefined) return
     const send = () => this.store.setPriority(remote.id, stored)
     const failed = (_: unknown, error: unknown) =>
-      this.loop.log(Effect.logWarning(`The priority of job ${job.publicId} was not changed.`, error))
+      this.loop.log(Effect.logWarning(`The priority of job ${quote(job.publicId)} was not changed.`, error))
     this.outbox.post({ send, failed }, undefined)
   }
 

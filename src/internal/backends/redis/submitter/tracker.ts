@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import type { BackendError } from "../../../api/errors.ts"
 import type { Loop } from "../../../scheduler/loop.ts"
 import type { JobRecord } from "../../../model/job.ts"
-import type { Entry } from "./listener.ts"
+import type { Hear } from "../store/events.ts"
 import { stopReason } from "./jobData.ts"
 import type { Request, Outbox } from "./outbox.ts"
 import type { RemoteJob } from "./remoteJob.ts"
@@ -55,21 +55,16 @@ export class Tracker {
     return Array.from(this.byRecord.values())
   }
 
-  hear(entries: ReadonlyArray<Entry>): void {
-    for (const entry of entries) {
-      const fields = entry[1]
-      const event = fields[1]
-      const value = fields[5] ?? ""
-      for (const remote of this.byId.get(fields[3]!) ?? none) {
-        if (remote.job.isSettled) continue
-        if (event === "active") remote.taken()
-        else if (event === "completed" || event === "failed") remote.finished(value)
-        else if (event === "waiting") remote.queued()
-        else if (event === "workpool.unstarted") remote.unstarted(Number(value))
-        else if (event === "progress") remote.progressed(value)
-        else if (event === "delayed" || event === "stalled") this.end(remote)
-        else if (event === "removed" && remote.stored) this.look(remote)
-      }
+  readonly hear: Hear = (event, id, value) => {
+    for (const remote of this.byId.get(id) ?? none) {
+      if (remote.job.isSettled) continue
+      if (event === "active") remote.taken()
+      else if (event === "completed" || event === "failed") remote.finished(value)
+      else if (event === "waiting") remote.queued()
+      else if (event === "workpool.unstarted") remote.unstarted(Number(value))
+      else if (event === "progress") remote.progressed(value)
+      else if (event === "delayed" || event === "stalled") this.end(remote)
+      else if (event === "removed" && remote.stored) this.look(remote)
     }
   }
 

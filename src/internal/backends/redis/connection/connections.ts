@@ -1,0 +1,155 @@
+import { isIP } from "node:net"
+import { checkServerIdentity, type ConnectionOptions } from "node:tls"
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { Redis, RedisOptions } from "ioredis"
+import type { BackendError } from "../../../api/errors.ts"
+import { realClock } from "../../../util/clock.ts"
+import { Link, type LinkOptions } from "./link.ts"
+import type { Access, Address, RedisSettings } from "./options.ts"
+import { unknownPrimary } from "./problems.ts"
+import { Uptime } from "./uptime.ts"
+
+/** Redis keeps real time, whatever the program's `Clock` is. */
+export const inRealTime: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R> = Effect.provideService(
+  Clock.Clock,
+  realClock
+)
+
+/** For a promise of `Link.call`, or one that rejects only as those do. */
+export const calling = <A>(call: () => Promise<A>): Effect.Effect<A, BackendError> =>
+  Effect.tryPromise({ try: call, catch: (error) => error as BackendError })
+
+/** The longest that a command may block. */
+export const BLOCK_MILLIS = 1000
+
+const ASK_SENTINEL_MILLIS = 500
+
+type SlotRange = [first: number, last: number, ...nodes: Array<[host: string | null, port: number]>]
+
+/**
+ * Node sends no server name unless it is given one. A cluster or a Sentinel may name a server by its IP address, while
+ * its certificate has the name that the user gave, so either will do.
+ */
+const tlsFor = (host: string, given: ReadonlyArray<Address>, tls: ConnectionOptions): ConnectionOptions => {
+  const servername = [host, ...given.map((each) => each.host)].find((name) => isIP(name) === 0)
+  if (servername === undefined || tls.servername !== undefined) return tls
+  return {
+    checkServerIdentity: (name, cert) => checkServerIdentity(name, cert) && checkServerIdentity(host, cert),
+    ...tls,
+    servername
+  }
+}
+
+/**
+ * The connections of one pool or consumer. All of a group's keys are on one primary, so each connection is a plain one
+ * to that server, and a cluster or the Sentinels are only asked where it is.
+ */
+export class Connections {
+  readonly settings: RedisSettings
+  private readonly key: string
+  private readonly links: Array<Link> = []
+  private readonly uptime = new Uptime(() => this.links.forEach((link) => link.checkSilence()))
+  /** Leads to a node of the cluster or to a Sentinel: to another one each time that it is dropped. */
+  private readonly directory: Link | undefined
+  private nodes: ReadonlyArray<Address>
+  private main: Link | undefined = undefined
+  private primary: Address | undefined = undefined
+  private isClosed = false
+
+  /** `key` is any key of the group. */
+  constructor(settings: RedisSettings, key: string) {
+    const { access, addresses, kind, sentinelPassword } = settings
+    this.settings = settings
+    this.key = key
+    this.nodes = addresses
+    if (kind === "server") return
+    const own = kind === "cluster" ? access : { ...access, username: undefined, password: sentinelPassword, db: 0 }
+    let turn = 0
+    const locate = async () => this.target(this.nodes[turn++ % this.nodes.length]!, own)
+    this.directory = this.add({ locate, maxSilence: Math.min(this.maxSilence, 2000) })
+    if (kind === "sentinels") void this.followSentinels(this.directory)
+  }
+
+  /** The first link is the one that notices a server that has gone silent, or is no longer the primary. */
+  open({ blocks, prepare }: Pick<LinkOptions, "prepare"> & { readonly blocks?: boolean } = {}): Link {
+    const link = this.add({
+      locate: async () => this.target((this.primary = await this.findPrimary()), this.settings.access),
+      prepare,
+      maxSilence: this.maxSilence + (blocks ? BLOCK_MILLIS : 0),
+      // The others would stay with the old server for as long as it does not hang up.
+      lost: this.main ? undefined : () => this.links.forEach((other) => other !== link && other.drop())
+    })
+    this.main ??= link
+    return link
+  }
+
+  close(): void {
+    this.isClosed = true
+    this.uptime.stop()
+    for (const link of this.links) link.close()
+  }
+
+  /** Short enough for a call whose reply was lost to be sent again in time. */
+  private get maxSilence(): number {
+    return Math.max(this.settings.unreachableAfter / 3, 1000)
+  }
+
+  private add(options: LinkOptions): Link {
+    const link = new Link(this.settings, this.uptime, options)
+    this.links.push(link)
+    return link
+  }
+
+  private target(address: Address, access: Access): Partial<RedisOptions> {
+    return { ...access, ...address, tls: access.tls && tlsFor(address.host, this.settings.addresses, access.tls) }
+  }
+
+  private async findPrimary(): Promise<Address> {
+    const { directory, settings } = this
+    if (directory === undefined) return settings.addresses[0]!
+    return directory.call((client) =>
+      settings.kind === "cluster" ? this.askCluster(client) : this.askSentinel(client)
+    )
+  }
+
+  private async askCluster(client: Redis): Promise<Address> {
+    const [slot, ranges] = (await Promise.all([
+      client.call("CLUSTER", "KEYSLOT", this.key),
+      client.call("CLUSTER", "SLOTS")
+    ])) as [number, Array<SlotRange>]
+    // A node that gives no host means the one by which it was reached.
+    const nodesOf = ([, , ...nodes]: SlotRange) =>
+      nodes.map(([host, port]) => ({ host: host && host !== "?" ? host : client.options.host!, port }))
+    const known = [...this.settings.addresses, ...ranges.flatMap(nodesOf)]
+    this.nodes = [...new Map(known.map((node) => [`${node.host} ${node.port}`, node])).values()]
+    const range = ranges.find(([first, last]) => first <= slot && slot <= last)
+    if (range !== undefined) return nodesOf(range)[0]!
+    const error = new Error(`No node serves the slot ${slot}.`)
+    this.directory!.drop(error)
+    throw error
+  }
+
+  private async askSentinel(client: Redis): Promise<Address> {
+    const found = await client.call("SENTINEL", "get-master-addr-by-name", this.settings.primaryName!)
+    if (!Array.isArray(found)) throw unknownPrimary(this.settings)
+    return { host: String(found[0]), port: Number(found[1]) }
+  }
+
+  /** After a planned failover the old primary takes writes for some seconds more, and then forgets them. */
+  private async followSentinels(directory: Link): Promise<void> {
+    while (!this.isClosed) {
+      await directory.sleep(ASK_SENTINEL_MILLIS)
+      const named = await this.findPrimary().catch(() => undefined)
+      const { primary } = this
+      if (named && primary && (named.host !== primary.host || named.port !== primary.port)) this.main?.drop()
+    }
+  }
+}
+
+export const openConnections = (settings: RedisSettings, key: string): Effect.Effect<Connections, never, Scope.Scope> =>
+  Effect.acquireRelease(
+    Effect.sync(() => new Connections(settings, key)),
+    (connections) => Effect.sync(() => connections.close())
+  )

@@ -1,0 +1,27 @@
+const TICK_MILLIS = 100
+
+/** A longer gap between two ticks means that the event loop was blocked. */
+const MAX_GAP_MILLIS = 250
+
+/** Time that passes only while this process could have heard from Redis, so that it is not blamed for a blocked loop. */
+export class Uptime {
+  private counted = 0
+  private lastTick = performance.now()
+  private readonly timer: NodeJS.Timeout
+
+  constructor(onTick: () => void) {
+    this.timer = setInterval(() => {
+      this.counted = this.now()
+      this.lastTick = performance.now()
+      onTick()
+    }, TICK_MILLIS)
+  }
+
+  now(): number {
+    return this.counted + Math.min(performance.now() - this.lastTick, MAX_GAP_MILLIS)
+  }
+
+  stop(): void {
+    clearInterval(this.timer)
+  }
+}
