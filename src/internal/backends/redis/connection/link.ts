@@ -10,7 +10,7 @@ export interface LinkOptions {
   prepare?: ((client: Redis) => Promise<unknown>) | undefined
   /** A connection has ended, or could not be made. */
   lost?: (() => void) | undefined
-  /** How long an answer may take before its connection counts as dead. */
+  /** The longest that an answer may take before its connection counts as dead. */
   readonly maxSilence: number
 }
 
@@ -18,6 +18,9 @@ const FIRST_WAIT_MILLIS = 25
 const MAX_WAIT_MILLIS = 500
 /** Many refused calls wait longer each, so that together they stay few. */
 const MAX_CROWDED_WAIT_MILLIS = 2000
+
+/** How long a silent connection is kept. It doubles each time in a row, as a large request may just be slow to send. */
+const FIRST_SILENCE_MILLIS = 5000
 
 /** Refusals that are further apart than this are not one spell. */
 const SPELL_GAP_MILLIS = 3000
@@ -50,6 +53,7 @@ export class Link {
   private isCorked = false
   private lastError: unknown = undefined
   private failures = 0
+  private silences = 0
   private unanswered = 0
   private bytesRead = 0
   private quietSince = 0
@@ -79,7 +83,7 @@ export class Link {
           this.unanswered++
           this.cork(client)
           const reply = await send(client)
-          this.failures = 0
+          this.failures = this.silences = 0
           this.downSince = this.lastError = undefined
           if (wasRefused) this.refusals = undefined
           return reply
@@ -125,7 +129,8 @@ export class Link {
     const isOwed = this.client !== undefined && (this.unanswered > 0 || !this.isReady)
     if (!isOwed || bytesRead !== this.bytesRead) this.quietSince = now
     this.bytesRead = bytesRead
-    if (now - this.quietSince < this.options.maxSilence) return
+    if (now - this.quietSince < Math.min(FIRST_SILENCE_MILLIS * 2 ** this.silences, this.options.maxSilence)) return
+    this.silences++
     this.downSince ??= this.quietSince
     this.drop(new Error("The connection went silent."))
   }

@@ -107,18 +107,20 @@ class Consumer implements Receiver {
   }
 
   /** Follows the local pool's size and state, and tells the group of them. */
-  readonly maintain: Effect.Effect<void, BackendError> = Effect.gen({ self: this }, function* () {
-    const { claims, store } = this
-    const { state } = yield* this.pool.stats
-    this.slots = state === "running" ? this.pool[slotsMember]() : 0
-    yield* store.call(async () => {
+  readonly maintain: Effect.Effect<void, BackendError> = Effect.suspend(() => {
+    const { claims, intake, pool, store } = this
+    const announce = store.call(async () => {
       const { offered } = this
       await Promise.all([claims.register(offered, this.leaving !== "no"), claims.sweep(), store.heartbeat()])
       this.shared.health.hasPeers = store.slots > offered
+      this.lastWarning = undefined
     })
-    this.lastWarning = undefined
-    yield* this.reclaim
-    this.intake.resume()
+    return pool.stats.pipe(
+      Effect.map(({ state }) => (this.slots = state === "running" ? pool[slotsMember]() : 0)),
+      Effect.andThen(announce),
+      Effect.andThen(this.reclaim),
+      Effect.map(() => intake.resume())
+    )
   })
 
   readonly expire: Effect.Effect<void, BackendError> = Effect.suspend(() =>

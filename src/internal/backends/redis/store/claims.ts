@@ -122,7 +122,9 @@ export class Claims {
     if (hasKey || typeof progress === "object" || Math.abs(Date.now() - store.now()) > MAX_SKEW_MILLIS) {
       // By the next tick BullMQ has sent its command, and this one is right behind it.
       const sent = new Promise((resolve) => process.nextTick(resolve))
-      await Promise.all([moved, sent.then(() => store.run("finished", [id]))])
+      const [, followed] = await Promise.all([moved, sent.then(() => store.run("finished", [id]))])
+      // BullMQ's command is sent a second time, and so comes later, if Redis has forgotten its script.
+      if (followed === 0) await store.run("finished", [id])
     }
     return this.read((await moved)?.result ?? undefined, token)
   }

@@ -135,26 +135,33 @@ call("PEXPIRE", parked, math.max(call("PTTL", parked), left + ARGV[7]))
 return left
 `
 
-/** `...tasks`. Puts one parked job where the caller's next request finds it. Gives 0 if there is none. */
+/**
+ * `...tasks`. Puts one parked job where the caller's next request finds it. Gives 0 if none is left. A job that is still
+ * locked stays listed, as whoever parked it has yet to let go.
+ */
 const unpark = `${undelay}
+local left = 0
 for at = 3, #ARGV do
-  for _ = 1, 100 do
-    local id = call("ZPOPMIN", ours .. "parked:" .. ARGV[at])[1]
-    if not id then break end
-    if undelay(id, true) then return 1 end
+  local parked = ours .. "parked:" .. ARGV[at]
+  for _, id in ipairs(call("ZRANGE", parked, 0, 99)) do
+    if call("EXISTS", bull .. id .. ":lock") == 0 then
+      call("ZREM", parked, id)
+      if undelay(id, true) then return 1 end
+    end
   end
+  left = math.max(left, call("EXISTS", parked))
 end
-return 0
+return left
 `
 
 /**
  * `id`. Follows BullMQ's finishing of a job: dates that by Redis's clock, drops the error of an earlier attempt, and lets the
- * next job of its key in.
+ * next job of its key in. Gives 0 if the job has not finished.
  */
 const finished = `
 local id = ARGV[3]
 local job = call("HMGET", bull .. id, "finishedOn", "workpool.line")
-if not job[1] then return end
+if not job[1] then return 0 end
 local time = now()
 call("HDEL", bull .. id, "progress")
 call("HSET", bull .. id, "finishedOn", time)

@@ -122,7 +122,7 @@ local function finish(id, reason, reach, timestamp)
   call("ZREM", ours .. "due", id)
   call("ZADD", bull .. "failed", time, id)
   call("HSET", key, "failedReason", reason, "finishedOn", time)
-  call("HDEL", key, "defa", "workpool.stop")
+  call("HDEL", key, "defa", "workpool.stop", "progress")
   emit("failed", id, "failedReason", reason)
   if job[3] then advance(job[3]) end
 end
@@ -130,8 +130,9 @@ evenIfFull()
 for at = 3, #ARGV, 4 do finish(unpack(ARGV, at, at + 3)) end
 `
 
-/** `...ids`. Gives `[state, task, attempts, text]` for each. */
+/** `...ids`. Gives `[state, task, attempts, text]` for each. It writes, so that a replica that lacks a job refuses it. */
 const look = `
+evenIfFull()
 local found = {}
 for at = 3, #ARGV do
   local id = ARGV[at]
