@@ -24,11 +24,13 @@ it.live("env is all that a worker gets, whatever --env-file and NODE_OPTIONS gav
     const cwd = yield* folderWith({ "a.env": "SECRET=1", "load.cjs": "process.env.LOADED = 1" })
     const body = function* ({ make, run }) {
       const own = yield* run(yield* make({ env: { MODE: "plain" } }), () => [{ ...process.env }, process.noDeprecation])
-      return [own, yield* run(yield* make(), () => process.env.SECRET)]
+      const execArgv = process.execArgv.slice(0, 2)
+      const copied = yield* run(yield* make({ env: {}, execArgv }), () => ({ ...process.env }))
+      return [own, copied, yield* run(yield* make(), () => process.env.SECRET)]
     }
     const flags = ["--env-file", "a.env", "--title", "a program", "--max-old-space-size=900", "--no-deprecation"]
     const results = yield* resultsOf(body, { cwd, flags, env: { NODE_OPTIONS: "-r ./load.cjs" } })
-    expect(results).toEqual(twice([[{ MODE: "plain" }, true], "1"]))
+    expect(results).toEqual(twice([[{ MODE: "plain" }, true], {}, "1"]))
   })
 )
 
@@ -172,8 +174,9 @@ it.live.each(supervisedBackends)("--watch sees a file that only a worker imports
         Effect.sync(() => (appendFileSync(join(cwd, "used.cjs"), "\n"), output.stdout)),
         400
       ),
-      (stdout) => stdout.split("Completed").length > 2
+      (stdout) => stdout.includes("Restarting")
     )
+    yield* eventually(() => output.stdout.split("Completed").length > 2)
     expect(output.stderr).toMatch(/(results \[null\]\n){2}/)
   })
 )

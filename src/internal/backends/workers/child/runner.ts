@@ -10,9 +10,9 @@ import { type Frame, withFrame } from "../../../model/frame.ts"
 import { asEffect, type Built } from "../../handlers.ts"
 import { countWorkerBuffers } from "../hosts/minorGc.ts"
 import { type Init, type JobRequest, logLevels, type ToWorker } from "../protocol/messages.ts"
+import type { ParentPort } from "../protocol/ports.ts"
 import type { Channel } from "./channel.ts"
 import { sendChunk, sendResult } from "./results.ts"
-import { enterJob } from "./strayRejections.ts"
 import { traced } from "./telemetry.ts"
 
 export type Drain = (
@@ -23,6 +23,7 @@ export type Drain = (
 
 export interface RunnerParts {
   readonly init: Init
+  readonly port: Pick<ParentPort, "enterJob">
   readonly channel: Channel
   /** In the order of `init.tasks`. */
   readonly codecs: ReadonlyArray<TaskCodec>
@@ -130,7 +131,7 @@ export class Runner {
     const { labels, level, ref, task } = request
     const codec = this.parts.codecs[task]!
     this.jobsLeft--
-    enterJob(ref)
+    this.parts.port.enterJob(ref)
     const effect = payload instanceof BadPayload ? Exit.fail(payload.error) : this.effectOf(request, codec, payload)
     if (Exit.isExit(effect)) return this.report(ref, codec, effect)
 

@@ -14,7 +14,7 @@ import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { Codec, taskFingerprint, forTransport, type TaskCodec, taskCodec } from "../../../codec/codec.ts"
 import { encodeThrown } from "../../../util/thrown.ts"
 import { buildHandlers } from "../../handlers.ts"
-import { markServing, takeParentPort } from "../hosts/parentPort.ts"
+import { takeParentPort } from "../hosts/parentPort.ts"
 import { type Init, logLevels, type ToWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import { type Channel, PortChannel } from "./channel.ts"
@@ -22,11 +22,7 @@ import { ClaimLoop } from "./claimLoop.ts"
 import { FileClaims } from "./fileClaims.ts"
 import { Runner } from "./runner.ts"
 import { SharedChannel } from "./sharedChannel.ts"
-import { onJobRejection } from "./strayRejections.ts"
 import { forwardingLogger } from "./telemetry.ts"
-
-/** What was printed goes out through the parent, or a pipe, and `process.exit` would cut it short. */
-const exitWhenFlushed = () => process.stdout.write("", () => process.stderr.write("", () => process.exit(0)))
 
 class Server {
   private readonly port: ParentPort
@@ -36,7 +32,7 @@ class Server {
   private runner: Runner | undefined = undefined
   private claims: ClaimLoop | undefined = undefined
   private files: FileClaims | undefined = undefined
-  private close: () => void = exitWhenFlushed
+  private close: () => void = () => this.port.exit()
 
   constructor(port: ParentPort, group: TaskGroup.Any, layer: Layer.Layer<never, unknown>) {
     this.port = port
@@ -72,7 +68,6 @@ class Server {
 
   private init(init: Init): void {
     const { group, layer, port } = this
-    markServing()
     const shared = init.feed?._tag === "Memory" ? new SharedChannel(port, init.feed, init.concurrency) : undefined
     this.files = init.feed?._tag === "File" ? new FileClaims(port, init.feed.part) : undefined
     const channel = shared ?? this.files ?? new PortChannel(port)
@@ -82,20 +77,20 @@ class Server {
       const message = port.receive()
       if (message !== undefined && message !== WAKE) this.receive(message)
     }
+    port.serving((ref, error) => {
+      if (this.runner?.retireAfterOthers(ref) !== true) return false
+      channel.send({ _tag: "StrayRejection", error: encodeThrown(error) })
+      return true
+    })
 
     const serving = Effect.gen({ self: this }, function* () {
       const data = new Codec(group.name, "payload", forTransport(group.data)).decode(init.data)
       const drain = codecs.some(({ task }) => task.stream) ? yield* Effect.promise(loadDrain) : undefined
       const built = yield* buildHandlers(group, layer, data)
       const finished = (failed: boolean) => this.claims?.finished(failed)
-      const runner = (this.runner = new Runner({ init, channel, codecs, ambient, built, drain, finished }))
+      const runner = (this.runner = new Runner({ init, port, channel, codecs, ambient, built, drain, finished }))
       this.claims = shared && new ClaimLoop(shared, runner, init.workerId, receiveNow)
       if (this.files !== undefined) this.files.runner = runner
-      onJobRejection((ref, error) => {
-        if (!runner.retireAfterOthers(ref)) return false
-        channel.send({ _tag: "StrayRejection", error: encodeThrown(error) })
-        return true
-      })
       yield* Effect.callback<void>((resume) => {
         this.close = () => resume(Effect.void)
         channel.send({ _tag: "Ready" })
@@ -111,7 +106,7 @@ class Server {
   }
 
   private ended(exit: Exit.Exit<void, unknown>, channel: Channel): Effect.Effect<void> {
-    const exiting = Effect.sync(() => void exitWhenFlushed())
+    const exiting = Effect.sync(() => this.port.exit())
     if (Exit.isSuccess(exit) || Cause.hasInterruptsOnly(exit.cause)) return exiting
     if (this.runner !== undefined)
       return Effect.andThen(Effect.logError("A worker's Layer failed as it was released.", exit.cause), exiting)

@@ -7,9 +7,9 @@ import { join, resolve } from "node:path"
 import { fileURLToPath, pathToFileURL } from "node:url"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import * as check from "../../../options/check.ts"
-import { quote } from "../../../util/text.ts"
 import { currentLink } from "./bootstrap.ts"
 import { currentDirectory, firstDirectory } from "./directories.ts"
+import { MAKES_OWN_POOL, showPath } from "./host.ts"
 
 export interface Entry {
   readonly path: string
@@ -17,9 +17,6 @@ export interface Entry {
   /** Where to find tsx, if the worker must register it. */
   readonly tsx: { readonly esm: string; readonly cjs: string; readonly loader: string } | undefined
 }
-
-/** The end of a path matters most, so it has more room than a name. */
-export const showPath = (path: string): string => quote(path, 600)
 
 /** An absolute path, fixed now so that a later `chdir` does not move it. */
 export const fixedPath = (option: string, value: unknown, example: string): string => {
@@ -32,9 +29,6 @@ export const fixedPath = (option: string, value: unknown, example: string): stri
   }
   return check.invalid(option, `a path or a file URL, such as new URL("${example}", import.meta.url)`, value)
 }
-
-/** What a worker dies of in `refuseOwnEntry`. */
-export const MAKES_OWN_POOL = "effect-workpool/makes-own-pool"
 
 /**
  * Ends this worker if the top level of its entry file is about to start the same file again. It does not throw, as that

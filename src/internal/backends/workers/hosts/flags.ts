@@ -20,6 +20,12 @@ const joinValues = (words: ReadonlyArray<string>): Array<string> => {
 /** Its variables are in the environment already, and must not be added to a worker's own. */
 export const isEnvFile = (flag: string): boolean => flag.startsWith("--env-file")
 
+/** For flags that were copied from `process.execArgv`. An env file that only the worker is given stays. */
+export const withoutOwnEnvFiles = (words: ReadonlyArray<string>): ReadonlyArray<string> => {
+  const own = joinValues(process.execArgv).filter(isEnvFile)
+  return own.length === 0 ? words : joinValues(words).filter((flag) => !own.includes(flag))
+}
+
 /** The program's flags, less those that say what to run or would fight it for the debugger's port. */
 export const inheritedFlags = (): Array<string> => {
   const isOwn = /^(-e|-p|-pe|--eval|--print|--input-type|--test)(=|$)|^--(inspect|debug-port|watch)/

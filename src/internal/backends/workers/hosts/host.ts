@@ -1,6 +1,10 @@
+/**
+ * What a pool needs of the place where its workers run. This file loads nothing of Node's.
+ */
+import type { Fields } from "../../../options/check.ts"
+import { quote } from "../../../util/text.ts"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
-import type { Entry } from "./entry.ts"
 
 /** How a worker ended. */
 export interface WorkerExit {
@@ -12,32 +16,39 @@ export interface WorkerExit {
   readonly began: boolean
 }
 
-/** The options of a pool that its host deals with. */
-export interface HostOptions {
-  readonly env: { readonly [name: string]: string | undefined } | undefined
-  readonly execArgv: ReadonlyArray<string> | undefined
-  /** The directory that the paths in the worker's flags are relative to. */
-  readonly flagsFrom: string | undefined
-  readonly cwd: string | undefined
-  readonly resourceLimits: { readonly [limit: string]: number | undefined } | undefined
+/** What a worker dies of if the top level of its entry file is about to start the same file again. */
+export const MAKES_OWN_POOL = "effect-workpool/makes-own-pool"
+
+/** The end of a path matters most, so it has more room than a name. */
+export const showPath = (path: string): string => quote(path, 600)
+
+export interface LaunchedWorker extends WorkerPort {
+  /** The file that it runs, for messages. */
+  readonly entry: string
 }
 
-export interface LaunchOptions extends HostOptions {
-  readonly entry: Entry
-  /** The descriptors that it is to inherit. */
-  readonly files: ReadonlyArray<number>
+/** Launches the workers of one pool. */
+export interface Launcher {
+  /** What the pool logs as it opens, of options that will have no effect. */
+  readonly warnings: ReadonlyArray<string>
+  /** Throws if that cannot even begin. The worker inherits `files`. `exited` is called once, after the last message. */
+  launch(
+    files: ReadonlyArray<number>,
+    message: (message: FromWorker | typeof WAKE) => void,
+    exited: (exit: WorkerExit) => void
+  ): LaunchedWorker
 }
 
 /** All that differs between threads and processes, on the side of the pool. */
 export interface Host {
   /** What its workers can share with the pool. */
   readonly shares: "memory" | "files"
-  /** What a new pool logs, of options that will have no effect. */
-  warnings(options: HostOptions): ReadonlyArray<string>
-  /** `exited` is called once, after the last message. */
-  launch(
-    options: LaunchOptions,
-    message: (message: FromWorker | typeof WAKE) => void,
-    exited: (exit: WorkerExit) => void
-  ): WorkerPort
+  /** The options that it reads, beside those of every pool of workers. */
+  readonly optionNames: ReadonlyArray<string>
+  /** Throws `InvalidOption`. */
+  launcher(given: Fields): Launcher
+  /** A sentence on what kept a worker from starting, if that lies with the program and not with the entry file. */
+  obstacle(cause: unknown): string | undefined
+  /** A sentence on how to mend an entry file whose import ended so. */
+  advice(exit: WorkerExit): string | undefined
 }

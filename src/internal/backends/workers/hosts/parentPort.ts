@@ -8,9 +8,22 @@ import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import { currentLink, type Link } from "./bootstrap.ts"
 import { readFromPool, writeToPool } from "./sockets.ts"
+import { enterJob, onJobRejection } from "./strayRejections.ts"
 import { HAS_GROUPS, kill } from "./subprocesses.ts"
 
+const common: Pick<ParentPort, "serving" | "enterJob" | "exit"> = {
+  serving(spare) {
+    // Whatever makes a pool from now on is a Layer or a handler, and not the file's top level.
+    currentLink()!.stage = "serving"
+    onJobRejection(spare)
+  },
+  enterJob,
+  // A stream may still hold writes, as a terminal does on Windows, and `process.exit` would cut them short.
+  exit: () => void process.stdout.write("", () => process.stderr.write("", () => process.exit(0)))
+}
+
 const ofThread = (port: MessagePort): ParentPort => ({
+  ...common,
   transfers: true,
   listen: (receive) => port.on("message", receive),
   receive: () => receiveMessageOnPort(port)?.message,
@@ -39,6 +52,7 @@ const ofProcess = (link: Link, fd: number): ParentPort => {
   // A handler that disconnects ends its worker, and the pool is to see a crash and not jobs that were interrupted.
   const send = (message: FromWorker | typeof WAKE) => process.connected && writeToPool(fd + 1, message)
   return {
+    ...common,
     transfers: false,
     listen(receive) {
       readFromPool(fd, receive)
@@ -66,6 +80,3 @@ export const takeParentPort = (): ParentPort => {
   link.encode = encodeThrown
   return typeof link.channel === "number" ? ofProcess(link, link.channel) : ofThread(link.channel)
 }
-
-/** The pool has answered, so whatever makes a pool from now on is a Layer or a handler, and not the file's top level. */
-export const markServing = (): void => void (currentLink()!.stage = "serving")

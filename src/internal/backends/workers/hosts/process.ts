@@ -8,9 +8,10 @@ import { decodeThrown } from "../../../util/thrown.ts"
 import type { FromWorker } from "../protocol/messages.ts"
 import { LINK, type Notice } from "./bootstrap.ts"
 import { canEnter, currentDirectory } from "./directories.ts"
-import { mentionsTsx, showPath } from "./entry.ts"
+import { mentionsTsx } from "./entry.ts"
 import * as Flags from "./flags.ts"
-import type { Host, LaunchOptions, WorkerExit } from "./host.ts"
+import { type Host, showPath, type WorkerExit } from "./host.ts"
+import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
 import { bootstrapFlag, directoryFlag } from "./processBootstrap.ts"
 import { readFromChild, writeToChild } from "./sockets.ts"
 import { HAS_GROUPS, kill } from "./subprocesses.ts"
@@ -107,7 +108,7 @@ const launchOnce = (
   return { requests, kill: killChild }
 }
 
-export const processes: Host = {
+export const processes: Host = nodeHost({
   shares: "files",
   warnings: ({ env = process.env, execArgv = process.execArgv, resourceLimits }) =>
     Flags.overruled(resourceLimits, [...execArgv, ...Flags.flagsIn(env.NODE_OPTIONS)], overruling),
@@ -135,4 +136,4 @@ export const processes: Host = {
       }
     }
   }
-}
+})

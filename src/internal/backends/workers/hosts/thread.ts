@@ -10,7 +10,8 @@ import { decodeThrown } from "../../../util/thrown.ts"
 import type { Notice } from "./bootstrap.ts"
 import { currentDirectory } from "./directories.ts"
 import * as Flags from "./flags.ts"
-import type { Host, HostOptions, WorkerExit } from "./host.ts"
+import type { Host, WorkerExit } from "./host.ts"
+import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
 import { killTrees } from "./subprocesses.ts"
 import { threadBootstrap, type ThreadData } from "./threadBootstrap.ts"
 
@@ -37,7 +38,7 @@ const print = (to: "stdout" | "stderr", data: Uint8Array, written: () => void): 
 }
 
 /** Node passes the program's flags on by itself, which is right unless they name an env file or a preload has moved. */
-const flagsOf = ({ env, execArgv, flagsFrom }: HostOptions): Pick<WorkerOptions, "env" | "execArgv"> => {
+const flagsOf = ({ env, execArgv, flagsFrom }: LaunchOptions): Pick<WorkerOptions, "env" | "execArgv"> => {
   const options = { env: Flags.withWatch(env), execArgv: execArgv && [...execArgv] }
   if (process.execArgv.some(Flags.isEnvFile)) options.execArgv ??= Flags.inheritedFlags()
   if (flagsFrom === undefined || flagsFrom === currentDirectory()) return options
@@ -64,7 +65,7 @@ const start = (options: WorkerOptions, isInherited: boolean): Worker => {
   }
 }
 
-export const threads: Host = {
+export const threads: Host = nodeHost({
   shares: "memory",
   warnings: ({ resourceLimits }) =>
     Flags.overruled(resourceLimits, [...process.execArgv, ...Flags.flagsIn(process.env.NODE_OPTIONS)], overruling),
@@ -135,4 +136,4 @@ export const threads: Host = {
       kill: () => void worker.terminate()
     }
   }
-}
+})

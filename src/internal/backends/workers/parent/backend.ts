@@ -18,7 +18,7 @@ const MAX_BACKOFF_MILLIS = 5000
 /** A job that workers keep dying of before it begins, of its size say, is not innocent. */
 const MAX_RESENDS = 3
 
-export interface Plan extends Pick<WorkerParts, "host" | "settings" | "group" | "works"> {
+export interface Plan extends Pick<WorkerParts, "host" | "launcher" | "settings" | "group" | "works"> {
   readonly concurrency: number
   /** The start-up data, encoded. */
   readonly data: unknown
@@ -63,7 +63,10 @@ export class WorkerBackend implements Backend {
 
   readonly open = (id: number): Effect.Effect<void, WorkerStartFailed, Scope.Scope> => {
     const backoff = Math.min(FIRST_BACKOFF_MILLIS * 2 ** (this.failures - 1), MAX_BACKOFF_MILLIS)
-    const launch = Effect.try({ try: () => (this.workers[id] = new Worker(this.parts, id)), catch: notLaunched })
+    const launch = Effect.try({
+      try: () => (this.workers[id] = new Worker(this.parts, id)),
+      catch: (cause) => notLaunched(this.parts.host, cause)
+    })
     const release = (worker: Worker) => Effect.map(worker.shutdown, () => (this.workers[id] = undefined))
     const pause = Effect.callback<void>((resume) => {
       const timer = this.parts.loop.after(backoff, () => resume(Effect.void), realClock)

@@ -11,7 +11,7 @@ import { encodeData } from "../../../options/data.ts"
 import { localSettings } from "../../../options/pool.ts"
 import type { Host } from "../hosts/host.ts"
 import { type Plan, WorkerBackend } from "./backend.ts"
-import { mostOn, workerOptionNames, workerSettings } from "./options.ts"
+import { mostOn, optionNamesOn, workerSettings } from "./options.ts"
 
 /** `make`, for threads and for processes. */
 export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
@@ -20,18 +20,19 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
   options: unknown
 ): Effect.Effect<TaskPool.TaskPool<Tasks, Ending, Refusal>, WorkerStartFailed, Scope.Scope> =>
   Effect.gen(function* () {
-    const given = check.fields("", options, workerOptionNames)
+    const given = check.fields("", options, optionNamesOn(host))
     const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: 30_000 }, mostOn(host))
     const works = group.tasks.map((task, index) => ({ ...taskCodec(task), index }))
     const plan: Plan = {
       host,
-      settings: workerSettings(given, host),
+      launcher: host.launcher(given),
+      settings: workerSettings(given),
       group,
       works,
       concurrency: settings.concurrency,
       data: encodeData(group, given.data).encoded
     }
-    for (const warning of host.warnings(plan.settings)) yield* Effect.logWarning(warning)
+    for (const warning of plan.launcher.warnings) yield* Effect.logWarning(warning)
     const core = yield* openScheduler(settings, (context) => new WorkerBackend(context, plan))
     return localTaskPool<Tasks, Ending, Refusal>(core, group, (task) => works.find((work) => work.task === task))
   })

@@ -8,17 +8,15 @@ import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { Condition } from "../../../scheduler/condition.ts"
 import type { Timer } from "../../../util/clock.ts"
 import { decodeThrown } from "../../../util/thrown.ts"
-import { locate, refuseOwnEntry } from "../hosts/entry.ts"
-import type { Host, WorkerExit } from "../hosts/host.ts"
+import type { Host, LaunchedWorker, Launcher, WorkerExit } from "../hosts/host.ts"
 import type { FromWorker, Hello, Init, Unreadable } from "../protocol/messages.ts"
-import type { WorkerPort } from "../protocol/ports.ts"
 import type { WorkerSettings } from "./options.ts"
-import { workerTimer } from "./workerTimer.ts"
 import type { Work } from "./requests.ts"
 import type { FeedLink, QueueFeed, ReportHandler } from "./queueFeed.ts"
 import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
 import { replayLog, SpanMirror } from "./telemetry.ts"
 import { refOf, WorkerJobs } from "./workerJobs.ts"
+import { workerTimer } from "./workerTimer.ts"
 
 /** The least time that a worker gets for its Layer's finalizers. */
 const RELEASE_MILLIS = 5000
@@ -26,6 +24,7 @@ const RELEASE_MILLIS = 5000
 /** What all the workers of a pool have in common. */
 export interface WorkerParts extends BackendContext {
   readonly host: Host
+  readonly launcher: Launcher
   readonly settings: WorkerSettings
   readonly group: TaskGroup.Any
   readonly works: ReadonlyArray<Work>
@@ -40,8 +39,7 @@ export interface WorkerParts extends BackendContext {
 export class Worker implements ReportHandler {
   private readonly parts: WorkerParts
   private readonly id: number
-  private readonly entry: string
-  private readonly port: WorkerPort
+  private readonly port: LaunchedWorker
   private readonly jobs: WorkerJobs
   private readonly link: FeedLink | undefined
   private readonly changed: Condition
@@ -56,15 +54,12 @@ export class Worker implements ReportHandler {
 
   /** Launches it. Throws if that cannot even begin. */
   constructor(parts: WorkerParts, id: number) {
-    const { attempts, feed, host, init, loop, settings } = parts
-    const entry = locate(settings.entry, settings.execArgv ?? process.execArgv)
-    refuseOwnEntry(entry)
+    const { attempts, feed, init, launcher, loop, settings } = parts
     this.parts = parts
     this.id = id
-    this.entry = entry.path
     this.changed = new Condition(loop)
-    this.port = host.launch(
-      { ...settings, entry, files: feed?.files ?? [] },
+    this.port = launcher.launch(
+      feed?.files ?? [],
       (message) => (this.link ? this.link.receive(message) : loop.step(() => this.message(message as FromWorker))),
       (exit) => loop.step(() => this.exited(exit))
     )
@@ -72,7 +67,7 @@ export class Worker implements ReportHandler {
     this.jobs = new WorkerJobs({ loop, attempts, feed, workerId: id, port: this.port, took, stopped })
     this.link = feed?.link(id, init.concurrency, this.port, this)
     this.timer = this.after(settings.startTimeout, () => {
-      this.failToStart(tooSlow(this.entry, this.state === "building", settings.startTimeout))
+      this.failToStart(tooSlow(this.port.entry, this.state === "building", settings.startTimeout))
     })
   }
 
@@ -195,7 +190,7 @@ export class Worker implements ReportHandler {
 
   private greet(hello: Hello): void {
     if (this.state !== "importing" || this.startFailure !== undefined) return
-    const error = mismatch(this.entry, this.parts.group, hello)
+    const error = mismatch(this.port.entry, this.parts.group, hello)
     if (error !== undefined) return this.failToStart(error)
     try {
       this.port.send({ ...this.parts.init, workerId: this.id, feed: this.describeFeed(hello) })
@@ -245,9 +240,10 @@ export class Worker implements ReportHandler {
   }
 
   private exited(exit: WorkerExit): void {
-    const { mayResend, proved, workers } = this.parts
+    const { host, mayResend, proved, workers } = this.parts
     const was = this.state
-    if (was === "importing" || was === "building") this.failToStart(exitedEarly(this.entry, was === "building", exit))
+    if (was === "importing" || was === "building")
+      this.failToStart(exitedEarly(host, this.port.entry, was === "building", exit))
     this.state = "dead"
     this.timer.cancel()
     this.changed.notifyAll()

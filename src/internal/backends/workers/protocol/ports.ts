@@ -22,4 +22,13 @@ export interface ParentPort extends Port<FromWorker, ToWorker> {
   listen(receive: (message: ToWorker | typeof WAKE) => void): void
   /** Calls `next` once the message is sure to arrive, even if the worker then dies. */
   sendThen(message: FromWorker, next: () => void): void
+  /**
+   * The pool has answered. If the host can tell which job left a promise rejected, it asks `spare` from now on whether
+   * the worker is to outlive that.
+   */
+  serving(spare: (ref: number, error: unknown) => boolean): void
+  /** The promises and callbacks that are made from here on are this job's. */
+  enterJob(ref: number): void
+  /** Ends the worker, once what it has printed is on its way. */
+  exit(): void
 }

@@ -7,7 +7,6 @@ import { constVoid } from "effect/Function"
 /** Before Node 24 a store works by hooks, which make every `await` three times as slow. That kind has `enabled`. */
 const origin = ((store) => ("enabled" in store ? undefined : store))(new AsyncLocalStorage<number>())
 
-/** The promises and callbacks that are made from here on are this job's. */
 export const enterJob = (ref: number): void => origin?.enterWith(ref)
 
 /**

@@ -1,0 +1,59 @@
+/**
+ * The reasons for a failed start that are particular to Node.
+ */
+import { closeSync, openSync } from "node:fs"
+import { devNull } from "node:os"
+import { currentDirectory } from "./directories.ts"
+import { NEEDS_LOADER } from "./entry.ts"
+import type { Host } from "./host.ts"
+
+/** What Node means by its own exit codes. */
+const hints: { readonly [exitCode: number]: string } = {
+  9: "Node exits so when it refuses a flag: check execArgv and NODE_OPTIONS.",
+  13: "The import never finished: look for a top-level await that nothing resolves."
+}
+
+/** By the `permission` of Node's error. */
+const permissionFlags: { readonly [permission: string]: string } = {
+  WorkerThreads: "--allow-worker",
+  ChildProcess: "--allow-child-process",
+  FileSystemRead: "--allow-fs-read",
+  FileSystemWrite: "--allow-fs-write"
+}
+
+/** More than a worker needs in order to start, and so more than one that failed has just given back. */
+const SPARE_DESCRIPTORS = 16
+
+type Cause = (NodeJS.ErrnoException & { readonly permission?: string }) | null | undefined
+
+const isOutOfDescriptors = (error: unknown) => ["EMFILE", "ENFILE"].includes((error as Cause)?.code ?? "")
+
+/** Node often reports the lack as something else, such as a module that cannot be found. */
+const lacksDescriptors = (): boolean => {
+  const opened: Array<number> = []
+  try {
+    while (opened.length < SPARE_DESCRIPTORS) opened.push(openSync(devNull, "r"))
+    return false
+  } catch (error) {
+    return isOutOfDescriptors(error)
+  } finally {
+    for (const fd of opened) closeSync(fd)
+  }
+}
+
+export const obstacle: Host["obstacle"] = (cause) => {
+  const { code, permission = "", syscall } = (cause as Cause) ?? {}
+  if (code === "ERR_ACCESS_DENIED") {
+    return `Node's --permission forbids it. Allow it with ${permissionFlags[permission] ?? "an --allow flag"}.`
+  }
+  if (isOutOfDescriptors(cause) || lacksDescriptors()) {
+    return "no file descriptor is left. Close some files or sockets, lower size, or raise ulimit -n."
+  }
+  if (code !== "ENOENT" || syscall !== "uv_cwd" || currentDirectory() !== undefined) return undefined
+  return "the working directory has been removed, and Node starts no thread without one. Call process.chdir."
+}
+
+export const advice: Host["advice"] = ({ exitCode, uncaught }) =>
+  /Unknown file extension "\.[cm]?ts"|strip-only mode|Stripping types/.test(String((uncaught?.error as Cause)?.message))
+    ? NEEDS_LOADER
+    : hints[exitCode ?? 0]
