@@ -61,7 +61,7 @@ describe("binary data", () => {
   it.each([0, 8, 511, 512, 100_001])("arrives in a buffer of its own (%i bytes)", (length) => {
     const bytes = Buffer.from(Uint8Array.from({ length: length + 1 }, (_, at) => at % 251)).subarray(1)
     const back = send(S.Uint8Array, bytes)
-    expect([back.constructor, back.buffer.constructor]).toEqual([Uint8Array, ArrayBuffer])
+    expect([back.constructor, back.buffer.constructor]).toEqual([Buffer, ArrayBuffer])
     expect([back.buffer.byteLength, Buffer.compare(back, bytes)]).toEqual([length, 0])
   })
 

@@ -24,17 +24,6 @@ it.each(["Europe/Paris", 561_000])("a time whose offset has seconds keeps its in
   expect(arrivals(S.TimeZone, time.zone).map(named)).toEqual([timeZone, timeZone])
 })
 
-it("an error keeps its built-in class and its fields, and its stack and cause as the schema says", () => {
-  const error = Object.assign(new TypeError("bad port", { cause: 1 }), { code: "ERR_PORT", stack: "sent" })
-  for (const back of arrivals(S.ErrorInstance(), error)) {
-    expect([back.constructor, back.message, back.code, back.cause]).toEqual([TypeError, "bad port", "ERR_PORT", 1])
-    expect(back.stack).not.toBe("sent")
-  }
-  for (const back of arrivals(S.ErrorInstance({ includeStack: true, excludeCause: true }), error)) {
-    expect([back.stack, back.cause]).toEqual(["sent", undefined])
-  }
-})
-
 it("the check of a flipped schema sees the values that it was written for", () => {
   const isSecure = S.makeFilter(({ url }) => url.protocol === "https:")
   const schema = S.flip(S.Struct({ url: S.URLFromString }).check(isSecure))

@@ -4,6 +4,7 @@
  * V8 copies to and from shared memory a word at a time at best, and a byte at a time if the two ends are not aligned
  * alike. `Buffer`'s `fill` is a plain `memcpy` on every version of Node, so long arrays go through that.
  */
+import { hasBuffer } from "../../util/classes.ts"
 import { type Cursor, DAMAGED, UNSUPPORTED } from "./cursor.ts"
 
 const TYPES = [
@@ -19,14 +20,15 @@ const TYPES = [
   BigUint64Array,
   BigInt64Array
 ] as const
-const NAMES: ReadonlyArray<string> = TYPES.map(({ name }) => name)
+/** In place of a position in `TYPES`. */
+const BUFFER = TYPES.length
 
 /** From this many bytes, native code makes up for the cost of calling it. */
 const LONG = 512
 
 export const writeTypedArray = (view: ArrayBufferView, cursor: Cursor): void => {
   const { buffer, byteLength } = view
-  const type = NAMES.indexOf((view as Uint8Array)[Symbol.toStringTag])
+  const type = hasBuffer && view.constructor === Buffer ? BUFFER : TYPES.indexOf(view.constructor as never)
   // Shared memory must stay shared, and a resizable buffer resizable.
   if (type < 0 || !(buffer instanceof ArrayBuffer) || buffer.resizable || byteLength > cursor.maxArrayBytes)
     throw UNSUPPORTED
@@ -35,7 +37,9 @@ export const writeTypedArray = (view: ArrayBufferView, cursor: Cursor): void => 
   else if (cursor.seen.visit(buffer) >= 0) throw UNSUPPORTED
   // This throws if the buffer was transferred away.
   const bytes =
-    type === 0 && byteLength > 0 ? (view as Uint8Array) : new Uint8Array(buffer, view.byteOffset, byteLength)
+    (type === 0 || type === BUFFER) && byteLength > 0
+      ? (view as Uint8Array)
+      : new Uint8Array(buffer, view.byteOffset, byteLength)
   cursor.writeByte(type)
   cursor.writeCount(byteLength)
   const at = cursor.take(byteLength)
@@ -44,13 +48,18 @@ export const writeTypedArray = (view: ArrayBufferView, cursor: Cursor): void => 
 }
 
 export const readTypedArray = (cursor: Cursor): ArrayBufferView => {
-  const Type: (new (buffer: ArrayBuffer) => ArrayBufferView) | undefined = TYPES[cursor.readByte()]
+  const type = cursor.readByte()
+  const Type: (new (buffer: ArrayBuffer) => ArrayBufferView) | undefined = TYPES[type === BUFFER ? 0 : type]
   if (Type === undefined) throw DAMAGED
   const length = cursor.readCount()
   const source = cursor.bytes.subarray(cursor.take(length), cursor.at)
   cursor.arrayBytesRead += length
   let view: ArrayBufferView
-  if (length >= LONG && cursor.buffer !== undefined) {
+  if (type === BUFFER && hasBuffer) {
+    const buffer = (view = Buffer.allocUnsafeSlow(length))
+    if (length >= LONG) buffer.fill(source)
+    else buffer.set(source)
+  } else if (length >= LONG && cursor.buffer !== undefined) {
     view = new Type(Buffer.allocUnsafeSlow(length).fill(source).buffer)
   } else {
     const copy = new Uint8Array(source)

@@ -1,6 +1,6 @@
 /**
- * Values with no schema: each starts with a tag that says what it is. What is read is what a structured clone would
- * give. This takes what is common and quick to copy, and leaves the rest to a clone.
+ * Values with no schema: each starts with a tag that says what it is. What is read is what was written, class
+ * and all. This takes what is common and quick to copy, and leaves the rest to a clone.
  */
 import { readTypedArray, writeTypedArray } from "./bytes.ts"
 import { type Coder, type Cursor, DAMAGED, FULL, UNSUPPORTED, type WriteResult } from "./cursor.ts"
@@ -52,6 +52,7 @@ const writeObject = (value: object, cursor: Cursor): void => {
     cursor.writeByte(REPEAT)
     cursor.writeCount(number)
   } else if (value instanceof Date) {
+    if (value.constructor !== Date) throw UNSUPPORTED
     cursor.writeByte(DATE)
     cursor.view.setFloat64(cursor.take(8), Date.prototype.getTime.call(value), true)
   } else if (ArrayBuffer.isView(value)) {
@@ -68,6 +69,7 @@ const writeObject = (value: object, cursor: Cursor): void => {
 
 const writeItems = (items: ReadonlyArray<unknown>, cursor: Cursor): void => {
   const { length } = items
+  if (items.constructor !== Array) throw UNSUPPORTED
   cursor.writeByte(ARRAY)
   cursor.writeCount(length)
   for (let index = 0; index < length; index++) {

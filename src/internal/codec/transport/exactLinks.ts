@@ -1,10 +1,11 @@
 /** Links for those of Effect's own declarations whose JSON form loses a part of the value. */
 import * as BigDecimal from "effect/BigDecimal"
 import * as DateTime from "effect/DateTime"
+import * as Redacted from "effect/Redacted"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as SchemaTransformation from "effect/SchemaTransformation"
-import { decodeThrown, encodeThrown, type Thrown } from "../../util/thrown.ts"
+import { classOf, errorProperties } from "../../util/classes.ts"
 
 const link = <Value, Encoded>(
   to: Schema.Codec<Encoded>,
@@ -20,18 +21,37 @@ const encodeZone = (zone: DateTime.TimeZone) => (DateTime.isTimeZoneNamed(zone) 
 const decodeZone = (zone: string | number): DateTime.TimeZone =>
   typeof zone === "string" ? DateTime.zoneMakeNamedUnsafe(zone) : DateTime.zoneMakeOffset(zone)
 
-/** Keeps a built-in class and the error's own fields, and leaves out what the schema's options do. */
-const encodeError = (error: Error, options: Schema.ErrorOptions | null): unknown => {
-  const thrown = encodeThrown(error)
-  if (thrown._tag !== "Error") return thrown
-  const isKept = ([key]: readonly [string, Thrown]) =>
-    key === "stack" ? options?.includeStack : key !== "cause" || !options?.excludeCause
-  return { ...thrown, hidden: thrown.hidden.filter(isKept), fields: thrown.fields.filter(isKept) }
+/** Leaves out what the schema's options do. A copy would lose the private fields that a user's class may have. */
+const trimmed = (error: Error, options: Schema.ErrorOptions | null): Error => {
+  const dropsCause = options?.excludeCause === true && "cause" in error
+  if (classOf(error) === undefined && !dropsCause) return error
+  const copy: Error = Object.setPrototypeOf(new Error(), Object.getPrototypeOf(error))
+  for (const [key, property] of errorProperties(error)) {
+    // Effect's errors keep their cause a second time, under a symbol.
+    if (key === "stack" ? !options?.includeStack : dropsCause && (key === "cause" || typeof key === "symbol")) continue
+    Object.defineProperty(copy, key, { ...property, value: property.value === error ? copy : property.value })
+  }
+  return copy
 }
 
-/** Takes a declaration's `representation`. */
-export const exactLink = (id: unknown, payload: unknown): AST.Link | undefined => {
+/** Whether this is one of Effect's encodings as text that lose a scale, or the seconds of an offset and so the instant. */
+export const isInexactText = (encoding: AST.Encoding): boolean =>
+  encoding.length === 1 &&
+  [Schema.BigDecimalFromString, Schema.TimeZoneFromString, Schema.DateTimeZonedFromString].some(
+    ({ ast }) => ast.encoding?.[0].transformation === encoding[0].transformation
+  )
+
+/** Takes a declaration's `representation`, and its type parameters. */
+export const exactLink = (id: unknown, payload: unknown, [inner]: ReadonlyArray<Schema.Top>): AST.Link | undefined => {
   switch (id) {
+    case "effect/schema/Redacted":
+      // With options, the schema fixes the label, or forbids encoding.
+      if (payload !== null) return undefined
+      return link(
+        Schema.Struct({ value: inner as Schema.Codec<unknown>, label: Schema.UndefinedOr(Schema.String) }),
+        (secret: Redacted.Redacted<unknown>) => ({ value: Redacted.value(secret), label: secret.label }),
+        ({ label, value }) => Redacted.make(value, { label })
+      )
     case "effect/schema/BigDecimal":
       return link(
         Schema.Struct({ value: Schema.BigInt, scale: Schema.Int }),
@@ -49,8 +69,8 @@ export const exactLink = (id: unknown, payload: unknown): AST.Link | undefined =
     case "effect/schema/Error":
       return link(
         Schema.Unknown,
-        (error: Error) => encodeError(error, payload as Schema.ErrorOptions | null),
-        (thrown) => decodeThrown(thrown as Thrown) as Error
+        (error: Error) => trimmed(error, payload as Schema.ErrorOptions | null),
+        (error) => error as Error
       )
     default:
       return undefined

@@ -5,11 +5,12 @@
  * JSON codec turns bytes into text. This follows the links that declarations carry only for what a clone
  * cannot copy, and leaves numbers, bigints, dates and binary data as they are.
  */
+import { identity } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as SchemaTransformation from "effect/SchemaTransformation"
-import { exactLink } from "./exactLinks.ts"
+import { exactLink, isInexactText } from "./exactLinks.ts"
 
 /** The keys of the envelope that says which member of a union a value is. */
 const MEMBER = "~member"
@@ -59,12 +60,11 @@ const declaration = (ast: AST.Declaration): AST.AST => {
   const { representation, toCodec, toCodecJson } = ast.annotations ?? {}
   const { id, payload } = (representation ?? {}) as { readonly id?: string; readonly payload?: unknown }
   if (id !== undefined && clonedAsTheyAre.has(id)) return ast
-  const exact = toCodec === undefined ? exactLink(id, payload) : undefined
-  if (exact !== undefined) return linked(ast, exact)
+  const parameters = ast.typeParameters.map((parameter) => Schema.make<Schema.Top>(parameter))
   const getLink = toCodec ?? toCodecJson
-  const link: AST.Link | undefined = Predicate.isFunction(getLink)
-    ? getLink(ast.typeParameters.map((parameter) => Schema.make(parameter)))
-    : undefined
+  const link: AST.Link | undefined =
+    (toCodec === undefined ? exactLink(id, payload, parameters) : undefined) ??
+    (Predicate.isFunction(getLink) ? getLink(parameters) : undefined)
   if (link === undefined) return ast
   // The link encodes the type parameters, so the declaration itself only checks them.
   const checked = changed(ast, { typeParameters: ast.typeParameters.map(AST.toType) })
@@ -149,8 +149,20 @@ const withRestApart = (ast: AST.Objects): AST.AST => {
 const afterEncodingChecks = (ast: AST.AST): AST.AST =>
   linked(ast, new AST.Link(transportAst(AST.toEncoded(ast)), SchemaTransformation.passthrough()))
 
+/** A struct with no fields keeps any value whole, so a class that has none would hand over its very instance. */
+const fieldsOfClass = (ast: AST.AST): AST.AST =>
+  ast._tag === "Objects" && !ast.encoding && ast.propertySignatures.length + ast.indexSignatures.length === 0
+    ? linked(
+        ast,
+        via(AST.unknown, (value) => (Predicate.isObject(value) ? { ...(value as object) } : value), identity)
+      )
+    : transportAst(ast)
+
 const derive = (ast: AST.AST): AST.AST => {
-  if (ast.encoding !== undefined) return mapLastLink(ast, ast.encoding, transportAst)
+  if (ast.encoding !== undefined) {
+    if (isInexactText(ast.encoding)) return transportAst(AST.toType(ast))
+    return mapLastLink(ast, ast.encoding, ast._tag === "Declaration" ? fieldsOfClass : transportAst)
+  }
   if ("encodingChecks" in ast && ast.encodingChecks !== undefined) return afterEncodingChecks(ast)
   switch (ast._tag) {
     case "Declaration":

@@ -17,6 +17,7 @@ import { buildHandlers } from "../../handlers.ts"
 import { takeParentPort } from "../hosts/parentPort.ts"
 import { type Init, logLevels, type ToWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
+import { restore } from "../protocol/restore.ts"
 import { type Channel, PortChannel } from "./channel.ts"
 import { ClaimLoop } from "./claimLoop.ts"
 import { FileClaims } from "./fileClaims.ts"
@@ -49,6 +50,7 @@ class Server {
 
   private receive(message: ToWorker | typeof WAKE): void {
     if (message === WAKE) return (this.claims ?? this.files)?.work()
+    restore(message)
     switch (message._tag) {
       case "Run":
         this.claims?.received()

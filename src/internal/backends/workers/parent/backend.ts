@@ -18,10 +18,8 @@ const MAX_BACKOFF_MILLIS = 5000
 /** A job that workers keep dying of before it begins, of its size say, is not innocent. */
 const MAX_RESENDS = 3
 
-export interface Plan extends Pick<WorkerParts, "host" | "launcher" | "settings" | "group" | "works"> {
+export interface Plan extends Pick<WorkerParts, "host" | "launcher" | "settings" | "group" | "works" | "data"> {
   readonly concurrency: number
-  /** The start-up data, encoded. */
-  readonly data: unknown
 }
 
 const feedFor = (context: BackendContext, host: Host, concurrency: number): WorkerParts["feed"] => {
@@ -42,7 +40,7 @@ export class WorkerBackend implements Backend {
   private failures = 0
   private readonly resends = new WeakMap<JobRecord, number>()
 
-  constructor(context: BackendContext, { concurrency, data, ...plan }: Plan) {
+  constructor(context: BackendContext, { concurrency, ...plan }: Plan) {
     const { afterHeapBytes, afterJobs } = plan.settings
     const tasks = plan.group.tasks.map(({ name }) => name)
     const level = levelOf(context.loop.context)
@@ -51,7 +49,7 @@ export class WorkerBackend implements Backend {
       ...context,
       ...plan,
       feed: this.feed,
-      init: { _tag: "Init", tasks, data, level, concurrency, afterJobs, afterHeapBytes },
+      init: { _tag: "Init", tasks, level, concurrency, afterJobs, afterHeapBytes },
       proved: (usable) => (this.failures = usable ? 0 : this.failures + 1),
       mayResend: (job) => {
         const resends = (this.resends.get(job) ?? 0) + 1

@@ -30,7 +30,7 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
       group,
       works,
       concurrency: settings.concurrency,
-      data: encodeData(group, given.data).encoded
+      data: encodeData(group, given.data)
     }
     for (const warning of plan.launcher.warnings) yield* Effect.logWarning(warning)
     const core = yield* openScheduler(settings, (context) => new WorkerBackend(context, plan))

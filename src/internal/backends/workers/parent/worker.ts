@@ -2,14 +2,16 @@ import * as Effect from "effect/Effect"
 import { WorkerCrashed, WorkerStartFailed } from "../../../api/errors.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
-import { taskFingerprint } from "../../../codec/codec.ts"
+import { type Codec, taskFingerprint } from "../../../codec/codec.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { Condition } from "../../../scheduler/condition.ts"
 import type { Timer } from "../../../util/clock.ts"
 import { decodeThrown } from "../../../util/thrown.ts"
 import type { Host, LaunchedWorker, Launcher, WorkerExit } from "../hosts/host.ts"
+import { Clone } from "../protocol/clone.ts"
 import type { FromWorker, Hello, Init, Unreadable } from "../protocol/messages.ts"
+import { restore } from "../protocol/restore.ts"
 import type { WorkerSettings } from "./options.ts"
 import type { Work } from "./requests.ts"
 import type { FeedLink, QueueFeed, ReportHandler } from "./queueFeed.ts"
@@ -28,7 +30,9 @@ export interface WorkerParts extends BackendContext {
   readonly settings: WorkerSettings
   readonly group: TaskGroup.Any
   readonly works: ReadonlyArray<Work>
-  readonly init: Omit<Init, "workerId" | "feed">
+  readonly init: Omit<Init, "workerId" | "feed" | "data">
+  /** The start-up data. */
+  readonly data: { readonly codec: Codec; readonly encoded: unknown }
   readonly feed: (QueueFeed & Feed) | undefined
   /** A worker has taken its first job, or has died of no job before it took any. */
   proved(usable: boolean): void
@@ -138,6 +142,7 @@ export class Worker implements ReportHandler {
 
   message(message: FromWorker): void {
     const { jobs, spans } = this
+    restore(message)
     switch (message._tag) {
       case "Started":
         return jobs.started(message.ref, message.at)
@@ -193,7 +198,9 @@ export class Worker implements ReportHandler {
     const error = mismatch(this.port.entry, this.parts.group, hello)
     if (error !== undefined) return this.failToStart(error)
     try {
-      this.port.send({ ...this.parts.init, workerId: this.id, feed: this.describeFeed(hello) })
+      const init = { ...this.parts.init, workerId: this.id, feed: this.describeFeed(hello) }
+      const { codec, encoded } = this.parts.data
+      new Clone(codec, [], this.port.transfers, "pool").send(this.port, [encoded], ([data]) => ({ ...init, data }))
       this.state = "building"
     } catch (cause) {
       this.failToStart(new WorkerStartFailed({ reason: "layer", detail: "its start-up data cannot be sent.", cause }))

@@ -1,0 +1,65 @@
+/**
+ * The classes that every thread and process has, so that a value of one can be given that class again by its name.
+ * A `vm` context, as in Jest, has its own copy of most, and `instanceof` is no help there.
+ */
+import {
+  ExceededCapacityError,
+  IllegalArgumentError,
+  NoSuchElementError,
+  TimeoutError,
+  UnknownError
+} from "effect/Cause"
+
+type Class = { readonly name: string; readonly prototype: object }
+
+const BUILT_IN = `Object Array Map Set Date RegExp Boolean Number String BigInt ArrayBuffer DataView Buffer
+  Uint8Array Uint8ClampedArray Int8Array Uint16Array Int16Array Uint32Array Int32Array BigUint64Array BigInt64Array
+  Float16Array Float32Array Float64Array
+  Error TypeError RangeError SyntaxError ReferenceError EvalError URIError AggregateError DOMException`
+
+const ofEffect = { ExceededCapacityError, IllegalArgumentError, NoSuchElementError, TimeoutError, UnknownError }
+const names: ReadonlyArray<string> = [...BUILT_IN.split(/\s+/), ...Object.keys(ofEffect)]
+
+const classNamed = (name: string): Class | undefined => Reflect.get(ofEffect, name) ?? Reflect.get(globalThis, name)
+
+/** False in a browser, and in a `vm` context, whose schemas would not take Node's `Buffer` for a `Uint8Array`. */
+export const hasBuffer: boolean = typeof Buffer === "function" && Buffer.prototype instanceof Uint8Array
+
+/** Takes a name from `classOf`. */
+export const prototypeNamed = (name: string): object =>
+  classNamed(name === "Buffer" && !hasBuffer ? "Uint8Array" : name)!.prototype
+
+export const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice("[object ".length, -1)
+
+export const isError = (value: unknown): value is Error =>
+  value instanceof Error || ["Error", "DOMException"].includes(tagOf(value))
+
+export const isNative = (f: object): boolean =>
+  /^function \w+\(\) \{\s*\[native code]/.test(Function.prototype.toString.call(f))
+
+const found = new WeakMap<Class, string | undefined>()
+
+const nameOf = (type: Class): string | undefined =>
+  isNative(type) && names.includes(type.name) ? type.name : names.find((name) => classNamed(name) === type)
+
+/** The name of a value's class, if that is one of these, and not just derived from one. */
+export const classOf = (value: object): string | undefined => {
+  const prototype: object | null = Object.getPrototypeOf(value)
+  const type = prototype?.constructor
+  // Node derives a class for each of its error codes, and has it pass for the built-in one.
+  if (typeof type !== "function" || (type.prototype !== prototype && !isError(value))) return undefined
+  if (!found.has(type)) found.set(type, nameOf(type))
+  return found.get(type)
+}
+
+type Property = readonly [key: string | symbol, descriptor: PropertyDescriptor]
+
+/** All that an error holds and that could be sent, as plain values. A `DOMException` only inherits its message. */
+export const errorProperties = (error: Error): Array<Property> => {
+  const inherited = tagOf(error) === "DOMException" ? ["name", "message", "code"] : []
+  const own = Reflect.ownKeys(error).filter((key) => typeof key === "string" || Symbol.keyFor(key) !== undefined)
+  return Array.from(new Set([...inherited, ...own]), (key) => {
+    const enumerable = Object.prototype.propertyIsEnumerable.call(error, key)
+    return [key, { value: Reflect.get(error, key), enumerable, writable: true, configurable: true }] as const
+  }).filter(([, { enumerable, value }]) => enumerable || typeof value !== "function")
+}
