@@ -1,5 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Effect, Logger, References, Tracer } from "effect"
+import { AsyncLocalStorage } from "node:async_hooks"
 import { localBackends, supervisedBackends } from "../support/backends.ts"
 import { captureLogs } from "../support/logs.ts"
 import { Kept, observed, Play, Say } from "./observed.js"
@@ -79,6 +80,24 @@ describe.each(supervisedBackends)("log lines from $name", (backend) => {
       expect(yield* logged(Effect.andThen(pool.run(Play, "detached"), pool.run(Play, "release")))).toEqual([])
       yield* pool.close()
       expect(ofPool.lines).toMatchObject([{ text: "late", annotations: { jobId: "1" } }])
+    })
+  )
+
+  it.live("are logged with their submitter's AsyncLocalStorage, or the pool's once their job is over", () =>
+    Effect.gen(function* () {
+      const storage = new AsyncLocalStorage()
+      const seen = {}
+      const logger = Logger.layer([Logger.make(({ message }) => (seen[message] = storage.getStore()))])
+      const context = yield* Effect.context()
+      const as = (name, effect) =>
+        Effect.promise(() => storage.run(name, () => Effect.runPromiseWith(context)(Effect.provide(effect, logger))))
+      const pool = yield* as("maker", backend.make({ size: 1 }, observed))
+      yield* Effect.forEach(["ann", "bob", undefined], (name) => as(name, pool.run(Say, `of ${name}`)), {
+        concurrency: 3
+      })
+      yield* as("cy", Effect.andThen(pool.run(Play, "detached"), pool.run(Play, "release")))
+      yield* pool.close()
+      expect(seen).toStrictEqual({ "of ann": "ann", "of bob": "bob", "of undefined": undefined, late: "maker" })
     })
   )
 

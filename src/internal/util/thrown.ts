@@ -1,19 +1,34 @@
 /**
  * Carries values that have no schema: defects, log messages and span attributes. It never fails, and keeps
- * what a clone would lose of an error: its name, its own fields and its cause.
+ * what a clone would lose of an error: its name, its own fields and its cause. What a value hides stays hidden.
  */
 import * as Cause from "effect/Cause"
 import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
+import * as Redactable from "effect/Redactable"
+import { isError, isNative, tagOf } from "./classes.ts"
 import { oneLine } from "./text.ts"
 
-type Fields = ReadonlyArray<readonly [string, Thrown]>
+export type Fields = ReadonlyArray<readonly [string, Thrown]>
 
-export type Thrown =
+export type Thrown = (
   | { readonly _tag: "Value"; readonly value: unknown }
   | { readonly _tag: "Array" | "Set" | "Map"; readonly items: ReadonlyArray<Thrown> }
   | { readonly _tag: "Object"; readonly fields: Fields }
   | { readonly _tag: "Error"; readonly hidden: Fields; readonly fields: Fields }
+) & {
+  /** The keys of the services that it looked for in vain, as it showed itself. */
+  readonly missed?: ReadonlyArray<string>
+  /** The text that it gives of itself. A logger may show that in place of its fields. */
+  readonly shown?: ReadonlyArray<readonly [method: "toString" | "inspect", text: string]> | undefined
+}
+
+export interface EncodeOptions {
+  /** Someone else adds to this the key of each service that is looked for in vain. */
+  readonly missed?: Array<string>
+  /** Only a logger or a tracer will see the value, so it need have no more than those would show. */
+  readonly forLog?: boolean
+}
 
 const MAX_DEPTH = 32
 /** An error may hold a socket or a client, and through that most of the heap, by ever so many paths. */
@@ -24,22 +39,40 @@ const telling = ["name", "message", "stack", "code", "cause", "errors"]
 
 const plain = (value: unknown): Thrown => ({ _tag: "Value", value })
 
-/** Also true of an error from another realm, such as a `vm` context. */
-const isError = (value: unknown): value is Error =>
-  value instanceof Error || Object.prototype.toString.call(value) === "[object Error]"
+const INSPECT = Symbol.for("nodejs.util.inspect.custom")
+
+const toJsonOf = (value: object): (() => unknown) | undefined =>
+  Predicate.hasProperty(value, "toJSON") && typeof value.toJSON === "function" ? value.toJSON.bind(value) : undefined
+
+const shownBy = (value: object): Thrown["shown"] => {
+  const hasText = typeof value.toString === "function" && !isNative(value.toString)
+  return [
+    ...(hasText ? [["toString", String(value.toString())] as const] : []),
+    ...(INSPECT in value ? [["inspect", process.getBuiltinModule("node:util").inspect(value)] as const] : [])
+  ]
+}
 
 class Encoder {
   private parts = 0
   private readonly within: Array<object> = []
+  private readonly missed: Array<string>
+  private readonly forLog: boolean
+
+  constructor({ forLog = false, missed = [] }: EncodeOptions) {
+    this.missed = missed
+    this.forLog = forLog
+  }
 
   read(get: () => unknown): Thrown {
-    const depth = this.within.length
+    const [depth, before] = [this.within.length, this.missed.length]
     try {
-      return this.encode(get())
+      const thrown = this.encode(get())
+      return this.missed.length === before ? thrown : { ...thrown, missed: this.missed.slice(before) }
     } catch {
       return plain("[Unreadable]")
     } finally {
       this.within.length = depth
+      this.missed.length = before
     }
   }
 
@@ -50,28 +83,41 @@ class Encoder {
     if (this.within.includes(value)) return plain("[Circular]")
     if (this.within.length > MAX_DEPTH) return plain("[Too deep]")
     this.within.push(value)
-    if (isError(value)) {
-      const own = Object.keys(value)
-      const fields = this.fields(value, own)
-      return {
-        _tag: "Error",
-        hidden: fields.filter(([key]) => !own.includes(key)),
-        fields: fields.filter(([key]) => own.includes(key))
-      }
+    const redacted = Redactable.redact(value)
+    if (redacted !== value) return this.encode(redacted)
+    if (this.parts > MAX_PARTS && !isError(value)) return plain("[Too large]")
+    if (["Date", "RegExp", "ArrayBuffer"].includes(tagOf(value)) || ArrayBuffer.isView(value)) {
+      return plain(structuredClone(tagOf(value) === "Uint8Array" ? new Uint8Array(value as Uint8Array) : value))
     }
-    if (this.parts > MAX_PARTS) return plain("[Too large]")
-    if (Array.isArray(value)) return { _tag: "Array", items: this.items(value) }
-    if (value instanceof Set) return { _tag: "Set", items: this.items(value) }
-    if (value instanceof Map) return { _tag: "Map", items: this.items(value) }
-    if ([Date, RegExp, ArrayBuffer].some((type) => value instanceof type) || ArrayBuffer.isView(value)) {
-      return plain(structuredClone(Predicate.isUint8Array(value) ? new Uint8Array(value) : value))
-    }
-    if (Predicate.hasProperty(value, "toJSON") && typeof value.toJSON === "function") return this.encode(value.toJSON())
-    return { _tag: "Object", fields: this.fields(value, Object.keys(value)) }
+    const toJson = toJsonOf(value)
+    if (toJson !== undefined && !isError(value)) return this.encode(toJson())
+    const thrown = isError(value) ? this.error(value, this.forLog ? toJson : undefined) : this.container(value)
+    const shown = this.forLog && toJson === undefined ? shownBy(value) : undefined
+    return shown?.length ? { ...thrown, shown } : thrown
   }
 
-  private fields(value: object, own: ReadonlyArray<string>): Fields {
-    const field = (key: string) => [key, this.read(() => Reflect.get(value, key))] as const
+  private container(value: object): Thrown {
+    const type = Array.isArray(value) ? "Array" : tagOf(value)
+    return type === "Array" || type === "Set" || type === "Map"
+      ? { _tag: type, items: this.items(value as Iterable<unknown>) }
+      : { _tag: "Object", fields: this.fields(value, Object.keys(value)) }
+  }
+
+  /** An error's `toJSON` says which of its fields a log may show. */
+  private error(error: Error, toJson: (() => unknown) | undefined): Thrown {
+    const source = toJson === undefined ? error : toJson()
+    const own = Predicate.isObject(source) ? Object.keys(source) : []
+    const fields = this.fields(error, own, source as object)
+    return {
+      _tag: "Error",
+      hidden: fields.filter(([key]) => !own.includes(key)),
+      fields: fields.filter(([key]) => own.includes(key))
+    }
+  }
+
+  private fields(value: object, own: ReadonlyArray<string>, source: object = value): Fields {
+    const field = (key: string) =>
+      [key, this.read(() => Reflect.get(source !== value && own.includes(key) ? source : value, key))] as const
     const first = new Map("message" in value ? telling.filter((key) => key in value).map(field) : [])
     const inherited = [...first].filter(([key]) => !own.includes(key))
     // Past the limit an error keeps only what explains it, as errors that hold errors have no other bound.
@@ -89,7 +135,8 @@ class Encoder {
   }
 }
 
-export const encodeThrown = (value: unknown): Thrown => new Encoder().read(() => value)
+export const encodeThrown = (value: unknown, options: EncodeOptions = {}): Thrown =>
+  new Encoder(options).read(() => value)
 
 /** A line for a message. It never throws, whatever the value's getters and `toString` do. */
 export const describeThrown = (value: unknown): string => {
@@ -113,6 +160,14 @@ const assign = (target: object, fields: Fields, enumerable: boolean) => {
 }
 
 export const decodeThrown = (thrown: Thrown): unknown => {
+  const value = rebuild(thrown)
+  for (const [method, text] of thrown.shown ?? []) {
+    Object.defineProperty(value, method === "inspect" ? INSPECT : method, { value: () => text, configurable: true })
+  }
+  return value
+}
+
+const rebuild = (thrown: Thrown): unknown => {
   switch (thrown._tag) {
     case "Value":
       return thrown.value
@@ -135,17 +190,17 @@ export const decodeThrown = (thrown: Thrown): unknown => {
 export type WireCause = ReadonlyArray<readonly [tag: "Fail" | "Die" | "Interrupt", value: Thrown]>
 
 /** A cause for a log line or a span, where no schema says what the errors are. */
-export const encodeCause = (cause: Cause.Cause<unknown>): WireCause =>
+export const encodeCause = (cause: Cause.Cause<unknown>, encode: (value: unknown) => Thrown): WireCause =>
   cause.reasons.map((reason) => [
     reason._tag,
-    encodeThrown(reason._tag === "Fail" ? reason.error : reason._tag === "Die" ? reason.defect : undefined)
+    encode(reason._tag === "Fail" ? reason.error : reason._tag === "Die" ? reason.defect : undefined)
   ])
 
-export const decodeCause = (cause: WireCause): Cause.Cause<unknown> =>
+export const decodeCause = (cause: WireCause, decode: (thrown: Thrown) => unknown): Cause.Cause<unknown> =>
   Cause.fromReasons(
     cause.map(([tag, value]) =>
       tag === "Interrupt"
         ? Cause.makeInterruptReason()
-        : (tag === "Fail" ? Cause.makeFailReason : Cause.makeDieReason)(decodeThrown(value))
+        : (tag === "Fail" ? Cause.makeFailReason : Cause.makeDieReason)(decode(value))
     )
   )

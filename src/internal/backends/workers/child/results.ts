@@ -6,9 +6,9 @@ import type { CodecError } from "../../../api/errors.ts"
 import type { Codec, TaskCodec } from "../../../codec/codec.ts"
 import { codecFailure, encodeExit, type WireExit } from "../../../codec/exit.ts"
 import { processTime } from "../../../util/clock.ts"
-import { encodeThrown } from "../../../util/thrown.ts"
 import { Clone } from "../protocol/clone.ts"
 import type { FromWorker } from "../protocol/messages.ts"
+import { watching } from "../protocol/redaction.ts"
 import type { Channel } from "./channel.ts"
 
 type Values = ReadonlyArray<unknown>
@@ -45,9 +45,11 @@ export const sendResult = (
   }
 }
 
+const encodeDefect = (defect: unknown) => watching("defect", (encode) => encode(defect))
+
 const sendDone = (channel: Channel, ref: number, codec: TaskCodec, result: Exit.Exit<unknown, unknown>): boolean => {
   const marked: Array<object> = []
-  const exit = encodeExit(codec, result, encodeThrown, marked)
+  const exit = encodeExit(codec, result, encodeDefect, marked)
   const done = (sent: WireExit): FromWorker => ({ _tag: "Done", ref, at: processTime(), exit: sent })
   if (exit._tag === "Success") {
     send(channel, codec.success, [exit.value], marked, ([value]) => done({ _tag: "Success", value }))

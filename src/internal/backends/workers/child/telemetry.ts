@@ -12,7 +12,8 @@ import * as Tracer from "effect/Tracer"
 import { currentFrame, type Frame } from "../../../model/frame.ts"
 import type { SpanId } from "../../../model/origin.ts"
 import { idOf } from "../protocol/messages.ts"
-import { encodeCause, encodeThrown } from "../../../util/thrown.ts"
+import { watching } from "../protocol/redaction.ts"
+import { encodeCause } from "../../../util/thrown.ts"
 import type { Channel } from "./channel.ts"
 
 type Sender = Pick<Channel, "send">
@@ -29,9 +30,11 @@ export const forwardingLogger = (channel: Sender): Logger.Logger<unknown, void> 
       id: job?.describe()?.id,
       spanId: Context.getOrUndefined(fiber.context, Tracer.ParentSpan)?.spanId,
       level: logLevel as LogLevel.Severity,
-      message: encodeThrown(message),
-      cause: encodeCause(cause),
-      annotations: encodeThrown(fiber.getRef(References.CurrentLogAnnotations)),
+      ...watching("log", (encode) => ({
+        message: encode(message),
+        cause: encodeCause(cause, encode),
+        annotations: encode(fiber.getRef(References.CurrentLogAnnotations))
+      })),
       spans: fiber.getRef(References.CurrentLogSpans)
     })
   })
@@ -50,10 +53,12 @@ const forwardingTracer = (channel: Sender, ref: number): Tracer.Tracer =>
           _tag: "SpanEnd",
           spanId,
           endTime,
-          failure: exit._tag === "Failure" ? encodeCause(exit.cause) : undefined,
-          attributes: encodeThrown(Object.fromEntries(span.attributes)),
-          events: span.events.map(([event, time, attributes]) => [event, time, encodeThrown(attributes)]),
-          links: span.links.map((link) => [idOf(link.span), encodeThrown(link.attributes)])
+          ...watching("log", (encode) => ({
+            failure: exit._tag === "Failure" ? encodeCause(exit.cause, encode) : undefined,
+            attributes: encode(Object.fromEntries(span.attributes)),
+            events: span.events.map(([event, time, attributes]) => [event, time, encode(attributes)] as const),
+            links: span.links.map((link) => [idOf(link.span), encode(link.attributes)] as const)
+          }))
         })
       }
       return span

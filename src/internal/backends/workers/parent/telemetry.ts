@@ -10,25 +10,38 @@ import * as Tracer from "effect/Tracer"
 import type { SpanId } from "../../../model/origin.ts"
 import { despiteTracer, spanTime } from "../../../observers/tracing.ts"
 import { idOf, type Log, type SpanEnd, type SpanStart } from "../protocol/messages.ts"
-import { decodeCause, decodeThrown, type Thrown } from "../../../util/thrown.ts"
-
-const record = (thrown: Thrown) => decodeThrown(thrown) as Record<string, unknown>
+import { decodeFor } from "../protocol/redaction.ts"
+import { type AsyncContext, callIn } from "../../../util/asyncContext.ts"
+import { decodeCause, type Thrown } from "../../../util/thrown.ts"
 
 const setAttributes = (span: Tracer.Span, attributes: Readonly<Record<string, unknown>>) => {
   for (const [key, value] of Object.entries(attributes)) span.attribute(key, value)
 }
 
-export const replayLog = (log: Log, context: Context.Context<never>, workerId: number): void => {
-  const parts = [decodeThrown(log.message)].flat()
-  if (log.cause.length > 0) parts.push(decodeCause(log.cause))
-  const annotations = { ...record(log.annotations), ...(log.id !== undefined && { jobId: log.id }), workerId }
-  Effect.logWithLevel(log.level)(...parts).pipe(
+export interface Recipient {
+  readonly context: Context.Context<never>
+  readonly asyncContext: AsyncContext
+  /** The job is over, so these are the pool's in place of its submitter's. */
+  readonly isLate: boolean
+}
+
+export const replayLog = (log: Log, to: Recipient, mirror: SpanMirror, workerId: number): void => {
+  const context = mirror.within(log.spanId, to.context)
+  const decode = decodeFor(to.isLate ? undefined : context)
+  const parts = [decode(log.message)].flat()
+  if (log.cause.length > 0) parts.push(decodeCause(log.cause, decode))
+  const annotations = {
+    ...(decode(log.annotations) as object),
+    ...(log.id !== undefined && { jobId: log.id }),
+    workerId
+  }
+  const line = Effect.logWithLevel(log.level)(...parts).pipe(
     Effect.annotateLogs(annotations),
     Effect.updateService(References.CurrentLogSpans, (spans) => [...log.spans, ...spans]),
     // The worker has applied the submitter's level already, or the one that the handler set.
-    Effect.provideService(References.MinimumLogLevel, "All"),
-    Effect.runForkWith(context)
+    Effect.provideService(References.MinimumLogLevel, "All")
   )
+  callIn(to.asyncContext, Effect.runForkWith(context), undefined, line)
 }
 
 /** How many ended spans are remembered, for a child or a link that comes after the end. */
@@ -72,6 +85,8 @@ export class SpanMirror {
     const copy = this.open.get(spanId)
     if (copy === undefined) return
     const { context, span } = copy
+    const decode = decodeFor(context)
+    const record = (thrown: Thrown) => decode(thrown) as Record<string, unknown>
     this.open.delete(spanId)
     this.ended.set(spanId, Tracer.externalSpan(idOf(span)))
     if (this.ended.size > REMEMBERED) this.ended.delete(this.ended.keys().next().value!)
@@ -79,7 +94,7 @@ export class SpanMirror {
       setAttributes(span, record(attributes))
       for (const [name, time, details] of events) span.event(name, time, record(details))
       span.addLinks(links.map(([id, details]) => ({ span: this.find(id, context), attributes: record(details) })))
-      span.end(endTime, failure === undefined ? Exit.void : Exit.failCause(decodeCause(failure)))
+      span.end(endTime, failure === undefined ? Exit.void : Exit.failCause(decodeCause(failure, decode)))
     })
   }
 

@@ -151,9 +151,9 @@ export class Worker implements ReportHandler {
       case "Chunk":
         return jobs.chunk(message.ref, message.elements)
       case "Log":
-        return replayLog(message, spans.within(message.spanId, jobs.contextOf(message.ref)), this.id)
+        return replayLog(message, jobs.recipientOf(message.ref), spans, this.id)
       case "SpanStart":
-        return spans.start(message, jobs.contextOf(message.ref))
+        return spans.start(message, jobs.recipientOf(message.ref).context)
       case "SpanEnd":
         return spans.end(message)
       case "Unreadable":

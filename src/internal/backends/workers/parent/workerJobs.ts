@@ -1,4 +1,3 @@
-import type * as Context from "effect/Context"
 import * as Exit from "effect/Exit"
 import type { WorkerCrashed } from "../../../api/errors.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
@@ -6,13 +5,14 @@ import { decodeExit, type WireExit } from "../../../codec/exit.ts"
 import type { AnyExit, Attempt, JobRecord } from "../../../model/job.ts"
 import { failure } from "../../../model/stopReasons.ts"
 import type { BackendContext } from "../../../scheduler/backend.ts"
-import { decodeThrown } from "../../../util/thrown.ts"
 import { countBuffers } from "../hosts/minorGc.ts"
 import { Clone } from "../protocol/clone.ts"
 import { nextCount } from "../protocol/memory.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
+import { decodeFor } from "../protocol/redaction.ts"
 import { labelsOf, levelOf, workOf } from "./requests.ts"
 import type { QueueFeed } from "./queueFeed.ts"
+import type { Recipient } from "./telemetry.ts"
 
 export interface WorkerJobParts extends Pick<BackendContext, "loop" | "attempts"> {
   readonly workerId: number
@@ -105,7 +105,7 @@ export class WorkerJobs {
 
   done(ref: number, at: number, exit: WireExit): void {
     const attempt = this.take(ref)
-    this.finish(attempt, decodeExit(workOf(attempt.job), exit, decodeThrown), at)
+    this.finish(attempt, decodeExit(workOf(attempt.job), exit, decodeFor(attempt.job.context)), at)
   }
 
   chunk(ref: number, encoded: ReadonlyArray<unknown>): void {
@@ -127,9 +127,12 @@ export class WorkerJobs {
     if (of === "payload") this.unstarted.delete(ref)
   }
 
-  /** The services of the job that a log line or a span comes from, while that runs. */
-  contextOf(ref: number | undefined): Context.Context<never> {
-    return (ref === undefined ? undefined : this.get(ref)?.job.context) ?? this.parts.loop.context
+  /** Whom a log line or a span goes to: its job's submitter while that runs, and otherwise the pool's maker. */
+  recipientOf(ref: number | undefined): Recipient {
+    const job = ref === undefined ? undefined : this.get(ref)?.job
+    if (job !== undefined) return { context: job.context, asyncContext: job.spec.asyncContext, isLate: false }
+    const { asyncContext, context } = this.parts.loop
+    return { context, asyncContext, isLate: ref !== undefined }
   }
 
   /** Ends the attempts of a dead worker. Returns whether any was to blame. */

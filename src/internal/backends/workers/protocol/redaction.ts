@@ -1,0 +1,74 @@
+/**
+ * What a `Redactable` hides may depend on the services of whoever logs it, and a worker lacks its submitter's. So the
+ * worker notes which services a value looked for in vain, and the pool, which has them, hides the rest.
+ */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import { decodeThrown, encodeThrown, type Fields, type Thrown } from "../../../util/thrown.ts"
+
+class WatchedServices extends Map<string, unknown> {
+  readonly missed: Array<string> = []
+
+  override get(key: string): unknown {
+    if (!this.has(key)) this.missed.push(key)
+    return super.get(key)
+  }
+}
+
+/** Encodes on a fiber of its own, as a `toJSON` or a getter takes its services from the current fiber. */
+export const watching = <A>(use: "log" | "defect", encodeAll: (encode: (value: unknown) => Thrown) => A): A => {
+  const services = new WatchedServices(Fiber.getCurrent()?.context.mapUnsafe)
+  const options = { missed: services.missed, forLog: use === "log" }
+  const encoding = Effect.sync(() => encodeAll((value) => encodeThrown(value, options)))
+  const exit = Effect.runForkWith(Context.makeUnsafe(services))(encoding).pollUnsafe()
+  // Only a scheduler that yields before the very first step leaves it undone.
+  return exit !== undefined && Exit.isSuccess(exit) ? exit.value : encodeAll(() => HIDDEN)
+}
+
+const HIDDEN: Thrown = { _tag: "Value", value: "<redacted>" }
+
+/**
+ * The services that list the names to hide in `Headers` and `UrlParams`. Those modules are unstable, so they are known
+ * by key. Should a key change, the whole value is hidden, as for any other service.
+ */
+const NAME_LISTS = ["effect/Headers/CurrentRedactedNames", "effect/http/UrlParams/CurrentRedactedNames"]
+
+type Names = ReadonlyArray<string | RegExp>
+
+const isAmong = (names: Names, name: string): boolean =>
+  names.some((each) => (typeof each === "string" ? each.toLowerCase() === name.toLowerCase() : name.search(each) >= 0))
+
+const hideInQuery = (text: string, names: Names): string =>
+  text.replace(/(?<=[?&])([^?&=#]*)=[^&#]*/g, (whole, name: string) =>
+    isAmong(names, [...new URLSearchParams(name).keys()].join()) ? `${name}=<redacted>` : whole
+  )
+
+const hide = (thrown: Thrown, submitter: Context.Context<never> | undefined, outer: Names): Thrown => {
+  const { missed = [] } = thrown
+  const had = submitter === undefined ? missed : missed.filter((key) => submitter.mapUnsafe.has(key))
+  if (had.some((key) => submitter === undefined || !NAME_LISTS.includes(key))) return HIDDEN
+  const names = had.length === 0 ? outer : [...outer, ...had.flatMap((key) => submitter!.mapUnsafe.get(key) as Names)]
+  const inFields = (fields: Fields): Fields =>
+    fields.map(([key, value]) => [key, isAmong(names, key) ? HIDDEN : hide(value, submitter, names)])
+  const shown = names.length === 0 ? thrown.shown : thrown.shown?.map(([method]) => [method, "<redacted>"] as const)
+  switch (thrown._tag) {
+    case "Value":
+      return typeof thrown.value === "string" && names.length > 0
+        ? { _tag: "Value", value: hideInQuery(thrown.value, names) }
+        : thrown
+    case "Object":
+      return { _tag: "Object", fields: inFields(thrown.fields), shown }
+    case "Error":
+      return { _tag: "Error", hidden: inFields(thrown.hidden), fields: inFields(thrown.fields), shown }
+    default:
+      return { _tag: thrown._tag, items: thrown.items.map((item) => hide(item, submitter, names)), shown }
+  }
+}
+
+/** Decodes what `watching` encoded. With no `submitter`, as after a job's end, all that needed a service is hidden. */
+export const decodeFor =
+  (submitter: Context.Context<never> | undefined) =>
+  (thrown: Thrown): unknown =>
+    decodeThrown(hide(thrown, submitter, []))

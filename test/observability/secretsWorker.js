@@ -1,0 +1,4 @@
+import { serve } from "effect-workpool/worker"
+import { group, handlers } from "./secrets.js"
+
+serve(group, handlers)
