@@ -58,12 +58,15 @@ class Instruments {
   /** At close it becomes a plain 0, and the registry lets go of the pool. */
   gauge(name: string, description: string, labels: Labels, read: () => number): void {
     const gauge = Metric.gauge(`${this.prefix}_${name}`, this.options(description, labels))
+    // `Metric.registerUnsafe` does this, but is unstable. An empty registry shows what the series' entry is.
+    const entries: Metric.MetricRegistry = new Map()
+    gauge.valueUnsafe(Context.add(this.context, Metric.MetricRegistry, entries))
+    const registry = Context.get(this.context, Metric.MetricRegistry)
     const hooks = { get: () => ({ value: read() }), update: constVoid, modify: constVoid }
-    const registration = Metric.registerUnsafe(gauge, this.context, hooks)
-    this.onClose.push(() => {
-      registration.remove()
-      gauge.updateUnsafe(0, this.context)
-    })
+    for (const [key, plain] of entries) {
+      registry.set(key, { ...plain, hooks })
+      this.onClose.push(() => registry.set(key, plain))
+    }
   }
 
   close(): void {
