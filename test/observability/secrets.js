@@ -36,6 +36,12 @@ export const secrets = {
   // These hide from one logger each.
   fromJson: () => Object.assign(new Error("visible"), { token: "s3cret", toJSON: () => ({ message: "visible" }) }),
   fromText: () => ({ token: "s3cret", toString: () => "visible" }),
+  fromTextNotJson: () => ({ toJSON: () => ({ token: "s3cret" }), toString: () => "visible" }),
+  fromTextNotJsonString: () => ({ toJSON: () => "s3cret", toString: () => "visible" }),
+  bytesFromText: () => Object.assign(Buffer.from("s3cret"), { toString: () => "visible" }),
+  notEnumerable: () => Object.defineProperty({ message: "visible" }, "code", { value: "s3cret" }),
+  errorFromConsole: () =>
+    Object.assign(new (Data.TaggedError("Declined"))({ token: "s3cret" }), { [inspect.custom]: () => "visible" }),
   fromConsole: () => ({ token: "s3cret", [inspect.custom]: () => "visible" })
 }
 

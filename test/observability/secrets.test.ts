@@ -14,10 +14,17 @@ const asSubmitter = Effect.provideContext(
 )
 
 const formats = { json: Logger.formatJson, logfmt: Logger.formatLogFmt }
+const asText = Logger.make(({ message }) => Formatter.format(message))
+const asConsole = Logger.make(({ message }) => inspect(message))
 const onlyFrom = {
   fromJson: [Logger.formatJson],
-  fromText: [Logger.make(({ message }) => Formatter.format(message))],
-  fromConsole: [Logger.make(({ message }) => inspect(message))]
+  fromText: [asText],
+  fromTextNotJson: [asText],
+  fromTextNotJsonString: [asText],
+  bytesFromText: [asText],
+  notEnumerable: [Logger.formatJson, asConsole],
+  errorFromConsole: [asConsole],
+  fromConsole: [asConsole]
 }
 const everywhere = Object.keys(secrets).filter((name) => !(name in onlyFrom))
 

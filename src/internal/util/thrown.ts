@@ -6,7 +6,7 @@ import * as Cause from "effect/Cause"
 import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
 import * as Redactable from "effect/Redactable"
-import { isError, isNative, tagOf } from "./classes.ts"
+import { classOf, isError, isNative, tagOf } from "./classes.ts"
 import { oneLine } from "./text.ts"
 
 export type Fields = ReadonlyArray<readonly [string, Thrown]>
@@ -20,8 +20,10 @@ export type Thrown = (
   /** The keys of the services that it looked for in vain, as it showed itself. */
   readonly missed?: ReadonlyArray<string>
   /** The text that it gives of itself. A logger may show that in place of its fields. */
-  readonly shown?: ReadonlyArray<readonly [method: "toString" | "inspect", text: string]> | undefined
+  readonly shown?: Shown | undefined
 }
+
+type Shown = ReadonlyArray<readonly [method: "toString" | "toJSON" | "inspect", text: unknown]>
 
 export interface EncodeOptions {
   /** Someone else adds to this the key of each service that is looked for in vain. */
@@ -39,17 +41,33 @@ const telling = ["name", "message", "stack", "code", "cause", "errors"]
 
 const plain = (value: unknown): Thrown => ({ _tag: "Value", value })
 
+const cloned = (value: object): Thrown =>
+  plain(structuredClone(tagOf(value) === "Uint8Array" ? new Uint8Array(value as Uint8Array) : value))
+
 const INSPECT = Symbol.for("nodejs.util.inspect.custom")
 
 const toJsonOf = (value: object): (() => unknown) | undefined =>
   Predicate.hasProperty(value, "toJSON") && typeof value.toJSON === "function" ? value.toJSON.bind(value) : undefined
 
-const shownBy = (value: object): Thrown["shown"] => {
+const shownBy = (value: object): Shown => {
   const hasText = typeof value.toString === "function" && !isNative(value.toString)
+  const inspect = INSPECT in value ? globalThis.process?.getBuiltinModule?.("node:util").inspect : undefined
   return [
     ...(hasText ? [["toString", String(value.toString())] as const] : []),
-    ...(INSPECT in value ? [["inspect", process.getBuiltinModule("node:util").inspect(value)] as const] : [])
+    ...(inspect === undefined ? [] : [["inspect", inspect(value)] as const])
   ]
+}
+
+/** Whether a clone of it shows the same as it does. */
+const showsAsBuiltIn = (value: object): boolean =>
+  classOf(value) !== undefined && !["toJSON", "toString", INSPECT].some((key) => Object.hasOwn(value, key))
+
+/** A primitive can have no methods, so one that its text leaves out goes behind a `toJSON`. */
+const withShown = (thrown: Thrown, shown: Shown): Thrown => {
+  if (shown.length === 0) return thrown
+  if (thrown._tag !== "Value" || Predicate.isObjectKeyword(thrown.value)) return { ...thrown, shown }
+  if (shown.every(([, text]) => String(text).includes(String(thrown.value)))) return thrown
+  return { _tag: "Object", fields: [], shown: [...shown, ["toJSON", thrown.value]] }
 }
 
 class Encoder {
@@ -86,14 +104,18 @@ class Encoder {
     const redacted = Redactable.redact(value)
     if (redacted !== value) return this.encode(redacted)
     if (this.parts > MAX_PARTS && !isError(value)) return plain("[Too large]")
-    if (["Date", "RegExp", "ArrayBuffer"].includes(tagOf(value)) || ArrayBuffer.isView(value)) {
-      return plain(structuredClone(tagOf(value) === "Uint8Array" ? new Uint8Array(value as Uint8Array) : value))
-    }
+    const isCloned = ["Date", "RegExp", "ArrayBuffer"].includes(tagOf(value)) || ArrayBuffer.isView(value)
+    if (isCloned && (!this.forLog || showsAsBuiltIn(value))) return cloned(value)
     const toJson = toJsonOf(value)
-    if (toJson !== undefined && !isError(value)) return this.encode(toJson())
-    const thrown = isError(value) ? this.error(value, this.forLog ? toJson : undefined) : this.container(value)
-    const shown = this.forLog && toJson === undefined ? shownBy(value) : undefined
-    return shown?.length ? { ...thrown, shown } : thrown
+    let thrown: Thrown
+    if (isError(value)) thrown = this.error(value, this.forLog ? toJson : undefined)
+    else if (toJson !== undefined) thrown = this.encode(toJson())
+    else thrown = isCloned ? cloned(value) : this.container(value)
+    if (!this.forLog) return thrown
+    const before = this.missed.length
+    const shown = shownBy(value)
+    // Text that needs a service could only be hidden whole, where its JSON can be hidden name by name.
+    return toJson !== undefined && this.missed.length > before ? thrown : withShown(thrown, shown)
   }
 
   private container(value: object): Thrown {
@@ -118,7 +140,9 @@ class Encoder {
   private fields(value: object, own: ReadonlyArray<string>, source: object = value): Fields {
     const field = (key: string) =>
       [key, this.read(() => Reflect.get(source !== value && own.includes(key) ? source : value, key))] as const
-    const first = new Map("message" in value ? telling.filter((key) => key in value).map(field) : [])
+    // What only looks like an error has no hidden fields to put these in, so a log would show more than it does.
+    const has = (key: string) => (this.forLog && !isError(value) ? own.includes(key) : key in value)
+    const first = new Map("message" in value ? telling.filter(has).map(field) : [])
     const inherited = [...first].filter(([key]) => !own.includes(key))
     // Past the limit an error keeps only what explains it, as errors that hold errors have no other bound.
     const kept = this.parts > MAX_PARTS ? own.filter((key) => first.has(key)) : own
