@@ -52,7 +52,7 @@ export const classOf = (value: object): string | undefined => {
   return found.get(type)
 }
 
-type Property = readonly [key: string | symbol, descriptor: PropertyDescriptor]
+export type Property = readonly [key: string | symbol, descriptor: PropertyDescriptor]
 
 /** All that an error holds and that could be sent, as plain values. A `DOMException` only inherits its message. */
 export const errorProperties = (error: Error): Array<Property> => {

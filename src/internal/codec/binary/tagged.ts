@@ -52,7 +52,7 @@ const writeObject = (value: object, cursor: Cursor): void => {
     cursor.writeByte(REPEAT)
     cursor.writeCount(number)
   } else if (value instanceof Date) {
-    if (value.constructor !== Date) throw UNSUPPORTED
+    if (value.constructor !== Date || Object.keys(value).length > 0) throw UNSUPPORTED
     cursor.writeByte(DATE)
     cursor.view.setFloat64(cursor.take(8), Date.prototype.getTime.call(value), true)
   } else if (ArrayBuffer.isView(value)) {

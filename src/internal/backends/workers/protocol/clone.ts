@@ -10,7 +10,7 @@
  */
 import { CodecError } from "../../../api/errors.ts"
 import type { Codec } from "../../../codec/codec.ts"
-import { classOf, errorProperties, isError, tagOf } from "../../../util/classes.ts"
+import { classOf, errorProperties, isError, type Property, tagOf } from "../../../util/classes.ts"
 import { quote } from "../../../util/text.ts"
 import { describeThrown } from "../../../util/thrown.ts"
 import type { Port } from "./ports.ts"
@@ -135,7 +135,7 @@ export class Clone {
     }
     if (!this.cyclic || this.copiesAll) return wrapped
     if (this.deep) throw this.refusal(`it refers to itself, and is more than ${SAFE_DEPTH} levels deep`)
-    if (wrapped.every((value, at) => Object.is(value, values[at]))) return wrapped
+    if (this.repairs.length === 0 && wrapped.every((value, at) => Object.is(value, values[at]))) return wrapped
     this.copiesAll = true
     this.copied = this.repairs.length = 0
     this.seen.clear()
@@ -185,12 +185,24 @@ export class Clone {
     const type = classOf(value)
     if (type === undefined) return this.instance(value)
     if (type === "Object" || type === "Array") return this.container(value)
-    if (type === "Map" || type === "Set") return this.collection(value as Iterable<unknown>, type)
+    if (type === "Map" || type === "Set")
+      return this.withFields(value, this.collection(value as Iterable<unknown>, type), type)
     if (isError(value)) return this.error(value, type)
     if (type === "Buffer") return this.repaired(this.binary(value as Buffer), type)
     if (type === "ArrayBuffer" || ArrayBuffer.isView(value)) return this.binary(value as ArrayBufferView | ArrayBuffer)
     const lastIndex = type === "RegExp" ? (value as RegExp).lastIndex : 0
-    return lastIndex === 0 ? value : this.repaired(value, type, [["lastIndex", { value: lastIndex }]])
+    if (lastIndex !== 0) this.repaired(value, type, [["lastIndex", { value: lastIndex }]])
+    // The keys of a boxed string are its characters.
+    return type === "String" ? value : this.withFields(value, value, type)
+  }
+
+  /** A clone drops the fields that someone has added to a `Map` or a `Date`. */
+  private withFields(value: object, sent: object, type: string): object {
+    const fields = Object.entries(value).map(([key, field]): Property => [
+      key,
+      { value: field, enumerable: true, writable: true, configurable: true }
+    ])
+    return fields.length === 0 ? sent : this.repaired(sent, type, this.properties(fields))
   }
 
   private repaired(sent: object, type: string | null, properties: Repair[2] = []): object {
@@ -236,14 +248,18 @@ export class Clone {
   private error(value: Error, type: string): object {
     const sent = new Error()
     if (this.copiesAll) this.copyOf(value, sent)
+    return this.repaired(sent, type, this.properties(errorProperties(value)))
+  }
+
+  private properties(own: ReadonlyArray<Property>): Repair[2] {
     const properties: Array<Repair[2][number]> = []
-    for (const [key, property] of errorProperties(value)) {
+    for (const [key, property] of own) {
       this.path.push(key)
       property.value = this.walk(property.value)
       this.path.pop()
       properties.push([typeof key === "string" ? key : { symbol: Symbol.keyFor(key)! }, property])
     }
-    return this.repaired(sent, type, properties)
+    return properties
   }
 
   private instance(value: object): object {
