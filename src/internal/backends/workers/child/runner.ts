@@ -131,7 +131,7 @@ export class Runner {
     const { labels, level, ref, task } = request
     const codec = this.parts.codecs[task]!
     this.jobsLeft--
-    this.parts.port.enterJob(ref)
+    this.parts.port.enterJob(ref, this.isIdle)
     const effect = payload instanceof BadPayload ? Exit.fail(payload.error) : this.effectOf(request, codec, payload)
     if (Exit.isExit(effect)) return this.report(ref, codec, effect)
 

@@ -21,7 +21,12 @@ export type Notice =
   /** From a process: it is exiting, and its `exit` listeners have run. */
   | { readonly _tag: "Exiting"; readonly code: number }
   /** From a thread. `cost` is what it has added to its backlog. */
-  | { readonly _tag: "Output"; readonly to: "stdout" | "stderr"; readonly data: Uint8Array; readonly cost: number }
+  | {
+      readonly _tag: "Output"
+      readonly to: "stdout" | "stderr"
+      readonly data: string | Uint8Array
+      readonly cost: number
+    }
   /** From a thread. */
   | { readonly _tag: "Subprocess"; readonly pid: number; readonly isRunning: boolean }
 

@@ -5,9 +5,24 @@ import { AsyncLocalStorage } from "node:async_hooks"
 import { constVoid } from "effect/Function"
 
 /** Before Node 24 a store works by hooks, which make every `await` three times as slow. That kind has `enabled`. */
-const origin = ((store) => ("enabled" in store ? undefined : store))(new AsyncLocalStorage<number>())
+const origin = ((store) => ("enabled" in store ? undefined : store))(new AsyncLocalStorage<{ ref: number }>())
 
-export const enterJob = (ref: number): void => origin?.enterWith(ref)
+/**
+ * Entering a store takes 140 ns, a fifth of a tiny job. So once this many jobs have begun in one turn of the event loop,
+ * the next takes over the store of the last, and with it the blame for what that has left behind.
+ */
+const STORES_PER_TURN = 16
+
+let latest = { ref: 0 }
+let jobsThisTurn = 0
+const endTurn = () => void (jobsThisTurn = 0)
+
+export const enterJob = (ref: number, isAlone: boolean): void => {
+  if (origin === undefined) return
+  if (jobsThisTurn++ === 0) void Promise.resolve().then(endTurn)
+  if (jobsThisTurn > STORES_PER_TURN && isAlone) latest.ref = ref
+  else origin.enterWith((latest = { ref }))
+}
 
 /**
  * Asks `spare` before the worker dies of a job's rejected promise. An exception that nothing caught is another matter:
@@ -15,7 +30,7 @@ export const enterJob = (ref: number): void => origin?.enterWith(ref)
  */
 export const onJobRejection = (spare: (ref: number, error: unknown) => boolean): void => {
   process.prependListener("uncaughtExceptionMonitor", (error, kind) => {
-    const ref = origin?.getStore()
+    const ref = origin?.getStore()?.ref
     if (kind !== "unhandledRejection" || ref === undefined || process.listenerCount("uncaughtException") > 0) return
     if (spare(ref, error)) process.once("uncaughtException", constVoid)
   })

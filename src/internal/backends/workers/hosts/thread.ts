@@ -22,7 +22,7 @@ const overruling = {
 }
 
 /** As `console.log` does, it lets no failure end the program. `written` is called once the stream wants more. */
-const print = (to: "stdout" | "stderr", data: Uint8Array, written: () => void): void => {
+const print = (to: "stdout" | "stderr", data: string | Uint8Array, written: () => void): void => {
   const stream = process[to]
   let isWaiting = false
   const done = (error?: Error | null) => {
@@ -30,7 +30,8 @@ const print = (to: "stdout" | "stderr", data: Uint8Array, written: () => void): 
     if (isWaiting) written()
   }
   try {
-    isWaiting = stream.write(Buffer.from(data.buffer, data.byteOffset, data.length), done) === false
+    const chunk = typeof data === "string" ? data : Buffer.from(data.buffer, data.byteOffset, data.length)
+    isWaiting = stream.write(chunk, done) === false
   } catch {
     // The output is dropped.
   }

@@ -33,12 +33,14 @@ function sendOutput(link: Link, data: ThreadData, maxBacklog: number, writeCost:
   for (const to of ["stdout", "stderr"] as const) {
     process[to]._writev = (chunks, done) => {
       for (const { chunk, encoding } of chunks) {
-        // A copy, or the whole pool that a small Buffer is a part of would be sent.
-        const bytes = new Uint8Array(typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk)
-        const cost = Math.min(bytes.length + writeCost, maxBacklog)
+        const isText = typeof chunk === "string"
+        // Bytes are copied, or the whole pool that a small Buffer is a part of would be sent.
+        const output =
+          isText && encoding === "utf8" ? chunk : new Uint8Array(isText ? Buffer.from(chunk, encoding) : chunk)
+        const cost = Math.min(output.length + writeCost, maxBacklog)
         for (let behind; (behind = Atomics.load(backlog, 0)) > maxBacklog;) Atomics.wait(backlog, 0, behind)
         Atomics.add(backlog, 0, cost)
-        link.tell({ _tag: "Output", to, data: bytes, cost })
+        link.tell({ _tag: "Output", to, data: output, cost })
       }
       done()
     }

@@ -27,8 +27,8 @@ export interface ParentPort extends Port<FromWorker, ToWorker> {
    * the worker is to outlive that.
    */
   serving(spare: (ref: number, error: unknown) => boolean): void
-  /** The promises and callbacks that are made from here on are this job's. */
-  enterJob(ref: number): void
+  /** The promises and callbacks that are made from here on are this job's. `isAlone` if no other is running. */
+  enterJob(ref: number, isAlone: boolean): void
   /** Ends the worker, once what it has printed is on its way. */
   exit(): void
 }
