@@ -30,7 +30,7 @@ export interface WorkerOptions<R = never> extends LocalOptions<R> {
         readonly stackSizeMb?: number | undefined
       }
     | undefined
-  /** The worker's whole environment. The default is a copy of this process's. */
+  /** The worker's whole environment, whatever `--env-file` gave this process. The default is a copy of this process's. */
   readonly env?: { readonly [name: string]: string | undefined } | undefined
   /** Node's flags for the worker. The default is this process's. */
   readonly execArgv?: ReadonlyArray<string> | undefined
