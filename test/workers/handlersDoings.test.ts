@@ -3,9 +3,10 @@ import { join } from "node:path"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { processes, supervisedBackends } from "../support/backends.ts"
+import { Do } from "./fixtures/faults.js"
 import { Call, call } from "./fixtures/hosted.js"
 import { hostedPool, isRunning, programOf, resultsIn } from "./hosted.ts"
-import { faultyPool } from "./journal.ts"
+import { faultyPool, job } from "./journal.ts"
 import { eventually, fixture, problemOf, runProgram, startProgram, temporaryFolder } from "./support.ts"
 
 /** Keeps a process's last words out of the tests' output. */
@@ -86,6 +87,17 @@ describe.each(supervisedBackends)("on $name", (backend) => {
         expect(yield* call(pool, () => new Promise((resolve) => (globalThis.resume = resolve)))).toBe("kept")
         expect(logs).toMatchObject([{ level: "Warn", text: expect.stringMatching(/is being replaced.*stray/s) }])
         expect(yield* call(pool, () => "resume" in globalThis)).toBe(false)
+      })
+    )
+
+    it.live("a job's own rejected promise is a crash, at the end of a long run of tiny jobs too", () =>
+      Effect.gen(function* () {
+        const { pool } = yield* faultyPool(backend, { size: 1 })
+        yield* pool.pause
+        const all = [...Array.from({ length: 100 }, (_, n) => job(`tiny ${n}`)), job("culprit", "reject")]
+        const submitted = yield* Effect.forEach(all, (each) => pool.submit(Do, each))
+        yield* pool.resume
+        expect(yield* problemOf(submitted.at(-1).join)).toMatchObject({ cause: { message: "left rejected" } })
       })
     )
   }
