@@ -14,6 +14,7 @@ const circular = { name: "loop" }
 circular.self = circular
 
 const afterwards = Latch.makeUnsafe()
+const loggedLate = Latch.makeUnsafe()
 
 const scripts = {
   nested: () =>
@@ -43,8 +44,9 @@ const scripts = {
   cause: () => Effect.logError("broke", Cause.die(new TypeError("bad"))),
   awkward: () => Effect.log(() => {}, Symbol("s"), circular, 10n, Redacted.make("hunter2")),
   timed: () => Effect.withLogSpan(Effect.log("hello"), "handler"),
-  detached: () => Effect.forkDetach(Effect.andThen(afterwards.await, Effect.log("late"))),
-  release: () => Effect.andThen(afterwards.open, Effect.sleep(1)),
+  detached: () =>
+    Effect.forkDetach(afterwards.await.pipe(Effect.andThen(Effect.log("late")), Effect.andThen(loggedLate.open))),
+  release: () => Effect.andThen(afterwards.open, loggedLate.await),
   many: () => Effect.forEach(Array.from({ length: 500 }).keys(), (n) => Effect.log(n), { discard: true })
 }
 

@@ -66,7 +66,7 @@ const cases = echoes
 
 /** Encodings that are coarser than their type by definition. A value arrives as their own round trip leaves it. */
 const coarse = `DateTimeUtcFromHttpDate RetryAfterFromString DurationFromMillis DurationFromNanos LinkHeaderFromString
-  RecordFromUrlParams UnknownFromJsonString JsonFromUrlParamsField Defect`.split(/\s+/)
+  RecordFromUrlParams UnknownFromJsonString JsonFromUrlParamsField fromURLSearchParams fromFormData Defect`.split(/\s+/)
 
 const expectedOf = ({ name, schema }, value) =>
   coarse.includes(name) ? S.decodeUnknownSync(schema)(S.encodeUnknownSync(schema)(value)) : value

@@ -119,7 +119,7 @@ describe.each(supervisedBackends)("start-up data on $name", (backend) => {
       const pool = yield* backend.make({ size: 1, data: H.values.errorInCycle() }, H.tasks)
       expect(shown(yield* pool.run(H.GiveData, undefined))).toBe(shown(H.values.errorInCycle()))
       const { message } = yield* problemOf(backend.make({ size: 1, data: { at: H.values.url() } }, H.tasks))
-      expect(message).toMatch(/start-up data cannot be sent.*\.at.*URL/)
+      expect(message).toMatch(/start-up data cannot be sent.*payload\.at: it cannot be sent/)
     })
   )
 })
