@@ -5,6 +5,8 @@ import "./test/support/groupBy.ts"
 /** The files of `npm run test:long`. `npm test` runs all others, and must stay under three minutes on two cores. */
 const long = [
   // Sweeps
+  "test/bullmq/limits.test.ts",
+  "test/bullmq/soak.test.ts",
   "test/model/realWorkers.test.ts",
   "test/pool/unbounded.test.ts",
   "test/workers/anyValue.test.ts",
@@ -13,12 +15,17 @@ const long = [
   "test/workers/mixedSoak.test.ts",
   "test/workers/soak.test.ts",
   // Faults, which wait for real time limits or start many workers
+  "test/bullmq/badConsumers.test.ts",
   "test/bullmq/badJobs.test.ts",
+  "test/bullmq/clocks.test.ts",
   "test/bullmq/consumer.test.ts",
+  "test/bullmq/failovers.test.ts",
   "test/bullmq/handingBack.test.ts",
   "test/bullmq/lostConsumers.test.ts",
   "test/bullmq/lostRedis.test.ts",
+  "test/bullmq/lostReplies.test.ts",
   "test/bullmq/ownership.test.ts",
+  "test/bullmq/refusals.test.ts",
   "test/bullmq/strandedJobs.test.ts",
   "test/workers/busyThreads.test.ts",
   "test/workers/blockedParent.test.ts",
@@ -34,7 +41,9 @@ const long = [
   "test/workers/signals.test.ts",
   "test/workers/startFailures.test.ts",
   // Set-ups, and the example programs other than the main one
+  "test/bullmq/access.test.ts",
   "test/bullmq/example.test.ts",
+  "test/bullmq/versions.test.ts",
   "test/examples/programs.test.ts",
   "test/examples/server.test.ts",
   "test/setups/**/*.test.ts",

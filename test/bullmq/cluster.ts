@@ -3,7 +3,7 @@ import { once } from "node:events"
 import { fileURLToPath } from "node:url"
 import { afterAll, beforeAll, describe, it } from "@effect/vitest"
 import { Queue } from "bullmq"
-import { Effect, Exit, Layer, Option, Scope } from "effect"
+import { Effect, Exit, Layer, Option, References, Scope } from "effect"
 import { TaskPool } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { Redis } from "ioredis"
@@ -13,12 +13,31 @@ import { hasRedis, startRedis } from "./redisServer.js"
 /** A suite that needs redis-server. Without one, `redisInstalled.test.ts` says so. */
 export const describeWithRedis = (name, suite) => describe.runIf(hasRedis())(name, suite)
 
+/** As `describeWithRedis`, for tests that mostly wait, and so run side by side. */
+export const describeAtOnce = (name, suite) => describe.runIf(hasRedis()).concurrent(name, suite)
+
 /** A server for one test. */
-export const ownRedis = (settings = []) =>
+export const ownRedis = (settings = [], sentinel = undefined) =>
   Effect.acquireRelease(
-    Effect.promise(() => startRedis(settings)),
+    Effect.promise(() => startRedis(settings, sentinel)),
     (server) => Effect.promise(server.stop)
   )
+
+/** Gives a function that sends a command to a server, as its administrator would. */
+export const adminOf = (connection) =>
+  Effect.map(
+    Effect.acquireRelease(
+      Effect.sync(() => new Redis({ protocol: 2, ...connection }).on("error", () => {})),
+      (redis) => Effect.sync(() => redis.disconnect())
+    ),
+    (redis) =>
+      (...command) =>
+        Effect.promise(() => redis.call(...command))
+  )
+
+/** A number from `INFO`. */
+export const infoOf = (admin, name) =>
+  Effect.map(admin("INFO"), (text) => Number(new RegExp(`^${name}:(\\d+)`, "m").exec(text)[1]))
 
 let prefixes = 0
 
@@ -59,7 +78,7 @@ export const clusterOn = (connection, shared = {}) => {
         const exited = Effect.promise(() => exit.then(([code]) => code))
         const signal = (name) => Effect.sync(() => child.kill(name))
         yield* Effect.addFinalizer(() => Effect.andThen(signal("SIGKILL"), exited))
-        yield* Effect.promise(() => once(child, "message"))
+        yield* Effect.promise(() => Promise.race([once(child, "message"), exit]))
         return { pid: child.pid, signal, exited }
       }),
     /** The queue as a dashboard or another program sees it. */
@@ -89,3 +108,7 @@ export { eventually, problemOf } from "../workers/support.ts"
 export const found = (pool, task, id) => Effect.map(pool.job(task, id), Option.getOrThrow)
 
 export const test = (name, body) => it.live(name, () => Effect.gen(body))
+
+/** A test of faults, about which consumers warn. */
+export const quietTest = (name, body, timeout = undefined) =>
+  it.live(name, () => Effect.provideService(Effect.gen(body), References.MinimumLogLevel, "Error"), timeout)

@@ -7,6 +7,7 @@ export const relayTo = (first) =>
   Effect.gen(function* () {
     const sockets = new Set()
     let target = first
+    let loss
     const server = createServer((near) => {
       const far = connect(target.port, target.host)
       for (const [from, to] of [
@@ -15,8 +16,17 @@ export const relayTo = (first) =>
       ]) {
         sockets.add(from)
         from.on("error", () => {}).on("close", () => to.destroy())
-        from.pipe(to)
       }
+      near.pipe(far)
+      let isSilent = false
+      far.on("data", (reply) => {
+        if (loss !== undefined && reply.includes(loss.text)) {
+          isSilent = true
+          if (loss.how === "hangs up") near.destroy()
+          loss = undefined
+        }
+        if (!isSilent) near.write(reply)
+      })
     })
     yield* Effect.addFinalizer(() =>
       Effect.sync(() => {
@@ -28,6 +38,10 @@ export const relayTo = (first) =>
     return {
       connection: { host: first.host, port: server.address().port },
       /** Open connections stay with the old server. */
-      moveTo: (next) => void (target = next)
+      moveTo: (next) => void (target = next),
+      /** The next reply that holds `text` is lost, as its connection "hangs up" or "goes silent". */
+      lose: (text, how) => void (loss = { text, how }),
+      hasLost: () => loss === undefined,
+      dropAll: () => sockets.forEach((socket) => socket.destroy())
     }
   })

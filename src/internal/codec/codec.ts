@@ -116,6 +116,9 @@ export class Codec {
     const exit = runParser(parser, input, marked)
     if (exit._tag === "Success") return exit.value
     const problem = Cause.squash(exit.cause)
+    if (problem instanceof RangeError && problem.message.includes("call stack")) {
+      throw this.error([], "it is circular, or nested too deep for its schema, which overflowed the stack")
+    }
     if (!SchemaIssue.isIssue(problem)) throw this.error([], `its schema threw ${describeThrown(problem)}`)
     const { issues } = SchemaIssue.makeFormatterStandardSchemaV1()(problem)
     // Of the members of a union, the one that got furthest is most likely the one that was meant.

@@ -30,6 +30,8 @@ export interface EncodeOptions {
   readonly missed?: Array<string>
   /** Only a logger or a tracer will see the value, so it need have no more than those would show. */
   readonly forLog?: boolean
+  /** As `forLog`, where the value is kept as text: what gives a text of itself is only that, as its fields may be secret. */
+  readonly forText?: boolean
 }
 
 const MAX_DEPTH = 32
@@ -58,6 +60,15 @@ const shownBy = (value: object): Shown => {
   ]
 }
 
+/** Leaves out the fields that a value's own text may be hiding. */
+const asShown = (value: object, thrown: Thrown): Thrown => {
+  if (thrown._tag === "Error") {
+    return INSPECT in value ? { ...thrown, fields: thrown.fields.filter(([key]) => telling.includes(key)) } : thrown
+  }
+  const text = shownBy(value).at(-1)?.[1]
+  return text === undefined ? thrown : plain(text)
+}
+
 /** Whether a clone of it shows the same as it does. */
 const showsAsBuiltIn = (value: object): boolean =>
   classOf(value) !== undefined && !["toJSON", "toString", INSPECT].some((key) => Object.hasOwn(value, key))
@@ -75,10 +86,12 @@ class Encoder {
   private readonly within: Array<object> = []
   private readonly missed: Array<string>
   private readonly forLog: boolean
+  private readonly forText: boolean
 
-  constructor({ forLog = false, missed = [] }: EncodeOptions) {
+  constructor({ forText = false, forLog = forText, missed = [] }: EncodeOptions) {
     this.missed = missed
     this.forLog = forLog
+    this.forText = forText
   }
 
   read(get: () => unknown): Thrown {
@@ -112,6 +125,7 @@ class Encoder {
     else if (toJson !== undefined) thrown = this.encode(toJson())
     else thrown = isCloned ? cloned(value) : this.container(value)
     if (!this.forLog) return thrown
+    if (this.forText) return toJson === undefined ? asShown(value, thrown) : thrown
     const before = this.missed.length
     const shown = shownBy(value)
     // Text that needs a service could only be hidden whole, where its JSON can be hidden name by name.
@@ -165,7 +179,7 @@ export const encodeThrown = (value: unknown, options: EncodeOptions = {}): Throw
 /** A line for a message. It never throws, whatever the value's getters and `toString` do. */
 export const describeThrown = (value: unknown): string => {
   try {
-    const safe = decodeThrown(encodeThrown(value))
+    const safe = decodeThrown(encodeThrown(value, { forText: true }))
     const fields = isError(safe) && Object.keys(safe).length > 0 ? ` ${Formatter.format({ ...safe })}` : ""
     const text = isError(safe) ? `${safe.name}: ${safe.message}${fields}` : Formatter.format(safe)
     return oneLine(text)

@@ -78,7 +78,7 @@ class Consumer implements Receiver {
     this.pool = pool
     this.settings = settings
     this.intake = new Intake(this.store.link, this.claims, this)
-    this.isolation = new Isolation(this.shared, this.deliveries, settings)
+    this.isolation = new Isolation(this.shared, this.intake, settings)
   }
 
   capacity(): number {

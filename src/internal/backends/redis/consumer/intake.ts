@@ -26,6 +26,7 @@ export class Intake {
   private busy = 0
   private alarm: { readonly at: number; readonly timer: NodeJS.Timeout } | undefined = undefined
   private isStopped = false
+  private onOneLeft: (() => void) | undefined = undefined
 
   constructor(link: Link, claims: Claims, receiver: Receiver) {
     this.link = link
@@ -57,6 +58,11 @@ export class Intake {
     if (this.hasRoom()) this.room.openUnsafe()
   }
 
+  /** Resolves when it holds only one job, and no other is on its way. Gives nothing if that is so now. */
+  untilOneLeft(): Promise<void> | undefined {
+    return this.busy > 1 ? new Promise((resolve) => (this.onOneLeft = resolve)) : undefined
+  }
+
   /** Asks for a job, if there is room for one. */
   private ask(more = 1): void {
     if (!this.hasRoom()) return
@@ -80,6 +86,7 @@ export class Intake {
       next = (await this.receiver.deliver(next, this.wantsNext)) ?? (this.wantsNext() ? await this.take() : Infinity)
     }
     if (--this.busy === 0) this.idle.openUnsafe()
+    if (this.busy === 1) this.onOneLeft?.()
     this.room.openUnsafe()
     this.askAfter(next)
   }

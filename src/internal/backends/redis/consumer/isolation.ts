@@ -1,5 +1,6 @@
 import type { Claim } from "../store/claims.ts"
 import type { Delivery, DeliveryContext } from "./delivery.ts"
+import type { Intake } from "./intake.ts"
 
 interface Settings {
   readonly lockDuration: number
@@ -12,21 +13,20 @@ interface Settings {
  */
 export class Isolation {
   private readonly shared: Pick<DeliveryContext, "claims" | "insist">
-  private readonly deliveries: ReadonlySet<Delivery>
+  private readonly intake: Pick<Intake, "untilOneLeft">
   private readonly maxStalls: number
   /** The longest that it waits for the others, and then keeps new ones out. Either may be waiting for a job in the queue. */
   private readonly limit: number
   private current: Delivery | undefined = undefined
   private until = 0
-  private onAlone: (() => void) | undefined = undefined
 
   constructor(
     shared: Pick<DeliveryContext, "claims" | "insist">,
-    deliveries: ReadonlySet<Delivery>,
+    intake: Pick<Intake, "untilOneLeft">,
     { lockDuration, maxStalls }: Settings
   ) {
     this.shared = shared
-    this.deliveries = deliveries
+    this.intake = intake
     this.maxStalls = maxStalls
     this.limit = Math.min(Math.max(10 * lockDuration, 60_000), 3_600_000)
   }
@@ -46,8 +46,8 @@ export class Isolation {
     const { claim } = delivery
     this.current = delivery
     this.until = Infinity
-    if (this.deliveries.size > 1) {
-      const alone = new Promise<void>((resolve) => (this.onAlone = resolve))
+    const alone = this.intake.untilOneLeft()
+    if (alone !== undefined) {
       // If the consumer dies while this job only waits, that must not be held against it.
       await insist(claim, () => claims.setStalls(claim, claim.stalls - 1))
       await delivery.wait(this.limit, alone)
@@ -58,9 +58,8 @@ export class Isolation {
 
   /** A delivery is over. Says whether that has ended the isolation. */
   ended(delivery: Delivery): boolean {
-    if (this.deliveries.size === 1) this.onAlone?.()
     if (delivery !== this.current) return false
-    this.current = this.onAlone = undefined
+    this.current = undefined
     return true
   }
 }

@@ -1,6 +1,6 @@
 /**
  * Stores a value that has no schema, as JSON. An error is `{ $error: { name, message, stack, cause }, ...fields }`,
- * and what JSON has no form for is shown as text.
+ * and what JSON has no form for is shown as text. Whoever can read Redis sees it, so it holds no more than a log would.
  */
 import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
@@ -54,7 +54,7 @@ const fromJson = (json: unknown): Thrown => {
     : { _tag: "Object", fields: toFields(json) }
 }
 
-export const storeDefect = (defect: unknown): unknown => toJson(encodeThrown(defect))
+export const storeDefect = (defect: unknown): unknown => toJson(encodeThrown(defect, { forText: true }))
 
 /** Shortens each long text in what `storeDefect` gave. */
 export const clipped = (json: unknown, max: number): unknown => {

@@ -6,7 +6,7 @@ import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import { BackendError } from "../../../api/errors.ts"
-import { oneLine, quote } from "../../../util/text.ts"
+import { quote } from "../../../util/text.ts"
 import { describeThrown } from "../../../util/thrown.ts"
 
 export const VERSION = 1
@@ -171,7 +171,7 @@ export const parseReport = (text: string): Report | BackendError => {
 
 /** BullMQ keeps only the message of an error. Its first line is for people at a dashboard. `report` is sealed. */
 export const failedReason = (error: unknown, report: Report): string =>
-  `${oneLine(describeThrown(error).replace(/\s+/g, " ")).toWellFormed()}\n${JSON.stringify(report)}`
+  `${describeThrown(error).replace(/\s+/g, " ").toWellFormed()}\n${JSON.stringify(report)}`
 
 /** The `failedReason` that BullMQ gives a job that has lost its consumer too often. */
 export const STALLED = "job stalled more than allowable limit"

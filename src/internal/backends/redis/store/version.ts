@@ -3,10 +3,13 @@ import { Queue } from "bullmq"
 import * as Effect from "effect/Effect"
 import { BackendError } from "../../../api/errors.ts"
 
-/** The versions whose layout of keys the scripts are tested with. It is also the range in package.json. */
-const SUPPORTED = ">=6.7.0 <6.8.0"
+/**
+ * The versions whose layout of keys the scripts are tested with, and the range in package.json. Those before 6.3 count a
+ * cancelled job against the rate limit.
+ */
+const SUPPORTED = ">=6.3.0 <6.8.0"
 
-const isSupported = (version: string) => /^6\.7\.\d+$/.test(version)
+const isSupported = (version: string) => /^6\.[3-7]\.\d+$/.test(version)
 
 const installedVersion = (): string => {
   try {

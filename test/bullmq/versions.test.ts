@@ -1,0 +1,172 @@
+import { execFile } from "node:child_process"
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { fileURLToPath } from "node:url"
+import { promisify } from "node:util"
+import { expect } from "@effect/vitest"
+import { Cause, Effect, Exit, Latch, Layer, Schema } from "effect"
+import { Task, TaskGroup } from "effect-workpool"
+import { Boom } from "../fixtures/staged.js"
+import { endOf, errorOf, range } from "../support/rig.ts"
+import { temporaryFolder } from "../workers/support.ts"
+import { adminOf, describeAtOnce, eventually, found, sharedRedis, test } from "./cluster.ts"
+import * as Released from "./format/release-0.1.0.min.js"
+
+const schemas = {
+  payload: Schema.Struct({ deed: Schema.String, n: Schema.Number }),
+  success: Schema.Number,
+  error: Boom
+}
+
+const deeds = {
+  echo: Effect.succeed,
+  fail: (n) => Effect.fail(new Boom({ label: String(n) })),
+  die: (n) => Effect.die(new TypeError("x".repeat(n))),
+  wait: () => Effect.never
+}
+
+/** The same group, submitters and consumers in each release. */
+const releases = {
+  "0.1.0": (cluster) => {
+    const { BullPool, BullWorker, TaskPool } = Released
+    const Do = Released.Task.make("Do", schemas)
+    const group = Released.TaskGroup.make("Both: {1}", [Do])
+    return {
+      Do,
+      submitter: (options) => BullPool.make(group, { ...cluster.queueOptions, ...options }),
+      consumer: (handler, size = 1) =>
+        BullWorker.layer(group, { ...cluster.queueOptions, gracePeriod: 0 }).pipe(
+          Layer.provide(TaskPool.layer(group, { handlers: group.toLayer({ Do: handler }), size })),
+          Layer.build
+        )
+    }
+  },
+  "this release": (cluster) => {
+    const Do = Task.make("Do", schemas)
+    const group = TaskGroup.make("Both: {1}", [Do])
+    return {
+      Do,
+      submitter: (options) => cluster.submitter(options, group),
+      consumer: (handler, size = 1) => cluster.consumer({ group, handlers: group.toLayer({ Do: handler }), size })
+    }
+  }
+}
+
+const perform = ({ deed, n }) => deeds[deed](n)
+
+describeAtOnce("beside an earlier release", () => {
+  const newCluster = sharedRedis()
+  const [earlier, later] = Object.keys(releases)
+
+  for (const [first, second] of [
+    [earlier, later],
+    [later, earlier]
+  ]) {
+    test(`what ${first} has left in Redis is read and finished by ${second}`, function* () {
+      const cluster = newCluster()
+      const [writer, reader] = [releases[first](cluster), releases[second](cluster)]
+      yield* Effect.gen(function* () {
+        yield* writer.consumer(perform)
+        const pool = yield* writer.submitter()
+        const submit = (id, deed, n, options) => pool.submit(writer.Do, { deed, n }, { id, ...options })
+        const finish = (...args) => Effect.flatMap(submit(...args), (job) => job.await)
+        yield* finish("zero:é", "echo", -0)
+        yield* finish("error", "fail", 1, { retry: { times: 2 } })
+        yield* finish("defect", "die", 5000)
+        yield* finish("timeout", "wait", 0, { timeout: 10 })
+        yield* submit("retrying", "fail", 2, { retry: { times: 1, backoff: "1.5 seconds" } })
+        yield* eventually(pool.stats, ({ retrying }) => retrying === 1)
+        yield* pool.pause
+        yield* submit("first", "echo", 3, { key: "k" })
+        yield* submit("second", "echo", 4, { key: "k", priority: 9 })
+        yield* submit("urgent", "echo", 5, { priority: 5 })
+      }).pipe(Effect.scoped)
+
+      const order = []
+      yield* reader.consumer((payload) => (payload.deed === "echo" && order.push(payload.n), perform(payload)))
+      const pool = yield* reader.submitter()
+      yield* pool.resume
+      const outcome = (id) => Effect.flatMap(found(pool, reader.Do, id), (job) => job.await)
+      expect((yield* outcome("zero:é")).exit).toStrictEqual(Exit.succeed(-0))
+      for (const [id, label, attempts] of [
+        ["error", "1", 3],
+        ["retrying", "2", 2]
+      ]) {
+        const failed = yield* outcome(id)
+        expect([errorOf(failed), failed.attempts]).toStrictEqual([new Boom({ label }), attempts])
+      }
+      const died = yield* outcome("defect")
+      expect([Cause.hasDies(died.exit.cause), errorOf(died)]).toMatchObject([true, new TypeError("x".repeat(5000))])
+      expect(errorOf(yield* outcome("timeout"))).toMatchObject({ _tag: "JobTimeout", option: "timeout" })
+      yield* outcome("second")
+      expect(order).toEqual([5, 3, 4])
+    })
+
+    test(`a submitter of ${first} counts a consumer of ${second}, limits its rate and cancels its job`, function* () {
+      const [cluster, started, stopped] = [newCluster(), Latch.makeUnsafe(), Latch.makeUnsafe()]
+      const [submitting, consuming] = [releases[first](cluster), releases[second](cluster)]
+      yield* consuming.consumer(() => Effect.ensuring(Effect.andThen(started.open, Effect.never), stopped.open), 3)
+      const pool = yield* submitting.submitter({ rateLimit: { limit: 1, per: "1 hour" } })
+      const job = yield* pool.submit(submitting.Do, { deed: "wait", n: 0 })
+      yield* Effect.all([started.await, job.cancel, stopped.await])
+      expect([errorOf(yield* job.await)._tag, (yield* pool.stats).size]).toEqual(["JobCancelled", 3])
+      const limited = yield* Effect.flip(pool.run(submitting.Do, { deed: "wait", n: 0 }, { deadline: 300 }))
+      expect(limited).toMatchObject({ _tag: "JobTimeout", phase: "queued" })
+    })
+  }
+
+  test("submitters and consumers of both share a queue, its keys and its retries", function* () {
+    const cluster = newCluster()
+    const sides = Object.values(releases).map((release) => release(cluster))
+    const [counts, running, overlaps] = [[0, 0], new Set(), []]
+    const handler = (side) =>
+      Effect.fnUntraced(function* (payload) {
+        const key = payload.n % 8
+        counts[side]++
+        if (running.has(key)) overlaps.push(key)
+        running.add(key)
+        yield* Effect.sleep(2)
+        running.delete(key)
+        return yield* perform(payload)
+      })
+    yield* Effect.forEach(sides, ({ consumer }, side) => consumer(handler(side), 2))
+    const payloads = range(200).map((n) => ({ deed: n % 5 === 0 ? "fail" : "echo", n }))
+    const settle = ({ Do, submitter }) =>
+      Effect.flatMap(submitter({ retry: { times: 2, backoff: 5 } }), (pool) =>
+        pool.settle(Do, payloads, { key: ({ n }) => n % 8 })
+      )
+    for (const outcomes of yield* Effect.forEach(sides, settle, { concurrency: 2 })) {
+      expect(outcomes.map((outcome) => [outcome.exit.value ?? endOf(outcome), outcome.attempts])).toEqual(
+        payloads.map(({ deed, n }) => (deed === "fail" ? ["Boom", 3] : [n, 1]))
+      )
+    }
+    expect([overlaps, counts[0] + counts[1], Math.min(...counts) > 0]).toEqual([[], 2 * 280, true])
+  })
+})
+
+describeAtOnce("with a version of BullMQ outside the peer range", () => {
+  const newCluster = sharedRedis()
+  const root = fileURLToPath(new URL("../..", import.meta.url))
+
+  test("make and the consumer's Layer fail, name both versions, and write nothing", function* () {
+    const { connection, prefix } = newCluster().queueOptions
+    const folder = yield* temporaryFolder()
+    const [bullmq, real] = [folder, root].map((base) => join(base, "node_modules/bullmq"))
+    mkdirSync(bullmq, { recursive: true })
+    for (const name of ["effect", "ioredis"]) symlinkSync(join(root, "node_modules", name), join(bullmq, "..", name))
+    symlinkSync(join(real, "dist"), join(bullmq, "dist"))
+    for (const path of ["dist", "package.json"]) cpSync(join(root, path), join(folder, path), { recursive: true })
+    cpSync(join(root, "test/bullmq/otherBullMQ.js"), join(folder, "main.js"))
+    const manifest = (base) => JSON.parse(readFileSync(join(base, "package.json"), "utf8"))
+
+    const range = manifest(root).peerDependencies.bullmq
+    for (const version of ["6.2.9", "6.8.0"]) {
+      writeFileSync(join(bullmq, "package.json"), JSON.stringify({ ...manifest(real), version }))
+      const args = [join(folder, "main.js"), JSON.stringify({ connection, prefix })]
+      const { stdout } = yield* Effect.promise(() => promisify(execFile)(process.execPath, args))
+      const line = `BullMQ ${version} is installed, and this release of effect-workpool works with BullMQ ${range}.`
+      expect(stdout.trim().split("\n")).toEqual([expect.stringContaining(line), expect.stringContaining(line)])
+    }
+    expect(yield* (yield* adminOf(connection))("KEYS", "*")).toEqual([])
+  })
+})
