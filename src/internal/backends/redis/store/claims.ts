@@ -75,12 +75,26 @@ export class Claims {
     return this.store.queue.getBackend()
   }
 
-  /** Tells of each job that is asked to stop. It resolves once it listens, and makes its own calls. */
-  async onStopRequest(listener: (id: string) => void): Promise<void> {
+  /**
+   * Tells of each job that is asked to stop, sooner than `renew` would. It makes its own calls, and resolves once it listens.
+   * A full Redis 8 refuses that, and needs this consumer to free it, so then it resolves at once and listens later.
+   */
+  onStopRequest(listener: (id: string) => void): Promise<void> {
     const { connections, keys } = this.store
-    const prepare = (client: Redis) =>
-      client.on("message", (_channel: string, id: string) => listener(id)).subscribe(`${keys.ours}stop`)
-    await connections.open({ prepare }).call(async () => {})
+    return new Promise((resolve, reject) => {
+      const prepare = (client: Redis) =>
+        client
+          .on("message", (_channel: string, id: string) => listener(id))
+          .subscribe(`${keys.ours}stop`)
+          .catch((error: unknown) => {
+            if (isFull(error)) resolve()
+            throw error
+          })
+      connections
+        .open({ prepare })
+        .call(async () => resolve())
+        .catch(reject)
+    })
   }
 
   /** Waits a short while for a job to be queued, and says whether one was. It makes its own call, and never rejects. */
