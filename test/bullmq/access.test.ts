@@ -53,7 +53,7 @@ const oneNodeCluster = Effect.fnUntraced(function* (settings = async () => []) {
 })
 
 describeAtOnce("a user of Redis", () => {
-  const manual = readFileSync(new URL("../../docs/many-machines.md", import.meta.url), "utf8")
+  const manual = readFileSync(new URL("../../docs/running-redis.md", import.meta.url), "utf8")
   const documented = /^ACL SETUSER workpool on >password (.*)$/m.exec(manual)[1]
   const user = { username: "workpool", password: "password" }
   const grant = (admin, rule) => admin("ACL", "SETUSER", "workpool", "on", ">password", ...rule.split(" "))

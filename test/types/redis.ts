@@ -1,4 +1,4 @@
-import { Effect, Layer, type Option, Schedule, type Scope } from "effect"
+import { Effect, Layer, type Option, Redacted, Schedule, type Scope } from "effect"
 import type { BackendError, Job, TaskGroup, TaskPool, WorkerStartFailed } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { ThreadPool } from "effect-workpool/node"
@@ -29,6 +29,21 @@ typeOf(BullWorker.layer(Files, { connection }).pipe(Layer.provide(ThreadPool.lay
 // Start-up data belongs to the consumer's pool.
 BullPool.make(Tuned, { connection })
 
+// A connection is one server, a cluster or Sentinels.
+const node = { host: "a", port: 1 }
+BullPool.make(Files, { connection: { ...node, db: 1, family: 6, tls: true } })
+BullPool.make(Files, { connection: { cluster: [node], username: "u", password: Redacted.make("p"), tls: { ca: "" } } })
+BullWorker.layer(Files, {
+  connection: { sentinels: [node], name: "main", sentinelPassword: Redacted.make("p"), db: 1 },
+  waitForTask: "1 minute"
+})
+
+// @ts-expect-error a cluster has one database
+BullPool.make(Files, { connection: { cluster: [node], db: 1 } })
+// @ts-expect-error Sentinels know a primary by its name
+BullWorker.layer(Files, { connection: { sentinels: [node] } })
+// @ts-expect-error there is no such family
+BullPool.make(Files, { connection: { ...node, family: 5 } })
 // @ts-expect-error there is no default server
 BullPool.make(Files, {})
 // @ts-expect-error a Schedule cannot be stored

@@ -127,12 +127,12 @@ export class CodecError extends CodecErrorBase<{
 export class BackendError extends BackendErrorBase<{
   /**
    * - `"unreachable"`: Redis has not answered for `unreachableAfter`. A job that it has stored may still run.
-   * - `"refused"`: Redis answered with an error, as it does for a wrong password or when it is out of memory.
+   * - `"refused"`: Redis gave an error such as a wrong password, or has refused writes for `unreachableAfter`.
    * - `"stalled"`: the job lost its consumer more often than `maxStalls` allows.
    * - `"lost"`: the job is no longer in Redis.
    * - `"idTaken"`: the id belongs to a job of another task.
-   * - `"missingTask"`: the consumer that took the job lacks its task.
-   * - `"format"`: the job's data or result was written by a later release, or not by this package.
+   * - `"missingTask"`: no live consumer has had the job's task for `waitForTask`.
+   * - `"format"`: the job was written by a later release or another program, or BullMQ's version is not supported.
    * - `"closed"`: `pause` or `resume` was used on a `BullPool` that has closed.
    */
   reason: "unreachable" | "refused" | "stalled" | "lost" | "idTaken" | "missingTask" | "format" | "closed"
