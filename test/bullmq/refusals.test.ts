@@ -23,6 +23,8 @@ const refusals = {
     end: (admin) => admin("REPLICAOF", "NO", "ONE")
   },
   LOADING: {
+    // A restart takes three seconds over 300 keys, and answers meanwhile.
+    settings: ["--key-load-delay", 10_000, "--loading-process-events-interval-bytes", 1024],
     begin: (admin, server) =>
       Effect.gen(function* () {
         yield* admin("MSET", ...range(300).flatMap((n) => [`filler${n}`, "x".repeat(1100)]))
@@ -34,28 +36,18 @@ const refusals = {
   }
 }
 
-/** With these a restart takes three seconds over 300 keys, and answers meanwhile. */
-const slowToLoad = [
-  "--rdbcompression",
-  "no",
-  "--key-load-delay",
-  10_000,
-  "--loading-process-events-interval-bytes",
-  1024
-]
-
-const setUp = (options = {}) =>
+const setUp = (options = {}, settings = []) =>
   Effect.gen(function* () {
-    const server = yield* ownRedis(slowToLoad)
+    const server = yield* ownRedis(["--rdbcompression", "no", ...settings])
     return { server, admin: yield* adminOf(server.connection), cluster: clusterOn(server.connection, options) }
   })
 
 describeAtOnce("when Redis refuses writes", () => {
-  for (const [code, { begin, end }] of Object.entries(refusals)) {
+  for (const [code, { begin, end, settings }] of Object.entries(refusals)) {
     quietTest(
       `with ${code} for longer than a lock lasts, no result or retry is lost, and nothing runs twice`,
       function* () {
-        const { admin, cluster, server } = yield* setUp({ unreachableAfter: "1 minute" })
+        const { admin, cluster, server } = yield* setUp({ unreachableAfter: "1 minute" }, settings)
         const [gate, starts] = [Latch.makeUnsafe(), []]
         const onStep = ({ n }) => (starts.push(n), gate.await)
         yield* cluster.consumer(working(onStep, { size: 2, lockDuration: "2 seconds", stalledInterval: 300 }))
