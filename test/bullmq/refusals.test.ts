@@ -146,6 +146,14 @@ describeAtOnce("Redis's memory", () => {
     expect(starts).toEqual([0, ...range(20).slice(2), 1])
   })
 
+  quietTest("is freed of the events when the last consumer has left, however soon that is", function* () {
+    const { admin, cluster } = yield* setUp()
+    const consumer = yield* cluster.consumer(working())
+    yield* Effect.scoped(Effect.flatMap(cluster.submitter({}, Work), (pool) => pool.run(Text, SIZE)))
+    yield* consumer.leave
+    expect(yield* admin("PTTL", `${cluster.queueOptions.prefix}:Work:events`)).toBeGreaterThan(0)
+  })
+
   quietTest("holds each result and each error once, also after retries", function* () {
     const { admin, cluster } = yield* setUp()
     yield* cluster.consumer(working())

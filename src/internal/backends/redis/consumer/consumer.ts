@@ -169,7 +169,9 @@ class Consumer implements Receiver {
       this.leaving = "now"
       for (const delivery of deliveries) delivery.stop("handBack")
     })
-    const left = Effect.all([intake.idle.await, this.reclaim, store.call(() => claims.register(0, true))])
+    // The heartbeat has the events expire, with their copies of the last results.
+    const signOff = store.call(() => Promise.all([claims.register(0, true), store.heartbeat()]))
+    const left = Effect.all([intake.idle.await, this.reclaim, signOff])
     return Effect.timeoutOption(intake.idle.await, settings.gracePeriod).pipe(
       Effect.andThen(stopAll),
       Effect.andThen(Effect.timeoutOption(Effect.ignore(left), store.connections.settings.unreachableAfter)),
