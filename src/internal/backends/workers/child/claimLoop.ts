@@ -19,8 +19,6 @@ export class ClaimLoop {
   private readonly workerId: number
   private readonly receiveNow: () => void
   private readonly backoff: SpinBackoff
-  /** The first offer that this worker has not passed. */
-  private next = 0
   /** What `SENT` and `FAILURES` hold once the pool and this worker know the same things. */
   private sent = 0
   private failures = 0
@@ -91,29 +89,30 @@ export class ClaimLoop {
     // These are read after the tail, so every offer in sight was made before they were read.
     if (Atomics.load(this.words, M.SENT) !== this.sent || Atomics.load(this.words, M.FAILURES) !== this.failures)
       return false
-    let offer = ((this.next - floor) & M.COUNT_MASK) > ((tail - floor) & M.COUNT_MASK) ? floor : this.next
+    let offer =
+      ((this.channel.next - floor) & M.COUNT_MASK) > ((tail - floor) & M.COUNT_MASK) ? floor : this.channel.next
     for (; offer !== tail; offer = M.nextCount(offer)) {
       const cell = offer & M.CELL_MASK
       if (Atomics.load(states, cell) !== M.offered(offer)) continue
       if (targets[cell] === M.ANY_WORKER || targets[cell] === this.workerId) break
     }
-    this.next = offer
+    this.channel.next = offer
     return offer !== tail
   }
 
   private taskAhead(): number {
     const { jobs, offsets } = this.queue
-    return jobs.view.getUint16(offsets[this.next & M.CELL_MASK]! + M.JobHeader.TASK, true)
+    return jobs.view.getUint16(offsets[this.channel.next & M.CELL_MASK]! + M.JobHeader.TASK, true)
   }
 
   /** Runs the job that `peek` found, unless another worker or the pool gets it first. */
   private claim(): void {
     const { channel, runner } = this
     const { deadlines, jobs, offsets, states } = this.queue
-    const ref = this.next
+    const ref = this.channel.next
     const cell = ref & M.CELL_MASK
     const startedAt = channel.time
-    this.next = M.nextCount(ref)
+    this.channel.next = M.nextCount(ref)
     // The pool's timer ends it.
     if (deadlines[cell]! <= startedAt) return
     // Before the claim, or the pool could see the job taken and still count on this worker for the next.

@@ -19,6 +19,8 @@ export class SharedChannel implements Channel {
   time = 0
   /** While this is set the next claim is microseconds away, and one wake-up does for a result and that start. */
   batching = false
+  /** The first offer that this worker has not passed. */
+  next = 0
   private readonly port: ParentPort
   private readonly space = new RingSpace(M.REPORT_RING_BYTES)
   /** `Hello` was sent before there was any memory to count it in. */
@@ -76,7 +78,9 @@ export class SharedChannel implements Channel {
 
   wakePool(): void {
     const { words } = this.queue
-    if (Atomics.load(words, M.POLLING) === 0 && Atomics.exchange(words, M.POLLING, 1) === 0) this.port.send(WAKE)
+    const mode = Atomics.load(words, M.POOL_MODE)
+    if (mode === M.LOOKING || (mode === M.NAPPING && M.isAhead(Atomics.load(words, M.WAKE_AT), this.next))) return
+    if (Atomics.exchange(words, M.POOL_MODE, M.LOOKING) !== M.LOOKING) this.port.send(WAKE)
   }
 
   /** Finds room for a record, and leaves the cursor after its header. */

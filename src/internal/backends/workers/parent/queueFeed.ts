@@ -56,7 +56,7 @@ export abstract class QueueFeed implements Feed {
   private unfit: JobRecord | undefined = undefined
   /** Halved when jobs are taken back and regrown as they finish, so that churn in the order costs little. */
   private maxDepth = 0
-  private jobMillis = 0
+  protected jobMillis = 0
 
   constructor(context: FeedContext) {
     this.context = context

@@ -3,9 +3,14 @@ import type { JobRecord } from "../../../model/job.ts"
 import * as M from "../protocol/memory.ts"
 import { type FromWorker, WAKE } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
-import { type Polled, Poller } from "./poller.ts"
+import { NAP_MILLIS, type Polled, Poller } from "./poller.ts"
 import { type FeedLink, QueueFeed, type ReportHandler } from "./queueFeed.ts"
 import { SharedWorker } from "./sharedWorker.ts"
+
+/** With less work on offer, the workers could run out while the pool wakes up. */
+const MIN_BACKLOG_MILLIS = 0.2
+/** Shorter jobs cost the pool more than they cost the workers, so it has no time to spare. */
+const MIN_JOB_MILLIS = 0.008
 
 /** Feeds threads ahead through shared memory: wakes the workers, and collects their reports. */
 export class SharedFeed extends QueueFeed implements Polled {
@@ -34,7 +39,7 @@ export class SharedFeed extends QueueFeed implements Polled {
       close: () => {
         this.collect()
         this.workers = this.workers.filter((other) => other !== worker)
-        // It may have died between setting `POLLING` and sending its wake-up.
+        // It may have died between setting `POOL_MODE` and sending its wake-up.
         poller.sleep()
         for (const offer of queue.release(worker.tag)) this.unclaim(offer)
       }
@@ -77,6 +82,13 @@ export class SharedFeed extends QueueFeed implements Polled {
 
   expectsReports(): boolean {
     return this.queue.size > 0 || this.context.workers.busy > 0
+  }
+
+  napUntil(): number | undefined {
+    const { jobMillis, queue } = this
+    const { slots } = this.context.workers
+    if (jobMillis < MIN_JOB_MILLIS || jobMillis > NAP_MILLIS || queue.size <= 2 * slots) return undefined
+    return (queue.size * jobMillis) / slots > MIN_BACKLOG_MILLIS ? queue.middle : undefined
   }
 
   poll(): void {

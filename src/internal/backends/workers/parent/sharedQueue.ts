@@ -94,6 +94,12 @@ export class SharedQueue {
     Atomics.store(this.memory.words, M.FLOOR, Math.min(this.floor, this.published) & M.COUNT_MASK)
   }
 
+  /** The offer that is halfway through those that are unreported, unless the workers have got that far. */
+  get middle(): number | undefined {
+    const offer = Math.ceil((this.floor + this.tail) / 2) & M.COUNT_MASK
+    return Atomics.load(this.memory.states, offer & M.CELL_MASK) === M.offered(offer) ? offer : undefined
+  }
+
   /** Stops all claims of the present offers at once. Each must then be taken back. */
   close(): void {
     this.publish()

@@ -27,8 +27,10 @@ export const MAX_TARGET = 0x7fffffff
 export const TAIL = 0
 /** Nothing before this offer can be claimed. */
 export const FLOOR: number = LINE
-/** 1 while the pool is sure to look at the memory again, so that no worker need wake it. */
-export const POLLING: number = 2 * LINE
+/** What the pool is doing, and so whether a worker must wake it. */
+export const POOL_MODE: number = 2 * LINE
+/** A pool that is `NAPPING` is to be woken once this offer has been reached. */
+export const WAKE_AT: number = 2 * LINE + 1
 /** The tag of the one worker that may spin while it waits for a job, or 0. */
 export const SPINNER: number = 3 * LINE
 
@@ -82,10 +84,11 @@ export const STOPS: number = 4 * LINE
 const MAX_STOPS = 4096
 export const NO_JOB = 0x7fffffff
 
-/** Values of `MODE`. */
+/** Values of `MODE` and `POOL_MODE`. Only a worker is `BUSY`, and only the pool `NAPPING`. */
 export const ASLEEP = 0
 export const LOOKING = 1
 export const BUSY = 2
+export const NAPPING = 3
 
 export const REPORT_RING_BYTES: number = 4 << 20
 /** A report's record. It is a start if nothing follows, and a success if a value does. */
