@@ -59,6 +59,8 @@ export abstract class Batch {
   private jobs: Array<JobRecord> = []
   /** The items at hand. A stream gives one chunk at a time. */
   private items: Iterator<unknown> | undefined = undefined
+  /** Pulling an item runs the caller's code: an iterator of its own, or a function that labels the job. */
+  private callsCaller = true
   private moreToCome = true
   private filling = false
   private waitingForRoom: JobRecord | undefined = undefined
@@ -93,6 +95,7 @@ export abstract class Batch {
       if (this.stopped) return
       if (!Predicate.isIterable(items)) invalid("items", "an iterable, or a Stream for mapStream", items)
       this.items = items[Symbol.iterator]()
+      this.callsCaller = this.label !== undefined || !Array.isArray(items)
       this.moreToCome = !last
       this.fill()
     })
@@ -157,8 +160,8 @@ export abstract class Batch {
   protected fill(): void {
     if (this.filling || this.items === undefined) return
     this.filling = true
-    // The iterator and the labels are the caller's code.
-    callIn(this.spec.asyncContext, this.pullItems, this, undefined)
+    if (this.callsCaller) callIn(this.spec.asyncContext, this.pullItems, this, undefined)
+    else this.pullItems()
     this.filling = false
   }
 

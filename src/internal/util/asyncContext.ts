@@ -26,7 +26,8 @@ let isInUse = Resource !== undefined && (Boolean(bun ?? deno) || (frame === unde
 const seesStores = (): boolean => {
   try {
     // Node refuses an empty type while any async hook is enabled, as one is for `AsyncLocalStorage` before Node 24.
-    const probe = new Resource("") as AsyncResource & Record<symbol, unknown>
+    // A number in place of the options halves the cost.
+    const probe = new Resource("", 0) as AsyncResource & Record<symbol, unknown>
     return frame !== undefined && probe[frame] !== undefined
   } catch {
     return true

@@ -19,6 +19,8 @@ export const listeners: Set<Listener> = new Set()
 
 /** Waits for time or for I/O are left out. */
 const blocked = new WeakMap<AnyFiber, object>()
+/** Most programs never block a job's fiber on another, and are spared the lookup at each resumption. */
+let blockedCount = 0
 const unforked = new WeakSet<object>()
 let starting: Attempt | undefined
 
@@ -32,12 +34,14 @@ const supervisor: Supervisor.Supervisor = {
   onBlock(fiber, on) {
     if (on === undefined || on === Effect.never) return
     blocked.set(fiber, on)
+    blockedCount++
     for (const listener of listeners) listener(fiber, undefined)
   },
   onUnblock(fiber) {
-    const on = blocked.get(fiber)
+    const on = blockedCount === 0 ? undefined : blocked.get(fiber)
     if (on === undefined) return
     blocked.delete(fiber)
+    blockedCount--
     for (const listener of listeners) listener(fiber, on)
   }
 }
