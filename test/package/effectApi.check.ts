@@ -15,8 +15,15 @@ const allowed = {
     "Collector",
     "effect/workers/Transferable/Collector"
   ],
-  // Without it, a job counts as waiting for whatever any of its fibers waits for.
-  "src/internal/scheduler/lending/supervisor.ts": ["effect/Supervisor", "Supervisor", "combine"],
+  // Only its key, and its type. Without it, a job counts as waiting for whatever any of its fibers waits for.
+  "src/internal/scheduler/lending/supervisor.ts": [
+    "Supervisor",
+    "effect/Supervisor",
+    "onStart",
+    "onEnd",
+    "onBlock",
+    "onUnblock"
+  ],
   // Under another key, a list of names hides the whole value.
   "src/internal/backends/workers/protocol/redaction.ts": [
     "effect/Headers/CurrentRedactedNames",

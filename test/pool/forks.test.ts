@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Deferred, Effect, Fiber, FiberSet, Stream, Supervisor } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
-import { breathe, clocked, defectOf, live, range } from "../support/rig.ts"
+import { breathe, clocked, defectOf, live, range, runProgram } from "../support/rig.ts"
 
 const note = (log, line) => Effect.sync(() => void log.push(line))
 const joined = (effect) => Effect.flatMap(Effect.forkChild(effect), Fiber.join)
@@ -138,5 +138,19 @@ describe("a job that waits for its fork lends its slot and its key", () => {
     const supervisor = { onStart: (fiber) => seen.add(fiber.id), onEnd() {}, onBlock() {}, onUnblock() {} }
     const call = pool.run(joined(pool.run(Effect.fiberId)))
     expect(seen).toContain(yield* Effect.provideService(call, Supervisor.Supervisor, supervisor))
+  })
+
+  live("a job that adds a Supervisor of its own still lends to a joined fork, and to no other", function* () {
+    const pool = yield* Pool.make(1)
+    const log = []
+    const quiet = { onStart() {}, onEnd() {}, onBlock() {}, onUnblock() {} }
+    const unjoined = Effect.forkChild(pool.run(note(log, "unjoined")))
+    const middle = Effect.all([joined(pool.run(note(log, "joined"))), unjoined, breathe, note(log, "middle")])
+    yield* pool.run(Effect.withSupervisor(pool.run(middle), quiet))
+    expect(log.slice(0, 2)).toEqual(["joined", "middle"])
+  })
+
+  live("on an Effect that has no Supervisor, every fork borrows", function* () {
+    expect(yield* runProgram("withoutSupervisor.js")).toEqual({ joined: "inner", succeeded: 3 })
   })
 })

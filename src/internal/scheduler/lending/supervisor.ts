@@ -1,12 +1,13 @@
 /**
  * Follows what the fibers of jobs are blocked on. It is the one file that uses Effect's `Supervisor`, which is
- * experimental. Without that, a job counts as waiting for whatever any of its fibers waits for.
+ * experimental, and so is reached by its key alone. Without it, a job counts as waiting for whatever any of its fibers
+ * waits for.
  */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Queue from "effect/Queue"
-import * as Supervisor from "effect/Supervisor"
+import type { Supervisor } from "effect/Supervisor"
 import type { Attempt } from "../../model/job.ts"
 
 export type AnyFiber = Fiber.Fiber<unknown, unknown>
@@ -14,7 +15,13 @@ export type AnyFiber = Fiber.Fiber<unknown, unknown>
 /** Told that a fiber has blocked or, with what it `left`, that it goes on. It must not act on any fiber. */
 export type Listener = (fiber: AnyFiber, left: object | undefined) => void
 
-export const isSupported: boolean = Supervisor.Supervisor !== undefined && Supervisor.combine !== undefined
+const Current = Context.Service<Supervisor | undefined>("effect/Supervisor")
+
+/** Whether this version of Effect reports to a supervisor under that key. */
+export let isSupported = false
+const probe: Supervisor = { onStart() {}, onEnd() {}, onBlock: () => void (isSupported = true), onUnblock() {} }
+Effect.runForkWith(Context.make(Current, probe))(Effect.callback(() => {})).interruptUnsafe()
+
 export const listeners: Set<Listener> = new Set()
 
 /** Waits for time or for I/O are left out. */
@@ -24,15 +31,20 @@ let blockedCount = 0
 const unforked = new WeakSet<object>()
 let starting: Attempt | undefined
 
-const supervisor: Supervisor.Supervisor = {
+let lastStarted = 0
+
+/** A job may combine it with a supervisor of its own and then submit another, so each call may come twice. */
+const supervisor: Supervisor = {
   onStart(fiber, parent) {
+    if (fiber.id === lastStarted) return
+    lastStarted = fiber.id
     if (starting !== undefined) starting.handle = fiber
     else if (parent === undefined || unforked.has(parent)) unforked.add(fiber)
     starting = undefined
   },
   onEnd() {},
   onBlock(fiber, on) {
-    if (on === undefined || on === Effect.never) return
+    if (on === undefined || on === Effect.never || blocked.has(fiber)) return
     blocked.set(fiber, on)
     blockedCount++
     for (const listener of listeners) listener(fiber, undefined)
@@ -46,12 +58,23 @@ const supervisor: Supervisor.Supervisor = {
   }
 }
 
+/** The supervisors that end in this file's. */
+const ours = new WeakSet([supervisor])
+
+const after = (outer: Supervisor): Supervisor => ({
+  onStart: (fiber, parent) => (outer.onStart(fiber, parent), supervisor.onStart(fiber, parent)),
+  onEnd: (fiber, exit) => outer.onEnd(fiber, exit),
+  onBlock: (fiber, on) => (outer.onBlock(fiber, on), supervisor.onBlock(fiber, on)),
+  onUnblock: (fiber) => (outer.onUnblock(fiber), supervisor.onUnblock(fiber))
+})
+
 /** Adds the supervisor to any that the program has. */
 export const supervised = (context: Context.Context<never>): Context.Context<never> => {
-  if (!isSupported) return context
-  const outer = Context.get(context, Supervisor.Supervisor)
-  const both = outer === undefined || outer === supervisor ? supervisor : Supervisor.combine(outer, supervisor)
-  return both === outer ? context : Context.add(context, Supervisor.Supervisor, both)
+  const outer = Context.getOrUndefined(context, Current)
+  if (!isSupported || (outer !== undefined && ours.has(outer))) return context
+  const both = outer === undefined ? supervisor : after(outer)
+  ours.add(both)
+  return Context.add(context, Current, both)
 }
 
 /** Starts an attempt's fiber in a `supervised` context, and makes it the attempt's `handle` before it runs. */
