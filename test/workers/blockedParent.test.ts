@@ -3,8 +3,8 @@ import { join } from "node:path"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { blockUntil, now } from "../fixtures/blocking.js"
-import { supervisedBackends } from "../support/backends.ts"
-import { call } from "./fixtures/hosted.js"
+import { processes, supervisedBackends } from "../support/backends.ts"
+import { Call, call } from "./fixtures/hosted.js"
 import { hostedPool } from "./hosted.ts"
 import { faultyPool, job } from "./journal.ts"
 import { Do } from "./fixtures/faults.js"
@@ -55,5 +55,23 @@ it.live("a blocked parent kills no worker that has closed", () =>
     yield* block(5100, () => pools.every(({ journal }) => journal.workers("released").length === 1))
     yield* Fiber.joinAll(closing)
     expect(pools.flatMap(({ logs }) => logs)).toEqual([])
+  })
+)
+
+it.live("a job does not time out while its process waits to tell a blocked parent that it starts", () =>
+  Effect.gen(function* () {
+    const { pool } = yield* hostedPool(processes, { timeout: 1000 })
+    // Each result is as large as a report carries, so that a dozen fill the socket. Only the timer makes a job wait.
+    const report = String((waits) =>
+      (waits ? new Promise((resolve) => setTimeout(resolve, 10)) : Promise.resolve()).then(() => "x".repeat(15_000))
+    )
+    const jobs = (length, waits) => Array.from({ length }, () => [report, waits])
+    yield* pool.map(Call, jobs(300, false))
+    yield* pool.pause
+    const submitted = yield* Effect.forEach(jobs(30, true), (payload) => pool.submit(Call, payload))
+    yield* pool.resume
+    yield* block(1500)
+    const outcomes = yield* Effect.forEach(submitted, (each) => each.await)
+    expect(outcomes.filter(({ exit }) => exit._tag === "Failure")).toEqual([])
   })
 )

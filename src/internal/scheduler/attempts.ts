@@ -2,15 +2,13 @@ import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import { type AnyExit, Attempt, type FinalState, type JobRecord, type StopReason } from "../model/job.ts"
 import { stoppedExit, timedOut } from "../model/stopReasons.ts"
+import { LATE_MILLIS } from "../util/clock.ts"
 import type { AttemptReports } from "./backend.ts"
 import type { Lending } from "./lending/lending.ts"
 import type { Limits } from "./limits/limit.ts"
 import type { Loop } from "./loop.ts"
 import type { JobRegistry } from "./registry.ts"
 import type { Workers } from "./workers.ts"
-
-/** A timer that fires later than this was held up. */
-const LATE_MILLIS = 10
 
 export interface AttemptParts {
   readonly loop: Pick<Loop, "now" | "after" | "again" | "onRealClock">

@@ -62,7 +62,7 @@ export interface AttemptReports {
   /** A job that was sent to a worker began at this time. */
   began(attempt: Attempt, at: number): void
   /** A claimed attempt has been seen still running, so it needs a timer for its timeout. */
-  watchTimeout(attempt: Attempt): void
+  watchTimeout(attempt: Attempt, from?: number): void
   /** The attempt has really stopped. */
   finish(attempt: Attempt, exit: AnyExit, at: number): void
   /** The worker died before it began the attempt, which therefore does not count. */

@@ -58,3 +58,6 @@ export interface Timers {
 
 /** Times closer than this, in milliseconds, are the same: sums of large doubles are not exact. */
 export const ROUNDING = 1e-3
+
+/** A timer or a message that is later than this was held up by a blocked thread. */
+export const LATE_MILLIS = 10

@@ -2,6 +2,7 @@ import { readSync, writeSync } from "node:fs"
 import { Cursor } from "../../../codec/binary/cursor.ts"
 import type { Codec } from "../../../codec/codec.ts"
 import { processTime } from "../../../util/clock.ts"
+import { WORTH_TRANSFER } from "../protocol/clone.ts"
 import { readRequest } from "../protocol/jobRecord.ts"
 import { JOB_RING_BYTES, nextCount, REPORT_RING_BYTES } from "../protocol/memory.ts"
 import type { FromWorker, WrittenResult } from "../protocol/messages.ts"
@@ -33,6 +34,7 @@ export class FileClaims extends PortChannel {
   constructor(port: ParentPort, part: number) {
     super(port)
     this.part = Files.partAt(part)
+    this.result.maxArrayBytes = WORTH_TRANSFER.worker
     process.on("exit", () => this.flush())
   }
 

@@ -125,6 +125,7 @@ export const processes: Host = nodeHost({
     let child = launchOnce(options, message, ended)
     return {
       transfers: false,
+      blocksWorker: true,
       send(sent) {
         relaunches = 0
         writeToChild(child.requests, sent)

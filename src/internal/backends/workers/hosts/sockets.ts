@@ -12,13 +12,17 @@ import type { FromWorker, ToWorker, WAKE } from "../protocol/messages.ts"
 import type { Notice } from "./bootstrap.ts"
 
 /** Reads straight into the reader's buffers. A thread has no use for `node:net`, so it is loaded only now. */
+const readInto = (reader: FrameReader, source: { readonly fd: number } | { readonly handle: object }): Socket => {
+  const onread = { buffer: () => reader.space(), callback: (count: number) => (reader.filled(count), true) }
+  const options = { ...source, readable: true, writable: false, onread }
+  return new (process.getBuiltinModule("node:net").Socket)(options).on("error", constVoid)
+}
+
 export const readFromPool = (fd: number, receive: (message: ToWorker | typeof WAKE) => void): void => {
   const reader = new FrameReader(receive as (message: Message) => void, (error) => {
     throw error
   })
-  const onread = { buffer: () => reader.space(), callback: (count: number) => (reader.filled(count), true) }
-  const options = { fd, readable: true, writable: false, onread }
-  new (process.getBuiltinModule("node:net").Socket)(options).on("error", constVoid)
+  readInto(reader, { fd })
 }
 
 /** Throws if the message cannot be serialized. Returns false if the pool has gone. */
@@ -34,14 +38,30 @@ export const writeToPool = (fd: number, message: FromWorker | Notice | typeof WA
   }
 }
 
-/** Node has no public way to give this end an `onread`, and the private one measured no faster. */
+/** Node's private part of a socket. */
+interface HasHandle {
+  _handle?: { readonly useUserBuffer?: unknown; readStop(): void; reading: boolean } | null
+}
+
+/**
+ * A stream reads into a new buffer each time, which doubles the garbage of a large result. Node has no public way to
+ * give a child's socket an `onread`, so where its handle is as expected, that moves to a socket that has one.
+ */
 export const readFromChild = (
-  socket: Socket | undefined,
+  socket: (Socket & HasHandle) | undefined,
   receive: (message: FromWorker) => void,
   broken: (error: Error) => void
 ): void => {
   const reader = new FrameReader(receive as (message: Message) => void, broken)
-  socket?.on("data", (chunk: Buffer) => reader.push(chunk)).on("error", constVoid)
+  socket?.on("error", constVoid)
+  // oxlint-disable-next-line no-underscore-dangle
+  const handle = socket?._handle
+  if (typeof handle?.useUserBuffer !== "function") return void socket?.on("data", (chunk: Buffer) => reader.push(chunk))
+  handle.readStop()
+  handle.reading = false
+  Object.assign(socket!, { _handle: null })
+  // The child counts as closed once its own socket is.
+  readInto(reader, { handle }).on("close", () => socket!.destroy())
 }
 
 /**

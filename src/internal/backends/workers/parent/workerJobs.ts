@@ -5,6 +5,7 @@ import { decodeExit, type WireExit } from "../../../codec/exit.ts"
 import type { AnyExit, Attempt, JobRecord } from "../../../model/job.ts"
 import { failure } from "../../../model/stopReasons.ts"
 import type { BackendContext } from "../../../scheduler/backend.ts"
+import { LATE_MILLIS } from "../../../util/clock.ts"
 import { countBuffers } from "../hosts/minorGc.ts"
 import { Clone } from "../protocol/clone.ts"
 import { nextCount } from "../protocol/memory.ts"
@@ -73,7 +74,11 @@ export class WorkerJobs {
 
   started(ref: number, at: number): void {
     const { attempts, feed, workerId } = this.parts
-    if (this.unstarted.size > 0 && this.unstarted.delete(ref)) return attempts.began(this.get(ref)!, at)
+    if (this.unstarted.size > 0 && this.unstarted.delete(ref)) {
+      const attempt = this.get(ref)!
+      attempts.began(attempt, at)
+      return this.allowForBlock(attempt)
+    }
     this.caughtUp()
     this.newest = attempts.claimed(feed!.queue.remove(ref), workerId, at)
     this.newest.handle = ref
@@ -87,6 +92,7 @@ export class WorkerJobs {
     this.newest = undefined
     this.attempts.set(refOf(attempt), attempt)
     this.parts.attempts.watchTimeout(attempt)
+    this.allowForBlock(attempt)
   }
 
   succeeded(ref: number, at: number, value: Cursor): void {
@@ -151,6 +157,13 @@ export class WorkerJobs {
       }
     }
     return blamed
+  }
+
+  /** A job begins only once its start is sent. If this thread has been slow to read that, it may have begun just now. */
+  private allowForBlock(attempt: Attempt): void {
+    const { attempts, loop, port } = this.parts
+    if (attempt.timeout === undefined || port.blocksWorker !== true || !loop.onRealClock) return
+    if (loop.now() - attempt.startedAt > LATE_MILLIS) attempts.watchTimeout(attempt, loop.now())
   }
 
   private get(ref: number): Attempt | undefined {

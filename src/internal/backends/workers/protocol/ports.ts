@@ -14,6 +14,8 @@ export interface Port<Sent, Received> {
 
 /** The pool's end. */
 export interface WorkerPort extends Port<ToWorker, FromWorker> {
+  /** The worker's `send` may have to wait until the pool reads. */
+  readonly blocksWorker?: boolean
   kill(): void
 }
 
