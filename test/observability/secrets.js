@@ -48,11 +48,12 @@ export const secrets = {
 export const Log = Task.make("Log", { payload: S.String })
 export const Trace = Task.make("Trace", { payload: S.String })
 export const Die = Task.make("Die", { payload: S.String })
+export const Crash = Task.make("Crash", { payload: S.Boolean })
 /** Logs once `Release` has run, by when its own job is over. */
 export const LogLate = Task.make("LogLate")
 export const Release = Task.make("Release")
 
-export const group = TaskGroup.make("Secrets", [Log, Trace, Die, LogLate, Release])
+export const group = TaskGroup.make("Secrets", [Log, Trace, Die, Crash, LogLate, Release])
 
 const [released, logged] = [Deferred.makeUnsafe(), Deferred.makeUnsafe()]
 
@@ -67,6 +68,11 @@ export const handlers = group.toLayer({
     return Effect.withSpan(Effect.orDie(event), "inner", { attributes: { value } })
   },
   Die: (name) => Effect.die({ value: secrets[name]() }),
+  Crash: (waits) =>
+    Effect.suspend(() => {
+      setTimeout(() => void Promise.reject(secrets.inError()))
+      return waits ? Effect.never : Effect.void
+    }),
   LogLate: () =>
     Deferred.await(released).pipe(
       Effect.andThen(Effect.log(headers(), "visible")),

@@ -1,10 +1,10 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Context, Effect, Formatter, Logger, Tracer } from "effect"
+import { Context, Deferred, Effect, Formatter, Logger, Tracer } from "effect"
 import { Headers, UrlParams } from "effect/http"
 import { inspect } from "node:util"
-import { localBackends } from "../support/backends.ts"
+import { localBackends, supervisedBackends } from "../support/backends.ts"
 import { problemOf, sharedPool } from "../workers/support.ts"
-import { Audited, Die, Log, LogLate, Release, secrets, tasks, Trace } from "./secrets.js"
+import { Audited, Crash, Die, Log, LogLate, Release, secrets, tasks, Trace } from "./secrets.js"
 
 const asSubmitter = Effect.provideContext(
   Context.make(Headers.CurrentRedactedNames, [/^x-ten/]).pipe(
@@ -78,3 +78,15 @@ describe.each(localBackends)("on $name", (backend) => {
     })
   )
 })
+
+it.live.each(supervisedBackends)("an error that nothing caught hides as much on $name", (backend) =>
+  Effect.gen(function* () {
+    const logged = Deferred.makeUnsafe<string>()
+    const logger = Logger.map(formats.json, (line) => Deferred.doneUnsafe(logged, Effect.succeed(line)))
+    const pool = yield* Effect.provide(backend.make({ size: 1 }, tasks), Logger.layer([logger]))
+    const crash = yield* problemOf(asSubmitter(pool.run(Crash, true)))
+    for (const text of [crash.message, Formatter.formatJson(crash.cause)]) expectHidden(text)
+    yield* asSubmitter(pool.run(Crash, false))
+    expectHidden(yield* Deferred.await(logged))
+  })
+)

@@ -42,11 +42,24 @@ describe.each(localBackends)("on $name", (backend) => {
     })
   )
 
-  it.live.each(["aborted", "nodeError"])("%s keeps its class, name, code and message", (name) =>
-    forEveryWay(name, (back) => {
-      const told = (error) => [error.constructor, error.name, error.code, error.message]
-      expect(told(back)).toEqual(told(H.values[name]()))
-    })
+  it.live.each(["aborted", "nodeError", "nodeAbort", "assertion", "wasmError"])(
+    "%s keeps its class, name, code and message",
+    (name) =>
+      forEveryWay(name, (back) => {
+        const told = (error) => [error.constructor, error.name, error.code, error.message]
+        expect(told(back)).toEqual(told(H.values[name]()))
+      })
+  )
+
+  it.live("what Node and parsers give as data arrives", () =>
+    Effect.all([
+      forEveryWay("noSuchProcess", (back) => {
+        expect(back).toMatchObject({ name: "SystemError", code: "ERR_SYSTEM_ERROR", info: { code: "ESRCH" } })
+      }),
+      forEveryWay("stats", (back) => expect([back.isFile(), back.mtime]).toEqual([true, H.values.stats().mtime])),
+      forEveryWay("env", (back) => expect(back.PATH).toBe(process.env.PATH)),
+      forEveryWay("parsedQuery", (back) => expect([back.page, back.toString]).toEqual(["1", undefined]))
+    ])
   )
 
   it.live.each(Object.keys(H.deep))("%s arrives whole", (name) =>

@@ -20,7 +20,32 @@ const BUILT_IN = `Object Array Map Set Date RegExp Boolean Number String BigInt 
 const ofEffect = { ExceededCapacityError, IllegalArgumentError, NoSuchElementError, TimeoutError, UnknownError }
 const names: ReadonlyArray<string> = [...BUILT_IN.split(/\s+/), ...Object.keys(ofEffect)]
 
-const classNamed = (name: string): Class | undefined => Reflect.get(ofEffect, name) ?? Reflect.get(globalThis, name)
+const host = globalThis.process
+
+/** Node does not export it. */
+const abortError = (): Class | undefined => {
+  const events = host.getBuiltinModule("node:events")
+  try {
+    return void events.on(new events.EventEmitter(), "", { signal: AbortSignal.abort() })
+  } catch (error) {
+    return (error as Error).constructor
+  }
+}
+
+const ofWebAssembly = (name: string): Class | undefined => Reflect.get(globalThis.WebAssembly ?? {}, name)
+
+/** The host's classes that are not globals. Each is loaded only for a value whose class has that name. */
+const ofHost = new Map<string, (name: string) => Class | undefined>([
+  ["AbortError", abortError],
+  ["AssertionError", () => host.getBuiltinModule("node:assert").AssertionError],
+  ["CompileError", ofWebAssembly],
+  ["LinkError", ofWebAssembly],
+  ["RuntimeError", ofWebAssembly],
+  ["Stats", () => host.getBuiltinModule("node:fs").Stats]
+])
+
+const classNamed = (name: string): Class | undefined =>
+  Reflect.get(ofEffect, name) ?? ofHost.get(name)?.(name) ?? Reflect.get(globalThis, name)
 
 /** False in a browser, and in a `vm` context, whose schemas would not take Node's `Buffer` for a `Uint8Array`. */
 export const hasBuffer: boolean = typeof Buffer === "function" && Buffer.prototype instanceof Uint8Array
@@ -39,8 +64,17 @@ export const isNative = (f: object): boolean =>
 
 const found = new WeakMap<Class, string | undefined>()
 
-const nameOf = (type: Class): string | undefined =>
-  isNative(type) && names.includes(type.name) ? type.name : names.find((name) => classNamed(name) === type)
+const isMarkedByNode = (value: object): boolean =>
+  Object.getOwnPropertySymbols(value).some((key) => key.description === "kIsNodeError")
+
+const nameOf = (type: Class, value: object): string | undefined => {
+  if (isNative(type) && names.includes(type.name)) return type.name
+  if (host?.getBuiltinModule !== undefined && ofHost.get(type.name)?.(type.name)?.prototype === type.prototype)
+    return type.name
+  // Node has a class for each code of these too. No program can name one, so only their fields tell them apart.
+  if (Object.getPrototypeOf(type).name === "SystemError" && isMarkedByNode(value)) return "Error"
+  return names.find((name) => classNamed(name) === type)
+}
 
 /** The name of a value's class, if that is one of these, and not just derived from one. */
 export const classOf = (value: object): string | undefined => {
@@ -48,7 +82,7 @@ export const classOf = (value: object): string | undefined => {
   const type = prototype?.constructor
   // Node derives a class for each of its error codes, and has it pass for the built-in one.
   if (typeof type !== "function" || (type.prototype !== prototype && !isError(value))) return undefined
-  if (!found.has(type)) found.set(type, nameOf(type))
+  if (!found.has(type)) found.set(type, nameOf(type, value))
   return found.get(type)
 }
 

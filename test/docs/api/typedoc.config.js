@@ -30,6 +30,7 @@ export default {
   intentionallyNotExported: [
     "Ending",
     "Err",
+    "Expected",
     "Given",
     "HandlerNeeds",
     "IfFull",

@@ -8,7 +8,7 @@ import { codecFailure, encodeExit, type WireExit } from "../../../codec/exit.ts"
 import { processTime } from "../../../util/clock.ts"
 import { Clone } from "../protocol/clone.ts"
 import type { FromWorker } from "../protocol/messages.ts"
-import { watching } from "../protocol/redaction.ts"
+import { encodeDefect } from "../protocol/redaction.ts"
 import type { Channel } from "./channel.ts"
 
 type Values = ReadonlyArray<unknown>
@@ -44,8 +44,6 @@ export const sendResult = (
     return false
   }
 }
-
-const encodeDefect = (defect: unknown) => watching("defect", (encode) => encode(defect))
 
 const sendDone = (channel: Channel, ref: number, codec: TaskCodec, result: Exit.Exit<unknown, unknown>): boolean => {
   const marked: Array<object> = []

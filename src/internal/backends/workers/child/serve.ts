@@ -12,11 +12,11 @@ import { loadDrain } from "#drain"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { Codec, taskFingerprint, forTransport, type TaskCodec, taskCodec } from "../../../codec/codec.ts"
-import { encodeThrown } from "../../../util/thrown.ts"
 import { buildHandlers } from "../../handlers.ts"
 import { takeParentPort } from "../hosts/parentPort.ts"
 import { type Init, logLevels, type ToWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
+import { encodeDefect } from "../protocol/redaction.ts"
 import { restore } from "../protocol/restore.ts"
 import { type Channel, PortChannel } from "./channel.ts"
 import { ClaimLoop } from "./claimLoop.ts"
@@ -81,7 +81,7 @@ class Server {
     }
     port.serving((ref, error) => {
       if (this.runner?.retireAfterOthers(ref) !== true) return false
-      channel.send({ _tag: "StrayRejection", error: encodeThrown(error) })
+      channel.send({ _tag: "StrayRejection", error: encodeDefect(error) })
       return true
     })
 
@@ -117,7 +117,7 @@ class Server {
       error instanceof WorkerStartFailed
         ? error
         : { reason: "layer" as const, detail: "its Layer failed.", cause: error }
-    channel.send({ _tag: "NotReady", reason, detail, cause: encodeThrown(cause) })
+    channel.send({ _tag: "NotReady", reason, detail, cause: encodeDefect(cause) })
     return exiting
   }
 }

@@ -37,7 +37,7 @@ export interface Link {
   readonly entry: string
   stage: "importing" | "greeting" | "serving"
   tell(notice: Notice): void
-  /** `encodeThrown`, once that has been loaded. */
+  /** `encodeDefect`, once that has been loaded. */
   encode?(error: unknown): Thrown
 }
 

@@ -3,9 +3,9 @@
  */
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
 import { constUndefined } from "effect/Function"
-import { encodeThrown } from "../../../util/thrown.ts"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
+import { encodeDefect } from "../protocol/redaction.ts"
 import { currentLink, type Link } from "./bootstrap.ts"
 import { readFromPool, writeToPool } from "./sockets.ts"
 import { enterJob, onJobRejection } from "./strayRejections.ts"
@@ -77,6 +77,6 @@ export const takeParentPort = (): ParentPort => {
     throw new Error("serve was called twice. A worker serves one group: put all its tasks in that.")
   }
   link.stage = "greeting"
-  link.encode = encodeThrown
+  link.encode = encodeDefect
   return typeof link.channel === "number" ? ofProcess(link, link.channel) : ofThread(link.channel)
 }

@@ -4,7 +4,7 @@ import { dirname } from "node:path"
 import { constUndefined, constVoid } from "effect/Function"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import { clearTimeout, setTimeout } from "../../../util/clock.ts"
-import { decodeThrown } from "../../../util/thrown.ts"
+import { decodeUncaught } from "../protocol/redaction.ts"
 import type { FromWorker } from "../protocol/messages.ts"
 import { LINK, type Notice } from "./bootstrap.ts"
 import { canEnter, currentDirectory } from "./directories.ts"
@@ -84,7 +84,7 @@ const launchOnce = (
   let exiting: { readonly code: number; readonly timer: NodeJS.Timeout } | undefined
 
   const receive = (told: FromWorker | Notice) => {
-    if (told._tag === "Dying") uncaught = { error: decodeThrown(told.error) }
+    if (told._tag === "Dying") uncaught = { error: decodeUncaught(told.error) }
     else if (told._tag === "Loaded") Flags.tellWatcher(told.report)
     else if (told._tag === "Exiting") exiting ??= { code: told.code, timer: setTimeout(killChild, EXIT_MILLIS) }
     else message(told as FromWorker)

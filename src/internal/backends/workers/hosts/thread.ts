@@ -6,7 +6,7 @@ import {
   type WorkerOptions
 } from "node:worker_threads"
 import { constVoid } from "effect/Function"
-import { decodeThrown } from "../../../util/thrown.ts"
+import { decodeUncaught } from "../protocol/redaction.ts"
 import type { Notice } from "./bootstrap.ts"
 import { currentDirectory } from "./directories.ts"
 import * as Flags from "./flags.ts"
@@ -94,7 +94,7 @@ export const threads: Host = nodeHost({
     let began = false
 
     const notice = (told: Notice) => {
-      if (told._tag === "Dying") dying = { error: decodeThrown(told.error) }
+      if (told._tag === "Dying") dying = { error: decodeUncaught(told.error) }
       else if (told._tag === "Loaded") Flags.tellWatcher(told.report)
       else if (told._tag === "Subprocess") subprocesses[told.isRunning ? "add" : "delete"](told.pid)
       else if (told._tag === "Output") {

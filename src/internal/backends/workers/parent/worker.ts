@@ -7,10 +7,10 @@ import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { Condition } from "../../../scheduler/condition.ts"
 import type { Timer } from "../../../util/clock.ts"
-import { decodeThrown } from "../../../util/thrown.ts"
 import type { Host, LaunchedWorker, Launcher, WorkerExit } from "../hosts/host.ts"
 import { Clone } from "../protocol/clone.ts"
 import type { FromWorker, Hello, Init, Unreadable } from "../protocol/messages.ts"
+import { decodeFor, decodeUncaught } from "../protocol/redaction.ts"
 import { restore } from "../protocol/restore.ts"
 import type { WorkerSettings } from "./options.ts"
 import type { Work } from "./requests.ts"
@@ -160,7 +160,7 @@ export class Worker implements ReportHandler {
         return this.unreadable(message)
       case "StrayRejection":
         this.warn("is being replaced: a job that has ended left a promise rejected.", {
-          error: decodeThrown(message.error)
+          error: decodeUncaught(message.error)
         })
         return this.parts.workers.replace(this.id)
       case "HeapFull":
@@ -170,8 +170,9 @@ export class Worker implements ReportHandler {
       case "Ready":
         return this.becomeReady()
       case "NotReady": {
-        const { cause, detail, reason } = message
-        return this.failToStart(new WorkerStartFailed({ reason, detail, cause: decodeThrown(cause) }))
+        const { detail, reason } = message
+        const cause = decodeFor(this.parts.loop.context)(message.cause)
+        return this.failToStart(new WorkerStartFailed({ reason, detail, cause }))
       }
     }
   }

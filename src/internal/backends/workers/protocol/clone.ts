@@ -53,6 +53,13 @@ const keepsItsClass = (value: object): boolean => {
 const isPlain = (value: object): boolean =>
   Object.getPrototypeOf(value) === (Array.isArray(value) ? Array.prototype : Object.prototype)
 
+/** Passes over prototypes that hold nothing, which parsers of queries and headers use for speed. */
+const inherited = (value: object): object | null => {
+  let prototype: object | null = Object.getPrototypeOf(value)
+  while (prototype !== null && Reflect.ownKeys(prototype).length === 0) prototype = Object.getPrototypeOf(prototype)
+  return prototype
+}
+
 /** Nothing for an array that is walked by index. */
 const keysOf = (value: object): ReadonlyArray<string | number> | undefined => {
   if (!Array.isArray(value)) return Object.keys(value)
@@ -181,10 +188,15 @@ export class Clone {
   }
 
   private other(value: object): object {
-    if (Object.getPrototypeOf(value) === null) return this.repaired(this.container(value), null)
     const type = classOf(value)
-    if (type === undefined) return this.instance(value)
+    if (type === undefined) {
+      const prototype = inherited(value)
+      if (prototype === null) return this.repaired(this.container(value), null)
+      if (value === process.env) return { ...value }
+      return prototype === Object.prototype ? this.container(value) : this.instance(value)
+    }
     if (type === "Object" || type === "Array") return this.container(value)
+    if (type === "Stats") return this.repaired(this.container(value), type)
     if (type === "Map" || type === "Set")
       return this.withFields(value, this.collection(value as Iterable<unknown>, type), type)
     if (isError(value)) return this.error(value, type)

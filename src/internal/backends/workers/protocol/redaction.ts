@@ -27,6 +27,8 @@ export const watching = <A>(use: "log" | "defect", encodeAll: (encode: (value: u
   return exit !== undefined && Exit.isSuccess(exit) ? exit.value : encodeAll(() => HIDDEN)
 }
 
+export const encodeDefect = (defect: unknown): Thrown => watching("defect", (encode) => encode(defect))
+
 const HIDDEN: Thrown = { _tag: "Value", value: "<redacted>" }
 
 /**
@@ -72,3 +74,6 @@ export const decodeFor =
   (submitter: Context.Context<never> | undefined) =>
   (thrown: Thrown): unknown =>
     decodeThrown(hide(thrown, submitter, []))
+
+/** An error that nothing caught may come from any job that the worker has run, and so from any submitter. */
+export const decodeUncaught: (thrown: Thrown) => unknown = decodeFor(undefined)
