@@ -70,6 +70,8 @@ export const handlers = group.toLayer({
   Die: (name) => Effect.die({ value: secrets[name]() }),
   Crash: (waits) =>
     Effect.suspend(() => {
+      // Keeps Node from printing the error.
+      process.once("uncaughtExceptionMonitor", () => process.exit(1))
       setTimeout(() => void Promise.reject(secrets.inError()))
       return waits ? Effect.never : Effect.void
     }),

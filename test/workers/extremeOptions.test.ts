@@ -37,6 +37,20 @@ it.live.each([limited("stackSizeMb", 0.25), limited("maxOldGenerationSizeMb", 4)
     })
 )
 
+it.live("a thread that has no room to start blames resourceLimits", () =>
+  Effect.gen(function* () {
+    const error = yield* problemOf(threads.make(limited("maxOldGenerationSizeMb", 4)[1], V.tasks))
+    expect(error.detail).toContain("Raise resourceLimits")
+  })
+)
+
+it.live("an entry whose name is too long for a file is missing", () =>
+  Effect.gen(function* () {
+    const error = yield* problemOf(threads.make({}, { ...V.tasks, entry: "x".repeat(5000) }))
+    expect(error.reason).toBe("missingEntry")
+  })
+)
+
 const forever = [Number.MAX_VALUE, 2 ** 31, 10n ** 30n, { weeks: MOST }]
 const ofWorkers = {
   killAfter: forever[0],

@@ -166,6 +166,36 @@ it.live.each(["stdout", "stderr"])("a closed %s neither crashes nor stalls a poo
   })
 )
 
+it.live("a full disk under stdout fails no job", () =>
+  Effect.gen(function* () {
+    const body = function* ({ make, run }) {
+      const print = async () => {
+        for (let n = 0; n < 5; n++) await new Promise((resolve) => process.stdout.write("x", resolve))
+        return "printed"
+      }
+      return yield* run(yield* make(), print)
+    }
+    const args = ["-c", 'exec "$@" > /dev/full', "sh", process.execPath, ...programOf(body)]
+    const output = yield* runProgram(args, { command: "sh", env: { RESULTS_FD: "2" } })
+    expect(resultsIn(output)).toEqual(["printed", "printed"])
+  })
+)
+
+it.live("progress lines that nobody reads do not end the program", () =>
+  Effect.gen(function* () {
+    const program = `
+      import { Effect } from "effect"
+      import { Pool } from "effect-workpool"
+      import { Progress } from "effect-workpool/node"
+      const show = Effect.scoped(Effect.flatMap(Pool.make(1), Progress.show))
+      for (let n = 0; n < 5; n++) await Effect.runPromise(Effect.andThen(show, Effect.sleep(1)))
+      console.log("ended")`
+    const { child, ended } = yield* startProgram(["--input-type=module", "--eval", program])
+    child.stderr.destroy()
+    expect(yield* ended).toMatchObject({ code: 0, stdout: "ended\n" })
+  })
+)
+
 it.live.each(["returns", "spins"])("a child that %s takes its subprocesses along when its parent is killed", (ending) =>
   Effect.gen(function* () {
     const file = join(yield* temporaryFolder(), "pids")

@@ -1,4 +1,4 @@
-import { Console } from "node:console"
+import { forgive } from "../util/output.ts"
 import { Footer, type Row } from "./footer.ts"
 import { barLine, plainLine } from "./line.ts"
 import type { Reading } from "./meter.ts"
@@ -11,10 +11,10 @@ export interface Display {
   close(reading: Reading): void
 }
 
-/** Unlike a bare write, a console ignores a reader that has gone away. */
 const plain = (label: string | undefined): Display => {
-  const output = new Console(process.stderr)
-  const print = (reading: Reading) => output.log("%s", plainLine(label, reading))
+  const { stderr } = process
+  const print = (reading: Reading) =>
+    void stderr.write(`${plainLine(label, reading)}\n`, (error) => forgive(stderr, error))
   return { everyMillis: 5000, update: print, close: print }
 }
 

@@ -1,3 +1,5 @@
+import { forgive } from "../util/output.ts"
+
 /** Gives a line that is at most this wide. */
 export type Row = (columns: number) => string
 
@@ -16,7 +18,7 @@ const ERASE_RIGHT = "\x1b[K"
 export class Footer {
   private static current: Footer | undefined = undefined
   private readonly rows = new Set<Row>()
-  private readonly write = process.stderr.write.bind(process.stderr)
+  private readonly bareWrite = process.stderr.write.bind(process.stderr)
   private readonly unwrap = [process.stdout, process.stderr].filter(({ isTTY }) => isTTY).map((s) => this.wrap(s))
   /** What is on the screen. The cursor is at the end of the last line. */
   private drawn: ReadonlyArray<string> = []
@@ -48,6 +50,10 @@ export class Footer {
     if (this.rows.size > 0) return this.draw()
     for (const unwrap of this.unwrap) unwrap()
     Footer.current = undefined
+  }
+
+  private write(text: string): void {
+    this.bareWrite(text, (error) => forgive(process.stderr, error))
   }
 
   private home(): string {

@@ -41,7 +41,14 @@ export const refuseOwnEntry = ({ path }: Entry): void => {
   process.exit(1)
 }
 
-const isFile = (path: string) => statSync(path, { throwIfNoEntry: false })?.isFile() === true
+const isFile = (path: string): boolean => {
+  try {
+    return statSync(path).isFile()
+  } catch (error) {
+    if (["ENOENT", "ENOTDIR", "ENAMETOOLONG", "ELOOP"].includes((error as NodeJS.ErrnoException).code!)) return false
+    throw error
+  }
+}
 
 const isTypeScript = (path: string) => /\.[cm]?ts$/.test(path)
 

@@ -23,14 +23,14 @@ function connect(key: string, parent: number, fd: number, entry: string): Link |
 
 /**
  * Node queues what a full pipe does not take, and that is lost if the child is killed. So the child waits for the
- * reader, as it does for a file or a terminal. Output that nobody reads any more is dropped.
+ * reader, as it does for a file or a terminal. Output that nobody reads any more, or that a full disk refuses, is dropped.
  */
 function writeOutputAtOnce(): void {
   const { writeSync } = process.getBuiltinModule("node:fs")
   const nap = new Int32Array(new SharedArrayBuffer(4))
   for (const stream of [process.stdout, process.stderr]) {
     stream.on("error", () => {})
-    if (stream.isTTY || !(stream instanceof process.getBuiltinModule("node:net").Socket)) continue
+    if (stream.isTTY) continue
     Reflect.set(stream, "_writev", null)
     stream._write = (chunk, encoding, done) => {
       const bytes: Uint8Array = typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk

@@ -49,6 +49,8 @@ export const obstacle: Host["obstacle"] = (cause) => {
   if (isOutOfDescriptors(cause) || lacksDescriptors()) {
     return "no file descriptor is left. Close some files or sockets, lower size, or raise ulimit -n."
   }
+  if (code === "ERR_WORKER_OUT_OF_MEMORY") return "its heap is too small. Raise resourceLimits."
+  if (code === "ERR_WORKER_INIT_FAILED") return "Node could not make a thread. Lower size or resourceLimits."
   if (code !== "ENOENT" || syscall !== "uv_cwd" || currentDirectory() !== undefined) return undefined
   return "the working directory has been removed, and Node starts no thread without one. Call process.chdir."
 }

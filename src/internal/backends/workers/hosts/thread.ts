@@ -6,6 +6,7 @@ import {
   type WorkerOptions
 } from "node:worker_threads"
 import { constVoid } from "effect/Function"
+import { forgive } from "../../../util/output.ts"
 import { decodeUncaught } from "../protocol/redaction.ts"
 import type { Notice } from "./bootstrap.ts"
 import { currentDirectory } from "./directories.ts"
@@ -21,12 +22,12 @@ const overruling = {
   maxYoungGenerationSizeMb: ["--max-semi-space-size", "--max-heap-size"]
 }
 
-/** As `console.log` does, it lets no failure end the program. `written` is called once the stream wants more. */
+/** It lets no failure end the program. `written` is called once the stream wants more. */
 const print = (to: "stdout" | "stderr", data: string | Uint8Array, written: () => void): void => {
   const stream = process[to]
   let isWaiting = false
   const done = (error?: Error | null) => {
-    if (error && !stream.listeners("error").includes(constVoid)) stream.once("error", constVoid)
+    forgive(stream, error)
     if (isWaiting) written()
   }
   try {
