@@ -97,7 +97,7 @@ describeWithRedis("when Redis", () => {
 
   test("is out of memory, the job is refused with Redis's reason, and later ones run", function* () {
     const server = yield* ownRedis()
-    const cluster = clusterOn(server.connection, { unreachableAfter: "1.5 seconds" })
+    const cluster = clusterOn(server.connection)
     const [pool, redis] = [yield* cluster.submitter(), yield* cluster.client]
     yield* Effect.promise(() => redis.config("SET", "maxmemory", "1"))
     const [outcome] = yield* pool.settle(Double, [1], { key: "k" })
