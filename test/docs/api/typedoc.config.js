@@ -28,6 +28,8 @@ export default {
   treatWarningsAsErrors: true,
   // These only shorten a signature. Any other type that one names must have a page.
   intentionallyNotExported: [
+    "Access",
+    "Address",
     "Ending",
     "Err",
     "Expected",
