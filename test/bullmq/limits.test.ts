@@ -35,8 +35,11 @@ describeWithRedis("the limits of Redis", () => {
         Effect.succeed(nested(depth))
       )
       const failing = yield* poolOf({ payload: Schema.Number, error: schema }, (depth) => Effect.fail(nested(depth)))
-      expect(JSON.stringify(yield* sending.run(nested(500)))).toBe(JSON.stringify(nested(500)))
-      for (const depth of [1001, 6000, 100_000]) {
+      // A recursive schema's own parser takes far more stack for each level.
+      const deepest = kind === "recursive" ? 500 : 4000
+      const taken = [yield* sending.run(nested(deepest)), yield* Effect.flip(failing.run(deepest))]
+      for (const value of taken) expect(JSON.stringify(value)).toBe(JSON.stringify(nested(deepest)))
+      for (const depth of [4001, 6000, 100_000]) {
         const calls = { payload: sending.run(nested(depth)), success: giving.run(depth), error: failing.run(depth) }
         for (const [part, call] of Object.entries(calls)) {
           const error = yield* Effect.flip(call)
@@ -88,7 +91,7 @@ describeWithRedis("the limits of Redis", () => {
     const long = "x".repeat(2_000_000)
     const refused = [
       ["id", pool.submit(Step, { n: 1 }, { id: long })],
-      ["id", pool.run(Step, { n: 1 }, { id: "é".repeat(1700) })],
+      ["id", pool.run(Step, { n: 1 }, { id: "é".repeat(200_001) })],
       ["key", pool.submit(Step, { n: 1 }, { key: long })],
       ["key", pool.map(Step, [{ n: 1 }], { key: () => long })],
       ["name", pool.submit(Step, { n: 1 }, { name: long })],
@@ -113,14 +116,23 @@ describeWithRedis("the limits of Redis", () => {
     expect(yield* pool.stats).toMatchObject({ submitted: 0 })
   })
 
+  test("a job that is too large only with its key says how much the key takes", function* () {
+    const { run } = yield* poolOf({ payload: Schema.String }, () => Effect.void)
+    const error = yield* Effect.flip(run("x".repeat(200_000), { key: "k".repeat(900_000) }))
+    expect(error).toBeInstanceOf(CodecError)
+    expect(error.message).toContain("900002 of them for the job's key")
+  })
+
   test("the largest values that are taken do work", function* () {
     const cluster = newCluster()
-    const text = "x".repeat(8192)
+    const text = "x".repeat(1_000_000)
     yield* cluster.consumer(
       working(undefined, { keepResults: 1e17, lockDuration: "24 days", maxStalls: Number.MAX_SAFE_INTEGER })
     )
     const pool = yield* cluster.submitter({ rateLimit: { limit: Number.MAX_SAFE_INTEGER, per: "36500 days" } }, Work)
-    expect(yield* pool.run(Step, { n: 1 }, { id: text, key: text, name: text, timeout: 1e17, deadline: 1e17 })).toBe(1)
+    for (const labels of [{ id: text, key: text }, { name: text }]) {
+      expect(yield* pool.run(Step, { n: 1 }, { ...labels, timeout: 1e17, deadline: 1e17 })).toBe(1)
+    }
     const job = yield* pool.submit(Step, { n: 1, failures: 1 }, { retry: { times: Infinity, backoff: 1e17 } })
     yield* Effect.andThen(
       eventually(pool.stats, ({ retrying }) => retrying === 1),

@@ -27,9 +27,9 @@ const deeds = {
 
 /** The same group, submitters and consumers in each release. */
 const releases = {
-  "0.1.0": (cluster) => {
+  "0.1.0": (cluster, given = schemas) => {
     const { BullPool, BullWorker, TaskPool } = Released
-    const Do = Released.Task.make("Do", schemas)
+    const Do = Released.Task.make("Do", given)
     const group = Released.TaskGroup.make("Both: {1}", [Do])
     return {
       Do,
@@ -41,8 +41,8 @@ const releases = {
         )
     }
   },
-  "this release": (cluster) => {
-    const Do = Task.make("Do", schemas)
+  "this release": (cluster, given = schemas) => {
+    const Do = Task.make("Do", given)
     const group = TaskGroup.make("Both: {1}", [Do])
     return {
       Do,
@@ -114,6 +114,31 @@ describeAtOnce("beside an earlier release", () => {
       expect(limited).toMatchObject({ _tag: "JobTimeout", phase: "queued" })
     })
   }
+
+  test(`what ${earlier} has stored beyond today's limits is read whole`, function* () {
+    const cluster = newCluster()
+    const loose = { payload: Schema.Any, success: Schema.Any }
+    const [writer, reader] = [releases[earlier](cluster, loose), releases[later](cluster, loose)]
+    const deep = range(4020).reduce((inner) => [inner], 0)
+    const zeros = Array(50_000).fill(-0)
+    const [longId, key] = ["i".repeat(1_100_000), "é".repeat(210_000)]
+    yield* Effect.gen(function* () {
+      yield* writer.consumer((payload) => Effect.succeed(payload === "zeros" ? zeros : payload))
+      const pool = yield* writer.submitter()
+      yield* pool.run(writer.Do, deep, { id: `${longId}1` })
+      yield* pool.run(writer.Do, "zeros", { id: "zeros" })
+      yield* pool.pause
+      yield* pool.submit(writer.Do, deep, { id: `${longId}2`, key })
+    }).pipe(Effect.scoped)
+
+    yield* reader.consumer((payload) => Effect.succeed(JSON.stringify(payload)))
+    const pool = yield* reader.submitter()
+    yield* pool.resume
+    const result = (id) => Effect.flatMap(found(pool, reader.Do, id), (job) => job.join)
+    expect(JSON.stringify(yield* result(`${longId}1`))).toBe(JSON.stringify(deep))
+    expect(yield* result("zeros")).toStrictEqual(zeros)
+    expect(yield* result(`${longId}2`)).toBe(JSON.stringify(deep))
+  })
 
   test("submitters and consumers of both share a queue, its keys and its retries", function* () {
     const cluster = newCluster()

@@ -34,6 +34,12 @@ const unlikeJson = (value: unknown, depth: number): Array<PropertyKey> | undefin
   return undefined
 }
 
+/** For a walk of a value that threw. Where little stack is left, it overflows before `MAX_DEPTH`. */
+const unreadable = (codec: Codec, thrown: unknown) =>
+  thrown instanceof RangeError && thrown.message.includes("call stack")
+    ? codec.error([], "it is circular, or nested so deep that it overflowed the stack")
+    : codec.error([], `reading it threw ${describeThrown(thrown)}`)
+
 /** Throws `CodecError`. */
 export const toJson = (codec: Codec, value: unknown): unknown => {
   const encoded = codec.encode(value)
@@ -41,7 +47,7 @@ export const toJson = (codec: Codec, value: unknown): unknown => {
   try {
     path = unlikeJson(encoded, 0)
   } catch (thrown) {
-    throw codec.error([], `reading it threw ${describeThrown(thrown)}`)
+    throw unreadable(codec, thrown)
   }
   if (path === undefined) return encoded
   if (path.length === MAX_DEPTH) throw codec.error([], `it is circular, or nested more than ${MAX_DEPTH} deep`)
@@ -51,21 +57,36 @@ export const toJson = (codec: Codec, value: unknown): unknown => {
   )
 }
 
-const tooLarge = (codec: Codec, sealed: object, json: string) => {
+/** Gives a record sealed, and its JSON. Throws `CodecError`. */
+const serialise = <A extends object>(codec: Codec, record: A): [sealed: A, json: string] => {
+  try {
+    const sealed = seal(record)
+    return [sealed, JSON.stringify(sealed)]
+  } catch (thrown) {
+    throw unreadable(codec, thrown)
+  }
+}
+
+/** `share` says how much of the size is not the value's. */
+const tooLarge = (codec: Codec, sealed: object, json: string, share = "") => {
   const size =
     "negativeZeros" in sealed
       ? "it takes too much as JSON, where each negative zero is stored with its path"
-      : `it takes ${Buffer.byteLength(json)} bytes as JSON`
+      : `it takes ${Buffer.byteLength(json)} bytes as JSON${share}`
   const advice = "Store the data elsewhere, and pass a reference to it"
   return codec.error([], `${size}, and the limit is ${MAX_BYTES} bytes. ${advice}`)
 }
 
 /** Gives a job's data as it is stored. Throws `CodecError` if Redis should not be given that much. */
 export const storeJobData = (codec: Codec, data: JobData): string => {
-  const sealed = seal(data)
-  const json = JSON.stringify(sealed)
+  const [sealed, json] = serialise(codec, data)
   if (Buffer.byteLength(json) <= MAX_BYTES) return json
-  throw tooLarge(codec, sealed, json)
+  const shares = (["key", "name"] as const).map((option) =>
+    data[option] === undefined
+      ? ""
+      : `, ${Buffer.byteLength(JSON.stringify(data[option]))} of them for the job's ${option}`
+  )
+  throw tooLarge(codec, sealed, json, shares.join(""))
 }
 
 /** The fields that are stored of each of the pool's errors. */
@@ -123,12 +144,12 @@ export const storeExit = (codec: TaskCodec, exit: AnyExit): { readonly exit: Sto
   let stored: StoredExit = failure
     ? { failure }
     : { success: toJson(codec.success, (exit as Exit.Success<unknown>).value) }
+  const part = failure ? codec.error : codec.success
   for (let tries = 0; ; tries++) {
-    const sealed = seal({ exit: stored })
-    const json = JSON.stringify(sealed)
+    const [sealed, json] = serialise(part, { exit: stored })
     if (Buffer.byteLength(json) <= MAX_BYTES + '{"exit":}'.length) return sealed
     const max = CLIP_TO[tries]
-    if (!failure || max === undefined) throw tooLarge(failure ? codec.error : codec.success, sealed, json)
+    if (!failure || max === undefined) throw tooLarge(part, sealed, json)
     stored = { failure: failure.map((reason) => clipReason(reason, max)) }
   }
 }

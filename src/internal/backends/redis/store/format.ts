@@ -14,8 +14,8 @@ export const VERSION = 1
 /** The most that a job's data, or its result, may take as JSON. */
 export const MAX_BYTES: number = 1024 * 1024
 
-/** The most arrays and objects that may be within each other in a value. Far deeper ones overflow a reader's stack. */
-export const MAX_DEPTH = 1000
+/** The most arrays and objects that may be within each other in a value. `JSON.stringify` overflows at about 4,150. */
+export const MAX_DEPTH = 4000
 
 /** A BullMQ job's `data`. Its `name` is the task's. Times are in milliseconds. */
 export interface JobData {

@@ -6,8 +6,8 @@ import type * as TaskGroup from "../../../api/taskGroup.ts"
 import * as check from "../../../options/check.ts"
 import type { RedisSettings } from "../connection/options.ts"
 
-/** The most that a name, an id or a key may take in Redis. An id is repeated in each event of its job. */
-const MAX_NAME_BYTES = 8192
+/** The most that a name, an id or a key may take in Redis. Such a key leaves a job's data room for a small payload. */
+const MAX_NAME_BYTES = 1_000_000
 
 const escapeUnit = (unit: string) => `%${unit.charCodeAt(0).toString(16).padStart(4, "0")}`
 

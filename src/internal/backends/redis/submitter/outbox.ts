@@ -18,7 +18,7 @@ interface Batch {
 
 /** Redis does nothing else during a batch, and consumers cannot begin on one until it is over. */
 const MAX_ITEMS = 128
-const MAX_BYTES = 4 * 1024 * 1024
+export const MAX_BATCH_BYTES: number = 4 * 1024 * 1024
 
 /**
  * Sends a submitter's requests in order, one batch at a time. Whatever is posted meanwhile joins the next batch, so
@@ -39,7 +39,7 @@ export class Outbox {
 
   post<Item, Reply>(request: Request<Item, Reply>, item: Item, bytes = 0): void {
     const last = this.batches.at(-1)
-    if (last?.request === request && last.items.length < MAX_ITEMS && last.bytes + bytes < MAX_BYTES) {
+    if (last?.request === request && last.items.length < MAX_ITEMS && last.bytes + bytes < MAX_BATCH_BYTES) {
       last.items.push(item)
       last.bytes += bytes
     } else {

@@ -95,7 +95,7 @@ export class Submitter implements Executor, RemoteJobs {
       const data = jobDataOf(job, remote.announced)
       const priority = redisPriority(job.priority)
       const addition = { remote, mayExist, id, task: task!, data, key: job.key, priority, timestamp }
-      this.outbox.post(this.adding, addition, data.length)
+      this.outbox.post(this.adding, addition, id.length + data.length)
     } catch (unfit) {
       return remote.fail(unfit)
     }

@@ -4,7 +4,7 @@ import type { Loop } from "../../../scheduler/loop.ts"
 import type { JobRecord } from "../../../model/job.ts"
 import type { Hear } from "../store/events.ts"
 import { stopReason } from "./jobData.ts"
-import type { Request, Outbox } from "./outbox.ts"
+import { MAX_BATCH_BYTES, type Outbox, type Request } from "./outbox.ts"
 import type { RemoteJob } from "./remoteJob.ts"
 import type { Ending, JobStatus, Store } from "../store/store.ts"
 
@@ -69,7 +69,7 @@ export class Tracker {
   }
 
   look(remote: RemoteJob): void {
-    this.outbox.post(this.looking, remote)
+    this.outbox.post(this.looking, remote, remote.id.length)
   }
 
   /** Sends the ending that was asked for, if one was. */
@@ -77,7 +77,8 @@ export class Tracker {
     if (remote.ending === undefined || remote.job.isSettled) return
     const { reach, stop } = remote.ending
     const failedReason = stopReason(remote.job, stop, this.loop.now())
-    this.outbox.post(this.ending, { remote, id: remote.id, failedReason, reach, timestamp: remote.timestamp })
+    const { id, timestamp } = remote
+    this.outbox.post(this.ending, { remote, id, failedReason, reach, timestamp }, id.length)
   }
 
   /** The periodic check. */
@@ -99,9 +100,12 @@ export class Tracker {
 
   private nextPage(): Array<RemoteJob> {
     const page: Array<RemoteJob> = []
-    while (page.length < PAGE && this.unchecked.length > 0) {
+    let bytes = 0
+    while (page.length < PAGE && bytes < MAX_BATCH_BYTES && this.unchecked.length > 0) {
       const remote = this.unchecked.pop()!
-      if (remote.stored && !remote.job.isSettled) page.push(remote)
+      if (!remote.stored || remote.job.isSettled) continue
+      page.push(remote)
+      bytes += remote.id.length
     }
     return page
   }
