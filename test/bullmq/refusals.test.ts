@@ -2,7 +2,7 @@ import { expect } from "@effect/vitest"
 import { Effect, Exit, Fiber, Latch, Option } from "effect"
 import { range } from "../support/rig.ts"
 import { adminOf, clusterOn, describeAtOnce, eventually, found, infoOf, ownRedis, quietTest } from "./cluster.ts"
-import { Step, steps, Text, Work, working } from "./work.js"
+import { Fatal, Step, steps, Text, Work, working } from "./work.js"
 
 const setting = (name, bad, good) => ({
   begin: (admin) => admin("CONFIG", "SET", name, bad),
@@ -144,6 +144,20 @@ describeAtOnce("Redis's memory", () => {
     yield* cluster.consumer(working(({ n }) => starts.push(n)))
     expect(yield* Effect.forEach(jobs, (job) => job.join)).toEqual(range(20))
     expect(starts).toEqual([0, ...range(20).slice(2), 1])
+  })
+
+  quietTest("is freed of a key's jobs when it is full, though the first of them kills its consumers", function* () {
+    const { admin, cluster } = yield* setUp()
+    const pool = yield* cluster.submitter({}, Work)
+    const fatal = yield* pool.submit(Fatal, undefined, { key: "k" })
+    const behind = yield* Effect.forEach(steps(3), (step) => pool.submit(Step, step, { key: "k" }))
+    yield* refusals.OOM.begin(admin)
+    const options = { maxStalls: 1, lockDuration: 1000, stalledInterval: 100 }
+    const life = Effect.flatMap(cluster.consumerProcess({ ...options, work: true }), ({ exited }) => exited)
+    yield* Effect.andThen(life, life)
+    yield* cluster.consumer(working(undefined, options))
+    expect(yield* Effect.flip(fatal.join)).toMatchObject({ reason: "stalled" })
+    expect(yield* Effect.forEach(behind, (job) => job.join)).toEqual(range(3))
   })
 
   quietTest("is freed of the events when the last consumer has left, however soon that is", function* () {

@@ -131,7 +131,7 @@ class Consumer implements Receiver {
   readonly requeueStalled: Effect.Effect<unknown> = Effect.suspend(() => {
     const { link } = this.store
     if (performance.now() - link.troubledAt < RECOVERY_MILLIS) return Effect.void
-    const once = this.store.call(() => this.claims.requeueStalled(), 0)
+    const once = this.store.call(() => this.claims.requeueStalled(this.settings.maxStalls), 0)
     return Effect.catch(once, (error) => Effect.sync(() => this.failed(error)))
   })
 

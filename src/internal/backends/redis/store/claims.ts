@@ -4,7 +4,7 @@ import type { Redis } from "ioredis"
 import { BLOCK_MILLIS } from "../connection/connections.ts"
 import type { Link } from "../connection/link.ts"
 import { isFull } from "../connection/problems.ts"
-import type { Report } from "./format.ts"
+import { type Report, STALLED } from "./format.ts"
 import { parseJson, type Store, unlessGone } from "./store.ts"
 
 /** A consumer's hold on a job. */
@@ -212,8 +212,11 @@ export class Claims {
   }
 
   /** Queues again the jobs whose lock has run out. */
-  requeueStalled(): Promise<unknown> {
-    return this.backend.moveStalledJobsToWait()
+  requeueStalled(maxStalls: number): Promise<unknown> {
+    return this.backend.moveStalledJobsToWait().catch((error: unknown) => {
+      if (!isFull(error)) throw error
+      return this.store.run("requeueStalled", [maxStalls, STALLED])
+    })
   }
 
   /** Drops the jobs that finished longer ago than `age`. */

@@ -179,6 +179,25 @@ local id = call("ZPOPMAX", bull .. "prioritized")[1] or call("LPOP", bull .. "wa
 return id and call("ZADD", bull .. "delayed", 0, id) or 0
 `
 
+/**
+ * `maxStalls, failedReason`. Does what BullMQ's check for stalled jobs would, which a full Redis refuses. Such a job may
+ * hold up the very jobs that fill it, by their key.
+ */
+const requeueStalled = `
+evenIfFull()
+for _, id in ipairs(call("LRANGE", bull .. "active", 0, -1)) do
+  local key = bull .. id
+  if call("EXISTS", key .. ":lock") == 0 then
+    call("LREM", bull .. "active", 1, id)
+    if call("HINCRBY", key, "stc", 1) > tonumber(ARGV[3]) then call("HSET", key, "defa", ARGV[4]) end
+    call("RPUSH", bull .. "wait", id)
+    emit("waiting", id, "prev", "active")
+    emit("stalled", id)
+    wake()
+  end
+end
+`
+
 export type ConsumerScript =
   | "register"
   | "sweep"
@@ -190,6 +209,7 @@ export type ConsumerScript =
   | "unpark"
   | "finished"
   | "unblock"
+  | "requeueStalled"
   | "wake"
 
 export const consumerScripts: Record<ConsumerScript, string> = {
@@ -203,5 +223,6 @@ export const consumerScripts: Record<ConsumerScript, string> = {
   unpark,
   finished,
   unblock,
+  requeueStalled,
   wake: "evenIfFull() wake()"
 }
