@@ -76,6 +76,20 @@ describeWithRedis("the limits of Redis", () => {
     expect(errorOf(exit).stack).toContain("limits.test.ts")
   })
 
+  test("a defect that is too large even when cut arrives as a defect, with its message", function* () {
+    const fields = [{ rows: Array(9000).fill("é".repeat(200)) }, { ["k".repeat(2 * MiB)]: 1 }]
+    const { run } = yield* poolOf({ payload: Schema.Number }, (at) =>
+      Effect.die(Object.assign(new TypeError("bad rows"), fields[at]))
+    )
+    for (const at of fields.keys()) {
+      const exit = yield* Effect.exit(run(at))
+      expect([Cause.hasDies(exit.cause), errorOf(exit).message]).toEqual([
+        true,
+        expect.stringMatching(/^TypeError: bad rows .{0,1000} \(the rest was too large to store\)$/)
+      ])
+    }
+  })
+
   test("a typed error that is too large is a CodecError, as it cannot be cut", function* () {
     const { run } = yield* poolOf({ error: Schema.String }, () => Effect.fail("x".repeat(MiB)))
     expect(yield* Effect.flip(run(undefined, { retry: { times: 1 } }))).toMatchObject({

@@ -4,7 +4,7 @@
  */
 import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
-import { decodeThrown, encodeThrown, type Thrown } from "../../../util/thrown.ts"
+import { decodeThrown, describeThrown, encodeThrown, type Thrown } from "../../../util/thrown.ts"
 
 const ERROR = "$error"
 
@@ -65,6 +65,11 @@ export const clipped = (json: unknown, max: number): unknown => {
   if (!Predicate.isObject(json)) return json
   return Object.fromEntries(Object.entries(json).map(([name, value]) => [name, clipped(value, max)]))
 }
+
+/** What is stored of a defect that has too many parts for `clipped` to help. */
+export const summaryOf = (defect: unknown): unknown => ({
+  [ERROR]: { name: "Error", message: `${describeThrown(defect)} (the rest was too large to store)` }
+})
 
 /** What a dashboard shows of an error beside the report, which has all of it. */
 export const shortStack = (error: unknown): string => {

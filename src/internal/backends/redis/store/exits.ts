@@ -11,7 +11,7 @@ import type { AnyExit } from "../../../model/job.ts"
 import { type Codec, type TaskCodec, taskCodec } from "../../../codec/codec.ts"
 import { quote } from "../../../util/text.ts"
 import { describeThrown } from "../../../util/thrown.ts"
-import { clipped, loadDefect, storeDefect } from "./defects.ts"
+import { clipped, loadDefect, storeDefect, summaryOf } from "./defects.ts"
 import { type JobData, MAX_BYTES, MAX_DEPTH, type Reason, seal, type StoredExit } from "./format.ts"
 
 export const jsonCodec = (task: Task.Any): TaskCodec =>
@@ -138,20 +138,32 @@ const CLIP_TO = [65_536, 1024, 64]
 const clipReason = (reason: Reason, max: number) =>
   reason.kind === "error" ? reason : (clipped(reason, max) as Reason)
 
+/** The ways to store an exit, from the whole of it to the least. */
+function* formsOf(codec: TaskCodec, exit: AnyExit): Generator<StoredExit> {
+  if (exit._tag === "Success") return yield { success: toJson(codec.success, exit.value) }
+  const { reasons } = exit.cause
+  const whole = reasons.map((reason) => storeReason(codec, reason))
+  yield { failure: whole }
+  for (const max of CLIP_TO) yield { failure: whole.map((reason) => clipReason(reason, max)) }
+  yield {
+    failure: reasons.map((reason, at) =>
+      reason._tag === "Die"
+        ? { kind: "defect", value: summaryOf(reason.defect) }
+        : clipReason(whole[at]!, CLIP_TO.at(-1)!)
+    )
+  }
+}
+
 /** Gives the part of a report that holds this exit, sealed. Throws `CodecError`. */
 export const storeExit = (codec: TaskCodec, exit: AnyExit): { readonly exit: StoredExit } => {
-  const failure = exit._tag === "Failure" ? exit.cause.reasons.map((reason) => storeReason(codec, reason)) : undefined
-  let stored: StoredExit = failure
-    ? { failure }
-    : { success: toJson(codec.success, (exit as Exit.Success<unknown>).value) }
-  const part = failure ? codec.error : codec.success
-  for (let tries = 0; ; tries++) {
-    const [sealed, json] = serialise(part, { exit: stored })
+  const part = exit._tag === "Success" ? codec.success : codec.error
+  let refusal: unknown
+  for (const form of formsOf(codec, exit)) {
+    const [sealed, json] = serialise(part, { exit: form })
     if (Buffer.byteLength(json) <= MAX_BYTES + '{"exit":}'.length) return sealed
-    const max = CLIP_TO[tries]
-    if (!failure || max === undefined) throw tooLarge(part, sealed, json)
-    stored = { failure: failure.map((reason) => clipReason(reason, max)) }
+    refusal = tooLarge(part, sealed, json)
   }
+  throw refusal
 }
 
 /** As `storeExit`, for one of the pool's own errors about a job that may have no codec. */
