@@ -1,4 +1,5 @@
 import { expect } from "@effect/vitest"
+import { Worker } from "bullmq"
 import { Effect, Exit, Fiber, Latch } from "effect"
 import { TaskGroup } from "effect-workpool"
 import { ThreadPool } from "effect-workpool/node"
@@ -24,6 +25,21 @@ describeAtOnce("one bad job or consumer", () => {
     yield* cluster.consumer(working(undefined, options))
     expect(yield* Effect.flip(fatal.join)).toMatchObject({ reason: "stalled" })
     expect(yield* Effect.forEach(healthy, (job) => job.join)).toEqual(range(3))
+  })
+
+  quietTest("a job whose last consumer died before it could run alone is given that run", function* () {
+    const cluster = newCluster()
+    const [pool, redis] = [yield* cluster.submitter({}, Work), yield* cluster.client]
+    const job = yield* pool.submit(Step, { n: 7 }, { id: "a" })
+    yield* Effect.promise(async () => {
+      // As a consumer leaves it that takes it after one stall, and is at once killed by another job.
+      const taker = new Worker("Work", null, { ...cluster.queueOptions, lockDuration: 1 })
+      await redis.hset(`${cluster.queueOptions.prefix}:Work:job-a`, "stc", 1)
+      await taker.getNextJob("token", { block: false })
+      await taker.close(true)
+    })
+    yield* cluster.consumer(working(undefined, { maxStalls: 1, stalledInterval: 100 }))
+    expect(yield* job.join).toBe(7)
   })
 
   test("a consumer whose workers crash on everything stands back, and says so", function* () {

@@ -89,6 +89,7 @@ class Consumer implements Receiver {
     const delivery = new Delivery(this.shared, claim, wantsNext)
     this.deliveries.add(delivery)
     try {
+      if (this.isolation.maySpare(claim) && (await this.isolation.spare(claim))) return undefined
       if (this.leaving === "now" || this.isolation.isOn) delivery.stop("handBack")
       else if (this.isolation.isNeeded(claim)) await this.isolation.begin(delivery)
       return await delivery.run()

@@ -1,4 +1,5 @@
 import type { Claim } from "../store/claims.ts"
+import { STALLED } from "../store/format.ts"
 import type { Delivery, DeliveryContext } from "./delivery.ts"
 import type { Intake } from "./intake.ts"
 
@@ -9,7 +10,7 @@ interface Settings {
 
 /**
  * A job that kills its consumer takes the others there with it, and Redis cannot tell which was at fault. So a job that
- * would fail if it lost one more consumer runs alone.
+ * would fail if it lost one more consumer runs alone, and only that run can fail it.
  */
 export class Isolation {
   private readonly shared: Pick<DeliveryContext, "claims" | "insist">
@@ -36,8 +37,24 @@ export class Isolation {
     return this.current !== undefined && performance.now() < this.until
   }
 
+  /** With a `maxStalls` of 0 no job is run again, not even alone. */
+  maySpare({ failedReason }: Claim): boolean {
+    return failedReason === STALLED && this.maxStalls > 0
+  }
+
   isNeeded({ failedReason, stalls }: Claim): boolean {
     return stalls > 0 && stalls >= this.maxStalls && failedReason === undefined
+  }
+
+  /**
+   * BullMQ also counts the death of a consumer that had only taken the job, and had yet to run it alone. This hands such
+   * a job back for that run, and says whether it has.
+   */
+  async spare(claim: Claim): Promise<boolean> {
+    const { claims, insist } = this.shared
+    if (!(await insist(claim, () => claims.spare(claim)))) return false
+    await insist(claim, () => claims.putBack(claim, { begun: false }))
+    return true
   }
 
   /** Resolves when the job may start. */
@@ -47,12 +64,8 @@ export class Isolation {
     this.current = delivery
     this.until = Infinity
     const alone = this.intake.untilOneLeft()
-    if (alone !== undefined) {
-      // If the consumer dies while this job only waits, that must not be held against it.
-      await insist(claim, () => claims.setStalls(claim, claim.stalls - 1))
-      await delivery.wait(this.limit, alone)
-      await insist(claim, () => claims.setStalls(claim, claim.stalls))
-    }
+    if (alone !== undefined) await delivery.wait(this.limit, alone)
+    await insist(claim, () => claims.markAlone(claim))
     this.until = performance.now() + this.limit
   }
 

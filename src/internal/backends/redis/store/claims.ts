@@ -168,8 +168,13 @@ export class Claims {
     return this.store.run("park", [id, token, task, wait, REGISTRATION_MILLIS])
   }
 
-  setStalls({ id, token }: Lock, stalls: number): Promise<unknown> {
-    return this.store.run("setStalls", [id, token, stalls])
+  markAlone({ id, token }: Lock): Promise<unknown> {
+    return this.store.run("markAlone", [id, token])
+  }
+
+  /** Lets off a job that has stalled too often, if it was not running alone the last time. Says whether it has. */
+  async spare({ id, token }: Lock): Promise<boolean> {
+    return (await this.store.run("spare", [id, token, STALLED])) === 1
   }
 
   report({ id }: Lock, progress: Report): Promise<void> {

@@ -89,6 +89,7 @@ evenIfFull()
  * With `attempts` it was not begun: its count of starts is set back, and so is the rate limit's, if that window is still open.
  */
 const release = `${holding}
+if call("HEXISTS", key, "defa") == 0 then call("HDEL", key, "workpool.alone") end
 if ARGV[5] ~= "" and call("HGET", key, "ats") ~= ARGV[5] then
   call("HSET", key, "ats", ARGV[5])
   emit("workpool.unstarted", id, "attempts", ARGV[5])
@@ -107,9 +108,20 @@ if ARGV[8] ~= "" then
 end
 `
 
-/** `id, token, stalls`. Sets how often a job has lost its consumer. */
-const setStalls = `${holding}
-call("HSET", key, "stc", ARGV[5])
+/** `id, token`. Notes that a job is about to run with its consumer to itself. `release` takes that back. */
+const markAlone = `${holding}
+call("HSET", key, "workpool.alone", 1)
+`
+
+/**
+ * `id, token, failedReason`. Lets off a job that is to fail with that reason, unless it was running alone or was asked to
+ * stop. Gives 1 if it may run again.
+ */
+const spare = `${holding}
+local job = call("HMGET", key, "workpool.alone", "workpool.stop", "defa")
+if job[1] or job[2] or job[3] and job[3] ~= ARGV[5] then return 0 end
+call("HDEL", key, "defa")
+return 1
 `
 
 /**
@@ -204,7 +216,8 @@ export type ConsumerScript =
   | "renew"
   | "locked"
   | "release"
-  | "setStalls"
+  | "markAlone"
+  | "spare"
   | "park"
   | "unpark"
   | "finished"
@@ -218,7 +231,8 @@ export const consumerScripts: Record<ConsumerScript, string> = {
   renew,
   locked,
   release,
-  setStalls,
+  markAlone,
+  spare,
   park,
   unpark,
   finished,
