@@ -38,6 +38,7 @@ describeAtOnce("a lost reply", () => {
 
 describeAtOnce("the rate limit", () => {
   const rateLimit = { limit: 2, per: "1 hour" }
+  const STALLED = "job stalled more than allowable limit"
 
   /** Gives the jobs that start, of five more. */
   const startsOf = (cluster, pool) =>
@@ -103,10 +104,19 @@ describeAtOnce("the rate limit", () => {
     yield* Effect.promise(() => queue.add("Step", { v: 1, payload: "no step" }))
     const stalled = yield* pool.submit(Step, { n: 8 }, { id: "c" })
     const ended = yield* Effect.forkChild(Effect.flip(stalled.join))
-    // As BullMQ marks a job that has lost too many consumers.
+    // As a job is marked that has lost too many consumers, the last of them while it ran alone.
     const redis = yield* cluster.client
-    yield* Effect.promise(() => redis.hset(queue.toKey("job-c"), "defa", "job stalled more than allowable limit"))
+    yield* Effect.promise(() => redis.hset(queue.toKey("job-c"), "defa", STALLED, "workpool.alone", 1))
     expect(yield* startsOf(cluster, pool)).toEqual([0, 1])
     expect(yield* Fiber.join(ended)).toMatchObject({ reason: "stalled" })
+  })
+
+  quietTest("counts a stalled job that is given its run alone, and counts it once", function* () {
+    const cluster = clusterOn((yield* ownRedis()).connection)
+    const [pool, queue] = [yield* cluster.submitter({ rateLimit }, Work), yield* cluster.queue("Work")]
+    const redis = yield* cluster.client
+    yield* pool.submit(Step, { n: 8 }, { id: "c" })
+    yield* Effect.promise(() => redis.hset(queue.toKey("job-c"), "defa", STALLED, "stc", 3))
+    expect(yield* startsOf(cluster, pool)).toHaveLength(2)
   })
 })

@@ -173,8 +173,8 @@ export class Claims {
   }
 
   /** Lets off a job that has stalled too often, if it was not running alone the last time. Says whether it has. */
-  async spare({ id, token }: Lock): Promise<boolean> {
-    return (await this.store.run("spare", [id, token, STALLED])) === 1
+  async spare({ id, starts, token }: Lock): Promise<boolean> {
+    return (await this.store.run("spare", [id, token, STALLED, starts - 1])) === 1
   }
 
   report({ id }: Lock, progress: Report): Promise<void> {

@@ -114,13 +114,16 @@ call("HSET", key, "workpool.alone", 1)
 `
 
 /**
- * `id, token, failedReason`. Lets off a job that is to fail with that reason, unless it was running alone or was asked to
- * stop. Gives 1 if it may run again.
+ * `id, token, failedReason, attempts`. Lets off a job that is to fail with that reason, unless it was running alone or was
+ * asked to stop. Gives 1 if it may run again. Its count of starts is set back here, as `release` would also set back the
+ * rate limit's, in which BullMQ does not count a job that is to fail.
  */
 const spare = `${holding}
 local job = call("HMGET", key, "workpool.alone", "workpool.stop", "defa")
 if job[1] or job[2] or job[3] and job[3] ~= ARGV[5] then return 0 end
 call("HDEL", key, "defa")
+call("HSET", key, "ats", ARGV[6])
+emit("workpool.unstarted", id, "attempts", ARGV[6])
 return 1
 `
 
