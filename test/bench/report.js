@@ -75,7 +75,18 @@ const redisVersion = () => {
 }
 
 export const describeSetup = () => {
-  const packages = ["effect", "piscina", "tinypool", "poolifier", "workerpool", "p-limit", "fastq", "bullmq", "marked"]
+  const packages = [
+    "effect",
+    "piscina",
+    "tinypool",
+    "poolifier",
+    "workerpool",
+    "p-limit",
+    "p-queue",
+    "fastq",
+    "bullmq",
+    "marked"
+  ]
   const versions = packages.map(
     (name) => `${name} ${JSON.parse(readFileSync(inRoot(`node_modules/${name}/package.json`))).version}`
   )

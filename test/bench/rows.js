@@ -58,6 +58,9 @@ const besidePlain = (id, title, settings) =>
     rival: "Without it"
   })
 
+const PROMISES = "Through promises"
+const throughPromises = (id, title, work) => ({ ...withOption(id, title, work, { promises: true }), section: PROMISES })
+
 const SYNTHETIC = "Synthetic jobs on two threads"
 
 /** These rounds are short, and a major collection falls in some of them, so the median needs more. */
@@ -159,6 +162,13 @@ export const rows = [
   onFibers("fiber-map", "`map`", [ours({ via: "map" }), peer("Effect.forEach")]),
   {
     ...onFibers("fiber-run", "`run` from 100,000 fibers", [ours({ via: "run" }), peer("Semaphore.withPermit")]),
+    rounds: 15
+  },
+  throughPromises("promise-tiny", "Tiny jobs on two threads", "tinyCallers"),
+  throughPromises("promise-async", "The same, with an async handler", "tinyAsync"),
+  {
+    ...onFibers("promise-limit", "`run` as a limiter", [ours({ via: "promises" }), peer("p-limit"), peer("p-queue")]),
+    section: PROMISES,
     rounds: 15
   },
   rate("Redis", "redis", "Tiny jobs, `map`", "onRedis", [ours(), peer("BullMQ")]),

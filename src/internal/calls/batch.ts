@@ -3,6 +3,8 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
 import { JobRecord, onSettled, type Owner } from "../model/job.ts"
 import { type Fields, invalid } from "../options/check.ts"
 import { batchLabeller } from "../options/job.ts"
@@ -13,6 +15,15 @@ import { type CallSpec, specWith } from "./spec.ts"
 
 /** Keys and priorities only order the jobs that the pool has seen, so a batch that has them looks further ahead. */
 const ORDERED_WINDOW = 1024
+
+/** Input that comes over time. */
+export class StreamedItems {
+  readonly stream: Stream.Stream<unknown, unknown>
+
+  constructor(stream: Stream.Stream<unknown, unknown>) {
+    this.stream = stream
+  }
+}
 
 class BatchOwner implements Owner {
   readonly waiter: object
@@ -101,9 +112,24 @@ export abstract class Batch {
     })
   }
 
-  /** Waits until the items at hand have all been pulled. A batch that has stopped wants no more, ever. */
-  untilEmpty(): Effect.Effect<void> {
-    return this.until(() => this.items === undefined && !this.stopped)
+  /** Gives the batch its items as they come, on a fiber that lasts as long as the scope. */
+  read({ stream }: StreamedItems): Effect.Effect<object, never, Scope.Scope> {
+    // A batch that has stopped wants no more, ever.
+    const untilEmpty = () => this.until(() => this.items === undefined && !this.stopped)
+    return Stream.runForEachArray(stream, (items) => {
+      this.supply(items, false)
+      return untilEmpty()
+    }).pipe(
+      Effect.onExit((exit) =>
+        Effect.sync(() => {
+          if (exit._tag === "Failure") this.inputFailed(exit.cause)
+          this.supply([], true)
+        })
+      ),
+      Effect.forkScoped,
+      // Finalizers run in reverse, and the jobs should not carry on while the input is being closed.
+      Effect.tap(() => Effect.addFinalizer(() => this.leave()))
+    )
   }
 
   /** Waits until every job is over. */
@@ -139,6 +165,10 @@ export abstract class Batch {
     else this.received(job)
     this.fill()
     if (this.unsettled === 0 && this.done) this.changed.notifyAll()
+  }
+
+  protected inputFailed(cause: Cause.Cause<unknown>): void {
+    this.executor.loop.step(() => this.stop(cause))
   }
 
   /** Stops the batch because this job did not succeed. */

@@ -6,7 +6,7 @@ import type * as Job from "../api/job.ts"
 import type { JobRecord } from "../model/job.ts"
 import { outcomeOf } from "../model/outcome.ts"
 import { jobFields } from "../options/job.ts"
-import { Batch } from "./batch.ts"
+import { Batch, StreamedItems } from "./batch.ts"
 import type { CallSpec } from "./spec.ts"
 
 abstract class Collecting extends Batch {
@@ -17,24 +17,26 @@ abstract class Collecting extends Batch {
   }
 
   /** An array may have been shortened while it was being read. */
-  private whole(): Array<unknown> {
+  protected whole(): Array<unknown> {
     this.results.length = this.pulled
     return this.results
   }
 
-  run<Result, E>(items: Iterable<unknown>): Effect.Effect<Array<Result>, E> {
+  run<Result, E>(items: Iterable<unknown> | StreamedItems): Effect.Effect<Array<Result>, E> {
     const all = Effect.suspend(() => {
+      if (items instanceof StreamedItems) return Effect.scoped(Effect.andThen(this.read(items), this.result()))
       // Growing a long array step by step costs a tenth of a batch of short jobs.
       if (Array.isArray(items)) this.results.length = items.length
       this.supply(items, true)
-      return this.finished()
+      return this.result()
     })
-    return Effect.onError(
-      Effect.flatMap(all, () =>
-        this.failure === undefined ? Effect.succeed(this.whole()) : this.report(this.failure)
-      ),
-      () => this.leave()
-    ) as Effect.Effect<Array<Result>, E>
+    return Effect.onError(all, () => this.leave()) as Effect.Effect<Array<Result>, E>
+  }
+
+  private result(): Effect.Effect<Array<unknown>, unknown> {
+    return Effect.flatMap(this.finished(), () =>
+      this.failure === undefined ? Effect.succeed(this.whole()) : this.report(this.failure)
+    )
   }
 }
 
@@ -60,6 +62,12 @@ class Settling extends Collecting {
   protected received(job: JobRecord): void {
     this.results[job.index] = { ...outcomeOf(job), input: this.results[job.index] }
     if (job.state !== "succeeded") this.failed.push(job)
+  }
+
+  /** The caller takes the failures with it. */
+  protected override whole(): Array<unknown> {
+    this.failed.length = 0
+    return super.whole()
   }
 
   override leave(): Effect.Effect<void> {

@@ -7,7 +7,7 @@ import { onSettled, type Owner } from "../model/job.ts"
 import { makeOutcome, outcomeOf, type Summary, summaryOf, toMicros } from "../model/outcome.ts"
 import * as check from "../options/check.ts"
 import type { CallJob } from "./spec.ts"
-import { cancel, whenSettled } from "./waiting.ts"
+import { cancel, untilSettled, whenSettled } from "./waiting.ts"
 
 /** By worker, the latest summary that has no key. Most jobs of a worker have the same, and share it. */
 const summaries: Array<Summary | undefined> = []
@@ -47,6 +47,11 @@ class JobHandle implements Job.Job<unknown, unknown>, Owner {
   /** A private method would cost each handle one more word. */
   static #recordOf(handle: JobHandle): CallJob | undefined {
     return handle.#summary === undefined ? (handle.#job as CallJob) : undefined
+  }
+
+  static watch(handle: JobHandle): Effect.Effect<void> {
+    const job = JobHandle.#recordOf(handle)
+    return job === undefined ? Effect.void : untilSettled(job, job.spec.executor.loop)
   }
 
   [onSettled](): void {
@@ -108,3 +113,7 @@ class JobHandle implements Job.Job<unknown, unknown>, Owner {
 
 /** The `Job` of an accepted job that has no owner yet. */
 export const handleFor = <A, E>(job: CallJob): Job.Job<A, E> => new JobHandle(job) as Job.Job<A, E>
+
+/** Waits for the job of such a handle, without taking its failure or lending to it. */
+export const watchHandle = (handle: Job.Job<unknown, unknown>): Effect.Effect<void> =>
+  JobHandle.watch(handle as JobHandle)

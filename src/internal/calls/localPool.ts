@@ -19,12 +19,12 @@ import type { Backend, BackendContext } from "../scheduler/backend.ts"
 import { Scheduler, UNBOUNDED_WINDOW } from "../scheduler/scheduler.ts"
 import { broadcast } from "./broadcast.ts"
 import { map, settle } from "./collect.ts"
-import { control, openCore } from "./control.ts"
+import { control, type Inside, openCore } from "./control.ts"
 import { openGroup } from "./group.ts"
 import { mapStream } from "./mapStream.ts"
 import { runStream } from "./runStream.ts"
 import { run, submit } from "./single.ts"
-import { baseSpec, type Core } from "./spec.ts"
+import { baseSpec, type Core, type HasSpec, specMember } from "./spec.ts"
 import { TaskCalls, taskSubmitter } from "./tasks.ts"
 
 /** Makes a scheduler that lasts as long as the scope, and waits for its first `minSize` workers. */
@@ -37,10 +37,10 @@ export const openScheduler = (
     ({ executor }) => Effect.onError(executor.workers.warmUp(), () => executor.lifecycle.close("interrupt"))
   )
 
-const localControl = (core: Core<Scheduler>): Pool.Control & Pick<Pool.Pool, "resize"> => {
+const localControl = (core: Core<Scheduler>, takes: Inside["takes"]): Pool.Control & Pick<Pool.Pool, "resize"> => {
   const { executor } = core
   return {
-    ...control(core),
+    ...control(core, takes),
     pause: Effect.sync(() => executor.loop.step(() => executor.setPaused(true))),
     resume: Effect.sync(() => executor.loop.step(() => executor.setPaused(false))),
     resize: (size) =>
@@ -54,10 +54,11 @@ const localControl = (core: Core<Scheduler>): Pool.Control & Pick<Pool.Pool, "re
 const effectSubmitter = <Ending, Refusal, Provided>(
   core: Core,
   group: JobGroup | undefined
-): Pool.Submitter<Ending, Refusal, Provided> => {
+): Pool.Submitter<Ending, Refusal, Provided> & HasSpec => {
   const spec = (f: unknown) => baseSpec(core, group, f, undefined)
   const plain = spec(undefined)
   return {
+    [specMember]: spec,
     run: (effect, options) => run(plain, effect, options),
     submit: (effect, options) => submit(plain, effect, options),
     map: (items, f, options) => map(spec(f), items, options),
@@ -70,7 +71,7 @@ export const localEffectPool = <Ending, Refusal, Provided>(
   core: Core<Scheduler>
 ): Pool.Pool<Ending, Refusal, Provided> => ({
   ...effectSubmitter<Ending, Refusal, Provided>(core, undefined),
-  ...localControl(core),
+  ...localControl(core, "effects"),
   group: (size, options) =>
     Effect.map(openGroup(core, size, options), (group) => ({
       ...effectSubmitter<Ending | JobCancelled, Refusal, Provided>(core, group),
@@ -95,7 +96,7 @@ export const localTaskPool = <Tasks extends Task.Any, Ending, Refusal>(
   const calls = new TaskCalls(core, tasks, work)
   return {
     ...localSubmitter<Tasks, Ending, Refusal>(calls),
-    ...localControl(core),
+    ...localControl(core, "tasks"),
     [slotsMember]: () => (core.executor.isUnbounded ? UNBOUNDED_WINDOW : workers.slots),
     broadcast: (task, payload, options?: unknown) =>
       calls.effect(task, (spec) => broadcast(workers, spec, payload, options)),

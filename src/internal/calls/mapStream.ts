@@ -6,14 +6,14 @@ import * as Stream from "effect/Stream"
 import type { JobRecord } from "../model/job.ts"
 import * as check from "../options/check.ts"
 import { jobFields, jobOptionNames } from "../options/job.ts"
-import { Batch } from "./batch.ts"
+import { Batch, StreamedItems } from "./batch.ts"
 import type { CallSpec } from "./spec.ts"
 
 /** A batch whose results stay in its window until the reader takes them, so a slow reader holds back the input. */
 class Streaming extends Batch {
   ordered = true
   /** The input stream's own failure, which follows the results of the items that came before it. */
-  inputFailure: Cause.Cause<unknown> | undefined = undefined
+  private inputFailure: Cause.Cause<unknown> | undefined = undefined
   /** The next to give out come first. When `ordered`, it has the jobs that are not over too. */
   private readonly pending: Array<JobRecord> = []
 
@@ -29,6 +29,10 @@ class Streaming extends Batch {
     if (job.exit._tag === "Failure") return this.failWith(job, job.exit.cause)
     if (!this.ordered) this.pending.push(job)
     if (this.pending[0] === job) this.changed.notifyAll()
+  }
+
+  protected override inputFailed(cause: Cause.Cause<unknown>): void {
+    this.inputFailure = cause
   }
 
   readonly pull: Pull.Pull<Arr.NonEmptyArray<unknown>, unknown> = Effect.suspend(() => {
@@ -57,7 +61,7 @@ const optionNames = [...jobOptionNames, "ordered"]
 
 export const mapStream = <A, E>(
   base: CallSpec,
-  input: Iterable<unknown> | Stream.Stream<unknown, unknown, unknown>,
+  input: Iterable<unknown> | StreamedItems | Stream.Stream<unknown, unknown, unknown>,
   options: unknown
 ): Stream.Stream<A, E> =>
   Stream.unwrap(
@@ -68,25 +72,9 @@ export const mapStream = <A, E>(
       const batch = new Streaming(base, yield* Effect.context(), inputFibers, given)
       batch.ordered = check.optional("ordered", given.ordered, check.boolean) ?? true
       yield* Effect.addFinalizer(() => batch.leave())
-      if (Stream.isStream(input)) {
-        const reading = yield* Stream.runForEachArray(input as Stream.Stream<unknown, unknown>, (items) => {
-          batch.supply(items, false)
-          return batch.untilEmpty()
-        }).pipe(
-          Effect.onExit((exit) =>
-            Effect.sync(() => {
-              if (exit._tag === "Failure") batch.inputFailure = exit.cause
-              batch.supply([], true)
-            })
-          ),
-          Effect.forkScoped
-        )
-        inputFibers.push(reading)
-        // Finalizers run in reverse, and the jobs should not carry on while the input is being closed.
-        yield* Effect.addFinalizer(() => batch.leave())
-      } else {
-        batch.supply(input, true)
-      }
+      const items = Stream.isStream(input) ? new StreamedItems(input as Stream.Stream<unknown, unknown>) : input
+      if (items instanceof StreamedItems) inputFibers.push(yield* batch.read(items))
+      else batch.supply(items, true)
       return Stream.fromPull(Effect.succeed(batch.pull))
     })
   ) as Stream.Stream<A, E>

@@ -47,3 +47,10 @@ export const specWith = (base: CallSpec, given: Fields): CallSpec => {
   if (spec.hooks !== undefined) spec.observed.useHooks()
   return asyncContext === undefined ? spec : { ...spec, asyncContext }
 }
+
+/** A member of a `Pool` and of its groups: gives the spec of jobs whose effects a function makes from their input. */
+export const specMember: unique symbol = Symbol("effect-workpool/spec")
+
+export interface HasSpec {
+  readonly [specMember]: (work: (input: never) => unknown) => CallSpec
+}

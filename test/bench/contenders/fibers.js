@@ -36,6 +36,13 @@ export default {
   ),
   map: withPool((pool, items) => pool.map(items, job)),
   run: withPool((pool, items) => Effect.forEach(items, (item) => pool.run(job(item)), { concurrency: "unbounded" })),
+  async promises() {
+    const { open } = await import("effect-workpool/promise")
+    return async (items) => {
+      const pool = await open(Pool.make(SIZE))
+      return Promise.all(items.map((item) => pool.run(() => noop(item)))).finally(pool.close)
+    }
+  },
   "Effect.forEach": () => (items) => Effect.runPromise(Effect.forEach(items, job, { concurrency: SIZE })),
   "Semaphore.withPermit": () => (items) => {
     const semaphore = Semaphore.makeUnsafe(SIZE)
@@ -48,6 +55,13 @@ export default {
     return (items) => {
       const limit = pLimit(SIZE)
       return Promise.all(items.map((item) => limit(noop, item)))
+    }
+  },
+  async "p-queue"() {
+    const { default: PQueue } = await import("p-queue")
+    return (items) => {
+      const queue = new PQueue({ concurrency: SIZE })
+      return Promise.all(items.map((item) => queue.add(() => noop(item))))
     }
   },
   async fastq() {

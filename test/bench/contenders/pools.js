@@ -66,9 +66,18 @@ const piscinaLike =
     )
   }
 
+const throughPromises = async () => {
+  const [{ open }, { ThreadPool }, { Bench, tasks }] = await Promise.all(
+    ["effect-workpool/promise", "effect-workpool/node", url("tasks")].map((name) => import(name))
+  )
+  const pool = await open(ThreadPool.make(Bench, { entry: url("oursPlain"), size: 2 }))
+  return promised((job, input) => pool.run(tasks[job], input), pool.close)
+}
+
 export default {
   /** `keys` spreads the jobs over that many keys, and `groupSize` submits them through a group. */
-  async "effect-workpool"({ groupSize, keys, oneTask, processes, ...options }) {
+  async "effect-workpool"({ groupSize, keys, oneTask, processes, promises, ...options }) {
+    if (promises) return throughPromises()
     const [Effect, { ProcessPool, ThreadPool }, { Bench, tasks }, { openScoped }] = await Promise.all(
       ["effect/Effect", "effect-workpool/node", url(oneTask ? "oneTask" : "tasks"), "./scoped.js"].map(
         (name) => import(name)

@@ -33,15 +33,19 @@ export default {
     "Ending",
     "Err",
     "Expected",
+    "ErrorOf",
     "Given",
     "HandlerNeeds",
     "IfFull",
     "InputOf",
+    "Items",
     "MakeError",
+    "MaybePromise",
     "Needs",
     "Returned",
     "ServicesOf",
     "Storable",
+    "Stored",
     "WithId"
   ]
 }

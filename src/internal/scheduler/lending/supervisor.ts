@@ -92,6 +92,21 @@ export const forkAttempt = (
 /** Whether it comes from `runPromiseWith` or the like inside a job, and not from a fork. Its job may await a promise of it. */
 export const isUnforked = (fiber: object): boolean => unforked.has(fiber)
 
+/** For a fiber that is not a fork, but whose job will say when it waits for it. */
+export const markAsFork = (fiber: object): void => void unforked.delete(fiber)
+
+/** By the fiber that runs a plain function, what that function has come to wait for. */
+const promised = new WeakMap<AnyFiber, Set<object>>()
+
+/** The plain function that `fiber` runs waits for this, which Effect cannot see. The wait lasts until that has ended. */
+export const awaitsThroughPromise = (fiber: AnyFiber, on: object): void => {
+  const all = promised.get(fiber) ?? new Set()
+  if (all.has(on)) return
+  promised.set(fiber, all.add(on))
+  if (Fiber.isFiber(on)) on.addObserver(() => all.delete(on))
+  for (const listener of listeners) listener(fiber, undefined)
+}
+
 /** All that a wait depends on. */
 export interface Reach {
   /** The fibers, and the collections of them, that are waited for directly or through others. */
@@ -105,7 +120,7 @@ export interface Reach {
 export const reachOf = (start: unknown): Reach => {
   const reach = { awaited: new Set([start]), hasQueue: false, hasSignal: false }
   for (const each of reach.awaited) {
-    if (Fiber.isFiber(each)) reach.awaited.add(blocked.get(each) ?? each)
+    if (Fiber.isFiber(each)) reach.awaited.add(blocked.get(each) ?? each).add(promised.get(each) ?? each)
     else if (Array.isArray(each) || each instanceof Set) for (const member of each) reach.awaited.add(member)
     else if (Queue.isDequeue(each) || Queue.isEnqueue(each)) reach.hasQueue = true
     else reach.hasSignal = true

@@ -1,0 +1,222 @@
+/**
+ * The types of `effect-workpool/promise`. Each pool has the members of the pool that it wraps: an Effect becomes a
+ * function that gives a promise, and a Stream an async iterable.
+ */
+import type * as Option from "effect/Option"
+import type * as Schedule from "effect/Schedule"
+import type * as BullPool from "./bullPool.ts"
+import type { JobCancelled } from "./errors.ts"
+import type { Failure } from "./failure.ts"
+import type * as Job from "./job.ts"
+import type * as Options from "./options.ts"
+import type * as Pool from "./pool.ts"
+import type * as Task from "./task.ts"
+import type { NonStreaming, PayloadFor } from "./types.ts"
+
+type MaybePromise<A> = A | PromiseLike<A>
+type Items<A> = Iterable<A> | AsyncIterable<A>
+type ErrorOf<K extends Task.Any> = Task.Error<K> | Failure | JobCancelled
+
+/** The options that differ from those of an Effect's call. Each function may be `async`. */
+interface PlainOptions<A, E> {
+  /** An abort cancels the call's jobs. Once they have stopped, the call rejects with `signal.reason`. */
+  readonly signal?: AbortSignal | undefined
+  /** Covers errors, timeouts and crashes, and never cancellation. The worker is free during back-off. */
+  readonly retry?:
+    | Schedule.Schedule<unknown, E>
+    | {
+        /** Retries, not counting the first attempt. */
+        readonly times?: number | undefined
+        readonly backoff?: Options.Backoff | undefined
+        readonly schedule?: Schedule.Schedule<unknown, E> | undefined
+        readonly while?: ((error: E) => MaybePromise<boolean>) | undefined
+        readonly until?: ((error: E) => MaybePromise<boolean>) | undefined
+      }
+    | undefined
+  /** Called for each attempt, which does not wait for it. Hooks run one at a time, and never on a worker. */
+  readonly onStart?: ((job: Job.Info) => unknown) | undefined
+  /** Called once, after the job has succeeded. */
+  readonly onSuccess?: ((outcome: Job.Outcome<A, never>) => unknown) | undefined
+  /** Called once, after the job has failed, timed out or been cancelled. */
+  readonly onError?: ((outcome: Job.Outcome<never, E>) => unknown) | undefined
+  /** Called once, after a handler has thrown something that is not its task's error. */
+  readonly onDefect?: ((outcome: Job.Outcome<never, E>) => unknown) | undefined
+}
+
+type Unchanged<Given> = Omit<Given, keyof PlainOptions<unknown, unknown>>
+
+/** The options of `run` and `submit`. */
+export interface JobOptions<A = unknown, E = unknown> extends Unchanged<Options.JobOptions>, PlainOptions<A, E> {}
+
+/** The options of `map` and `settle`. */
+export interface BatchOptions<I = unknown, A = unknown, E = unknown>
+  extends Unchanged<Options.BatchOptions<I>>, PlainOptions<A, E> {}
+
+/** The options of `mapStream`. */
+export interface StreamOptions<I = unknown, A = unknown, E = unknown>
+  extends Unchanged<Options.StreamOptions<I>>, PlainOptions<A, E> {}
+
+/** Work that a pool has accepted. */
+export interface PromiseJob<out A, out E = unknown> extends Pick<Job.Job<A, E>, "id" | "name"> {
+  /** Waits for the job, and gives its result or rejects with its error. */
+  readonly join: () => Promise<A>
+  /** Waits for the job, and gives its outcome whether or not it failed. */
+  readonly await: () => Promise<Job.Outcome<A, E>>
+  /** The outcome, if the job has settled. */
+  readonly poll: () => Promise<Option.Option<Job.Outcome<A, E>>>
+  /** Ends the job with `JobCancelled`, and resolves once it has really stopped. */
+  readonly cancel: () => Promise<void>
+  /** Moves a waiting job in the queue. */
+  readonly setPriority: (priority: number) => Promise<void>
+}
+
+/** Disposal does what the end of a scope does: it drains for `gracePeriod`, and then cancels what is left. */
+interface Control extends AsyncDisposable {
+  /** Starts no more jobs until `resume`. Running jobs finish. */
+  readonly pause: () => Promise<void>
+  readonly resume: () => Promise<void>
+  /** Waits until nothing is queued, running or waiting to retry. The pool stays open. */
+  readonly awaitIdle: () => Promise<void>
+  /** Takes no more jobs, by default finishes those that it has, and then releases everything. */
+  readonly close: (mode?: Pool.CloseMode) => Promise<void>
+  readonly stats: () => Promise<Pool.Stats>
+  /** What happens from the start of a loop over it until the pool has closed. A slow reader holds nothing up. */
+  readonly events: AsyncIterable<Pool.Event>
+  /** As `events`, for the outcomes alone. */
+  readonly outcomes: AsyncIterable<Job.Outcome>
+}
+
+interface LocalControl<Group> extends Control {
+  /** Sets the number of workers. */
+  readonly resize: (size: number) => Promise<void>
+  /** Opens a part of the pool with a limit of its own. Disposing of it cancels its unfinished jobs. */
+  readonly group: (size?: number, options?: Options.GroupOptions) => Promise<Group>
+}
+
+interface GroupControl extends AsyncDisposable {
+  /** Waits for the jobs from this group's `submit`, gives their outcomes in that order, and forgets them. */
+  readonly awaitAll: () => Promise<Array<Job.Outcome>>
+}
+
+/** A timeout or a cancel aborts a function's `signal`. The job keeps its worker until its promise settles. */
+interface FunctionSubmitter {
+  /** Waits for a worker, calls the function and gives its result. */
+  readonly run: <A>(
+    f: (signal: AbortSignal) => MaybePromise<A>,
+    options?: JobOptions<NoInfer<A>> | number
+  ) => Promise<A>
+  /** Gives a job as soon as the pool has accepted it. A failure that nobody takes is logged. */
+  readonly submit: <A>(
+    f: (signal: AbortSignal) => MaybePromise<A>,
+    options?: JobOptions<NoInfer<A>> | number
+  ) => Promise<PromiseJob<A>>
+  /** Runs a job for each item, and gives the results in the order of the input. The first failure cancels the rest. */
+  readonly map: <I, A>(
+    items: Items<I>,
+    f: (item: I, index: number, signal: AbortSignal) => MaybePromise<A>,
+    options?: BatchOptions<NoInfer<I>, NoInfer<A>>
+  ) => Promise<Array<A>>
+  /** Runs a job for each item, and gives an outcome for each. No job's failure rejects it. */
+  readonly settle: <I, A>(
+    items: Items<I>,
+    f: (item: I, index: number, signal: AbortSignal) => MaybePromise<A>,
+    options?: BatchOptions<NoInfer<I>, NoInfer<A>>
+  ) => Promise<Array<Job.Settled<I, A, unknown>>>
+  /** As `map`, in constant memory: a slow reader holds back the input. Leaving the loop cancels its jobs. */
+  readonly mapStream: <I, A>(
+    items: Items<I>,
+    f: (item: I, index: number, signal: AbortSignal) => MaybePromise<A>,
+    options?: StreamOptions<NoInfer<I>, NoInfer<A>>
+  ) => AsyncIterable<A>
+}
+
+/** `OfJob` narrows or adds to the options of one job, and `OfBatch` to those of a batch. */
+interface TaskSubmitter<in out Tasks extends Task.Any, in OfJob = unknown, in OfBatch = unknown> {
+  /** Waits for a worker, runs the task and gives its result. */
+  readonly run: <K extends NonStreaming<Tasks>>(
+    task: K,
+    payload: PayloadFor<K>,
+    options?: JobOptions<Task.Success<K>, ErrorOf<K>> & OfJob
+  ) => Promise<Task.Success<K>>
+  /** Gives a job as soon as the pool has accepted it. A failure that nobody takes is logged. */
+  readonly submit: <K extends NonStreaming<Tasks>>(
+    task: K,
+    payload: PayloadFor<K>,
+    options?: JobOptions<Task.Success<K>, ErrorOf<K>> & OfJob
+  ) => Promise<PromiseJob<Task.Success<K>, ErrorOf<K>>>
+  /** Runs a job for each payload, and gives the results in the order of the input. The first failure cancels the rest. */
+  readonly map: <K extends NonStreaming<Tasks>>(
+    task: K,
+    payloads: Items<PayloadFor<K>>,
+    options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>> & OfBatch
+  ) => Promise<Array<Task.Success<K>>>
+  /** Runs a job for each payload, and gives an outcome for each. No job's failure rejects it. */
+  readonly settle: <K extends NonStreaming<Tasks>>(
+    task: K,
+    payloads: Items<PayloadFor<K>>,
+    options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>> & OfBatch
+  ) => Promise<Array<Job.Settled<Task.Payload<K>, Task.Success<K>, ErrorOf<K>>>>
+  /** As `map`, in constant memory: a slow reader holds back the input. Leaving the loop cancels its jobs. */
+  readonly mapStream: <K extends NonStreaming<Tasks>>(
+    task: K,
+    payloads: Items<PayloadFor<K>>,
+    options?: StreamOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>> & OfBatch
+  ) => AsyncIterable<Task.Success<K>>
+}
+
+interface LocalTaskSubmitter<in out Tasks extends Task.Any> extends TaskSubmitter<Tasks> {
+  /** Runs a task that has `stream: true`, and gives its elements. Leaving the loop cancels the job. */
+  readonly runStream: <K extends Extract<Tasks, { readonly stream: true }>>(
+    task: K,
+    payload: PayloadFor<K>,
+    options?: JobOptions<void, ErrorOf<K>>
+  ) => AsyncIterable<Task.Success<K>>
+}
+
+/** What `open` makes of a `Pool`. Whatever a job's function throws is an error, which `retry` covers. */
+export interface PromisePool extends FunctionSubmitter, LocalControl<PromiseGroup> {}
+
+/** A part of a `PromisePool`. */
+export interface PromiseGroup extends FunctionSubmitter, GroupControl {}
+
+/** What `open` makes of a pool that runs tasks on this machine. */
+export interface PromiseTaskPool<in out Tasks extends Task.Any>
+  extends LocalTaskSubmitter<Tasks>, LocalControl<PromiseTaskGroup<Tasks>> {
+  /** Runs a task once on each live worker, ahead of the queue. */
+  readonly broadcast: <K extends NonStreaming<Tasks>>(
+    task: K,
+    payload: PayloadFor<K>,
+    options?: Pick<JobOptions, "signal">
+  ) => Promise<Array<Task.Success<K>>>
+}
+
+/** A part of a `PromiseTaskPool`. */
+export interface PromiseTaskGroup<in out Tasks extends Task.Any> extends LocalTaskSubmitter<Tasks>, GroupControl {}
+
+type Stored = { readonly retry?: BullPool.Retry | undefined }
+
+/** What `open` makes of a `BullPool`. `run` and `submit` also take `id`. */
+export interface PromiseBullPool<in out Tasks extends Task.Any>
+  extends TaskSubmitter<Tasks, Stored & { readonly id?: string | undefined }, Stored>, Control {
+  /** Finds a job by its id, whoever submitted it. */
+  readonly job: <K extends NonStreaming<Tasks>>(
+    task: K,
+    id: string
+  ) => Promise<Option.Option<PromiseJob<Task.Success<K>, ErrorOf<K>>>>
+}
+
+/** A handler's second argument. */
+export interface HandlerContext<out Data = unknown> {
+  /** Aborted by a timeout or a cancel. The job keeps its worker until the handler has ended. */
+  readonly signal: AbortSignal
+  /** The pool's `data` option. */
+  readonly data: Data
+}
+
+/** A plain or async function for each task, under the task's name. For a stream it is a generator. */
+export type PlainHandlers<Tasks extends Task.Any, Data = unknown> = {
+  readonly [T in Tasks as T["name"]]: (
+    payload: Task.Payload<T>,
+    context: HandlerContext<Data>
+  ) => MaybePromise<T["stream"] extends true ? Items<Task.Success<T>> : Task.Success<T>>
+}

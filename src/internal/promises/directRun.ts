@@ -1,0 +1,28 @@
+/**
+ * `run` with no fiber for its caller, which would cost more than the rest of a small job does.
+ */
+import { makeJob } from "../calls/single.ts"
+import type { CallJob, CallSpec } from "../calls/spec.ts"
+import { onSettled, type Owner } from "../model/job.ts"
+import { errorOf } from "./runner.ts"
+
+class PromiseOwner implements Owner {
+  readonly waiter: object = this
+  private readonly resolve: (value: unknown) => void
+
+  constructor(resolve: (value: unknown) => void) {
+    this.resolve = resolve
+  }
+
+  [onSettled]({ exit }: Pick<CallJob, "exit">): void {
+    this.resolve(exit._tag === "Success" ? exit.value : Promise.reject(errorOf(exit.cause, undefined)))
+  }
+}
+
+/** For a call that has no signal, and that no job makes. */
+export const directRun = (spec: CallSpec, input: unknown, options: unknown): Promise<unknown> =>
+  new Promise((resolve) => {
+    const job = makeJob(spec, spec.executor.loop.context, input, options)
+    job.owner = new PromiseOwner(resolve)
+    spec.executor.send(job)
+  })

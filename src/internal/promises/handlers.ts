@@ -1,0 +1,101 @@
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import type * as Layer from "effect/Layer"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import * as Stream from "effect/Stream"
+import type { HandlerContext } from "../api/promise.ts"
+import type * as Task from "../api/task.ts"
+import type * as TaskGroup from "../api/taskGroup.ts"
+import * as check from "../options/check.ts"
+import { quote } from "../util/text.ts"
+import { type Blame, Invocation } from "./invocation.ts"
+
+type Handler = (payload: unknown, context: HandlerContext) => unknown
+type AnyIterator = Iterator<unknown> | AsyncIterator<unknown>
+
+class Context implements HandlerContext {
+  readonly data: unknown
+  readonly #invocation: Invocation
+
+  constructor(invocation: Invocation, data: unknown) {
+    this.data = data
+    this.#invocation = invocation
+  }
+
+  get signal(): AbortSignal {
+    return this.#invocation.signal
+  }
+}
+
+const blameFor = (task: Task.Any): Blame => {
+  const isError = Schema.is(task.error)
+  return (thrown) => {
+    try {
+      return isError(thrown) ? Exit.fail(thrown) : Exit.die(thrown)
+    } catch {
+      return Exit.die(thrown)
+    }
+  }
+}
+
+const iteratorOf = (task: Task.Any, result: unknown): Effect.Effect<AnyIterator> =>
+  Effect.sync(() => {
+    if (Predicate.hasProperty(result, Symbol.asyncIterator))
+      return (result as AsyncIterable<unknown>)[Symbol.asyncIterator]()
+    if (Predicate.isIterable(result)) return result[Symbol.iterator]()
+    throw new TypeError(`The handler of ${quote(task.name)} must be a generator, as its task has stream: true.`)
+  })
+
+/** A generator that is left before its end sees its signal aborted, and the job lasts until its `finally` has run. */
+const streamOf = (task: Task.Any, invocation: Invocation, start: () => unknown): Stream.Stream<unknown, unknown> =>
+  Stream.unwrap(
+    Effect.gen(function* () {
+      const iterator = yield* iteratorOf(task, yield* invocation.call(start))
+      let isDone = false
+      yield* Effect.addFinalizer(() => {
+        if (isDone) return Effect.void
+        invocation.abort()
+        return Effect.orDie(invocation.call(() => iterator.return?.()))
+      })
+      const pull = Effect.flatMap(
+        invocation.call(() => iterator.next()),
+        (next) => {
+          const { done = false, value } = next as IteratorResult<unknown>
+          isDone = done
+          return done ? Cause.done() : Effect.succeed([value] as const)
+        }
+      )
+      return Stream.fromPull(Effect.succeed(pull))
+    })
+  )
+
+const adapt = (task: Task.Any, handler: Handler, data: unknown) => {
+  const blame = blameFor(task)
+  return (payload: unknown) => {
+    const invocation = new Invocation(blame)
+    const start = () => handler(payload, new Context(invocation, data))
+    if (task.stream) return streamOf(task, invocation, start)
+    return Fiber.getCurrent() === undefined ? invocation.callNow(start) : invocation.call(start)
+  }
+}
+
+/** `handlers`. Throws `InvalidOption`. A task that has no function is reported when a worker starts, as for `toLayer`. */
+export const handlersLayer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+  functions: unknown
+): Layer.Layer<TaskGroup.Handlers<Name>, never, TaskGroup.Data<Name>> => {
+  if (typeof group?.toLayer !== "function") check.invalid("group", "a group from TaskGroup.make", group)
+  if (!Predicate.isObject(functions))
+    return check.invalid("handlers", "an object with a function for each task", functions)
+  const adapted = (data: unknown) =>
+    Object.fromEntries(
+      group.tasks.map((task) => {
+        const handler = functions[task.name]
+        return [task.name, typeof handler === "function" ? adapt(task, handler.bind(functions), data) : undefined]
+      })
+    )
+  return group.toLayer(Effect.map(group.Data, adapted) as Effect.Effect<never, never, TaskGroup.Data<Name>>)
+}

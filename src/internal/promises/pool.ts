@@ -1,0 +1,84 @@
+/**
+ * Gives any pool members that use promises, and a scope of its own.
+ */
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import * as Scope from "effect/Scope"
+import type * as Job from "../api/job.ts"
+import type * as Pool from "../api/pool.ts"
+import { type Inside, insideMember } from "../calls/control.ts"
+import * as check from "../options/check.ts"
+import { iterableOf } from "./iterables.ts"
+import { Runner } from "./runner.ts"
+import { type AnySubmitter, functionSubmitter, promiseJob, taskSubmitter } from "./submitter.ts"
+
+interface AnyPool extends AnySubmitter, Pool.Control<unknown>, Partial<Pick<Pool.Pool, "resize">> {
+  readonly [insideMember]: () => Inside
+  group?(
+    size: unknown,
+    options: unknown
+  ): Effect.Effect<AnySubmitter & Pick<Pool.Group, "awaitAll">, never, Scope.Scope>
+  job?(task: unknown, id: unknown): Effect.Effect<Option.Option<Job.Job<unknown, unknown>>, unknown>
+}
+
+/** Compilers use the second where a runtime lacks the first. */
+const asyncDispose = Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose")
+
+/** Gives the resource, and an Effect that releases it. Every run of that waits until the release is over. */
+const acquire = <A>(resource: Effect.Effect<A, unknown, Scope.Scope>) =>
+  Effect.gen(function* () {
+    const scope = yield* Scope.make()
+    const release = yield* Effect.cached(Scope.close(scope, Exit.void))
+    return [yield* Effect.onError(Scope.provide(resource, scope), () => release), release] as const
+  })
+
+const expected = "what a pool's make gives, such as Pool.make(8)"
+
+const withPromises = (pool: AnyPool, release: Effect.Effect<void>): object => {
+  const { executor, takes } = pool[insideMember]()
+  const runner = new Runner(executor)
+  const submitter = takes === "effects" ? functionSubmitter : taskSubmitter
+  const { group, job, resize } = pool
+  return {
+    ...submitter(runner, pool),
+    pause: () => runner.promise(pool.pause),
+    resume: () => runner.promise(pool.resume),
+    awaitIdle: () => runner.promise(pool.awaitIdle),
+    close: (mode?: Pool.CloseMode) => runner.promise(Effect.andThen(pool.close(mode), release)),
+    stats: () => runner.promise(pool.stats),
+    events: iterableOf(runner, pool.events),
+    outcomes: iterableOf(runner, pool.outcomes),
+    [asyncDispose]: () => runner.promise(release),
+    ...(resize && { resize: (size: number) => runner.promise(resize(size)) }),
+    ...(group && {
+      group: (size: unknown, options: unknown) =>
+        runner.promise(
+          Effect.map(acquire(group(size, options)), ([opened, leave]) => ({
+            ...submitter(runner, opened),
+            awaitAll: () => runner.promise(opened.awaitAll),
+            [asyncDispose]: () => runner.promise(leave)
+          }))
+        )
+    }),
+    ...(job && {
+      job: (task: unknown, id: unknown) =>
+        runner.promise(
+          Effect.map(
+            job(task, id),
+            Option.map((found) => promiseJob(runner, found))
+          )
+        )
+    })
+  }
+}
+
+/** `open`. The members that it gives depend on the pool, and the public signature says which they are. */
+export const openPool = <Opened>(make: unknown): Promise<Opened> => {
+  if (!Effect.isEffect(make)) return Promise.reject(check.invalidOption("pool", expected, make))
+  const pool = Effect.map(make as Effect.Effect<unknown, unknown, Scope.Scope>, (made) =>
+    Predicate.hasProperty(made, insideMember) ? (made as AnyPool) : check.invalid("pool", expected, made)
+  )
+  return Effect.runPromise(Effect.map(acquire(pool), ([made, release]) => withPromises(made, release) as Opened))
+}

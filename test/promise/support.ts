@@ -1,0 +1,30 @@
+import { expect, onTestFinished } from "vitest"
+import { open } from "effect-workpool/promise"
+
+export const opened = async (make) => {
+  const pool = await open(make)
+  onTestFinished(() => pool[Symbol.asyncDispose]())
+  return pool
+}
+
+/** A promise with its own `open` and `fail`. */
+export const gate = () => {
+  const ends = {}
+  return Object.assign(new Promise((open, fail) => Object.assign(ends, { open, fail })), ends)
+}
+
+export const errorOf = (promise) =>
+  promise.then(
+    (value) => Promise.reject(new Error(`It gave ${value}.`)),
+    (error) => error
+  )
+
+export const collect = async (iterable) => {
+  const all = []
+  for await (const each of iterable) all.push(each)
+  return all
+}
+
+export const turn = () => new Promise((resolve) => setImmediate(resolve))
+
+export const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 5 })
