@@ -5,8 +5,11 @@ import "./test/support/groupBy.ts"
 /** The files of `npm run test:long`. `npm test` runs all others, and must stay under three minutes on two cores. */
 const long = [
   // Sweeps
+  "test/bullmq/conformance.test.ts",
   "test/bullmq/limits.test.ts",
   "test/bullmq/soak.test.ts",
+  "test/model/interruption.test.ts",
+  "test/model/nestedCalls.test.ts",
   "test/model/realWorkers.test.ts",
   "test/pool/unbounded.test.ts",
   "test/workers/anyValue.test.ts",
@@ -47,7 +50,8 @@ const long = [
   "test/examples/programs.test.ts",
   "test/examples/server.test.ts",
   "test/setups/**/*.test.ts",
-  "test/workers/otherSchemas.test.ts"
+  "test/workers/otherSchemas.test.ts",
+  "test/workers/transfer.test.ts"
 ]
 
 /**

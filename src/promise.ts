@@ -36,13 +36,18 @@ export type * from "./internal/api/promise.ts"
  * await pool.close()
  * ```
  */
-export const open: {
-  (make: Effect.Effect<Pool.Pool<unknown, unknown>, unknown, Scope.Scope>): Promise<PromisePool>
-  <Tasks extends Task.Any>(
-    make: Effect.Effect<TaskPool.TaskPool<Tasks, unknown, unknown>, unknown, Scope.Scope>
-  ): Promise<PromiseTaskPool<Tasks>>
-  <Tasks extends Task.Any>(make: Effect.Effect<BullPool<Tasks>, unknown, Scope.Scope>): Promise<PromiseBullPool<Tasks>>
-} = openPool
+export function open(make: Effect.Effect<Pool.Pool<unknown, unknown>, unknown, Scope.Scope>): Promise<PromisePool>
+/** Opens a pool that runs tasks on this machine. */
+export function open<Tasks extends Task.Any>(
+  make: Effect.Effect<TaskPool.TaskPool<Tasks, unknown, unknown>, unknown, Scope.Scope>
+): Promise<PromiseTaskPool<Tasks>>
+/** Opens a submitter to Redis. */
+export function open<Tasks extends Task.Any>(
+  make: Effect.Effect<BullPool<Tasks>, unknown, Scope.Scope>
+): Promise<PromiseBullPool<Tasks>>
+export function open(make: unknown): Promise<object> {
+  return openPool(make)
+}
 
 /**
  * Makes a group's handlers from plain or async functions, and from generators for streams. Give the result to `serve` or
