@@ -20,6 +20,18 @@ import type * as TaskPool from "./TaskPool.ts"
 
 export type * from "./internal/api/promise.ts"
 
+/** The type of `open`. */
+export interface Open {
+  /** Opens a pool that runs functions. */
+  (make: Effect.Effect<Pool.Pool<unknown, unknown>, unknown, Scope.Scope>): Promise<PromisePool>
+  /** Opens a pool that runs tasks on this machine. */
+  <Tasks extends Task.Any>(
+    make: Effect.Effect<TaskPool.TaskPool<Tasks, unknown, unknown>, unknown, Scope.Scope>
+  ): Promise<PromiseTaskPool<Tasks>>
+  /** Opens a submitter to Redis. */
+  <Tasks extends Task.Any>(make: Effect.Effect<BullPool<Tasks>, unknown, Scope.Scope>): Promise<PromiseBullPool<Tasks>>
+}
+
 /**
  * Opens the pool that any backend's `make` describes, with members that give promises and async iterables. A promise
  * rejects with the job's own error.
@@ -36,18 +48,7 @@ export type * from "./internal/api/promise.ts"
  * await pool.close()
  * ```
  */
-export function open(make: Effect.Effect<Pool.Pool<unknown, unknown>, unknown, Scope.Scope>): Promise<PromisePool>
-/** Opens a pool that runs tasks on this machine. */
-export function open<Tasks extends Task.Any>(
-  make: Effect.Effect<TaskPool.TaskPool<Tasks, unknown, unknown>, unknown, Scope.Scope>
-): Promise<PromiseTaskPool<Tasks>>
-/** Opens a submitter to Redis. */
-export function open<Tasks extends Task.Any>(
-  make: Effect.Effect<BullPool<Tasks>, unknown, Scope.Scope>
-): Promise<PromiseBullPool<Tasks>>
-export function open(make: unknown): Promise<object> {
-  return openPool(make)
-}
+export const open: Open = openPool
 
 /**
  * Makes a group's handlers from plain or async functions, and from generators for streams. Give the result to `serve` or

@@ -52,14 +52,9 @@ const mainExport = (path: string) =>
     ? new RegExp(`^  readonly (${MAIN_MEMBERS}):`)
     : /^(?!.*\bContext\.Service\b)export (const|function) |^export \* from ".*\/errors\.ts"/
 
-const functionName = (line?: string) => line && /^export function (\w+)/.exec(line)?.[1]
-
-it("has an example for each main export, on the first of its overloads", () => {
+it("has an example for each main export", () => {
   const main = comments.flatMap(({ path, declarations }) =>
-    declarations
-      .filter(({ line }) => mainExport(path).test(line))
-      .filter(({ line }, at, all) => !functionName(line) || functionName(line) !== functionName(all[at - 1]?.line))
-      .map((each) => ({ path, ...each }))
+    declarations.filter(({ line }) => mainExport(path).test(line)).map((each) => ({ path, ...each }))
   )
   expect(main).not.toEqual([])
   const bare = main.filter(({ comment }) => !comment.includes("@example\n```ts\n"))

@@ -75,10 +75,10 @@ const withPromises = (pool: AnyPool, release: Effect.Effect<void>): object => {
 }
 
 /** `open`. The members that it gives depend on the pool, and the public signature says which they are. */
-export const openPool = (make: unknown): Promise<object> => {
+export const openPool = <Opened>(make: unknown): Promise<Opened> => {
   if (!Effect.isEffect(make)) return Promise.reject(check.invalidOption("pool", expected, make))
   const pool = Effect.map(make as Effect.Effect<unknown, unknown, Scope.Scope>, (made) =>
     Predicate.hasProperty(made, insideMember) ? (made as AnyPool) : check.invalid("pool", expected, made)
   )
-  return Effect.runPromise(Effect.map(acquire(pool), ([made, release]) => withPromises(made, release)))
+  return Effect.runPromise(Effect.map(acquire(pool), ([made, release]) => withPromises(made, release) as Opened))
 }
