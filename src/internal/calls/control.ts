@@ -46,21 +46,16 @@ export const openCore = <Of extends Executor>(
   return Effect.map(opened, (executor) => ({ executor, policy: settings, ...observe(executor, settings) }))
 }
 
-/** What the layer for promises needs of a pool. */
-export interface Inside {
-  readonly executor: Executor
-  readonly takes: "effects" | "tasks"
+/** A member of every pool, for the layer for promises: a function that gives its executor. */
+export const executorMember: unique symbol = Symbol("effect-workpool/executor")
+
+export interface HasExecutor {
+  readonly [executorMember]: () => Executor
 }
 
-/** A member of every pool: a function that gives its `Inside`. */
-export const insideMember: unique symbol = Symbol("effect-workpool/inside")
-
 /** The members of `Pool.Control` that are the same on every backend. */
-export const control = (
-  { events, executor }: Core,
-  takes: Inside["takes"]
-): Omit<Pool.Control, "pause" | "resume"> & { readonly [insideMember]: () => Inside } => ({
-  [insideMember]: () => ({ executor, takes }),
+export const control = ({ events, executor }: Core): Omit<Pool.Control, "pause" | "resume"> & HasExecutor => ({
+  [executorMember]: () => executor,
   awaitIdle: Effect.withFiber((fiber) =>
     callerOf(executor, fiber.context) instanceof Attempt ? neverEnds("awaitIdle", "job") : executor.lifecycle.awaitIdle
   ),

@@ -19,7 +19,7 @@ import type { Backend, BackendContext } from "../scheduler/backend.ts"
 import { Scheduler, UNBOUNDED_WINDOW } from "../scheduler/scheduler.ts"
 import { broadcast } from "./broadcast.ts"
 import { map, settle } from "./collect.ts"
-import { control, type Inside, openCore } from "./control.ts"
+import { control, openCore } from "./control.ts"
 import { openGroup } from "./group.ts"
 import { mapStream } from "./mapStream.ts"
 import { runStream } from "./runStream.ts"
@@ -37,10 +37,10 @@ export const openScheduler = (
     ({ executor }) => Effect.onError(executor.workers.warmUp(), () => executor.lifecycle.close("interrupt"))
   )
 
-const localControl = (core: Core<Scheduler>, takes: Inside["takes"]): Pool.Control & Pick<Pool.Pool, "resize"> => {
+const localControl = (core: Core<Scheduler>): Pool.Control & Pick<Pool.Pool, "resize"> => {
   const { executor } = core
   return {
-    ...control(core, takes),
+    ...control(core),
     pause: Effect.sync(() => executor.loop.step(() => executor.setPaused(true))),
     resume: Effect.sync(() => executor.loop.step(() => executor.setPaused(false))),
     resize: (size) =>
@@ -71,7 +71,7 @@ export const localEffectPool = <Ending, Refusal, Provided>(
   core: Core<Scheduler>
 ): Pool.Pool<Ending, Refusal, Provided> => ({
   ...effectSubmitter<Ending, Refusal, Provided>(core, undefined),
-  ...localControl(core, "effects"),
+  ...localControl(core),
   group: (size, options) =>
     Effect.map(openGroup(core, size, options), (group) => ({
       ...effectSubmitter<Ending | JobCancelled, Refusal, Provided>(core, group),
@@ -96,7 +96,7 @@ export const localTaskPool = <Tasks extends Task.Any, Ending, Refusal>(
   const calls = new TaskCalls(core, tasks, work)
   return {
     ...localSubmitter<Tasks, Ending, Refusal>(calls),
-    ...localControl(core, "tasks"),
+    ...localControl(core),
     [slotsMember]: () => (core.executor.isUnbounded ? UNBOUNDED_WINDOW : workers.slots),
     broadcast: (task, payload, options?: unknown) =>
       calls.effect(task, (spec) => broadcast(workers, spec, payload, options)),

@@ -2,7 +2,7 @@
  * Tells which job a plain function's call to a pool comes from, so that a job may call its own pool as an Effect may.
  */
 import type { AsyncLocalStorage } from "node:async_hooks"
-import { type AnyFiber, awaitsThroughPromise, markAsFork } from "../scheduler/lending/supervisor.ts"
+import { type AnyFiber, awaitsThroughPromise } from "../scheduler/lending/supervisor.ts"
 
 /** A job or a hook that runs a plain function. Timers may keep it for long, so it lets go of its fiber at the end. */
 export interface Running {
@@ -47,7 +47,6 @@ export class NestedPromise<A> extends Promise<A> {
   #call: AnyFiber | undefined
 
   static of<A>(job: AnyFiber, call: AnyFiber, result: Promise<A>): Promise<A> {
-    markAsFork(call)
     return new NestedPromise<A>((resolve) => resolve(result)).#follow(job, call)
   }
 

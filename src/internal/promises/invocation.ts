@@ -19,19 +19,23 @@ export class Invocation implements Running {
   fiber: AnyFiber | undefined = undefined
   private readonly blame: Blame
   /** Made when it is first needed, as it costs more than a small job does. */
-  private controller: AbortController | undefined = undefined
+  private made: AbortController | undefined = undefined
 
   constructor(blame: Blame) {
     this.blame = blame
   }
 
+  private get controller(): AbortController {
+    if (this.made === undefined) ownSignal(this, (this.made = new AbortController()).signal)
+    return this.made
+  }
+
   get signal(): AbortSignal {
-    if (this.controller === undefined) ownSignal(this, (this.controller = new AbortController()).signal)
     return this.controller.signal
   }
 
   abort(): void {
-    ;(this.controller ??= new AbortController()).abort()
+    this.controller.abort()
   }
 
   /** Calls `f` on the fiber that runs the result. */

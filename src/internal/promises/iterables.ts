@@ -6,7 +6,7 @@ import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import { constVoid } from "effect/Function"
 import * as Stream from "effect/Stream"
-import { type AnyFiber, awaitsThroughPromise, markAsFork } from "../scheduler/lending/supervisor.ts"
+import { type AnyFiber, awaitsThroughPromise } from "../scheduler/lending/supervisor.ts"
 import { callingFiber } from "./currentJob.ts"
 import { errorOf, type Runner } from "./runner.ts"
 
@@ -55,10 +55,7 @@ class Reading<A> {
     signal?.throwIfAborted()
     const job = callingFiber(signal)
     const fiber = (this.fiber = runner.fork(Stream.runForEachArray(stream, this.handOver), signal, job))
-    if (job !== undefined) {
-      markAsFork(fiber)
-      awaitsThroughPromise(job, fiber)
-    }
+    if (job !== undefined) awaitsThroughPromise(job, fiber)
     const ended = new Promise<Exit.Exit<void, unknown>>((resolve) => fiber.addObserver(resolve))
     fiber.addObserver(() => this.wake())
     try {

@@ -8,14 +8,13 @@ import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
-import { type Inside, insideMember } from "../calls/control.ts"
+import { executorMember, type HasExecutor } from "../calls/control.ts"
 import * as check from "../options/check.ts"
 import { iterableOf } from "./iterables.ts"
 import { Runner } from "./runner.ts"
-import { type AnySubmitter, functionSubmitter, promiseJob, taskSubmitter } from "./submitter.ts"
+import { type AnySubmitter, promiseJob, promiseSubmitter } from "./submitter.ts"
 
-interface AnyPool extends AnySubmitter, Pool.Control<unknown>, Partial<Pick<Pool.Pool, "resize">> {
-  readonly [insideMember]: () => Inside
+interface AnyPool extends AnySubmitter, Pool.Control<unknown>, Partial<Pick<Pool.Pool, "resize">>, HasExecutor {
   group?(
     size: unknown,
     options: unknown
@@ -37,12 +36,10 @@ const acquire = <A>(resource: Effect.Effect<A, unknown, Scope.Scope>) =>
 const expected = "what a pool's make gives, such as Pool.make(8)"
 
 const withPromises = (pool: AnyPool, release: Effect.Effect<void>): object => {
-  const { executor, takes } = pool[insideMember]()
-  const runner = new Runner(executor)
-  const submitter = takes === "effects" ? functionSubmitter : taskSubmitter
+  const runner = new Runner(pool[executorMember]())
   const { group, job, resize } = pool
   return {
-    ...submitter(runner, pool),
+    ...promiseSubmitter(runner, pool),
     pause: () => runner.promise(pool.pause),
     resume: () => runner.promise(pool.resume),
     awaitIdle: () => runner.promise(pool.awaitIdle),
@@ -56,7 +53,7 @@ const withPromises = (pool: AnyPool, release: Effect.Effect<void>): object => {
       group: (size: unknown, options: unknown) =>
         runner.promise(
           Effect.map(acquire(group(size, options)), ([opened, leave]) => ({
-            ...submitter(runner, opened),
+            ...promiseSubmitter(runner, opened),
             awaitAll: () => runner.promise(opened.awaitAll),
             [asyncDispose]: () => runner.promise(leave)
           }))
@@ -78,7 +75,7 @@ const withPromises = (pool: AnyPool, release: Effect.Effect<void>): object => {
 export const openPool = <Opened>(make: unknown): Promise<Opened> => {
   if (!Effect.isEffect(make)) return Promise.reject(check.invalidOption("pool", expected, make))
   const pool = Effect.map(make as Effect.Effect<unknown, unknown, Scope.Scope>, (made) =>
-    Predicate.hasProperty(made, insideMember) ? (made as AnyPool) : check.invalid("pool", expected, made)
+    Predicate.hasProperty(made, executorMember) ? (made as AnyPool) : check.invalid("pool", expected, made)
   )
   return Effect.runPromise(Effect.map(acquire(pool), ([made, release]) => withPromises(made, release) as Opened))
 }

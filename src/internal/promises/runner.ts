@@ -4,10 +4,18 @@ import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import { JobCancelled } from "../api/errors.ts"
 import type { Executor } from "../scheduler/executor.ts"
-import type { AnyFiber } from "../scheduler/lending/supervisor.ts"
+import { type AnyFiber, markAsFork } from "../scheduler/lending/supervisor.ts"
 import { callingFiber, NestedPromise } from "./currentJob.ts"
 
 type Fork = <A>(effect: Effect.Effect<A, unknown>) => Fiber.Fiber<A, unknown>
+
+const forkFrom =
+  (job: AnyFiber): Fork =>
+  (effect) => {
+    const fiber = Effect.runForkWith(job.context)(effect)
+    markAsFork(fiber)
+    return fiber
+  }
 
 /** What a promise rejects with. */
 export const errorOf = (cause: Cause.Cause<unknown>, signal: AbortSignal | undefined): unknown => {
@@ -50,7 +58,7 @@ export class Runner {
     signal: AbortSignal | undefined,
     job: AnyFiber | undefined
   ): Fiber.Fiber<A, unknown> {
-    const fork: Fork = job === undefined ? this.forkOutside : Effect.runForkWith(job.context)
+    const fork = job === undefined ? this.forkOutside : forkFrom(job)
     if (signal === undefined) return fork(effect)
     // No job starts before the listener is there, as the first might itself abort the signal.
     const { loop } = this.executor

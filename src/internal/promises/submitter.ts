@@ -124,7 +124,7 @@ const runFunction = (runner: Runner, pool: AnySubmitter) => {
 }
 
 /** For a `Pool`, whose jobs are functions. */
-export const functionSubmitter = (runner: Runner, pool: AnySubmitter): object => ({
+const functionSubmitter = (runner: Runner, pool: AnySubmitter): object => ({
   run: runFunction(runner, pool),
   submit: (f: unknown, options: unknown) => submitted(runner, options, (others) => pool.submit(forOne(f), others)),
   map: (items: unknown, f: unknown, options: unknown) =>
@@ -135,7 +135,7 @@ export const functionSubmitter = (runner: Runner, pool: AnySubmitter): object =>
     iterated(runner, options, (others) => pool.mapStream(inputOf(items), forEach(f), others))
 })
 
-export const taskSubmitter = (runner: Runner, { broadcast, runStream, ...pool }: AnySubmitter): object => ({
+const taskSubmitter = (runner: Runner, { broadcast, runStream, ...pool }: AnySubmitter): object => ({
   run: (task: unknown, payload: unknown, options: unknown) =>
     promised(runner, options, (others) => pool.run(task, payload, others)),
   submit: (task: unknown, payload: unknown, options: unknown) =>
@@ -155,3 +155,6 @@ export const taskSubmitter = (runner: Runner, { broadcast, runStream, ...pool }:
       promised(runner, options, (others) => broadcast(task, payload, others))
   })
 })
+
+export const promiseSubmitter = (runner: Runner, pool: AnySubmitter): object =>
+  specMember in pool ? functionSubmitter(runner, pool) : taskSubmitter(runner, pool)

@@ -101,7 +101,7 @@ export const bullPool = <Tasks extends Task.Any>(
     const core = yield* openCore(settings, 0, (fiber) => new Submitter(fiber, settings, store, listen))
     const submitter = core.executor
     const calls = new TaskCalls(core, group, jsonCodec)
-    const { close, ...common } = control(core, "tasks")
+    const { close, ...common } = control(core)
     const pool: BullPool<Tasks> = {
       ...taskSubmitter<Tasks, Failure, never>(calls),
       ...common,
