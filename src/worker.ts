@@ -9,8 +9,8 @@ import type * as Task from "./Task.ts"
 import type * as TaskGroup from "./TaskGroup.ts"
 
 /**
- * Makes this file a worker of a `ThreadPool` or a `ProcessPool`. Call it once, at the top level of the file that the
- * pool is given as `entry`. It returns at once, and the worker lives until its pool releases it.
+ * Makes this file a worker of a `ThreadPool`, a `ProcessPool` or a `WebWorkerPool`. Call it once, at the top level of
+ * the file that the pool's `entry` or `spawn` names. It returns at once, and the worker lives until its pool releases it.
  *
  * It throws if the file is run or imported anywhere else, so keep the tasks in a file of their own. The handlers do not
  * see the submitter's services: provide what they need to their Layer here.

@@ -9,6 +9,7 @@ import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../Errors.ts"
 import { workerPool } from "../internal/backends/workers/parent/pool.ts"
 import { processes } from "../internal/backends/workers/hosts/process.ts"
+import { fileFeed } from "../internal/backends/workers/parent/fileFeed.ts"
 import type * as Task from "../Task.ts"
 import type * as TaskGroup from "../TaskGroup.ts"
 import type * as TaskPool from "../TaskPool.ts"
@@ -50,7 +51,7 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
   TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>>,
   WorkerStartFailed,
   Scope.Scope | T.PoolNeeds<O>
-> => workerPool(processes, group, options)
+> => workerPool(processes, fileFeed, group, options)
 
 /**
  * Provides the group's `Pool` service, on child processes. Use it to share one pool across an application, whose code
@@ -76,4 +77,4 @@ export const layer = <Name extends string, Tasks extends Task.Any, Data extends 
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
   options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
 ): Layer.Layer<TaskGroup.Pool<Name>, WorkerStartFailed, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
-  Layer.effect(group.Pool, workerPool(processes, group, options))
+  Layer.effect(group.Pool, workerPool(processes, fileFeed, group, options))

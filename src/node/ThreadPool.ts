@@ -9,6 +9,7 @@ import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../Errors.ts"
 import { workerPool } from "../internal/backends/workers/parent/pool.ts"
 import { threads } from "../internal/backends/workers/hosts/thread.ts"
+import { sharedFeed } from "../internal/backends/workers/parent/sharedFeed.ts"
 import type * as Task from "../Task.ts"
 import type * as TaskGroup from "../TaskGroup.ts"
 import type * as TaskPool from "../TaskPool.ts"
@@ -16,7 +17,22 @@ import type * as T from "../Types.ts"
 import type { WorkerOptions } from "./WorkerOptions.ts"
 
 /** The options of `make` and `layer`. `minSize` defaults to 1 and `idleTimeout` to 30 seconds. */
-export interface Options<R = never> extends WorkerOptions<R> {}
+export interface Options<R = never> extends WorkerOptions<R> {
+  /** See `SpawnOptions`. */
+  readonly spawn?: undefined
+}
+
+/** The options of `make` and `layer` in a program that webpack or Next.js bundles: `spawn` takes the place of `entry`. */
+export interface SpawnOptions<R = never> extends Omit<WorkerOptions<R>, "entry"> {
+  /**
+   * Starts a thread on the file that calls `serve`, and passes all of `options` on to it. A bundler finds that file only
+   * by this very text: `(options) => new Worker(new URL("./worker.ts", import.meta.url), { ...options })`, where `Worker`
+   * is imported from `"worker_threads"`.
+   */
+  readonly spawn: (options: { readonly workerData: unknown }) => { readonly threadId: number }
+  /** See `Options`. */
+  readonly entry?: undefined
+}
 
 /**
  * Makes a pool of threads, each of which runs `entry`, the file that calls `serve`. Use it for work that keeps a core
@@ -42,12 +58,12 @@ export interface Options<R = never> extends WorkerOptions<R> {}
  */
 export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
+  options: T.InferOptions<O, (Options<unknown> | SpawnOptions<unknown>) & T.DataOption<O, Data>>
 ): Effect.Effect<
   TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>>,
   WorkerStartFailed,
   Scope.Scope | T.PoolNeeds<O>
-> => workerPool(threads, group, options)
+> => workerPool(threads, sharedFeed, group, options)
 
 /**
  * Provides the group's `Pool` service, on threads. Use it to share one pool across an application, whose code then
@@ -71,6 +87,6 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
  */
 export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
+  options: T.InferOptions<O, (Options<unknown> | SpawnOptions<unknown>) & T.DataOption<O, Data>>
 ): Layer.Layer<TaskGroup.Pool<Name>, WorkerStartFailed, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
-  Layer.effect(group.Pool, workerPool(threads, group, options))
+  Layer.effect(group.Pool, workerPool(threads, sharedFeed, group, options))

@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect"
 import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
 import type { CommonSettings, Settings } from "../model/settings.ts"
+import { availableCores } from "../util/runtime.ts"
 import * as check from "./check.ts"
 import { hookNames, hooksOf, policyNames, policyOf } from "./job.ts"
 
@@ -23,12 +24,6 @@ export const localOptionNames: ReadonlyArray<string> = [
   "minSize",
   "gracePeriod"
 ]
-
-/** Asks Node without importing from it, so that the package also bundles for a browser. */
-const availableCores = (): number =>
-  globalThis.process?.getBuiltinModule?.("node:os").availableParallelism() ??
-  globalThis.navigator?.hardwareConcurrency ??
-  1
 
 /** FNV-1a, with the high bits folded in, as its low bits alone spread similar keys badly. */
 const hashKey = (key: Job.Key): number => {

@@ -33,6 +33,7 @@ const meant: ReadonlyArray<readonly [where: string, names: string, advice?: stri
   ["tracing", "telemetry"],
   ["data", "workerData argv forkArgs"],
   ["entry", "filename script filePath"],
+  ["spawn", "entry filename script filePath", 'use spawn: () => new Worker(new URL(…), { type: "module" })'],
   ["entry", "workerOptions workerOpts workerThreadOpts forkOpts", "use env, execArgv or resourceLimits"],
   ["killAfter", "terminateTimeout workerTerminateTimeout abortListenerTimeout"],
   ["recycle.afterJobs", "afterJobs isolateWorkers"],

@@ -37,7 +37,7 @@ const realImmediate = (task: () => void) => {
 }
 
 /** Effect's usual scheduler, which fake timers cannot stall. */
-const realScheduler = new Scheduler.MixedScheduler("async", setImmediate === undefined ? undefined : realImmediate)
+const realScheduler = new Scheduler.MixedScheduler("async", realImmediate)
 
 /** The scheduler of `runSync` runs on microtasks, so a fiber that outlived the call would never let a timer in. */
 export const withoutSyncScheduler = (context: Context.Context<never>): Context.Context<never> =>

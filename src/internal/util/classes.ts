@@ -9,6 +9,7 @@ import {
   TimeoutError,
   UnknownError
 } from "effect/Cause"
+import { NodeBuffer } from "./runtime.ts"
 
 type Class = { readonly name: string; readonly prototype: object }
 
@@ -48,7 +49,7 @@ const classNamed = (name: string): Class | undefined =>
   Reflect.get(ofEffect, name) ?? ofHost.get(name)?.(name) ?? Reflect.get(globalThis, name)
 
 /** False in a browser, and in a `vm` context, whose schemas would not take Node's `Buffer` for a `Uint8Array`. */
-export const hasBuffer: boolean = typeof Buffer === "function" && Buffer.prototype instanceof Uint8Array
+export const hasBuffer: boolean = NodeBuffer?.prototype instanceof Uint8Array
 
 /** Takes a name from `classOf`. */
 export const prototypeNamed = (name: string): object =>

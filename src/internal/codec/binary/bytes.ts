@@ -5,6 +5,7 @@
  * alike. `Buffer`'s `fill` is a plain `memcpy` on every version of Node, so long arrays go through that.
  */
 import { hasBuffer } from "../../util/classes.ts"
+import { NodeBuffer } from "../../util/runtime.ts"
 import { type Cursor, DAMAGED, UNSUPPORTED } from "./cursor.ts"
 
 const TYPES = [
@@ -28,7 +29,7 @@ const LONG = 512
 
 export const writeTypedArray = (view: ArrayBufferView, cursor: Cursor): void => {
   const { buffer, byteLength } = view
-  const type = hasBuffer && view.constructor === Buffer ? BUFFER : TYPES.indexOf(view.constructor as never)
+  const type = hasBuffer && view.constructor === NodeBuffer ? BUFFER : TYPES.indexOf(view.constructor as never)
   // Shared memory must stay shared, and a resizable buffer resizable.
   if (type < 0 || !(buffer instanceof ArrayBuffer) || buffer.resizable || byteLength > cursor.maxArrayBytes)
     throw UNSUPPORTED
@@ -56,11 +57,11 @@ export const readTypedArray = (cursor: Cursor): ArrayBufferView => {
   cursor.arrayBytesRead += length
   let view: ArrayBufferView
   if (type === BUFFER && hasBuffer) {
-    const buffer = (view = Buffer.allocUnsafeSlow(length))
+    const buffer = (view = NodeBuffer!.allocUnsafeSlow(length))
     if (length >= LONG) buffer.fill(source)
     else buffer.set(source)
   } else if (length >= LONG && cursor.buffer !== undefined) {
-    view = new Type(Buffer.allocUnsafeSlow(length).fill(source).buffer)
+    view = new Type(NodeBuffer!.allocUnsafeSlow(length).fill(source).buffer)
   } else {
     const copy = new Uint8Array(source)
     view = Type === Uint8Array ? copy : new Type(copy.buffer)

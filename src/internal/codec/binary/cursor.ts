@@ -4,6 +4,7 @@
  * Running out of room and meeting a value that has no binary form are rare, and end the whole write. So they are
  * thrown, and the common path tests for neither.
  */
+import { NodeBuffer } from "../../util/runtime.ts"
 import { SeenObjects } from "./seenObjects.ts"
 
 /** Thrown on reaching the cursor's end. */
@@ -44,7 +45,7 @@ export class Cursor {
   constructor(memory: SharedArrayBuffer | ArrayBuffer, byteOffset: number, byteLength: number) {
     this.view = new DataView(memory, byteOffset, byteLength)
     this.bytes = new Uint8Array(memory, byteOffset, byteLength)
-    this.buffer = typeof Buffer === "function" ? Buffer.from(memory, byteOffset, byteLength) : undefined
+    this.buffer = NodeBuffer?.from(memory, byteOffset, byteLength)
     this.end = byteLength
   }
 

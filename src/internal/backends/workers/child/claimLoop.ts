@@ -1,4 +1,4 @@
-import { processTime as now } from "../../../util/clock.ts"
+import { processTime as now, setImmediate } from "../../../util/clock.ts"
 import { readRequest } from "../protocol/jobRecord.ts"
 import * as M from "../protocol/memory.ts"
 import { SPIN_MILLIS, SpinBackoff } from "../protocol/spinBackoff.ts"

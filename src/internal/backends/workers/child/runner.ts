@@ -23,7 +23,7 @@ export type Drain = (
 
 export interface RunnerParts {
   readonly init: Init
-  readonly port: Pick<ParentPort, "enterJob">
+  readonly port: Pick<ParentPort, "enterJob" | "heapBytes">
   readonly channel: Channel
   /** In the order of `init.tasks`. */
   readonly codecs: ReadonlyArray<TaskCodec>
@@ -214,7 +214,7 @@ export class Runner {
   }
 
   private checkHeap(): void {
-    if (process.getBuiltinModule("node:v8").getHeapStatistics().used_heap_size < this.parts.init.afterHeapBytes) return
+    if (this.parts.port.heapBytes!() < this.parts.init.afterHeapBytes) return
     this.jobsLeft = 0
     this.parts.channel.send({ _tag: "HeapFull" })
   }

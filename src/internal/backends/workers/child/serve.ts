@@ -9,18 +9,18 @@ import * as Fiber from "effect/Fiber"
 import type * as Layer from "effect/Layer"
 import * as References from "effect/References"
 import { loadDrain } from "#drain"
+import { FileClaims, takeParentPort } from "#surroundings"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { Codec, taskFingerprint, forTransport, type TaskCodec, taskCodec } from "../../../codec/codec.ts"
+import { agreeOnTime, processTime } from "../../../util/clock.ts"
 import { buildHandlers } from "../../handlers.ts"
-import { takeParentPort } from "../hosts/parentPort.ts"
 import { type Init, logLevels, type ToWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
 import { restore } from "../protocol/restore.ts"
 import { type Channel, PortChannel } from "./channel.ts"
 import { ClaimLoop } from "./claimLoop.ts"
-import { FileClaims } from "./fileClaims.ts"
 import { Runner } from "./runner.ts"
 import { SharedChannel } from "./sharedChannel.ts"
 import { forwardingLogger } from "./telemetry.ts"
@@ -30,6 +30,7 @@ class Server {
   private readonly group: TaskGroup.Any
   private readonly layer: Layer.Layer<never, unknown>
   private readonly codecs: ReadonlyMap<string, TaskCodec>
+  private greetedAt = 0
   private runner: Runner | undefined = undefined
   private claims: ClaimLoop | undefined = undefined
   private files: FileClaims | undefined = undefined
@@ -45,6 +46,7 @@ class Server {
   start(): void {
     const tasks = new Map(Array.from(this.codecs, ([name, codec]) => [name, taskFingerprint(codec)]))
     this.port.listen((message) => this.receive(message))
+    this.greetedAt = processTime()
     this.port.send({ _tag: "Hello", group: this.group.name, tasks })
   }
 
@@ -70,13 +72,14 @@ class Server {
 
   private init(init: Init): void {
     const { group, layer, port } = this
+    agreeOnTime(init.at, this.greetedAt)
     const shared = init.feed?._tag === "Memory" ? new SharedChannel(port, init.feed, init.concurrency) : undefined
     this.files = init.feed?._tag === "File" ? new FileClaims(port, init.feed.part) : undefined
     const channel = shared ?? this.files ?? new PortChannel(port)
     const ambient = Context.make(References.CurrentLoggers, new Set([forwardingLogger(channel)]))
     const codecs = init.tasks.map((name) => this.codecs.get(name)!)
     const receiveNow = () => {
-      const message = port.receive()
+      const message = port.receive?.()
       if (message !== undefined && message !== WAKE) this.receive(message)
     }
     port.serving((ref, error) => {

@@ -33,7 +33,7 @@ export type Notice =
 export interface Link {
   /** A thread's port, or the socket that a process reads. It writes to the next. */
   readonly channel: MessagePort | number
-  /** The path of the worker's entry file. */
+  /** The path of the worker's entry file, or the text of the `spawn` that made it. */
   readonly entry: string
   stage: "importing" | "greeting" | "serving"
   tell(notice: Notice): void
@@ -86,6 +86,14 @@ function replaceSend(link: Link): void {
     if (typeof callback === "function") process.nextTick(callback, null)
     return true
   }
+}
+
+/** Does by a call what `bootstrap` does by its text, for a worker that began without that. */
+export const installLink = (link: Link): Link => {
+  Reflect.set(globalThis, Symbol.for(LINK), link)
+  reportUncaught(link, encodeEarly)
+  replaceSend(link)
+  return link
 }
 
 /** The text of a call. Each argument is the text of an expression, or a function. */

@@ -1,15 +1,15 @@
 /**
  * Finds a worker's entry file, and the loader that it needs.
  */
-import { realpathSync, statSync } from "node:fs"
+import { statSync } from "node:fs"
 import { createRequire } from "node:module"
 import { join, resolve } from "node:path"
 import { fileURLToPath, pathToFileURL } from "node:url"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import * as check from "../../../options/check.ts"
-import { currentLink } from "./bootstrap.ts"
 import { currentDirectory, firstDirectory } from "./directories.ts"
-import { MAKES_OWN_POOL, showPath } from "./host.ts"
+import { IF_BUNDLED, showPath } from "./host.ts"
+import { findInPackage } from "./packages.ts"
 
 export interface Entry {
   readonly path: string
@@ -30,15 +30,19 @@ export const fixedPath = (option: string, value: unknown, example: string): stri
   return check.invalid(option, `a path or a file URL, such as new URL("${example}", import.meta.url)`, value)
 }
 
-/**
- * Ends this worker if the top level of its entry file is about to start the same file again. It does not throw, as that
- * is the main program running by mistake, which might catch the error and go on.
- */
-export const refuseOwnEntry = ({ path }: Entry): void => {
-  const link = currentLink()
-  if (link === undefined || link.stage === "serving" || realpathSync(link.entry) !== realpathSync(path)) return
-  link.tell({ _tag: "Dying", error: { _tag: "Value", value: MAKES_OWN_POOL } })
-  process.exit(1)
+/** The `entry` option. Its text may also name a file in a package. */
+export interface GivenEntry {
+  readonly path: string
+  readonly specifier: string | undefined
+}
+
+export const givenEntry = (value: unknown): GivenEntry => {
+  // What a bundler makes of a file that it takes for an asset: inline data, or an address on the web.
+  if (value instanceof URL && ["data:", ""].includes(value.protocol)) {
+    return { path: value.href.slice(0, 200), specifier: undefined }
+  }
+  const path = fixedPath("entry", value, "./worker.ts")
+  return { path, specifier: typeof value === "string" && /^[^./\\:][^\\:]*$/.test(value) ? value : undefined }
 }
 
 const isFile = (path: string): boolean => {
@@ -75,10 +79,11 @@ export const mentionsTsx = (execArgv: ReadonlyArray<string>): boolean =>
   execArgv.some((argument) => /(^|[\\/=])tsx([\\/]|$)/.test(argument))
 
 /** Throws `WorkerStartFailed`. */
-export const locate = (given: string, execArgv: ReadonlyArray<string>): Entry => {
-  const path = [given, twinOf(given)].find(isFile)
+export const locate = ({ path: given, specifier }: GivenEntry, execArgv: ReadonlyArray<string>): Entry => {
+  const path = [given, twinOf(given)].find(isFile) ?? (specifier === undefined ? undefined : findInPackage(specifier))
   if (path === undefined) {
-    const detail = `there is no entry file at ${showPath(given)}. If you bundle your program, build the worker as a file of its own.`
+    const inPackage = specifier === undefined ? "" : `, and no installed package has ${showPath(specifier)}`
+    const detail = `there is no entry file at ${showPath(given)}${inPackage}. ${IF_BUNDLED}`
     throw new WorkerStartFailed({ reason: "missingEntry", detail })
   }
   const entry = { path, url: pathToFileURL(path).href, tsx: undefined }
@@ -90,11 +95,11 @@ export const locate = (given: string, execArgv: ReadonlyArray<string>): Entry =>
   const strips = Boolean(process.features.typescript)
   const tsx = !strips || mentionsTsx(flags) || process.env.VITEST !== undefined ? findTsx(path) : undefined
   if (tsx !== undefined || strips) return { ...entry, tsx }
-  if (isFile(twinOf(path))) return locate(twinOf(path), execArgv)
+  if (isFile(twinOf(path))) return locate({ path: twinOf(path), specifier: undefined }, execArgv)
   if (flags.some((argument) => /^(--import|--(experimental-)?loader|--require|-r)\b/.test(argument))) return entry
   throw new WorkerStartFailed({
     reason: "import",
-    detail: `Node ${process.version} cannot run ${showPath(path)}. ${NEEDS_LOADER}`
+    detail: `Node ${process.version} cannot run ${showPath(path)}. ${NEEDS_LOADER} ${IF_BUNDLED}`
   })
 }
 

@@ -5,6 +5,7 @@
  * them start a full collection instead. With Effect on the heap, those take two thirds of the time of a pool that
  * moves binary data. A minor collection frees the same buffers in a fraction of a millisecond.
  */
+import { runtime } from "../../../util/runtime.ts"
 
 /** With more, V8 acts first. */
 const BYTES_BETWEEN_COLLECTIONS = 2 << 20
@@ -18,6 +19,8 @@ let bytesSinceCollection = 0
 
 /** Node has no API for this but V8's flag, which is set only for as long as it takes to make a context. */
 const findCollector = (): Collect => {
+  if (runtime !== "Node") return () => {}
+  const { process } = globalThis
   if (typeof globalThis.gc === "function") return globalThis.gc
   // V8 would end the process.
   if (process.execArgv.some((flag) => /^--freeze.flags/.test(flag))) return () => {}
@@ -56,7 +59,7 @@ const garbage: Array<unknown> = [undefined]
  */
 export const countWorkerBuffers = (bytes: number): void => {
   if (bytes <= MAX_SMALL_BYTES) return countBuffers(bytes)
-  if (bytes > MAX_LARGE_BYTES) return
+  if (bytes > MAX_LARGE_BYTES || runtime !== "Node") return
   // oxlint-disable-next-line unicorn/no-new-array
   for (let left = bytes; left >= BYTES_PER_ARRAY; left -= BYTES_PER_ARRAY) garbage[0] = new Array(GARBAGE_LENGTH)
   garbage[0] = undefined

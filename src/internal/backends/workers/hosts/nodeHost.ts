@@ -1,15 +1,19 @@
 /**
  * What Node's threads and processes have in common as hosts.
  */
+import { realpathSync } from "node:fs"
+import { isAbsolute } from "node:path"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
-import { type Entry, locate, refuseOwnEntry } from "./entry.ts"
-import type { Host, WorkerExit } from "./host.ts"
-import { nodeOptionNames, type NodeOptions, nodeOptions } from "./nodeOptions.ts"
+import { currentLink } from "./bootstrap.ts"
+import { type Entry, locate } from "./entry.ts"
+import { type Host, MAKES_OWN_POOL, type WorkerExit } from "./host.ts"
+import { nodeOptionNames, type NodeOptions, nodeOptions, type Spawn } from "./nodeOptions.ts"
 import { advice, obstacle } from "./startFailures.ts"
+import { connectSpawned } from "./threadBootstrap.ts"
 
 export interface LaunchOptions extends Omit<NodeOptions, "entry"> {
-  readonly entry: Entry
+  readonly entry: Entry | Spawn
   /** The descriptors that it is to inherit. */
   readonly files: ReadonlyArray<number>
 }
@@ -23,6 +27,22 @@ interface Parts extends Pick<Host, "shares"> {
   ): WorkerPort
 }
 
+/**
+ * Ends this worker if the top level of its file is about to start the same file again. It does not throw, as that is the
+ * main program running by mistake, which might catch the error and go on.
+ */
+const refuseOwnEntry = (entry: Entry | Spawn): void => {
+  const link = currentLink() ?? connectSpawned()
+  if (link === undefined || link.stage === "serving") return
+  const isOwn =
+    typeof entry === "function"
+      ? link.entry === String(entry)
+      : isAbsolute(link.entry) && realpathSync(link.entry) === realpathSync(entry.path)
+  if (!isOwn) return
+  link.tell({ _tag: "Dying", error: { _tag: "Value", value: MAKES_OWN_POOL } })
+  process.exit(1)
+}
+
 export const nodeHost = ({ launch, shares, warnings }: Parts): Host => ({
   shares,
   optionNames: nodeOptionNames,
@@ -33,9 +53,13 @@ export const nodeHost = ({ launch, shares, warnings }: Parts): Host => ({
     return {
       warnings: warnings(options),
       launch(files, message, exited) {
-        const entry = locate(options.entry, options.execArgv ?? process.execArgv)
+        const entry =
+          typeof options.entry === "function"
+            ? options.entry
+            : locate(options.entry, options.execArgv ?? process.execArgv)
         refuseOwnEntry(entry)
-        return { ...launch({ ...options, entry, files }, message, exited), entry: entry.path }
+        const path = typeof entry === "function" ? undefined : entry.path
+        return { ...launch({ ...options, entry, files }, message, exited), entry: path }
       }
     }
   }

@@ -1,15 +1,19 @@
 /**
  * Checks the options that say how Node is to launch a worker.
  */
+import type { WorkerOptions } from "node:worker_threads"
 import * as Predicate from "effect/Predicate"
 import { InvalidOption } from "../../../api/errors.ts"
 import * as check from "../../../options/check.ts"
 import { currentDirectory, firstDirectory } from "./directories.ts"
-import { fixedPath } from "./entry.ts"
+import { fixedPath, type GivenEntry, givenEntry } from "./entry.ts"
 import { withoutOwnEnvFiles } from "./flags.ts"
 
+export type Spawn = (options: WorkerOptions) => unknown
+
 export interface NodeOptions {
-  readonly entry: string
+  /** The worker file, or the user's function that starts a thread on it. */
+  readonly entry: GivenEntry | Spawn
   readonly env: { readonly [name: string]: string | undefined } | undefined
   readonly execArgv: ReadonlyArray<string> | undefined
   /** The directory that the paths in the worker's flags are relative to. */
@@ -18,7 +22,7 @@ export interface NodeOptions {
   readonly resourceLimits: { readonly [limit: string]: number | undefined } | undefined
 }
 
-export const nodeOptionNames: ReadonlyArray<string> = ["entry", "resourceLimits", "env", "execArgv", "cwd"]
+export const nodeOptionNames: ReadonlyArray<string> = ["entry", "spawn", "resourceLimits", "env", "execArgv", "cwd"]
 
 /**
  * In megabytes. When Node cannot set a thread up, it ends the whole process: with a heap under 3, a stack under 0.24, or
@@ -71,8 +75,15 @@ const cwd = (option: string, value: unknown, isThread: boolean): string =>
     ? check.invalid(option, "none, as threads share the program's working directory (ProcessPool takes one)", value)
     : fixedPath(option, value, "./files/")
 
+const spawn = (given: check.Fields, isThread: boolean): Spawn => {
+  if (!isThread)
+    return check.invalid("spawn", "none, as only ThreadPool takes one (give ProcessPool an entry)", given.spawn)
+  if (given.entry !== undefined) return check.invalid("entry", "none, as spawn takes its place", given.entry)
+  return check.callable("spawn", given.spawn)
+}
+
 export const nodeOptions = (given: check.Fields, isThread: boolean): NodeOptions => ({
-  entry: fixedPath("entry", given.entry, "./worker.ts"),
+  entry: given.spawn === undefined ? givenEntry(given.entry) : spawn(given, isThread),
   resourceLimits: check.optional("resourceLimits", given.resourceLimits, (...limits) =>
     resourceLimits(...limits, isThread)
   ),

@@ -2,22 +2,24 @@
  * All that differs between threads and processes, on the side of the worker.
  */
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
-import { constUndefined } from "effect/Function"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
 import { currentLink, type Link } from "./bootstrap.ts"
+import { SERVED_TWICE } from "./host.ts"
 import { readFromPool, writeToPool } from "./sockets.ts"
 import { enterJob, onJobRejection } from "./strayRejections.ts"
 import { HAS_GROUPS, kill } from "./subprocesses.ts"
+import { connectSpawned } from "./threadBootstrap.ts"
 
-const common: Pick<ParentPort, "serving" | "enterJob" | "exit"> = {
+const common: Pick<ParentPort, "serving" | "enterJob" | "heapBytes" | "exit"> = {
   serving(spare) {
     // Whatever makes a pool from now on is a Layer or a handler, and not the file's top level.
     currentLink()!.stage = "serving"
     onJobRejection(spare)
   },
   enterJob,
+  heapBytes: () => process.getBuiltinModule("node:v8").getHeapStatistics().used_heap_size,
   // A stream may still hold writes, as a terminal does on Windows, and `process.exit` would cut them short.
   exit: () => void process.stdout.write("", () => process.stderr.write("", () => process.exit(0)))
 }
@@ -59,7 +61,6 @@ const ofProcess = (link: Link, fd: number): ParentPort => {
       process.on("disconnect", () => receive({ _tag: "Close" }))
       if (!process.connected) process.nextTick(receive, { _tag: "Close" })
     },
-    receive: constUndefined,
     send,
     sendThen: (message, next) => void (send(message) && next())
   }
@@ -67,15 +68,13 @@ const ofProcess = (link: Link, fd: number): ParentPort => {
 
 /** Throws outside a worker, and the second time. */
 export const takeParentPort = (): ParentPort => {
-  const link = currentLink()
+  const link = currentLink() ?? connectSpawned()
   if (link === undefined) {
     throw new Error(
-      "serve was called outside a worker. Do not run or import this file: give it to ThreadPool or ProcessPool as `entry`."
+      "serve was called outside a worker. Do not run or import this file: give it to ThreadPool or ProcessPool as `entry`. A `spawn` must pass its options on to `new Worker`."
     )
   }
-  if (link.stage !== "importing") {
-    throw new Error("serve was called twice. A worker serves one group: put all its tasks in that.")
-  }
+  if (link.stage !== "importing") throw new Error(SERVED_TWICE)
   link.stage = "greeting"
   link.encode = encodeDefect
   return typeof link.channel === "number" ? ofProcess(link, link.channel) : ofThread(link.channel)

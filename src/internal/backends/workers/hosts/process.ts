@@ -1,14 +1,14 @@
 import { type ChildProcess, fork } from "node:child_process"
 import type { Socket } from "node:net"
 import { dirname } from "node:path"
-import { constUndefined, constVoid } from "effect/Function"
+import { constVoid } from "effect/Function"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import { clearTimeout, setTimeout } from "../../../util/clock.ts"
 import { decodeUncaught } from "../protocol/redaction.ts"
 import type { FromWorker } from "../protocol/messages.ts"
 import { LINK, type Notice } from "./bootstrap.ts"
 import { canEnter, currentDirectory } from "./directories.ts"
-import { mentionsTsx } from "./entry.ts"
+import { type Entry, mentionsTsx } from "./entry.ts"
 import * as Flags from "./flags.ts"
 import { type Host, showPath, type WorkerExit } from "./host.ts"
 import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
@@ -24,6 +24,9 @@ const EXIT_MILLIS = 2000
 /** How often a child is launched again that a signal has ended before it could ignore that. */
 const MAX_RELAUNCHES = 5
 
+/** Only a thread may be given `spawn` in place of an entry. */
+type ProcessOptions = LaunchOptions & { readonly entry: Entry }
+
 const limitFlags: { readonly [limit: string]: (megabytes: number) => string } = {
   maxOldGenerationSizeMb: (megabytes) => `--max-old-space-size=${Math.ceil(megabytes)}`,
   // The young generation is three semi-spaces.
@@ -38,7 +41,7 @@ const overruling = { maxOldGenerationSizeMb: ["--max-old-space-size-percentage"]
  * A child starts where its flags mean what they meant to the program, and then moves to where it is to work. In place of
  * a directory that has been removed it gets the entry's, as much of Node does not work without one.
  */
-const directoriesOf = ({ cwd, entry, flagsFrom }: LaunchOptions) => {
+const directoriesOf = ({ cwd, entry, flagsFrom }: ProcessOptions) => {
   if (cwd !== undefined && !canEnter(cwd)) {
     throw new WorkerStartFailed({ reason: "import", detail: `there is no directory at ${showPath(cwd)}. Check cwd.` })
   }
@@ -49,7 +52,7 @@ const directoriesOf = ({ cwd, entry, flagsFrom }: LaunchOptions) => {
 }
 
 /** Its sockets are the last two of its descriptors. */
-const spawn = (options: LaunchOptions): ChildProcess => {
+const spawn = (options: ProcessOptions): ChildProcess => {
   const { entry, env, execArgv = Flags.inheritedFlags(), files, resourceLimits = {} } = options
   const { moveTo, start } = directoriesOf(options)
   const others = ["ignore", "inherit", "inherit", "ipc", ...files] as const
@@ -74,7 +77,7 @@ const spawn = (options: LaunchOptions): ChildProcess => {
 
 /** One child, from its launch until it and its subprocesses have gone. */
 const launchOnce = (
-  options: LaunchOptions,
+  options: ProcessOptions,
   message: (message: FromWorker) => void,
   exited: (exit: WorkerExit) => void
 ) => {
@@ -112,7 +115,8 @@ export const processes: Host = nodeHost({
   shares: "files",
   warnings: ({ env = process.env, execArgv = process.execArgv, resourceLimits }) =>
     Flags.overruled(resourceLimits, [...execArgv, ...Flags.flagsIn(env.NODE_OPTIONS)], overruling),
-  launch(options, message, exited) {
+  launch(given, message, exited) {
+    const options = given as ProcessOptions
     let relaunches = MAX_RELAUNCHES
     const ended = (exit: WorkerExit): void => {
       if ((exit.signal !== "SIGINT" && exit.signal !== "SIGTERM") || relaunches-- <= 0) return exited(exit)
@@ -130,7 +134,6 @@ export const processes: Host = nodeHost({
         relaunches = 0
         writeToChild(child.requests, sent)
       },
-      receive: constUndefined,
       kill() {
         relaunches = 0
         child.kill()

@@ -5,7 +5,7 @@ import { closeSync, openSync } from "node:fs"
 import { devNull } from "node:os"
 import { currentDirectory } from "./directories.ts"
 import { NEEDS_LOADER } from "./entry.ts"
-import type { Host } from "./host.ts"
+import { type Host, IF_BUNDLED } from "./host.ts"
 
 /** What Node means by its own exit codes. */
 const hints: { readonly [exitCode: number]: string } = {
@@ -55,7 +55,13 @@ export const obstacle: Host["obstacle"] = (cause) => {
   return "the working directory has been removed, and Node starts no thread without one. Call process.chdir."
 }
 
-export const advice: Host["advice"] = ({ exitCode, uncaught }) =>
-  /Unknown file extension "\.[cm]?ts"|strip-only mode|Stripping types/.test(String((uncaught?.error as Cause)?.message))
-    ? NEEDS_LOADER
-    : hints[exitCode ?? 0]
+const SPAWN_NEEDS_BUNDLER = "spawn is for a bundler, which must build the worker file. Without one, give entry instead."
+
+export const advice: Host["advice"] = ({ exitCode, uncaught }, entry) => {
+  const { code, message } = (uncaught?.error as Cause) ?? {}
+  const needsLoader = /Unknown file extension "\.[cm]?ts"|strip-only mode|Stripping types/.test(String(message))
+  const lacksModule = code === "ERR_MODULE_NOT_FOUND" || code === "MODULE_NOT_FOUND"
+  if (entry === undefined && (needsLoader || lacksModule)) return SPAWN_NEEDS_BUNDLER
+  // A bundler copies the file that `entry` names as it is, without those that it imports.
+  return needsLoader ? NEEDS_LOADER : lacksModule ? IF_BUNDLED : hints[exitCode ?? 0]
+}

@@ -2,19 +2,20 @@ import {
   MessageChannel,
   receiveMessageOnPort,
   type Transferable,
-  Worker,
+  type Worker,
   type WorkerOptions
 } from "node:worker_threads"
 import { constVoid } from "effect/Function"
 import { forgive } from "../../../util/output.ts"
 import { decodeUncaught } from "../protocol/redaction.ts"
-import type { Notice } from "./bootstrap.ts"
+import { LINK, type Notice } from "./bootstrap.ts"
 import { currentDirectory } from "./directories.ts"
 import * as Flags from "./flags.ts"
 import type { Host, WorkerExit } from "./host.ts"
 import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
+import { callSpawn } from "./spawn.ts"
 import { killTrees } from "./subprocesses.ts"
-import { threadBootstrap, type ThreadData } from "./threadBootstrap.ts"
+import { type SpawnedData, threadBootstrap, type ThreadData } from "./threadBootstrap.ts"
 
 /** V8's flags hold for every heap of a process. */
 const overruling = {
@@ -54,17 +55,38 @@ const flagsOf = ({ env, execArgv, flagsFrom }: LaunchOptions): Pick<WorkerOption
 }
 
 /** Only Node knows which of the program's flags are for the whole process, and it names them as it refuses them. */
-const start = (options: WorkerOptions, isInherited: boolean): Worker => {
+const start = (make: (options: WorkerOptions) => unknown, options: WorkerOptions, isInherited: boolean): unknown => {
   try {
-    return new Worker(threadBootstrap(), options)
+    return make(options)
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException
     if (!isInherited || code !== "ERR_WORKER_INVALID_EXEC_ARGV") throw error
     return start(
+      make,
       { ...options, execArgv: options.execArgv?.filter((flag) => !`${message},`.includes(` ${flag},`)) },
       false
     )
   }
+}
+
+/** A bundler takes any `new Worker` that it sees for a file to build, so the class is not imported. */
+const withBootstrap = (options: WorkerOptions): Worker =>
+  Reflect.construct(process.getBuiltinModule("node:worker_threads").Worker, [
+    threadBootstrap(),
+    { ...options, eval: true }
+  ])
+
+const startThread = (options: LaunchOptions, data: Omit<ThreadData, "entry">): Worker => {
+  const { entry, execArgv, resourceLimits } = options
+  const transferList = [data.port, data.notices]
+  const common = { ...flagsOf(options), stdout: true, stderr: true, transferList, resourceLimits }
+  if (typeof entry !== "function") {
+    const workerData: ThreadData = { ...data, entry }
+    return start(withBootstrap, { ...common, workerData }, execArgv === undefined) as Worker
+  }
+  const workerData = { [LINK]: { ...data, spawn: String(entry) } satisfies SpawnedData }
+  const spawn = () => start(entry, { ...common, workerData }, execArgv === undefined)
+  return callSpawn<Worker>(spawn, "threadId", 'Worker of "worker_threads"')
 }
 
 export const threads: Host = nodeHost({
@@ -76,19 +98,7 @@ export const threads: Host = nodeHost({
     const { port1: port, port2 } = new MessageChannel()
     const { port1: notices, port2: noticesThere } = new MessageChannel()
     const backlog = new Int32Array(new SharedArrayBuffer(4))
-    const workerData: ThreadData = { port: port2, notices: noticesThere, backlog, entry: options.entry }
-    const worker = start(
-      {
-        ...flagsOf(options),
-        eval: true,
-        stdout: true,
-        stderr: true,
-        workerData,
-        transferList: [port2, noticesThere],
-        resourceLimits: options.resourceLimits
-      },
-      options.execArgv === undefined
-    )
+    const worker = startThread(options, { port: port2, notices: noticesThere, backlog })
     const subprocesses = new Set<number>()
     let uncaught: WorkerExit["uncaught"]
     let dying: WorkerExit["uncaught"]

@@ -3,7 +3,7 @@
  */
 import type { ChildProcess } from "node:child_process"
 import type { MessagePort } from "node:worker_threads"
-import { bootstrap, call, type Link } from "./bootstrap.ts"
+import { bootstrap, call, installLink, LINK, type Link } from "./bootstrap.ts"
 import type { Entry } from "./entry.ts"
 
 export interface ThreadData {
@@ -14,21 +14,28 @@ export interface ThreadData {
   readonly entry: Entry
 }
 
+/** A thread that the user's `spawn` made has this under the key `LINK`, as a bundler may add data of its own. */
+export interface SpawnedData extends Omit<ThreadData, "entry"> {
+  /** The text of `spawn`. */
+  readonly spawn: string
+}
+
 /** The most output that may be on its way, in bytes. */
 const MAX_BACKLOG = 4 << 20
 /** What each write counts for beside its bytes, so that tiny ones cannot flood the parent's event loop. */
 const WRITE_COST = 256
 
-function connect(data: ThreadData): Link {
-  const { entry, notices, port } = data
-  return { channel: port, entry: entry.path, stage: "importing", tell: notices.postMessage.bind(notices) }
+function connect(data: ThreadData | SpawnedData): Link {
+  const { notices, port } = data
+  const entry = "spawn" in data ? data.spawn : data.entry.path
+  return { channel: port, entry, stage: "importing", tell: notices.postMessage.bind(notices) }
 }
 
 /**
  * Node holds back all but a thread's first write until the parent has answered, and a thread that spins never hears the
  * answer. So each write is sent at once, and it is the thread that waits if the parent falls far behind.
  */
-function sendOutput(link: Link, data: ThreadData, maxBacklog: number, writeCost: number): void {
+function sendOutput(link: Link, data: ThreadData | SpawnedData, maxBacklog: number, writeCost: number): void {
   const { backlog } = data
   for (const to of ["stdout", "stderr"] as const) {
     process[to]._writev = (chunks, done) => {
@@ -90,6 +97,16 @@ function importEntry(data: ThreadData, load: (url: string) => Promise<{ register
           throw error
         })
     )
+}
+
+/** A thread that `spawn` made begins at its worker file, so it is set up only when this package is first called there. */
+export const connectSpawned = (): Link | undefined => {
+  const data: SpawnedData | undefined = process.getBuiltinModule("node:worker_threads").workerData?.[LINK]
+  if (data === undefined) return undefined
+  const link = installLink(connect(data))
+  sendOutput(link, data, MAX_BACKLOG, WRITE_COST)
+  reportSubprocesses(link)
+  return link
 }
 
 /** It works as a script and as a module, whichever the parent's flags make it. */

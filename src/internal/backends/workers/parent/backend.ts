@@ -5,11 +5,7 @@ import type { WorkerStartFailed } from "../../../api/errors.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { Backend, BackendContext } from "../../../scheduler/backend.ts"
 import { realClock } from "../../../util/clock.ts"
-import type { Host } from "../hosts/host.ts"
-import { openQueueFiles } from "../hosts/queueFiles.ts"
-import { FileFeed } from "./fileFeed.ts"
 import { levelOf } from "./requests.ts"
-import { SharedFeed } from "./sharedFeed.ts"
 import { notLaunched } from "./startErrors.ts"
 import { Worker, type WorkerParts } from "./worker.ts"
 
@@ -20,16 +16,11 @@ const MAX_RESENDS = 3
 
 export interface Plan extends Pick<WorkerParts, "host" | "launcher" | "settings" | "group" | "works" | "data"> {
   readonly concurrency: number
+  /** It is given, so that a browser loads no feed that needs Node. */
+  makeFeed(context: BackendContext, concurrency: number): WorkerParts["feed"]
 }
 
-const feedFor = (context: BackendContext, host: Host, concurrency: number): WorkerParts["feed"] => {
-  if (host.shares === "memory") return new SharedFeed(context)
-  // A child claims from a file as it reports a result, and so runs one job at a time.
-  const files = concurrency === 1 ? openQueueFiles() : undefined
-  return files && new FileFeed(context, files)
-}
-
-/** The backend of threads and of processes. */
+/** The backend of threads, processes and Web Workers. */
 export class WorkerBackend implements Backend {
   readonly remote = true
   readonly feed: WorkerParts["feed"]
@@ -40,11 +31,11 @@ export class WorkerBackend implements Backend {
   private failures = 0
   private readonly resends = new WeakMap<JobRecord, number>()
 
-  constructor(context: BackendContext, { concurrency, ...plan }: Plan) {
+  constructor(context: BackendContext, { concurrency, makeFeed, ...plan }: Plan) {
     const { afterHeapBytes, afterJobs } = plan.settings
     const tasks = plan.group.tasks.map(({ name }) => name)
     const level = levelOf(context.loop.context)
-    this.feed = feedFor(context, plan.host, concurrency)
+    this.feed = plan.host.shares === "nothing" ? undefined : makeFeed(context, concurrency)
     this.parts = {
       ...context,
       ...plan,

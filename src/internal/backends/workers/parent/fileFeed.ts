@@ -1,8 +1,9 @@
 import { closeSync } from "node:fs"
 import { Cursor } from "../../../codec/binary/cursor.ts"
 import type { JobRecord } from "../../../model/job.ts"
-import { clearImmediate, setImmediate } from "../../../util/clock.ts"
-import type { QueueFiles } from "../hosts/queueFiles.ts"
+import type { BackendContext } from "../../../scheduler/backend.ts"
+import { clearImmediate, type Immediate, setImmediate } from "../../../util/clock.ts"
+import { openQueueFiles, type QueueFiles } from "../hosts/queueFiles.ts"
 import { CELL_MASK, EMPTY, isAhead, nextCount } from "../protocol/memory.ts"
 import { endsJob, type FromWorker, WAKE } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
@@ -31,6 +32,12 @@ interface Suspects {
   readonly begun: ReadonlyMap<Claimer, number>
 }
 
+/** A child claims from a file as it reports a result, and so runs one job at a time. */
+export const fileFeed = (context: BackendContext, concurrency: number): FileFeed | undefined => {
+  const files = concurrency === 1 ? openQueueFiles() : undefined
+  return files && new FileFeed(context, files)
+}
+
 /** Feeds child processes ahead, through a file whose position they share. */
 export class FileFeed extends QueueFeed {
   readonly files: ReadonlyArray<number>
@@ -39,7 +46,7 @@ export class FileFeed extends QueueFeed {
   private readonly recall: () => void
   private claimers: ReadonlyArray<Claimer> = []
   private readonly usedParts = new Set<number>()
-  private publishing: NodeJS.Immediate | undefined = undefined
+  private publishing: Immediate | undefined = undefined
   private suspects: Suspects | undefined = undefined
 
   constructor(context: FeedContext & { recall(): void }, files: QueueFiles) {

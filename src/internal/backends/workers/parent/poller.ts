@@ -1,4 +1,11 @@
-import { clearImmediate, clearTimeout, processTime, setImmediate, setTimeout } from "../../../util/clock.ts"
+import {
+  clearImmediate,
+  clearTimeout,
+  type Immediate,
+  processTime,
+  setImmediate,
+  setTimeout
+} from "../../../util/clock.ts"
 import { ASLEEP, LOOKING, NAPPING, POOL_MODE, WAKE_AT } from "../protocol/memory.ts"
 import { SPIN_MILLIS, SpinBackoff } from "../protocol/spinBackoff.ts"
 
@@ -26,7 +33,7 @@ export class Poller {
   private readonly words: Int32Array
   private readonly polled: Polled
   private readonly backoff: SpinBackoff
-  private turn: NodeJS.Immediate | undefined = undefined
+  private turn: Immediate | undefined = undefined
   private nap: NodeJS.Timeout | undefined = undefined
   /** When the current spin ends, or 0 if there is none. */
   private spinUntil = 0

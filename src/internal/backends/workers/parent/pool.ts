@@ -13,9 +13,10 @@ import type { Host } from "../hosts/host.ts"
 import { type Plan, WorkerBackend } from "./backend.ts"
 import { mostOn, optionNamesOn, workerSettings } from "./options.ts"
 
-/** `make`, for threads and for processes. */
+/** `make`, for threads, processes and Web Workers. */
 export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
   host: Host,
+  makeFeed: Plan["makeFeed"],
   group: TaskGroup.Any,
   options: unknown
 ): Effect.Effect<TaskPool.TaskPool<Tasks, Ending, Refusal>, WorkerStartFailed, Scope.Scope> =>
@@ -25,6 +26,7 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
     const works = group.tasks.map((task, index) => ({ ...taskCodec(task), index }))
     const plan: Plan = {
       host,
+      makeFeed,
       launcher: host.launcher(given),
       settings: workerSettings(given),
       group,

@@ -40,6 +40,8 @@ export interface FeedLink {
   setStopping?(ref: number, stopping: boolean): void
   /** The worker has finished every job that it is known to have, and the report is on its way. */
   readonly hasMovedOn?: boolean
+  /** Calls `then`, inside a step, once `collect` can report all that the worker has done so far. */
+  afterMessages?(then: () => void): void
   /** The worker has died, and all its messages have been received. */
   close(): void
 }

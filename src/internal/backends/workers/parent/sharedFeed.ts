@@ -1,10 +1,10 @@
-import { availableParallelism } from "node:os"
 import type { JobRecord } from "../../../model/job.ts"
+import { availableCores } from "../../../util/runtime.ts"
 import * as M from "../protocol/memory.ts"
 import { type FromWorker, WAKE } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import { NAP_MILLIS, type Polled, Poller } from "./poller.ts"
-import { type FeedLink, QueueFeed, type ReportHandler } from "./queueFeed.ts"
+import { type FeedContext, type FeedLink, QueueFeed, type ReportHandler } from "./queueFeed.ts"
 import { SharedWorker } from "./sharedWorker.ts"
 
 /** With less work on offer, the workers could run out while the pool wakes up. */
@@ -12,10 +12,12 @@ const MIN_BACKLOG_MILLIS = 0.2
 /** Shorter jobs cost the pool more than they cost the workers, so it has no time to spare. */
 const MIN_JOB_MILLIS = 0.008
 
+export const sharedFeed = (context: FeedContext): SharedFeed => new SharedFeed(context)
+
 /** Feeds threads ahead through shared memory: wakes the workers, and collects their reports. */
 export class SharedFeed extends QueueFeed implements Polled {
   readonly files: ReadonlyArray<number> = []
-  private readonly maySpin = availableParallelism() > 1
+  private readonly maySpin = availableCores() > 1
   private readonly poller: Poller = new Poller(this.queue.memory.words, this, this.maySpin)
   /** By id. */
   private workers: ReadonlyArray<SharedWorker> = []
@@ -36,7 +38,9 @@ export class SharedFeed extends QueueFeed implements Polled {
       receive: (message) => (message === WAKE ? poller.poll() : this.deliver(worker, message)),
       sent: () => worker.countSent(),
       setStopping: (ref, stopping) => (stopping ? worker.swapStop(M.NO_JOB, ref) : worker.swapStop(ref, M.NO_JOB)),
+      afterMessages: (then) => worker.afterMessages(then),
       close: () => {
+        worker.isDead = true
         this.collect()
         this.workers = this.workers.filter((other) => other !== worker)
         // It may have died between setting `POOL_MODE` and sending its wake-up.
@@ -127,6 +131,7 @@ export class SharedFeed extends QueueFeed implements Polled {
       this.collecting = true
       worker.deliver(message)
       this.collecting = false
+      worker.tellWaiters()
     })
     if (this.workers.includes(worker)) this.poller.pollSoon()
   }

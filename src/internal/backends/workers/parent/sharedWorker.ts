@@ -10,11 +10,15 @@ let lastTag = 0
 /**
  * The pool's side of one worker's memory. Reports come by two ways, the ring and messages, and each record
  * says how many messages were sent before it, so that both are handled in the order in which they happened.
+ *
+ * A browser gives a message only through the event loop, so there a record waits for the messages before it.
  */
 export class SharedWorker {
   readonly tag: number = (lastTag = M.nextCount(lastTag) || 1)
   readonly id: number
   readonly memory: M.WorkerMemory
+  /** No more messages will come, whatever it has counted. */
+  isDead = false
   private readonly port: WorkerPort
   private readonly handler: ReportHandler
   private readonly woken: () => void
@@ -23,6 +27,9 @@ export class SharedWorker {
   private sent = 0
   private failures = 0
   private isExcluded = true
+  /** The next record waits for a message. */
+  private isHeldUp = false
+  private readonly waiters: Array<{ readonly messages: number; readonly call: () => void }> = []
 
   /** `woken` is called for a wake-up that is found among its messages. */
   constructor(id: number, slots: number, port: WorkerPort, handler: ReportHandler, woken: () => void) {
@@ -40,7 +47,8 @@ export class SharedWorker {
 
   get hasReports(): boolean {
     const { words } = this.memory
-    return Atomics.load(words, M.WRITTEN) !== this.read || M.isAhead(Atomics.load(words, M.MESSAGES), this.messages)
+    if (Atomics.load(words, M.WRITTEN) !== this.read) return !this.isHeldUp
+    return this.port.receive !== undefined && M.isAhead(Atomics.load(words, M.MESSAGES), this.messages)
   }
 
   /** Lets the worker claim jobs, or keeps it from that. */
@@ -85,6 +93,17 @@ export class SharedWorker {
     this.handler.caughtUp()
   }
 
+  /** Calls back once the messages that it has sent so far can be handled: at once, unless they must be waited for. */
+  afterMessages(call: () => void): void {
+    const messages = Atomics.load(this.memory.words, M.MESSAGES)
+    if (this.port.receive === undefined && M.isAhead(messages, this.messages)) this.waiters.push({ messages, call })
+    else call()
+  }
+
+  tellWaiters(): void {
+    while (this.waiters.length > 0 && !M.isAhead(this.waiters[0]!.messages, this.messages)) this.waiters.shift()!.call()
+  }
+
   private readRing(pullMessages: boolean): void {
     const { reports, words } = this.memory
     const { view } = reports
@@ -93,10 +112,7 @@ export class SharedWorker {
     while (this.read !== written) {
       const at = view.getInt32(this.read, true) === M.WRAP ? 0 : this.read
       const sentBefore = view.getInt32(at + Header.MESSAGES_BEFORE, true)
-      if (sentBefore !== this.messages) {
-        if (!pullMessages) break
-        this.pull(sentBefore)
-      }
+      if (sentBefore !== this.messages && (!pullMessages || (this.isHeldUp = !this.pull(sentBefore)))) break
       const ref = view.getInt32(at + Header.REF, true)
       const time = view.getFloat64(at + Header.TIME, true)
       reports.at = at + Header.BYTES
@@ -107,18 +123,21 @@ export class SharedWorker {
     Atomics.store(words, M.READ, this.read)
   }
 
-  /** The worker counts a message after it has sent it, so the pool may be one ahead. */
-  private pull(sent: number): void {
+  /** The worker counts a message after it has sent it, so the pool may be one ahead. False if they must be waited for. */
+  private pull(sent: number): boolean {
+    if (this.port.receive === undefined && !this.isDead) return !M.isAhead(sent, this.messages)
     while (M.isAhead(sent, this.messages)) {
-      const message = this.port.receive()
+      const message = this.port.receive?.()
       if (message === undefined) this.messages = sent
       else if (message === WAKE) this.woken()
       else this.handle(message)
     }
+    return true
   }
 
   private handle(message: FromWorker): void {
     this.messages = M.nextCount(this.messages)
+    this.isHeldUp = false
     this.handler.message(message)
     if (message._tag !== "Done" || message.exit._tag !== "Failure") return
     Atomics.store(this.memory.words, M.FAILURES, (this.failures = M.nextCount(this.failures)))

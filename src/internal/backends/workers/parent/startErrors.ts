@@ -4,11 +4,14 @@
 import * as Duration from "effect/Duration"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
+import { runtime } from "../../../util/runtime.ts"
 import { quote } from "../../../util/text.ts"
 import { type Host, MAKES_OWN_POOL, showPath, type WorkerExit } from "../hosts/host.ts"
 import type { Hello } from "../protocol/messages.ts"
 
 const CALL_SERVE = 'Call serve(group, handlers) from "effect-workpool/worker" at its top level.'
+
+const fileOf = (entry: string | undefined) => (entry === undefined ? "the worker file" : showPath(entry))
 
 const obstructed = (host: Host, cause: unknown): WorkerStartFailed | undefined => {
   const detail = host.obstacle(cause)
@@ -18,32 +21,41 @@ const obstructed = (host: Host, cause: unknown): WorkerStartFailed | undefined =
 export const notLaunched = (host: Host, cause: unknown): WorkerStartFailed => {
   if (cause instanceof WorkerStartFailed)
     return cause.reason === "import" ? (obstructed(host, undefined) ?? cause) : cause
-  const detail = "Node refused to launch it. Check execArgv and env."
+  const detail = `${runtime} refused to launch it. Check execArgv and env.`
   return obstructed(host, cause) ?? new WorkerStartFailed({ reason: "import", detail, cause })
 }
 
-export const mismatch = (entry: string, group: TaskGroup.Any, served: Hello): WorkerStartFailed | undefined => {
+export const mismatch = (
+  entry: string | undefined,
+  group: TaskGroup.Any,
+  served: Hello
+): WorkerStartFailed | undefined => {
   if (served.group !== group.name) {
-    const detail = `${showPath(entry)} serves the group ${quote(served.group)}, and this pool is for ${quote(group.name)}. Check the entry option.`
+    const detail = `${fileOf(entry)} serves the group ${quote(served.group)}, and this pool is for ${quote(group.name)}. Check the ${entry === undefined ? "spawn" : "entry"} option.`
     return new WorkerStartFailed({ reason: "wrongGroup", detail })
   }
   const missing = group.tasks.find(({ name }) => !served.tasks.has(name))
   if (missing === undefined) return undefined
-  const detail = `the group that ${showPath(entry)} serves lacks the task ${quote(missing.name)}. Rebuild the worker from the same task definitions.`
+  const detail = `the group that ${fileOf(entry)} serves lacks the task ${quote(missing.name)}. Rebuild the worker from the same task definitions.`
   return new WorkerStartFailed({ reason: "missingTask", detail })
 }
 
-export const tooSlow = (entry: string, calledServe: boolean, millis: number): WorkerStartFailed => {
+export const tooSlow = (entry: string | undefined, calledServe: boolean, millis: number): WorkerStartFailed => {
   const within = `within startTimeout (${Duration.format(Duration.millis(millis))})`
   const detail = calledServe
     ? `its Layer was not built ${within}. Raise that, or see what the Layer waits for.`
-    : `${showPath(entry)} did not call serve ${within}. ${CALL_SERVE}`
+    : `${fileOf(entry)} did not call serve ${within}. ${CALL_SERVE}`
   return new WorkerStartFailed({ reason: calledServe ? "timeout" : "noServe", detail })
 }
 
-export const exitedEarly = (host: Host, entry: string, calledServe: boolean, exit: WorkerExit): WorkerStartFailed => {
+export const exitedEarly = (
+  host: Host,
+  entry: string | undefined,
+  calledServe: boolean,
+  exit: WorkerExit
+): WorkerStartFailed => {
   const { began, exitCode, signal, uncaught } = exit
-  const file = showPath(entry)
+  const file = fileOf(entry)
   const how = signal === undefined ? `exited with code ${exitCode}` : `was ended by ${signal}`
   const cause = uncaught?.error
   if (cause === MAKES_OWN_POOL) {
@@ -56,7 +68,7 @@ export const exitedEarly = (host: Host, entry: string, calledServe: boolean, exi
   if (uncaught === undefined && exitCode === 0) {
     return new WorkerStartFailed({ reason: "noServe", detail: `${file} ended without calling serve. ${CALL_SERVE}` })
   }
-  const advice = host.advice(exit)
+  const advice = host.advice(exit, entry)
   const detail = `${file} ${uncaught === undefined ? how : "threw"} while it was being imported.${advice ? ` ${advice}` : ""}`
   return obstructed(host, cause) ?? new WorkerStartFailed({ reason: "import", detail, cause })
 }

@@ -6,7 +6,7 @@ import { type Codec, taskFingerprint } from "../../../codec/codec.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { Condition } from "../../../scheduler/condition.ts"
-import type { Timer } from "../../../util/clock.ts"
+import { processTime, type Timer } from "../../../util/clock.ts"
 import type { Host, LaunchedWorker, Launcher, WorkerExit } from "../hosts/host.ts"
 import { Clone } from "../protocol/clone.ts"
 import type { FromWorker, Hello, Init, Unreadable } from "../protocol/messages.ts"
@@ -30,7 +30,7 @@ export interface WorkerParts extends BackendContext {
   readonly settings: WorkerSettings
   readonly group: TaskGroup.Any
   readonly works: ReadonlyArray<Work>
-  readonly init: Omit<Init, "workerId" | "feed" | "data">
+  readonly init: Omit<Init, "workerId" | "at" | "feed" | "data">
   /** The start-up data. */
   readonly data: { readonly codec: Codec; readonly encoded: unknown }
   readonly feed: (QueueFeed & Feed) | undefined
@@ -39,7 +39,7 @@ export interface WorkerParts extends BackendContext {
   mayResend(job: JobRecord): boolean
 }
 
-/** The life of one thread or process, as the pool sees it. */
+/** The life of one worker, as the pool sees it. */
 export class Worker implements ReportHandler {
   private readonly parts: WorkerParts
   private readonly id: number
@@ -108,18 +108,22 @@ export class Worker implements ReportHandler {
 
   /** Interrupts a job, and kills the worker if it has not stopped after `killAfter`. */
   stop(attempt: Attempt): void {
-    const { feed, settings, workers } = this.parts
+    const { feed, host, settings, workers } = this.parts
     const ref = refOf(attempt)
     this.link?.setStopping?.(ref, true)
     this.port.send({ _tag: "Stop", ref })
+    const killIfStuck = () => {
+      feed?.collect?.()
+      if (attempt.isRunning && this.link?.hasMovedOn !== true) this.kill()
+    }
     const timer = this.after(settings.killAfter, () => {
       feed?.collect?.()
       if (!attempt.isRunning) return
+      if (host.cannotKill) return this.warn(`has a job that has not stopped, and waits for it, as ${host.cannotKill}.`)
       // Excluded first and looked at again: if the job ends now, the worker cannot claim one that would die with it.
       workers.replace(this.id)
-      feed?.collect?.()
-      if (!attempt.isRunning || this.link?.hasMovedOn === true) return
-      this.kill()
+      if (this.link?.afterMessages === undefined) killIfStuck()
+      else this.link.afterMessages(killIfStuck)
     })
     this.killTimers.set(ref, timer)
   }
@@ -199,7 +203,7 @@ export class Worker implements ReportHandler {
     const error = mismatch(this.port.entry, this.parts.group, hello)
     if (error !== undefined) return this.failToStart(error)
     try {
-      const init = { ...this.parts.init, workerId: this.id, feed: this.describeFeed(hello) }
+      const init = { ...this.parts.init, workerId: this.id, at: processTime(), feed: this.describeFeed(hello) }
       const { codec, encoded } = this.parts.data
       new Clone(codec, [], this.port.transfers, "pool").send(this.port, [encoded], ([data]) => ({ ...init, data }))
       this.state = "building"

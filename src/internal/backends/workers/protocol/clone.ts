@@ -11,6 +11,7 @@
 import { CodecError } from "../../../api/errors.ts"
 import type { Codec } from "../../../codec/codec.ts"
 import { classOf, errorProperties, isError, type Property, tagOf } from "../../../util/classes.ts"
+import { NodeBuffer } from "../../../util/runtime.ts"
 import { quote } from "../../../util/text.ts"
 import { describeThrown } from "../../../util/thrown.ts"
 import type { Port } from "./ports.ts"
@@ -192,7 +193,7 @@ export class Clone {
     if (type === undefined) {
       const prototype = inherited(value)
       if (prototype === null) return this.repaired(this.container(value), null)
-      if (value === process.env) return { ...value }
+      if (value === globalThis.process?.env) return { ...value }
       return prototype === Object.prototype ? this.container(value) : this.instance(value)
     }
     if (type === "Object" || type === "Array") return this.container(value)
@@ -309,7 +310,7 @@ export class Clone {
     const source = whole ? buffer : value
     let copy = this.made.get(source)
     if (copy === undefined) {
-      const bytes = Buffer.allocUnsafeSlow(value.byteLength)
+      const bytes = NodeBuffer?.allocUnsafeSlow(value.byteLength) ?? new Uint8Array(value.byteLength)
       bytes.set(new Uint8Array(buffer, view?.byteOffset ?? 0, value.byteLength))
       this.made.set(source, (copy = bytes.buffer))
     }

@@ -58,6 +58,8 @@ export interface Hello {
 export interface Init {
   readonly _tag: "Init"
   readonly workerId: number
+  /** The pool's time as it sent this. */
+  readonly at: number
   /** Jobs name their task by its position here. */
   readonly tasks: ReadonlyArray<string>
   readonly data: unknown

@@ -8,8 +8,8 @@ export interface Port<Sent, Received> {
   readonly transfers: boolean
   /** Throws if the message cannot be cloned. A message to an end that has gone is dropped. */
   send(message: Sent | typeof WAKE, transfer?: ReadonlyArray<object>): void
-  /** The next message, without waiting for the event loop. Only a host that shares memory need give one. */
-  receive(): Received | typeof WAKE | undefined
+  /** The next message, without waiting for the event loop. Only Node's kind of thread can give one. */
+  receive?(): Received | typeof WAKE | undefined
 }
 
 /** The pool's end. */
@@ -31,6 +31,8 @@ export interface ParentPort extends Port<FromWorker, ToWorker> {
   serving(spare: (ref: number, error: unknown) => boolean): void
   /** The promises and callbacks that are made from here on are this job's. `isAlone` if no other is running. */
   enterJob(ref: number, isAlone: boolean): void
+  /** How much of its heap the worker uses, where that can be known. */
+  heapBytes?(): number
   /** Ends the worker, once what it has printed is on its way. */
   exit(): void
 }

@@ -1,0 +1,16 @@
+import type * as Duration from "effect/Duration"
+import type { LocalOptions } from "./options.ts"
+
+/** The options that threads, child processes and Web Workers have in common. */
+export interface CommonWorkerOptions<R = never> extends LocalOptions<R> {
+  /** What each worker gets as the group's `Data` service. `make` checks it against the group. */
+  readonly data?: unknown
+  /** The most workers that there can be. The default is the number of cores. */
+  readonly size?: number | undefined
+  /** Jobs that one worker runs at once, for handlers that mostly wait. The default is 1. */
+  readonly concurrency?: number | undefined
+  /** How long a job has to stop after a cancel or a timeout, before its worker is killed. The default is 1 second. */
+  readonly killAfter?: Duration.Input | undefined
+  /** How long a worker has to become ready. The default is 30 seconds. */
+  readonly startTimeout?: Duration.Input | undefined
+}

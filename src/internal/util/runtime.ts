@@ -1,0 +1,16 @@
+/**
+ * Where this code runs. It is asked through `globalThis`, as a bundler answers a bare `process` or `Buffer` with an
+ * imitation of its own.
+ */
+const host = globalThis.process
+
+/** Whatever has none of Node's modules counts as a browser. */
+export const runtime: "Node" | "Bun" | "Deno" | "browser" =
+  host?.getBuiltinModule === undefined ? "browser" : host.versions.bun ? "Bun" : host.versions.deno ? "Deno" : "Node"
+
+/** Node's `Buffer`, which a browser lacks. */
+export const NodeBuffer: typeof Buffer | undefined = runtime === "browser" ? undefined : globalThis.Buffer
+
+/** Asks Node without importing from it, so that the package also bundles for a browser. */
+export const availableCores = (): number =>
+  host?.getBuiltinModule?.("node:os").availableParallelism() ?? globalThis.navigator?.hardwareConcurrency ?? 1

@@ -1,0 +1,2 @@
+/** Runs a group's tasks on Web Workers. */
+export * as WebWorkerPool from "./WebWorkerPool.ts"
