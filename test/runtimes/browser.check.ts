@@ -1,0 +1,15 @@
+import { INSECURE_HOST, launchChromium, serveFolder, withPage } from "./chromium.js"
+import { buildSuite, project, report } from "./suites.ts"
+
+const folder = await buildSuite("browser.js", "browser")
+const browser = await launchChromium(project)
+try {
+  for (const kind of ["plain", "isolated", "insecure"]) {
+    const server = await serveFolder(folder, { isolated: kind === "isolated" })
+    const url = kind === "insecure" ? server.url.replace("127.0.0.1", INSECURE_HOST) : server.url
+    const run = (page) => page.evaluate(`import("/browser.js").then(({ run }) => run("${kind}"))`)
+    report(`in Chromium, on a page that is ${kind}`, await withPage(browser, url, run).finally(server.close))
+  }
+} finally {
+  await browser.close()
+}

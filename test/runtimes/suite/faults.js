@@ -1,0 +1,58 @@
+// Tasks that misbehave, in ways that every runtime has.
+import { Effect, Schema } from "effect"
+import { Job, Task, TaskGroup } from "effect-workpool"
+import { Transferable } from "effect/workers"
+
+const number = { payload: Schema.Number, success: Schema.Number }
+export const Double = Task.make("Double", number)
+export const Spin = Task.make("Spin", { payload: Schema.Boolean })
+export const Busy = Task.make("Busy", number)
+export const UntilCancelled = Task.make("UntilCancelled")
+export const Crash = Task.make("Crash", { payload: Schema.Literals(["exit", "throw", "reject"]) })
+export const Invert = Task.make("Invert", { payload: Transferable.Uint8Array, success: Transferable.Uint8Array })
+export const LastLength = Task.make("LastLength", { success: Schema.Number })
+export const Echo = Task.make("Echo", { payload: Schema.Unknown, success: Schema.Unknown })
+export const Mixed = Task.make("Mixed", { ...number, error: Schema.Number })
+export const Tick = Task.make("Tick")
+
+const tasks = [Double, Spin, Busy, UntilCancelled, Crash, Invert, LastLength, Echo, Mixed, Tick]
+export const Faults = TaskGroup.make("Faults", tasks, { data: Schema.Unknown })
+
+const crashes = {
+  exit: () => process.exit(3),
+  throw: () =>
+    setTimeout(() => {
+      throw new RangeError("thrown")
+    }),
+  reject: () => void Promise.reject(new RangeError("rejected"))
+}
+
+let last
+
+/** The start-up data is shared memory, for `Tick` to count in. */
+const handlers = (ticks) => ({
+  Double: (n) => Effect.succeed(2 * n),
+  Spin: (logs) =>
+    Effect.gen(function* () {
+      for (let turn = 0; ; turn++) if (logs && turn % 1e7 === 0) yield* Effect.log("spinning")
+    }),
+  Busy: (millis) =>
+    Effect.sync(() => {
+      for (const until = performance.now() + millis; performance.now() < until;);
+      return millis
+    }),
+  UntilCancelled: () =>
+    Effect.map(Job.current, ({ isCancelled }) => {
+      while (!isCancelled());
+    }),
+  Crash: (how) => Effect.andThen(Effect.sync(crashes[how]), Effect.never),
+  Invert: (bytes) => Effect.sync(() => (last = bytes.map((byte) => 255 - byte))),
+  LastLength: () => Effect.succeed(last.length),
+  Echo: Effect.succeed,
+  /** Its reports go by memory and by message in turn. */
+  Mixed: (n) =>
+    n % 7 === 0 ? Effect.fail(n) : n % 5 === 0 ? Effect.as(Effect.log(`line ${n}`), n) : Effect.succeed(n),
+  Tick: () => Effect.sync(() => void Atomics.add(ticks, 0, 1))
+})
+
+export const FaultsLive = Faults.toLayer(Effect.map(Faults.Data, handlers))

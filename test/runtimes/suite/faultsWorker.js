@@ -1,0 +1,4 @@
+import { serve } from "effect-workpool/worker"
+import { Faults, FaultsLive } from "./faults.js"
+
+serve(Faults, FaultsLive)

@@ -1,0 +1,2 @@
+// It never calls serve.
+export const idle = true

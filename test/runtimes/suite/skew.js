@@ -1,0 +1,1 @@
+Object.defineProperty(performance, "timeOrigin", { value: performance.timeOrigin - 3_600_000 })

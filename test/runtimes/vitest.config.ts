@@ -1,0 +1,14 @@
+import { defineConfig } from "vitest/config"
+import "../support/groupBy.ts"
+
+// The packed package under bundlers, in Chromium, and on Bun and Deno. All files share one installed project.
+export default defineConfig({
+  test: {
+    include: ["test/runtimes/*.check.ts"],
+    globalSetup: "test/runtimes/setup.ts",
+    env: { NEXT_TELEMETRY_DISABLED: "1", DO_NOT_TRACK: "1", DENO_NO_UPDATE_CHECK: "1" },
+    fileParallelism: false,
+    testTimeout: 300_000,
+    hookTimeout: 300_000
+  }
+})
