@@ -169,7 +169,7 @@ describeAtOnce("beside an earlier release", () => {
   })
 })
 
-describeAtOnce("with a version of BullMQ outside the peer range", () => {
+describeAtOnce("with a version of BullMQ that is not supported", () => {
   const newCluster = sharedRedis()
   const root = fileURLToPath(new URL("../..", import.meta.url))
 
@@ -184,7 +184,7 @@ describeAtOnce("with a version of BullMQ outside the peer range", () => {
     cpSync(join(root, "test/bullmq/otherBullMQ.js"), join(folder, "main.js"))
     const manifest = (base) => JSON.parse(readFileSync(join(base, "package.json"), "utf8"))
 
-    const range = manifest(root).peerDependencies.bullmq
+    const range = ">=6.3.0 <6.8.0"
     for (const version of ["6.2.9", "6.8.0"]) {
       writeFileSync(join(bullmq, "package.json"), JSON.stringify({ ...manifest(real), version }))
       const args = [join(folder, "main.js"), JSON.stringify({ connection, prefix })]
