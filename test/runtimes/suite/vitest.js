@@ -52,6 +52,7 @@ export const runTests = async () => {
       results.push({ name, failure: `${error}\n${error?.stack}` })
     }
     clearTimeout(timer)
+    console.log(results.at(-1).failure ?? "ok", name)
   }
   return results
 }

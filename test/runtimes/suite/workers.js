@@ -56,6 +56,8 @@ export const workers = (backend, can) =>
         [new Float64Array([1.5]), new ArrayBuffer(3), large.subarray(7, 99)]
       ]
       for (const value of values) expect(yield* pool.run(T.Echo, value)).toEqual(value)
+      const [, part] = yield* pool.run(T.Echo, [new Error("goes by message"), large.subarray(7, 99)])
+      expect(part.buffer.byteLength).toBe(92)
       expect((yield* pool.run(T.Echo, large)).join()).toBe(large.join())
       const error = yield* pool.run(T.Echo, Object.assign(new TypeError("sent"), { code: 7 }))
       expect([error instanceof TypeError, error.message, error.code]).toEqual([true, "sent", 7])
@@ -128,6 +130,7 @@ export const workers = (backend, can) =>
       yield* pool.resume
       for (const until = Date.now() + 30_000; Atomics.load(ticks, 0) < 2 && Date.now() < until;);
       expect(Atomics.load(ticks, 0)).toBe(2)
+      yield* pool.awaitIdle
     })
 
     test("a loop sees that it is cancelled, and its worker is kept", function* () {

@@ -61,6 +61,12 @@ function encodeEarly(value: unknown, depth: number): Thrown {
 
 /** Node says nothing of what a process died of, and of a thread it loses all but the plainest errors. */
 function reportUncaught(link: Link, encode: typeof encodeEarly): void {
+  // Bun dies of a rejected promise without a word to the monitor.
+  if (process.versions.bun) {
+    process.on("unhandledRejection", (error) => {
+      if (process.listenerCount("unhandledRejection") === 1) throw error
+    })
+  }
   process.on("uncaughtExceptionMonitor", (error) => {
     if (process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback()) return
     try {

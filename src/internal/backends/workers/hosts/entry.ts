@@ -2,14 +2,14 @@
  * Finds a worker's entry file, and the loader that it needs.
  */
 import { statSync } from "node:fs"
-import { createRequire } from "node:module"
 import { join, resolve } from "node:path"
 import { fileURLToPath, pathToFileURL } from "node:url"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import * as check from "../../../options/check.ts"
+import { runtime } from "../../../util/runtime.ts"
 import { currentDirectory, firstDirectory } from "./directories.ts"
 import { IF_BUNDLED, showPath } from "./host.ts"
-import { findInPackage } from "./packages.ts"
+import { findInPackage, requireFrom } from "./packages.ts"
 
 export interface Entry {
   readonly path: string
@@ -63,7 +63,7 @@ const findTsx = (path: string): Entry["tsx"] => {
   const directories = [currentDirectory(), firstDirectory].filter((directory) => directory !== undefined)
   for (const from of [path, ...directories.map((directory) => join(directory, "package.json"))]) {
     try {
-      const { resolve: find } = createRequire(from)
+      const { resolve: find } = requireFrom(from)
       const url = (file: string) => pathToFileURL(file).href
       // The CommonJS build of the ESM API, which is the one that `require` finds, cannot find its own hooks.
       const esm = url(find("tsx/esm/api").replace(/\.cjs$/, ".mjs"))
@@ -87,6 +87,8 @@ export const locate = ({ path: given, specifier }: GivenEntry, execArgv: Readonl
     throw new WorkerStartFailed({ reason: "missingEntry", detail })
   }
   const entry = { path, url: pathToFileURL(path).href, tsx: undefined }
+  // Bun and Deno run TypeScript.
+  if (runtime !== "Node") return entry
   const flags = [...execArgv, ...(process.env.NODE_OPTIONS?.split(/[\s"]+/) ?? [])]
   // A JavaScript entry may import TypeScript, if the program does.
   if (!isTypeScript(path)) return mentionsTsx(flags) ? { ...entry, tsx: findTsx(path) } : entry

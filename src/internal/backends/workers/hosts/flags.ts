@@ -1,9 +1,9 @@
 /**
  * Which of the program's flags a worker gets, and which are in its way.
  */
-import { createRequire } from "node:module"
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
+import { requireFrom } from "./packages.ts"
 
 const longNames: { readonly [flag: string]: string } = { "-r": "--require", "-C": "--conditions" }
 
@@ -51,7 +51,7 @@ export const pinPreloads = (words: ReadonlyArray<string>, directory: string): Ar
     const from = join(directory, "package.json")
     if (name !== "--require" && /^\.\.?\//.test(specifier)) return `${name}=${new URL(specifier, pathToFileURL(from))}`
     try {
-      const require = createRequire(from)
+      const require = requireFrom(from)
       if (require.resolve.paths(specifier) === null) return flag
       const path = require.resolve(specifier)
       return `${name}=${name === "--require" ? path : pathToFileURL(path)}`

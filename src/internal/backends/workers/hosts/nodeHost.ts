@@ -1,5 +1,5 @@
 /**
- * What Node's threads and processes have in common as hosts.
+ * What threads and processes have in common as hosts, under Node and under Bun and Deno, which have its modules.
  */
 import { realpathSync } from "node:fs"
 import { isAbsolute } from "node:path"
@@ -9,6 +9,7 @@ import { currentLink } from "./bootstrap.ts"
 import { type Entry, locate } from "./entry.ts"
 import { type Host, MAKES_OWN_POOL, type WorkerExit } from "./host.ts"
 import { nodeOptionNames, type NodeOptions, nodeOptions, type Spawn } from "./nodeOptions.ts"
+import { refuseIgnored } from "./otherRuntimes.ts"
 import { advice, obstacle } from "./startFailures.ts"
 import { connectSpawned } from "./threadBootstrap.ts"
 
@@ -18,7 +19,7 @@ export interface LaunchOptions extends Omit<NodeOptions, "entry"> {
   readonly files: ReadonlyArray<number>
 }
 
-interface Parts extends Pick<Host, "shares"> {
+interface Parts extends Pick<Host, "shares" | "cannotKill"> {
   warnings(options: NodeOptions): ReadonlyArray<string>
   launch(
     options: LaunchOptions,
@@ -43,12 +44,14 @@ const refuseOwnEntry = (entry: Entry | Spawn): void => {
   process.exit(1)
 }
 
-export const nodeHost = ({ launch, shares, warnings }: Parts): Host => ({
+export const nodeHost = ({ cannotKill, launch, shares, warnings }: Parts): Host => ({
   shares,
+  cannotKill,
   optionNames: nodeOptionNames,
   obstacle,
   advice,
   launcher(given) {
+    refuseIgnored(given, shares === "memory")
     const options = nodeOptions(given, shares === "memory")
     return {
       warnings: warnings(options),

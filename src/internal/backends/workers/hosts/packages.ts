@@ -6,6 +6,9 @@ import { isAbsolute, join } from "node:path"
 import * as Predicate from "effect/Predicate"
 import { currentDirectory, firstDirectory } from "./directories.ts"
 
+/** webpack would replace a `createRequire` that is imported. */
+export const requireFrom = (path: string): NodeJS.Require => process.getBuiltinModule("node:module").createRequire(path)
+
 const CONDITIONS = ["node", "import", "default"]
 
 const targetOf = (exported: unknown): string | undefined => {
@@ -40,7 +43,7 @@ export const findInPackage = (specifier: string): string | undefined => {
   const main = process.argv.slice(1, 2).filter((path) => isAbsolute(path) && existsSync(path))
   const directories = [currentDirectory(), firstDirectory].filter(Predicate.isString)
   for (const from of [...main.map((path) => realpathSync(path)), ...directories.map((path) => join(path, "main.js"))]) {
-    const { resolve } = process.getBuiltinModule("node:module").createRequire(from)
+    const { resolve } = requireFrom(from)
     try {
       const path = resolve(specifier)
       // It gives the name of a built-in module back.

@@ -7,6 +7,7 @@ import type { ParentPort } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
 import { currentLink, type Link } from "./bootstrap.ts"
 import { SERVED_TWICE } from "./host.ts"
+import { receivesInOrder } from "./otherRuntimes.ts"
 import { readFromPool, writeToPool } from "./sockets.ts"
 import { enterJob, onJobRejection } from "./strayRejections.ts"
 import { HAS_GROUPS, kill } from "./subprocesses.ts"
@@ -28,7 +29,7 @@ const ofThread = (port: MessagePort): ParentPort => ({
   ...common,
   transfers: true,
   listen: (receive) => port.on("message", receive),
-  receive: () => receiveMessageOnPort(port)?.message,
+  ...(receivesInOrder && { receive: () => receiveMessageOnPort(port)?.message }),
   send: (message, transfer) => port.postMessage(message, transfer as Array<Transferable>),
   sendThen(message, next) {
     port.postMessage(message)

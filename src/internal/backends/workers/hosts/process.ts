@@ -4,6 +4,7 @@ import { dirname } from "node:path"
 import { constVoid } from "effect/Function"
 import { WorkerStartFailed } from "../../../api/errors.ts"
 import { clearTimeout, setTimeout } from "../../../util/clock.ts"
+import { runtime } from "../../../util/runtime.ts"
 import { decodeUncaught } from "../protocol/redaction.ts"
 import type { FromWorker } from "../protocol/messages.ts"
 import { LINK, type Notice } from "./bootstrap.ts"
@@ -51,11 +52,20 @@ const directoriesOf = ({ cwd, entry, flagsFrom }: ProcessOptions) => {
   return { start: first === current ? undefined : first, moveTo: first === last ? undefined : last }
 }
 
+const firstFlags = ({ env }: ProcessOptions): Array<string> => {
+  // Unless they begin with a command of its own, Deno takes flags for Node's, drops most, and puts these two first.
+  if (runtime === "Deno") return ["run", "-A"]
+  return runtime === "Bun" && env !== undefined ? ["--no-env-file"] : []
+}
+
 /** Its sockets are the last two of its descriptors. */
 const spawn = (options: ProcessOptions): ChildProcess => {
   const { entry, env, execArgv = Flags.inheritedFlags(), files, resourceLimits = {} } = options
   const { moveTo, start } = directoriesOf(options)
   const others = ["ignore", "inherit", "inherit", "ipc", ...files] as const
+  const limits = Object.entries(resourceLimits).flatMap(([limit, size]) =>
+    size === undefined ? [] : limitFlags[limit]!(size)
+  )
   return fork(entry.path, [], {
     serialization: "advanced",
     stdio: [...others, "pipe", "pipe"],
@@ -64,12 +74,11 @@ const spawn = (options: ProcessOptions): ChildProcess => {
     cwd: start,
     env: Flags.withWatch(env) ?? process.env,
     execArgv: [
+      ...firstFlags(options),
       bootstrapFlag(others.length, entry.path),
       ...execArgv,
       ...(entry.tsx && !mentionsTsx(execArgv) ? [`--import=${entry.tsx.loader}`] : []),
-      ...Object.entries(resourceLimits).flatMap(([limit, size]) =>
-        size === undefined ? [] : limitFlags[limit]!(size)
-      ),
+      ...(runtime === "Deno" && limits.length > 0 ? [`--v8-flags=${limits.join()}`] : limits),
       ...(moveTo === undefined ? [] : [directoryFlag(moveTo)])
     ]
   })

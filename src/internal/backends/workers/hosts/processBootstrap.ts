@@ -1,6 +1,7 @@
 /**
  * What runs in a child process before its entry file. `bootstrap.ts` says what these functions may not use.
  */
+import { runtime } from "../../../util/runtime.ts"
 import { bootstrap, call, LINK, type Link } from "./bootstrap.ts"
 
 /** Until `serve` has opened the sockets, notices go by Node's own channel, under a key that is ours. */
@@ -8,7 +9,10 @@ function connect(key: string, parent: number, fd: number, entry: string): Link |
   const { send } = process
   // A process that the worker starts may inherit its flags, and so run this too.
   if (!send || process.ppid !== parent) return undefined
-  process.execArgv.splice(0, 1)
+  process.execArgv.splice(
+    process.execArgv.findIndex((flag) => flag.startsWith("--import=data:")),
+    1
+  )
   // A service manager signals every process of a service, and it is the parent that decides how its children stop.
   process.on("SIGINT", () => {}).on("SIGTERM", () => {})
   return {
@@ -78,9 +82,10 @@ function changeDirectory(directory: string): void {
   process.chdir(directory)
 }
 
-const asFlag = (source: string): string => `--import=data:text/javascript,${encodeURIComponent(source)}`
+const asFlag = (source: string): string =>
+  `--${runtime === "Deno" ? "preload" : "import"}=data:text/javascript,${encodeURIComponent(source)}`
 
-/** The child's first flag. */
+/** The child's first preload. */
 export const bootstrapFlag = (fd: number, entry: string): string =>
   asFlag(
     bootstrap(

@@ -7,6 +7,7 @@
 import { writeSync } from "node:fs"
 import type { Socket } from "node:net"
 import { constVoid } from "effect/Function"
+import { runtime } from "../../../util/runtime.ts"
 import { FrameReader, type Message, toFrames } from "../protocol/frames.ts"
 import type { FromWorker, ToWorker, WAKE } from "../protocol/messages.ts"
 import type { Notice } from "./bootstrap.ts"
@@ -56,7 +57,8 @@ export const readFromChild = (
   socket?.on("error", constVoid)
   // oxlint-disable-next-line no-underscore-dangle
   const handle = socket?._handle
-  if (typeof handle?.useUserBuffer !== "function") return void socket?.on("data", (chunk: Buffer) => reader.push(chunk))
+  if (runtime !== "Node" || typeof handle?.useUserBuffer !== "function")
+    return void socket?.on("data", (chunk: Buffer) => reader.push(chunk))
   handle.readStop()
   handle.reading = false
   Object.assign(socket!, { _handle: null })

@@ -55,7 +55,9 @@ export const obstacle: Host["obstacle"] = (cause) => {
   return "the working directory has been removed, and Node starts no thread without one. Call process.chdir."
 }
 
-const SPAWN_NEEDS_BUNDLER = "spawn is for a bundler, which must build the worker file. Without one, give entry instead."
+const SPAWN_NEEDS_BUNDLER =
+  "spawn is for a bundler that builds the worker file from it, such as webpack or Next.js, and that file must be deployed too. " +
+  "Otherwise give entry instead, and build the worker as a file of its own."
 
 export const advice: Host["advice"] = ({ exitCode, uncaught }, entry) => {
   const { code, message } = (uncaught?.error as Cause) ?? {}

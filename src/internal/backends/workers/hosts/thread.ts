@@ -13,6 +13,9 @@ import { currentDirectory } from "./directories.ts"
 import * as Flags from "./flags.ts"
 import type { Host, WorkerExit } from "./host.ts"
 import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
+import { LastMessages } from "./lastMessages.ts"
+import { receivesInOrder, threadsCannotBeKilled } from "./otherRuntimes.ts"
+import { withoutPublicPath } from "./publicPath.ts"
 import { callSpawn } from "./spawn.ts"
 import { killTrees } from "./subprocesses.ts"
 import { type SpawnedData, threadBootstrap, type ThreadData } from "./threadBootstrap.ts"
@@ -85,12 +88,13 @@ const startThread = (options: LaunchOptions, data: Omit<ThreadData, "entry">): W
     return start(withBootstrap, { ...common, workerData }, execArgv === undefined) as Worker
   }
   const workerData = { [LINK]: { ...data, spawn: String(entry) } satisfies SpawnedData }
-  const spawn = () => start(entry, { ...common, workerData }, execArgv === undefined)
+  const spawn = () => withoutPublicPath(() => start(entry, { ...common, workerData }, execArgv === undefined))
   return callSpawn<Worker>(spawn, "threadId", 'Worker of "worker_threads"')
 }
 
 export const threads: Host = nodeHost({
   shares: "memory",
+  cannotKill: threadsCannotBeKilled,
   warnings: ({ resourceLimits }) =>
     Flags.overruled(resourceLimits, [...process.execArgv, ...Flags.flagsIn(process.env.NODE_OPTIONS)], overruling),
   launch(options, message, exited) {
@@ -133,18 +137,25 @@ export const threads: Host = nodeHost({
     for (const to of ["stdout", "stderr"] as const) worker[to].on("data", (data) => print(to, data, constVoid))
     worker.on("online", () => (began = true))
     worker.on("error", (error) => (uncaught ??= { error }))
-    worker.on("exit", (exitCode) => {
+    const exit = (exitCode: number) => {
       for (let last = receive(notices); last !== undefined; last = receive(notices)) notice(last)
       killTrees(subprocesses)
       for (let last = receive(); last !== undefined; last = receive()) message(last)
       port.close()
       notices.close()
       exited({ exitCode, signal: undefined, uncaught: dying ?? uncaught, began })
-    })
+    }
+    if (receivesInOrder) {
+      worker.on("exit", exit)
+    } else {
+      const last = new LastMessages()
+      for (const each of [port, notices]) each.on("message", () => last.heard())
+      worker.on("exit", (exitCode) => last.after(() => exit(exitCode)))
+    }
     return {
       transfers: true,
       send: (sent, transfer) => port.postMessage(sent, transfer as Array<Transferable>),
-      receive,
+      ...(receivesInOrder && { receive }),
       kill: () => void worker.terminate()
     }
   }

@@ -91,7 +91,7 @@ function importEntry(data: ThreadData, load: (url: string) => Promise<{ register
       return load(entry.url)
     })
     .then(
-      () => (process.exitCode = undefined),
+      () => (process.exitCode = 0),
       (error) =>
         process.nextTick(() => {
           throw error

@@ -9,13 +9,12 @@ import { runtime } from "../../../util/runtime.ts"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import { decodeUncaught } from "../protocol/redaction.ts"
 import type { Host, LaunchedWorker, WorkerExit } from "./host.ts"
+import { LastMessages } from "./lastMessages.ts"
 import { callSpawn } from "./spawn.ts"
 import { CONNECT, type Connect, type Ending } from "./webNotices.ts"
 
 /** Chromium lets a script run for 2 seconds after `terminate`. */
 const TERMINATE_MILLIS = 2500
-/** A dead worker's messages are all on their way, so a pause of this length comes after the last. */
-const QUIET_MILLIS = 10
 
 const SPAWN = '() => new Worker(new URL("./worker.ts", import.meta.url), { type: "module" })'
 
@@ -41,37 +40,31 @@ const launch = (
   let connection: Connect | undefined
   /** How it is ending, if not by `kill`. */
   let ending: WorkerExit | undefined
-  let hasExited = false
-  let isQuiet = false
+  const last = new LastMessages()
 
-  const exitOnceQuiet = () => {
-    if (hasExited) return
-    if (isQuiet) {
-      hasExited = true
+  const gone = () =>
+    last.after(() => {
+      if (connection !== undefined) connection.port.onmessage = null
       connection?.port.close()
-      return exited(ending ?? endedBy(undefined, 1))
-    }
-    isQuiet = true
-    setTimeout(exitOnceQuiet, QUIET_MILLIS)
-  }
+      exited(ending ?? endedBy(undefined, 1))
+    })
   /** Until it has really gone, it may still run a job and write to shared memory. */
   const end = (how?: WorkerExit, mayBeStuck = false) => {
     ending ??= how
     worker.terminate()
-    if (connection?.lock === undefined) setTimeout(exitOnceQuiet, connection && mayBeStuck ? TERMINATE_MILLIS : 0)
+    if (connection?.lock === undefined) setTimeout(gone, connection && mayBeStuck ? TERMINATE_MILLIS : 0)
   }
   const connect = ({ lock, port }: Connect) => {
     connection = { lock, port }
     port.onmessage = ({ data }: MessageEvent<FromWorker | Ending | typeof WAKE>) => {
-      isQuiet = false
-      if (hasExited) return
+      last.heard()
       if (typeof data !== "object" || data._tag !== "Ending") return message(data)
       end(data.uncaught ? endedBy({ error: decodeUncaught(data.uncaught) }, 1) : endedBy(undefined, 0))
     }
     // Nothing says whose a message was that cannot be read, so only a crash can settle its job.
     port.onmessageerror = () => end(endedBy({ error: new Error("A message from the worker cannot be read.") }, 1), true)
     if (lock === undefined) return
-    navigator.locks.request(lock, exitOnceQuiet).catch(() => (connection = { port, lock: undefined }))
+    navigator.locks.request(lock, gone).catch(() => (connection = { port, lock: undefined }))
   }
 
   worker.addEventListener("message", ({ data }) => {

@@ -11,7 +11,7 @@ let lastTag = 0
  * The pool's side of one worker's memory. Reports come by two ways, the ring and messages, and each record
  * says how many messages were sent before it, so that both are handled in the order in which they happened.
  *
- * A browser gives a message only through the event loop, so there a record waits for the messages before it.
+ * A browser or Deno gives a message only through the event loop, so there a record waits for the messages before it.
  */
 export class SharedWorker {
   readonly tag: number = (lastTag = M.nextCount(lastTag) || 1)

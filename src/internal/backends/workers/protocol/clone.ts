@@ -11,7 +11,7 @@
 import { CodecError } from "../../../api/errors.ts"
 import type { Codec } from "../../../codec/codec.ts"
 import { classOf, errorProperties, isError, type Property, tagOf } from "../../../util/classes.ts"
-import { NodeBuffer } from "../../../util/runtime.ts"
+import { NodeBuffer, runtime } from "../../../util/runtime.ts"
 import { quote } from "../../../util/text.ts"
 import { describeThrown } from "../../../util/thrown.ts"
 import type { Port } from "./ports.ts"
@@ -298,8 +298,9 @@ export class Clone {
     const buffer = (view === undefined ? value : view.buffer) as ArrayBuffer
     if (isShared(buffer)) return value
     if (isDetached(buffer)) throw this.refusal("its buffer was emptied by an earlier transfer")
-    if (!this.toThread) return value
     const whole = value.byteLength === buffer.byteLength
+    // A process is sent only the bytes of a view, except by Bun.
+    if (!this.toThread && (whole || runtime !== "Bun")) return value
     if (whole && this.marked.has(buffer)) {
       this.given.add(buffer)
       return value

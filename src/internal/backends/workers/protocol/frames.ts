@@ -1,7 +1,8 @@
 /**
  * Messages as bytes, for the sockets between a pool and a child process. README.md, beside this file, has the layout.
  */
-import { Deserializer, Serializer } from "node:v8"
+import { deserialize, Deserializer, serialize, Serializer } from "node:v8"
+import { runtime } from "../../../util/runtime.ts"
 import { describeThrown } from "../../../util/thrown.ts"
 import { type FromWorker, type ToWorker, type Unreadable, WAKE } from "./messages.ts"
 
@@ -83,18 +84,34 @@ const contentOf = (message: ToWorker | FromWorker): Unreadable["of"] => {
   return message._tag === "Chunk" ? "chunk" : message._tag === "Init" ? "data" : "report"
 }
 
-const serialized = (message: ToWorker | FromWorker): Array<Uint8Array> => {
+/** Bun has V8's two functions, with a format of its own, but not the classes. */
+const HAS_CLASSES = runtime !== "Bun"
+
+const write = (message: ToWorker | FromWorker): [body: Uint8Array, arrays: Array<Uint8Array>] => {
+  if (!HAS_CLASSES) return [serialize(message), []]
   const writer = new Writer() as Writer & WritesArrays
   writer._setTreatArrayBufferViewsAsHostObjects(true)
   writer.writeHeader()
   writer.writeValue(message)
-  const body = writer.releaseBuffer()
+  return [writer.releaseBuffer(), writer.pieces]
+}
+
+const read = (body: Buffer, arrays: Array<Uint8Array>): unknown => {
+  if (!HAS_CLASSES) return deserialize(body)
+  const reader = new Reader(body)
+  reader.arrays = arrays
+  reader.readHeader()
+  return reader.readValue()
+}
+
+const serialized = (message: ToWorker | FromWorker): Array<Uint8Array> => {
+  const [body, arrays] = write(message)
   const kind = Kind.SERIALIZED + contents.indexOf(contentOf(message))
   const ref = ("ref" in message && message.ref) || 0
-  if (body.length >= MIN_APART_BYTES) return [...writer.pieces, frame(kind, ref, body.length, 0), body]
+  if (body.length >= MIN_APART_BYTES) return [...arrays, frame(kind, ref, body.length, 0), body]
   const whole = frame(kind, ref, body.length, body.length)
   whole.set(body, HEADER_BYTES)
-  return [...writer.pieces, whole]
+  return [...arrays, whole]
 }
 
 const claimed = ({ at, next, ref, result }: FromWorker & { _tag: "Claimed" }): Buffer => {
@@ -206,12 +223,10 @@ export class FrameReader {
   }
 
   private deserialize(of: Unreadable["of"], ref: number, body: Buffer): Message {
-    const reader = new Reader(body)
-    reader.arrays = this.arrays
+    const { arrays } = this
     this.arrays = []
     try {
-      reader.readHeader()
-      const message = reader.readValue() as ToWorker | FromWorker
+      const message = read(body, arrays) as ToWorker | FromWorker
       if (typeof message._tag !== "string" || contentOf(message) !== of) throw new TypeError("It is no message.")
       return message
     } catch (error) {

@@ -8,7 +8,7 @@ export interface Port<Sent, Received> {
   readonly transfers: boolean
   /** Throws if the message cannot be cloned. A message to an end that has gone is dropped. */
   send(message: Sent | typeof WAKE, transfer?: ReadonlyArray<object>): void
-  /** The next message, without waiting for the event loop. Only Node's kind of thread can give one. */
+  /** The next message, without waiting for the event loop. Only the threads of Node and Bun have this. */
   receive?(): Received | typeof WAKE | undefined
 }
 

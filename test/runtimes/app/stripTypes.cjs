@@ -1,0 +1,2 @@
+// A loader for webpack.
+module.exports = (source) => require("esbuild").transformSync(source, { loader: "ts" }).code

@@ -1,0 +1,140 @@
+// Run by Bun or Deno. It writes the results of the tests to the file that is its argument.
+import { spawn } from "node:child_process"
+import { readFileSync, writeFileSync } from "node:fs"
+import { fileURLToPath } from "node:url"
+import { Worker } from "node:worker_threads"
+import { describe, expect, it, runTests } from "@effect/vitest"
+import { Effect } from "effect"
+import { ThreadPool } from "effect-workpool/node"
+import { WebWorkerPool } from "effect-workpool/web"
+import { conformance } from "../../conformance/everyBackend.ts"
+import { localConformance } from "../../conformance/localBackend.ts"
+import { fibers, processes, threads } from "../../support/backends.ts"
+import { captureLogs } from "../../support/logs.ts"
+import { defectOf, endOf, eventually } from "../../support/rig.ts"
+import { Busy, Double, Faults } from "./faults.js"
+import * as T from "./system.js"
+import { faultsIn, workers } from "./workers.js"
+
+const runtime = process.versions.bun ? "Bun" : "Deno"
+const here = (file) => fileURLToPath(new URL(file, import.meta.url))
+const system = { group: T.System, entry: here("systemWorker.js") }
+const test = (name, body) => it.live(name, () => Effect.gen(body))
+
+const isRunning = (pid) => {
+  try {
+    return !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"))
+  } catch {
+    return false
+  }
+}
+
+/** Each option is either refused, or seen to work. */
+const systemOptions = (backend, refused) =>
+  describe(`the system, on ${backend.name}`, () => {
+    const make = (options) => backend.make({ size: 1, ...options }, system)
+    const run = (options, task, payload) => Effect.flatMap(make(options), (pool) => pool.run(task, payload))
+    const option = (name, value, works) =>
+      Object.hasOwn(refused, name)
+        ? test(`${name} ${JSON.stringify(value)} is refused`, function* () {
+            const error = yield* defectOf(make({ [name]: value }))
+            expect(error).toMatchObject({ _tag: "InvalidOption", option: name })
+            expect(error.message).toContain(refused[name])
+          })
+        : test(`${name} ${JSON.stringify(value)} is honoured`, () => works({ [name]: value }))
+
+    option("env", { ONLY: "this" }, function* (options) {
+      const { env } = yield* run(options, T.Describe)
+      expect([env.ONLY, env.HOME, env.FROM_FILE]).toEqual(["this", undefined, undefined])
+    })
+    option("execArgv", ["--preload=./preload.js"], function* (options) {
+      expect(yield* run(options, T.Describe)).toMatchObject({ preloaded: true })
+    })
+    option("resourceLimits", { maxOldGenerationSizeMb: 60 }, function* (options) {
+      expect(yield* Effect.flip(run(options, T.Hoard, 400))).toMatchObject({ _tag: "WorkerCrashed" })
+    })
+    option("resourceLimits", { stackSizeMb: 0.4 }, function* (options) {
+      expect(yield* run(options, T.Depth)).toBeLessThan(0.7 * (yield* run({}, T.Depth)))
+    })
+    option("recycle", { afterHeapBytes: 100e6 }, function* (options) {
+      const pool = yield* make(options)
+      expect(yield* Effect.forEach([1, 1, 200, 1], (size) => pool.run(T.Hoard, size))).toEqual([1, 2, 202, 1])
+    })
+    if (backend === processes) {
+      option("cwd", "/", function* (options) {
+        expect(yield* run(options, T.Describe)).toMatchObject({ cwd: "/" })
+      })
+    }
+    if ("killAfter" in refused) option("killAfter", 50)
+
+    test("a subprocess ends with its worker", function* () {
+      const pid = yield* Effect.scoped(
+        Effect.tap(run({}, T.StartSleep), (id) => Effect.sync(() => expect(isRunning(id)).toBe(true)))
+      )
+      yield* eventually(() => expect(isRunning(pid)).toBe(false))
+    })
+
+    test("the entry may be TypeScript", function* () {
+      const pool = yield* backend.make({ size: 1 }, faultsIn("typed.ts"))
+      expect(yield* pool.run(Double, 2)).toBe(4)
+    })
+
+    test("what a worker prints arrives though it spins, and it does not outlive a program that is killed", function* () {
+      const args = [...(runtime === "Deno" ? ["run", "-A"] : []), here("server.js"), "--spin", backend.name]
+      const program = yield* Effect.acquireRelease(
+        Effect.sync(() => spawn(process.execPath, args, { stdio: ["ignore", "pipe", "inherit"] })),
+        (child) => Effect.sync(() => child.kill("SIGKILL"))
+      )
+      let output = ""
+      program.stdout.on("data", (text) => (output += text))
+      yield* eventually(() => expect(output).toMatch(/^spinning in\n\d+\n$/))
+      program.kill("SIGKILL")
+      yield* eventually(() => expect(isRunning(output.match(/\d+/)[0])).toBe(false))
+    })
+  })
+
+const declare = () => {
+  const refusals = {
+    Bun: [{ execArgv: "ProcessPool", resourceLimits: "Bun sets no limits" }, { resourceLimits: "Bun sets no limits" }],
+    Deno: [{ execArgv: "ProcessPool", resourceLimits: "ProcessPool", killAfter: "Deno cannot kill a thread" }, {}]
+  }[runtime]
+  conformance(fibers)
+  localConformance(fibers)
+  for (const [at, backend] of [threads, processes].entries()) {
+    const kill = !("killAfter" in refusals[at])
+    // No worker is killed for being slow on a busy machine, unless the test asks for it.
+    const make = (options, tasks) => backend.make({ ...(kill && { killAfter: "30 seconds" }), ...options }, tasks)
+    conformance({ ...backend, make })
+    localConformance({ ...backend, make })
+    workers({ ...backend, make }, { kill, transfer: backend === threads, share: backend === threads })
+    systemOptions(backend, refusals[at])
+  }
+
+  test("spawn takes the place of entry", function* () {
+    const pool = yield* ThreadPool.make(Faults, { spawn: (options) => new Worker(here("faultsWorker.js"), options) })
+    expect(yield* pool.run(Double, 2)).toBe(4)
+  })
+
+  test("WebWorkerPool says what to use", function* () {
+    const error = yield* Effect.flip(WebWorkerPool.make(Faults, { spawn: () => {} }))
+    expect(error.message).toContain(`this is ${runtime}. Use ThreadPool`)
+  })
+
+  if (runtime !== "Deno") return
+  test("a thread that does not stop keeps its slot, and the pool says why", function* () {
+    const logs = captureLogs()
+    const pool = yield* Effect.provide(threads.make({ size: 1 }, faultsIn("faultsWorker.js")), logs.layer)
+    const [outcome] = yield* pool.settle(Busy, [4000], { timeout: 50 })
+    expect(endOf(outcome)).toBe("JobTimeout")
+    expect(logs.lines).toMatchObject([{ level: "Warn", text: expect.stringContaining("Deno cannot kill a thread") }])
+  })
+}
+
+const [first, backendName] = process.argv.slice(2)
+if (first === "--spin") {
+  const make = (backendName === "threads" ? threads : processes).make({ size: 1 }, system)
+  await Effect.runPromise(Effect.scoped(Effect.flatMap(make, (pool) => pool.run(T.PrintAndSpin))))
+} else {
+  declare()
+  writeFileSync(first, JSON.stringify(await runTests()))
+}
