@@ -8,7 +8,10 @@ import { Stamp } from "../fixtures/stamped.js"
 import { breathe, collect, effects, live, polled, range, rig, runProgram, start, warmThreads } from "../support/rig.ts"
 
 setFlagsFromString("--expose-gc")
+setFlagsFromString("--allow-natives-syntax")
 const gc = runInNewContext("gc")
+/** While V8 optimizes a closure on another thread it holds all that the closure does, and on a busy machine for long. */
+const finishOptimizing = runInNewContext("() => %FinalizeOptimization()")
 
 const Baggage = Context.Service("Baggage")
 
@@ -22,6 +25,7 @@ const survivors = Effect.fnUntraced(function* (use) {
   let left = watched
   for (let round = 0; round < 5 && left.length > 0; round++) {
     yield* breathe
+    finishOptimizing()
     gc()
     left = left.filter(([, ref]) => ref.deref() !== undefined)
   }
