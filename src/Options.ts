@@ -1,9 +1,18 @@
 /**
- * The options of jobs and groups, which are the same for `Pool` and the task pools.
+ * The options of jobs, groups and tenants, which are the same for `Pool` and the task pools.
  *
  * @module
  */
-export type { Backoff, BatchOptions, GroupOptions, JobOptions, Retry, StreamOptions } from "./internal/api/options.ts"
+export type {
+  Backoff,
+  BatchOptions,
+  GroupOptions,
+  JobOptions,
+  RateLimit,
+  Retry,
+  StreamOptions,
+  TenantOptions
+} from "./internal/api/options.ts"
 
 // A user's declarations can name a type only through a public module that their compiler has loaded.
 export type {} from "./Errors.ts"

@@ -89,7 +89,16 @@ export const layer = <O = {}>(
 /** The options that `layerConfig` can read from configuration. */
 export interface ConfigOptions extends Pick<
   Options,
-  "name" | "timeout" | "deadline" | "queue" | "rateLimit" | "idleTimeout" | "minSize" | "gracePeriod" | "tracing"
+  | "name"
+  | "timeout"
+  | "deadline"
+  | "queue"
+  | "rateLimit"
+  | "budget"
+  | "idleTimeout"
+  | "minSize"
+  | "gracePeriod"
+  | "tracing"
 > {
   readonly size?: number | undefined
 }

@@ -13,7 +13,7 @@ export type * from "./internal/api/task.ts"
 /**
  * Describes a task. A function cannot cross to a thread, a process or another machine, so work that goes there needs a
  * name and schemas. By default a task takes nothing, gives nothing and cannot fail. With `stream: true` its handler
- * returns a `Stream`, which `runStream` reads.
+ * returns a `Stream`, which `runStream` reads. With a `progress` schema its handler is given `report`.
  *
  * The schemas must be synchronous and need no services. A bad name or option throws `InvalidOption` at once.
  *
@@ -36,7 +36,8 @@ export const make = <
   Payload extends Schema = S.Void,
   Success extends Schema = S.Void,
   Error extends Schema = S.Never,
-  const Streams extends boolean = false
+  const Streams extends boolean = false,
+  Progress extends Schema | undefined = undefined
 >(
   name: Name,
   options: {
@@ -44,14 +45,27 @@ export const make = <
     readonly success?: Success | undefined
     readonly error?: Error | undefined
     readonly stream?: Streams | undefined
+    readonly progress?: Progress
   } = {}
-): Task<Name, Uninferred<Payload>, Uninferred<Success>, Uninferred<Error>, Uninferred<Streams>> => {
+): Task<
+  Name,
+  Uninferred<Payload>,
+  Uninferred<Success>,
+  Uninferred<Error>,
+  Uninferred<Streams>,
+  Uninferred<Progress>
+> => {
   if (typeof name !== "string" || name === "") return check.invalid("name", "a string that is not empty", name)
-  const given = check.fields("", options, ["payload", "success", "error", "stream"])
-  const { error = S.Never, payload = S.Void, success = S.Void } = given
+  const given = check.fields("", options, ["payload", "success", "error", "stream", "progress"])
+  const { error = S.Never, payload = S.Void, progress, success = S.Void } = given
   const stream = check.optional("stream", given.stream, check.boolean) ?? false
-  for (const [option, schema] of Object.entries({ payload, success, error })) {
+  for (const [option, schema] of Object.entries({
+    payload,
+    success,
+    error,
+    progress: progress === undefined ? S.Void : progress
+  })) {
     if (!S.isSchema(schema)) check.invalid(option, "a Schema, such as Schema.Struct({ … })", schema)
   }
-  return { name, payload, success, error, stream } as never
+  return { name, payload, success, error, stream, progress } as never
 }

@@ -12,9 +12,11 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
-import type { TaskGroup } from "./internal/api/taskGroup.ts"
+import type { Any, TaskGroup } from "./internal/api/taskGroup.ts"
+import { poolKey } from "./internal/model/serviceKeys.ts"
 import * as check from "./internal/options/check.ts"
 import { handlersKey } from "./internal/backends/handlers.ts"
+import { runOn } from "./internal/backends/uses.ts"
 import type * as Task from "./Task.ts"
 import type { Uninferred } from "./Types.ts"
 
@@ -25,7 +27,8 @@ export type * from "./internal/api/taskGroup.ts"
  * import it, and only the worker needs those.
  *
  * The name identifies the group's services and its queue in Redis, so give each group its own. With `data`, each local
- * pool must be given start-up data that fits that schema.
+ * pool must be given start-up data that fits that schema. With `uses`, its handlers may `run` the tasks of those
+ * groups, and each of its pools requires theirs.
  *
  * @example
  * ```ts
@@ -37,18 +40,28 @@ export type * from "./internal/api/taskGroup.ts"
  * export const Maths = TaskGroup.make("Maths", [Square])
  * ```
  */
-export const make = <const Name extends string, Tasks extends Task.Any, DataSchema extends Task.Schema = Schema.Void>(
+export const make = <
+  const Name extends string,
+  Tasks extends Task.Any,
+  DataSchema extends Task.Schema = Schema.Void,
+  Uses extends Any = never
+>(
   name: Name,
   tasks: ReadonlyArray<Tasks>,
-  options?: { readonly data?: DataSchema | undefined }
-): TaskGroup<Name, Tasks, Uninferred<DataSchema>> => {
+  options?: { readonly data?: DataSchema | undefined; readonly uses?: ReadonlyArray<Uses> | undefined }
+): TaskGroup<Name, Tasks, Uninferred<DataSchema>, Uninferred<Uses>> => {
   if (typeof name !== "string" || name === "") check.invalid("name", "a string that is not empty", name)
   if (!Array.isArray(tasks) || !tasks.every((task) => Schema.isSchema(task?.payload))) {
     check.invalid("tasks", "an array of tasks from Task.make", tasks)
   }
   const repeated = tasks.find((task, at) => tasks.findIndex((other) => other.name === task.name) < at)
   if (repeated !== undefined) check.invalid("tasks", "tasks that each have their own name", repeated.name)
-  const data = check.fields("", options ?? {}, ["data"]).data ?? Schema.Void
+  const given = check.fields("", options ?? {}, ["data", "uses"])
+  const data = given.data ?? Schema.Void
+  const uses = given.uses ?? []
+  if (!Array.isArray(uses) || !uses.every((group) => Array.isArray(group?.uses) && group.name !== name)) {
+    return check.invalid("uses", "an array of other groups from TaskGroup.make", uses)
+  }
   if (!Schema.isSchema(data)) check.invalid("data", "a Schema", data)
 
   const toLayer = (build: unknown) =>
@@ -58,11 +71,14 @@ export const make = <const Name extends string, Tasks extends Task.Any, DataSche
         Effect.map(Effect.context<never>(), (services) => ({ handlers: handlers as never, services }))
       )
     )
+  const Pool: TaskGroup<Name, Tasks>["Pool"] = Context.Service(poolKey(name))
   return {
     name,
     tasks: [...tasks],
     data: data as DataSchema,
-    Pool: Context.Service(`effect-workpool/${name}/Pool`),
+    uses: [...uses],
+    run: (task, payload) => runOn({ name, Pool }, task, payload) as never,
+    Pool,
     Data: Context.Service(`effect-workpool/${name}/Data`),
     toLayer: toLayer as never
   }

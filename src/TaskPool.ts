@@ -57,13 +57,19 @@ type Needs<O, Name extends string> = T.PoolNeeds<O> | Exclude<T.LayerNeeds<O, "h
  * await Effect.runPromise(Effect.scoped(program))
  * ```
  */
-export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+export const make = <
+  Name extends string,
+  Tasks extends Task.Any,
+  Data extends Task.Schema,
+  O,
+  Uses extends TaskGroup.Any = never
+>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, Options<Name, unknown> & T.DataOption<O, Data>>
 ): Effect.Effect<
   TaskPool<Tasks, T.FailureOf<O> | Errors.WorkerStartFailed | Errors.CodecError, T.RefusalOf<O>>,
   Errors.WorkerStartFailed,
-  Scope.Scope | Needs<O, Name>
+  Scope.Scope | Needs<O, Name> | TaskGroup.PoolsOf<Uses>
 > => fiberTaskPool(group, options)
 
 /**
@@ -85,8 +91,17 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
  * console.log(await Effect.runPromise(Effect.provide(program, PoolLive))) // => 49
  * ```
  */
-export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+export const layer = <
+  Name extends string,
+  Tasks extends Task.Any,
+  Data extends Task.Schema,
+  O,
+  Uses extends TaskGroup.Any = never
+>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, Options<Name, unknown> & T.DataOption<O, Data>>
-): Layer.Layer<TaskGroup.Pool<Name>, Errors.WorkerStartFailed, Exclude<Needs<O, Name>, Scope.Scope>> =>
-  Layer.effect(group.Pool, fiberTaskPool(group, options))
+): Layer.Layer<
+  TaskGroup.Pool<Name>,
+  Errors.WorkerStartFailed,
+  Exclude<Needs<O, Name>, Scope.Scope> | TaskGroup.PoolsOf<Uses>
+> => Layer.effect(group.Pool, fiberTaskPool(group, options))

@@ -10,7 +10,13 @@ import type * as Effect from "effect/Effect"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type { BullPool } from "./internal/api/bullPool.ts"
-import type { PlainHandlers, PromiseBullPool, PromisePool, PromiseTaskPool } from "./internal/api/promise.ts"
+import type {
+  OpenOptions,
+  PlainHandlers,
+  PromiseBullPool,
+  PromisePool,
+  PromiseTaskPool
+} from "./internal/api/promise.ts"
 import { handlersLayer } from "./internal/promises/handlers.ts"
 import { openPool } from "./internal/promises/pool.ts"
 import type * as Pool from "./Pool.ts"
@@ -27,6 +33,11 @@ export interface Open {
   /** Opens a pool that runs tasks on this machine. */
   <Tasks extends Task.Any>(
     make: Effect.Effect<TaskPool.TaskPool<Tasks, unknown, unknown>, unknown, Scope.Scope>
+  ): Promise<PromiseTaskPool<Tasks>>
+  /** Opens such a pool for a group that `uses` others. */
+  <Tasks extends Task.Any, Uses extends string>(
+    make: Effect.Effect<TaskPool.TaskPool<Tasks, unknown, unknown>, unknown, Scope.Scope | TaskGroup.Pool<Uses>>,
+    options: OpenOptions<NoInfer<Uses>>
   ): Promise<PromiseTaskPool<Tasks>>
   /** Opens a submitter to Redis. */
   <Tasks extends Task.Any>(make: Effect.Effect<BullPool<Tasks>, unknown, Scope.Scope>): Promise<PromiseBullPool<Tasks>>
@@ -67,7 +78,12 @@ export const open: Open = openPool
  * serve(Maths, handlers(Maths, { Square: async (n) => n * n }))
  * ```
  */
-export const handlers = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  functions: NoInfer<PlainHandlers<Tasks, Data["Type"]>>
+export const handlers = <
+  Name extends string,
+  Tasks extends Task.Any,
+  Data extends Task.Schema,
+  Uses extends TaskGroup.Any = never
+>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
+  functions: NoInfer<PlainHandlers<Tasks, Data["Type"], Uses["tasks"][number]>>
 ): Layer.Layer<TaskGroup.Handlers<Name>, never, TaskGroup.Data<Name>> => handlersLayer(group, functions)

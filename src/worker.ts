@@ -25,7 +25,16 @@ import type * as TaskGroup from "./TaskGroup.ts"
  * serve(Maths, MathsLive)
  * ```
  */
-export const serve = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
-  handlers: Layer.Layer<TaskGroup.Handlers<NoInfer<Name>>, unknown, TaskGroup.Data<NoInfer<Name>>>
+export const serve = <
+  Name extends string,
+  Tasks extends Task.Any,
+  Data extends Task.Schema,
+  Uses extends TaskGroup.Any = never
+>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
+  handlers: Layer.Layer<
+    TaskGroup.Handlers<NoInfer<Name>>,
+    unknown,
+    TaskGroup.Data<NoInfer<Name>> | NoInfer<TaskGroup.PoolsOf<Uses>>
+  >
 ): void => serveGroup(group, handlers as never)

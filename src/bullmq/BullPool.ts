@@ -56,7 +56,7 @@ export interface Options<R = never> extends RedisOptions, Omit<CommonOptions<R>,
  * ```
  */
 export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, TaskGroup.Any>,
   options: T.InferOptions<O, Options<unknown>>
 ): Effect.Effect<BullPool<Tasks>, Errors.BackendError, Scope.Scope | T.PolicyNeeds<O>> => bullPool(group, options)
 
@@ -79,7 +79,7 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
  * ```
  */
 export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, TaskGroup.Any>,
   options: T.InferOptions<O, Options<unknown>>
 ): Layer.Layer<TaskGroup.Pool<Name>, Errors.BackendError, Exclude<T.PolicyNeeds<O>, Scope.Scope>> =>
   // The service takes any `retry`, and this pool refuses at run time those that it cannot store.

@@ -65,7 +65,7 @@ export interface Options extends RedisOptions {
  * ```
  */
 export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, TaskGroup.Any>,
   options: Options
 ): Layer.Layer<never, BackendError, TaskGroup.Pool<Name>> =>
   Layer.effectDiscard(Effect.flatMap(group.Pool, (pool) => consume(group, pool, options)))

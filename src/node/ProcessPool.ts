@@ -44,13 +44,19 @@ export interface Options<R = never> extends WorkerOptions<R> {
  * await Effect.runPromise(Effect.scoped(program))
  * ```
  */
-export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+export const make = <
+  Name extends string,
+  Tasks extends Task.Any,
+  Data extends Task.Schema,
+  O,
+  Uses extends TaskGroup.Any = never
+>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
 ): Effect.Effect<
   TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>>,
   WorkerStartFailed,
-  Scope.Scope | T.PoolNeeds<O>
+  Scope.Scope | T.PoolNeeds<O> | TaskGroup.PoolsOf<Uses>
 > => workerPool(processes, fileFeed, group, options)
 
 /**
@@ -73,8 +79,17 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
  * console.log(await Effect.runPromise(Effect.provide(program, PoolLive))) // => 49
  * ```
  */
-export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+export const layer = <
+  Name extends string,
+  Tasks extends Task.Any,
+  Data extends Task.Schema,
+  O,
+  Uses extends TaskGroup.Any = never
+>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
-): Layer.Layer<TaskGroup.Pool<Name>, WorkerStartFailed, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
-  Layer.effect(group.Pool, workerPool(processes, fileFeed, group, options))
+): Layer.Layer<
+  TaskGroup.Pool<Name>,
+  WorkerStartFailed,
+  Exclude<T.PoolNeeds<O>, Scope.Scope> | TaskGroup.PoolsOf<Uses>
+> => Layer.effect(group.Pool, workerPool(processes, fileFeed, group, options))

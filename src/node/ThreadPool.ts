@@ -56,13 +56,19 @@ export interface SpawnOptions<R = never> extends Omit<WorkerOptions<R>, "entry">
  * await Effect.runPromise(Effect.scoped(program))
  * ```
  */
-export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+export const make = <
+  Name extends string,
+  Tasks extends Task.Any,
+  Data extends Task.Schema,
+  O,
+  Uses extends TaskGroup.Any = never
+>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, (Options<unknown> | SpawnOptions<unknown>) & T.DataOption<O, Data>>
 ): Effect.Effect<
   TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>>,
   WorkerStartFailed,
-  Scope.Scope | T.PoolNeeds<O>
+  Scope.Scope | T.PoolNeeds<O> | TaskGroup.PoolsOf<Uses>
 > => workerPool(threads, sharedFeed, group, options)
 
 /**
@@ -85,8 +91,17 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
  * console.log(await Effect.runPromise(Effect.provide(program, PoolLive))) // => 49
  * ```
  */
-export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+export const layer = <
+  Name extends string,
+  Tasks extends Task.Any,
+  Data extends Task.Schema,
+  O,
+  Uses extends TaskGroup.Any = never
+>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, (Options<unknown> | SpawnOptions<unknown>) & T.DataOption<O, Data>>
-): Layer.Layer<TaskGroup.Pool<Name>, WorkerStartFailed, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
-  Layer.effect(group.Pool, workerPool(threads, sharedFeed, group, options))
+): Layer.Layer<
+  TaskGroup.Pool<Name>,
+  WorkerStartFailed,
+  Exclude<T.PoolNeeds<O>, Scope.Scope> | TaskGroup.PoolsOf<Uses>
+> => Layer.effect(group.Pool, workerPool(threads, sharedFeed, group, options))

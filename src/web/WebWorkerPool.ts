@@ -49,13 +49,19 @@ export interface Options<R = never> extends CommonWorkerOptions<R> {
  * }).pipe(Effect.scoped)
  * ```
  */
-export const make = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+export const make = <
+  Name extends string,
+  Tasks extends Task.Any,
+  Data extends Task.Schema,
+  O,
+  Uses extends TaskGroup.Any = never
+>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
 ): Effect.Effect<
   TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>>,
   WorkerStartFailed,
-  Scope.Scope | T.PoolNeeds<O>
+  Scope.Scope | T.PoolNeeds<O> | TaskGroup.PoolsOf<Uses>
 > => workerPool(webWorkers, sharedFeed, group, options)
 
 /**
@@ -78,8 +84,17 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
  * export const square = Effect.flatMap(Maths.Pool, (pool) => pool.run(Square, 7)).pipe(Effect.provide(PoolLive))
  * ```
  */
-export const layer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema, O>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+export const layer = <
+  Name extends string,
+  Tasks extends Task.Any,
+  Data extends Task.Schema,
+  O,
+  Uses extends TaskGroup.Any = never
+>(
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
-): Layer.Layer<TaskGroup.Pool<Name>, WorkerStartFailed, Exclude<T.PoolNeeds<O>, Scope.Scope>> =>
-  Layer.effect(group.Pool, workerPool(webWorkers, sharedFeed, group, options))
+): Layer.Layer<
+  TaskGroup.Pool<Name>,
+  WorkerStartFailed,
+  Exclude<T.PoolNeeds<O>, Scope.Scope> | TaskGroup.PoolsOf<Uses>
+> => Layer.effect(group.Pool, workerPool(webWorkers, sharedFeed, group, options))

@@ -58,6 +58,32 @@ describeAtOnce("beside an earlier release", () => {
   const newCluster = sharedRedis()
   const [earlier, later] = Object.keys(releases)
 
+  test("a consumer of 0.1.0 obeys a delay, behind a key too, and a pause with an end", function* () {
+    const cluster = newCluster()
+    const current = releases[later](cluster)
+    const starts = []
+    yield* releases[earlier](cluster).consumer(({ n }) => Effect.sync(() => (starts.push([n, Date.now()]), n)))
+    const pool = yield* current.submitter()
+    const began = Date.now()
+    const delays = [200, 0, 900, 10]
+    const payloads = delays.map((n) => ({ deed: "echo", n }))
+    yield* pool.map(current.Do, payloads, { key: "k", delay: ({ n }) => n })
+    expect(starts.map(([n, at]) => [n, at - began >= n - 2])).toEqual(delays.map((n) => [n, true]))
+
+    const pausedAt = Date.now()
+    yield* pool.pauseFor(300)
+    yield* pool.run(current.Do, payloads[1])
+    expect(starts.at(-1)[1] - pausedAt).toBeGreaterThan(297)
+  })
+
+  test("a submitter of 0.1.0 gets the result of a job that reports progress", function* () {
+    const cluster = newCluster()
+    const old = releases[earlier](cluster)
+    const reporting = ({ n }, { report }) => Effect.sync(() => (report(1), n))
+    yield* releases[later](cluster, { ...schemas, progress: Schema.Number }).consumer(reporting)
+    expect(yield* (yield* old.submitter()).run(old.Do, { deed: "echo", n: 7 })).toBe(7)
+  })
+
   for (const [first, second] of [
     [earlier, later],
     [later, earlier]

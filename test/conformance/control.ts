@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber } from "effect"
+import { Duration, Effect, Fiber } from "effect"
 import { JobCancelled, PoolClosed } from "effect-workpool"
 import { Act, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
@@ -33,6 +33,54 @@ export const control = (make) => {
         yield* Fiber.interrupt(caller)
         yield* stage.interrupted("a")
         expect(yield* pool.run(Double, 1)).toBe(2)
+      })
+    )
+
+    it.live("a delayed job counts as queued, holds up only its key, and starts no sooner", () =>
+      Effect.gen(function* () {
+        const pool = yield* make({ size: 1 })
+        const never = yield* pool.submit(Double, 1, { delay: "1 hour", key: "k" })
+        const behind = yield* pool.submit(Double, 2, { key: "k" })
+        const soon = yield* (yield* pool.submit(Double, 3, { delay: 100 })).await
+        expect(Duration.toMillis(soon.queuedFor)).toBeGreaterThan(98)
+        expect(yield* pool.stats).toMatchObject({ queued: 2, succeeded: 1 })
+        yield* never.cancel
+        expect(yield* behind.join).toBe(4)
+        const late = yield* Effect.flip(pool.run(Double, 1, { delay: "1 hour", deadline: 20 }))
+        expect(late).toMatchObject({ _tag: "JobTimeout", phase: "queued" })
+      })
+    )
+
+    it.live("pauseFor ends by itself or with resume, and never lifts a pause", () =>
+      Effect.gen(function* () {
+        const pool = yield* make({ size: 1 })
+        const began = performance.now()
+        yield* Effect.andThen(pool.pauseFor(150), pool.pauseFor(1))
+        expect(yield* pool.run(Double, 1)).toBe(2)
+        expect(performance.now() - began).toBeGreaterThan(140)
+
+        for (const pause of [pool.pauseFor("1 hour"), Effect.andThen(pool.pause, pool.pauseFor(1))]) {
+          yield* pause
+          const job = yield* pool.submit(Double, 2)
+          yield* Effect.flip(pool.run(Double, 3, { deadline: 50 }))
+          expect(yield* pool.stats).toMatchObject({ state: "paused", queued: 1 })
+          yield* pool.resume
+          expect(yield* job.join).toBe(4)
+        }
+      })
+    )
+
+    it.live("setRateLimit counts the starts that were made, and refuses a bad limit", () =>
+      Effect.gen(function* () {
+        const pool = yield* make({ size: 1, rateLimit: { limit: 5, per: "1 hour" } })
+        yield* pool.map(Double, [1, 2])
+        yield* pool.setRateLimit({ limit: 2, per: "1 hour" })
+        const job = yield* pool.submit(Double, 2)
+        const refused = yield* Effect.flip(pool.setRateLimit({ limit: 0, per: 1 }))
+        expect(refused).toMatchObject({ _tag: "InvalidOption", option: "rateLimit.limit" })
+        expect((yield* Effect.flip(pool.run(Double, 3, { deadline: 50 })))._tag).toBe("JobTimeout")
+        yield* pool.setRateLimit(undefined)
+        expect(yield* job.join).toBe(4)
       })
     )
 

@@ -1,6 +1,7 @@
 import { describe } from "@effect/vitest"
 import { control } from "./control.ts"
 import { policies } from "./policies.ts"
+import { progress } from "./progress.ts"
 import { results } from "./results.ts"
 import { Common, CommonLive } from "./tasks.js"
 
@@ -16,4 +17,5 @@ export const conformance = (backend) =>
     results(make)
     policies(make)
     control(make)
+    progress(make)
   })

@@ -4,6 +4,8 @@ import { InvalidOption, JobCancelled } from "effect-workpool"
 import { Act, Boom, Double } from "../fixtures/staged.js"
 import { makeStage } from "../support/stage.ts"
 import { errorOf } from "../support/rig.ts"
+import { calls } from "./calls.ts"
+import { shares } from "./shares.ts"
 import { Acts, Add, Count, FailOdd, Local, LocalLive, Origin, Point } from "./tasks.js"
 
 const tasks = { group: Local, handlers: LocalLive, entry: new URL("./localWorker.js", import.meta.url) }
@@ -13,6 +15,9 @@ const origin = new Point({ x: 3, y: 4 })
 export const localConformance = (backend) =>
   describe(`a local task pool, on ${backend.name}`, () => {
     const make = (options) => backend.make({ data: { origin }, ...options }, tasks)
+
+    shares(make)
+    calls(backend)
 
     it.live("runStream gives every element in order, and then the stream's error", () =>
       Effect.gen(function* () {

@@ -45,7 +45,18 @@ export const Whoami = Task.make("Whoami", {
   })
 })
 
-export const Common = TaskGroup.make("Common", [Act, Double, Echo, Nothing, Wrap, FailOdd, Throw, Whoami])
+/** Reports the numbers below `count`, and then `bad` if that is given. With `act`, it then does what the stage says. */
+export const Report = Task.make("Report", {
+  payload: Schema.Struct({
+    count: Schema.Number,
+    bad: Schema.optional(Schema.String),
+    act: Schema.optional(Act.payload)
+  }),
+  error: Boom,
+  progress: Point
+})
+
+export const Common = TaskGroup.make("Common", [Act, Double, Echo, Nothing, Wrap, FailOdd, Throw, Whoami, Report])
 
 const common = {
   Act: act,
@@ -57,6 +68,12 @@ const common = {
   Throw: function throwingHandler(message) {
     throw new RangeError(message, { cause: new Error("the root cause") })
   },
+  Report: ({ act: job, bad, count }, { report }) =>
+    Effect.gen(function* () {
+      for (let x = 0; x < count; x++) report(new Point({ x, y: 0 }))
+      if (bad !== undefined) report(bad)
+      if (job !== undefined) yield* act(job)
+    }),
   Whoami: () => Effect.map(Job.current, ({ isCancelled, ...job }) => ({ ...job, cancelled: isCancelled() }))
 }
 export const CommonLive = Common.toLayer(common)
@@ -98,4 +115,34 @@ export const LocalLive = Local.toLayer(
       Origin: () => Effect.succeed(origin)
     }
   })
+)
+
+export const Pages = TaskGroup.make(
+  "Pages",
+  [
+    Task.make("Relay", { payload: Act.payload, success: Schema.String, error: Boom }),
+    Task.make("Sum", { payload: Schema.Array(Schema.Number), success: Schema.Number, error: Boom }),
+    Task.make("Misuse", { payload: Schema.Literals(["payload", "result", "defect", "group"]) })
+  ],
+  { uses: [Common] }
+)
+export const [Relay, Sum, Misuse] = Pages.tasks
+
+const misuses = {
+  payload: Common.run(Double, "one"),
+  result: Common.run(Wrap, { items: [-1] }),
+  defect: Common.run(Throw, "thrown"),
+  group: Local.run(Add, 1)
+}
+
+export const PagesLive = Pages.toLayer(
+  Effect.map(Common.run(Double, 50), (base) => ({
+    Relay: (job) => Common.run(Act, job),
+    Sum: (numbers) =>
+      Effect.map(
+        Effect.forEach(numbers, (n) => Common.run(FailOdd, n), { concurrency: "unbounded" }),
+        (all) => all.reduce((sum, n) => sum + n, base)
+      ),
+    Misuse: (how) => Effect.asVoid(misuses[how])
+  }))
 )

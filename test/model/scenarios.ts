@@ -12,13 +12,31 @@ const millis = between(1000, 100_000)
 const size = between(1, 4)
 const priority = fc.constantFrom(0, 0, 0, 1, 2, -1)
 
+const rateLimit = fc.record({ limit: between(1, 6), per: millis })
+export const TENANTS = [undefined, "a", "b", 1]
+
+const ofTenant = fc.record({
+  concurrency: sometimes(between(1, 2), 3),
+  rateLimit: sometimes(rateLimit, 4),
+  capacity: sometimes(between(0, 3), 4),
+  weight: sometimes(fc.constantFrom(2, 3, 0.5), 3)
+})
+
 const config = fc.record({
   size,
   queue: sometimes(
-    fc.record({ capacity: between(0, 4), whenFull: fc.constantFrom("wait", "reject", "dropOldest") }),
+    fc.record({
+      capacity: fc.constantFrom(0, 1, 2, 3, 4, Infinity),
+      whenFull: fc.constantFrom("wait", "reject", "dropOldest")
+    }),
     2
   ),
-  rateLimit: sometimes(fc.record({ limit: between(1, 4), per: millis }), 4),
+  rateLimit: sometimes(rateLimit, 4),
+  /** In the order of `TENANTS`. */
+  tenants: sometimes(fc.tuple(...TENANTS.map(() => ofTenant)), 2),
+  budget: sometimes(between(2, 6), 3),
+  /** Whether its jobs may have a tenant, a cost, a delay and a `dedupe`. Pools that have none take other paths. */
+  hasTerms: fc.constantFrom(true, true, true, false),
   routing: fc.constantFrom("any", "any", "sticky", "custom"),
   groups: fc.array(
     fc.record({ size: fc.constantFrom(undefined, 1, 1, 2), failFast: sometimes(fc.constant(true), 3) }),
@@ -40,6 +58,12 @@ const job = fc.record({
   timeout: sometimes(millis, 4),
   deadline: sometimes(millis, 5),
   retry: sometimes(fc.record({ times: between(1, 2), backoff: millis }), 3),
+  terms: fc.record({
+    tenant: fc.constantFrom(...TENANTS),
+    cost: sometimes(fc.constantFrom(0.5, 2, 2, 3, 4), 2),
+    delay: sometimes(millis, 6),
+    dedupe: sometimes(fc.constantFrom("x", "y"), 5)
+  }),
   slowToStop: sometimes(fc.constant(true), 3),
   atOnce: sometimes(fc.constantFrom("succeed", "fail"), 8)
 })
@@ -54,7 +78,10 @@ const whileOpen = weighted(
   [6, command("setPriority", { pick, priority })],
   [5, command("resize", { size })],
   [2, command("pause")],
-  [4, command("resume")],
+  [2, command("pauseFor", { millis })],
+  [5, command("resume")],
+  [2, command("setRateLimit", { rateLimit: sometimes(rateLimit, 2) })],
+  [1, command("clear")],
   [9, command("advance", { millis: between(1, 60_000) })],
   [1, command("closeGroup", { pick })]
 )
@@ -79,6 +106,10 @@ const candidates = {
 
 /** Turns a command's `pick` into a job or group that it can apply to now. Gives `undefined` if there is none. */
 export const aim = ({ pick, ...command }, subject, config) => {
+  if (command.type === "submit") {
+    const { terms, ...plain } = command.job
+    return { ...command, job: config.hasTerms ? { ...plain, ...terms } : plain }
+  }
   if (pick === undefined) return command
   if (command.type === "closeGroup") {
     return config.groups.length === 0 ? undefined : { ...command, group: pick % config.groups.length }

@@ -1,5 +1,6 @@
 import { Effect, Exit, Layer, Scope, Stream } from "effect"
-import { Job, Pool } from "effect-workpool"
+import * as workpool from "effect-workpool"
+import { TENANTS } from "./scenarios.ts"
 import { verdictOf, World } from "./world.ts"
 
 const endings = { succeed: Exit.void, fail: Exit.fail({ _tag: "Boom" }), die: Exit.die("broken") }
@@ -12,6 +13,7 @@ const stickyWorkers = new Map()
 const sticky = (key, size) => {
   const id = `${key} of ${size}`
   if (!stickyWorkers.has(id)) {
+    const { Job, Pool } = workpool
     const ask = Effect.flatMap(Pool.make(size, { routing: "sticky" }), (pool) => pool.run(Job.current, { key }))
     stickyWorkers.set(id, new World().run(Effect.scoped(ask)).workerId)
   }
@@ -34,14 +36,20 @@ export class Subject {
   private readonly scope = Scope.makeUnsafe()
   private readonly pool
   private readonly groups
+  private readonly current
   private size
 
-  constructor({ groups, idleTimeout, perWorker, queue, rateLimit, routing, size, whenReady }) {
+  /** `build` is the package, or a copy of it with a fault. */
+  constructor({ budget, groups, idleTimeout, perWorker, queue, rateLimit, routing, size, tenants, whenReady }, build) {
+    const { Job, Pool } = build
+    this.current = Job.current
     const count = (change) => Effect.sync(() => (this.liveWorkers += change))
     const options = {
       queue,
       rateLimit,
       idleTimeout,
+      budget,
+      tenants: tenants && ((tenant) => tenants[TENANTS.indexOf(tenant)]),
       routing: routing === "custom" ? byNumber : routing,
       whenReady: whenReady ? Effect.void : undefined,
       perWorker: perWorker ? Layer.effectDiscard(Effect.acquireRelease(count(1), () => count(-1))) : undefined
@@ -71,10 +79,10 @@ export class Subject {
   }
 
   submit({ job: spec }) {
-    const { deadline, key, priority, retry, timeout, via } = spec
+    const { cost, deadline, dedupe, delay, key, priority, retry, tenant, timeout, via } = spec
     const job = { ...spec, label: this.jobs.length, active: 0 }
     this.jobs.push(job)
-    const options = { name: String(job.label), key, priority, timeout, deadline, retry }
+    const options = { name: String(job.label), key, priority, timeout, deadline, retry, tenant, cost, delay, dedupe }
     const call = (this.groups[spec.group]?.members ?? this.pool)[via](this.bodyOf(job), options)
     job.caller = this.world.fork(via === "run" ? call : Effect.flatMap(call, (handle) => (job.handle = handle).join))
     job.caller.addObserver((exit) => (job.verdict = verdictOf(exit)))
@@ -101,6 +109,18 @@ export class Subject {
     return this.pool.pause
   }
 
+  pauseFor({ millis }) {
+    return this.pool.pauseFor(millis)
+  }
+
+  setRateLimit({ rateLimit }) {
+    return this.pool.setRateLimit(rateLimit)
+  }
+
+  clear() {
+    return this.pool.clear
+  }
+
   resume() {
     return this.pool.resume
   }
@@ -124,10 +144,12 @@ export class Subject {
   private bodyOf(job) {
     const told = Effect.callback((resume) => void (job.end = resume))
     const work = endings[job.atOnce] ?? (job.slowToStop ? Effect.onInterrupt(told, () => Effect.exit(told)) : told)
-    return Effect.flatMap(Job.current, ({ attempt, workerId }) => {
+    return Effect.flatMap(this.current, ({ attempt, workerId }) => {
       if (this.active.length >= this.size || workerId >= this.size) this.faults.push(`${job.label} broke the bound`)
       if (job.key !== undefined && this.active.some(({ key }) => key === job.key))
         this.faults.push(`${job.label} shared a key`)
+      if (job.dedupe !== undefined && this.active.some(({ dedupe }) => dedupe === job.dedupe))
+        this.faults.push(`${job.label} ran beside its duplicate`)
       job.active++
       this.starts.push({ label: job.label, attempt, worker: workerId, at: this.world.now })
       return Effect.ensuring(

@@ -31,6 +31,24 @@ describe("metrics", () => {
   )
 
   it.effect(
+    "name a tenant only if asked to, and then as text",
+    ownRegistry(function* () {
+      const tenant = 'a"} 1\nevil{b="\\'
+      yield* (yield* Pool.make(1, { name: "plain", metrics: true })).run(Effect.void, { tenant })
+      expect(yield* PrometheusMetrics.format()).not.toContain("tenant")
+
+      const pool = yield* Pool.make(1, { name: "p", metrics: { byTenant: true } })
+      yield* pool.map([tenant, 1, "1", undefined], () => Effect.void, { tenant: (each) => each })
+      const succeeded = Object.entries(yield* scrape).filter(([series]) => /pool="p".*succeeded/.test(series))
+      expect(Object.fromEntries(succeeded)).toEqual({
+        'workpool_jobs_total{pool="p",tenant="a\\"} 1\\nevil{b=\\"\\\\",outcome="succeeded"}': 1,
+        'workpool_jobs_total{pool="p",tenant="1",outcome="succeeded"}': 2,
+        'workpool_jobs_total{pool="p",outcome="succeeded"}': 1
+      })
+    })
+  )
+
+  it.effect(
     "count each outcome and retry, and time the queue and the run",
     ownRegistry(function* () {
       const pool = yield* Pool.make(1, { name: "p", metrics: true, queue: { capacity: 2, whenFull: "reject" } })

@@ -44,6 +44,7 @@ describe.each([effects, warmThreads])("an open pool keeps nothing, on $name", (b
         submit: Effect.flatMap(pool.submit(Stamp, 1), (job) => job.join),
         keyed: pool.map(Stamp, range(50), { key: (n) => n % 5 }),
         limited: pool.run(Stamp, 1, { timeout: hour, deadline: hour }),
+        shared: pool.map(Stamp, range(50), { tenant: (n) => n % 5, cost: 2, delay: 1, dedupe: (n) => `${n % 7}` }),
         retried: Effect.flip(pool.run(Stamp, -1, { retry: { times: 1 } })),
         settle: Effect.map(pool.settle(Stamp, [1]), ([{ exit }]) => exit.value),
         mapStream: Stream.runCollect(pool.mapStream(Stamp, range(50))),
@@ -74,7 +75,10 @@ describe.each([effects, warmThreads])("an open pool keeps nothing, on $name", (b
         urgent: { priority: 1 },
         idle: { priority: -1 },
         keyed: { key: "k" },
-        deadline: { deadline: hour }
+        deadline: { deadline: hour },
+        tenant: { tenant: "t" },
+        delayed: { delay: hour },
+        shared: { dedupe: "d" }
       }
       for (const [name, options] of Object.entries(variants)) yield* abandon(name, pool.run(Double, 1, options))
       yield* abandon("in a group", group.run(Double, 1))

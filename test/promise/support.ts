@@ -1,8 +1,8 @@
 import { expect, onTestFinished } from "vitest"
 import { open } from "effect-workpool/promise"
 
-export const opened = async (make) => {
-  const pool = await open(make)
+export const opened = async (make, options) => {
+  const pool = await open(make, options)
   onTestFinished(() => pool[Symbol.asyncDispose]())
   return pool
 }

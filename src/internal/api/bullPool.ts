@@ -15,7 +15,7 @@ export interface Retry {
   readonly backoff?: Backoff | undefined
 }
 
-type Storable<Given> = Omit<Given, "retry"> & {
+type Storable<Given> = Omit<Given, "retry" | "tenant" | "cost" | "dedupe"> & {
   /** Enforced by consumers, so it holds after the submitter has gone. */
   readonly retry?: Retry | undefined
 }
@@ -41,7 +41,7 @@ export type Failure =
 type Err<K extends Task.Any> = Task.Error<K> | Failure
 
 /**
- * A submitter. `pause` and `resume` act on the whole group; `awaitIdle`, `close`, `events` and the counts of
+ * A submitter. `pause`, `pauseFor`, `resume` and `setRateLimit` act on the whole group; `awaitIdle`, `close`, `events` and the counts of
  * `stats` cover this submitter's jobs. `stats.size` is how many jobs the live consumers can run at once.
  */
 export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Errors.BackendError> {
@@ -54,7 +54,7 @@ export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Er
   readonly run: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
-    options?: T.InferOptions<O, WithId<JobOptions<Task.Success<K>, Task.Error<K>, unknown>>>
+    options?: T.InferOptions<O, WithId<JobOptions<Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>>
   ) => Effect.Effect<Task.Success<K>, Err<K>, T.PolicyNeeds<O>>
   /**
    * Gives a `Job` once Redis has stored it. From then on it finishes whether or not this process lives. Its options are
@@ -63,9 +63,9 @@ export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Er
   readonly submit: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
-    options?: T.InferOptions<O, WithId<JobOptions<Task.Success<K>, Task.Error<K>, unknown>>>
+    options?: T.InferOptions<O, WithId<JobOptions<Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>>
   ) => Effect.Effect<
-    Job.Job<Task.Success<K>, Err<K>>,
+    Job.Job<Task.Success<K>, Err<K>, Task.Progress<K, unknown>>,
     Errors.PoolClosed | Errors.CodecError | Errors.BackendError,
     T.PolicyNeeds<O>
   >
@@ -73,19 +73,28 @@ export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Er
   readonly map: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payloads: Iterable<T.PayloadFor<K>>,
-    options?: T.InferOptions<O, Storable<BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>>
+    options?: T.InferOptions<
+      O,
+      Storable<BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>
+    >
   ) => Effect.Effect<Array<Task.Success<K>>, Err<K>, T.PolicyNeeds<O>>
   /** Gives an outcome for each payload, in the order of the input. No job's failure fails it. */
   readonly settle: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payloads: Iterable<T.PayloadFor<K>>,
-    options?: T.InferOptions<O, Storable<BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>>
+    options?: T.InferOptions<
+      O,
+      Storable<BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>
+    >
   ) => Effect.Effect<Array<Job.Settled<Task.Payload<K>, Task.Success<K>, Err<K>>>, never, T.PolicyNeeds<O>>
   /** As `map`, as a stream and in constant memory: a slow reader holds back the input. */
   readonly mapStream: <K extends T.NonStreaming<Tasks>, InputError = never, InputServices = never, O = {}>(
     task: K,
     payloads: Iterable<T.PayloadFor<K>> | Stream.Stream<T.PayloadFor<K>, InputError, InputServices>,
-    options?: T.InferOptions<O, Storable<StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>>
+    options?: T.InferOptions<
+      O,
+      Storable<StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>
+    >
   ) => Stream.Stream<Task.Success<K>, Err<K> | InputError, InputServices | T.PolicyNeeds<O>>
   /**
    * Finds a job by its id, whoever submitted it, or gives `None` if Redis has none. Use it to collect a result after a
@@ -110,5 +119,8 @@ export interface BullPool<in out Tasks extends Task.Any> extends Pool.Control<Er
   readonly job: <K extends T.NonStreaming<Tasks>>(
     task: K,
     id: string
-  ) => Effect.Effect<Option.Option<Job.Job<Task.Success<K>, Err<K>>>, Errors.PoolClosed | Errors.BackendError>
+  ) => Effect.Effect<
+    Option.Option<Job.Job<Task.Success<K>, Err<K>, Task.Progress<K, unknown>>>,
+    Errors.PoolClosed | Errors.BackendError
+  >
 }

@@ -58,7 +58,7 @@ export class JobCancelled extends JobCancelledBase {
   }
 }
 
-/** An option has a value that it cannot take. A typed error in `resize`, and a defect elsewhere. */
+/** An option has a value that it cannot take. A typed error in `resize` and `setRateLimit`, and a defect elsewhere. */
 export class InvalidOption extends InvalidOptionBase<{ option: string; expected: string; received: string }> {
   override get message(): string {
     return `Invalid option ${quote(this.option)}: expected ${this.expected}, got ${this.received}.`
@@ -112,7 +112,7 @@ const pathStep = (key: PropertyKey): string => {
 /** A value did not fit its task's schema, or could not be sent. It is never retried. */
 export class CodecError extends CodecErrorBase<{
   task: string
-  part: "payload" | "success" | "error"
+  part: "payload" | "success" | "error" | "progress"
   /** The keys that lead from the whole value to the part at fault. */
   path: ReadonlyArray<PropertyKey>
   detail: string
@@ -133,7 +133,7 @@ export class BackendError extends BackendErrorBase<{
    * - `"idTaken"`: the id belongs to a job of another task.
    * - `"missingTask"`: no live consumer has had the job's task for `waitForTask`.
    * - `"format"`: the job was written by a later release or another program, or BullMQ's version is not supported.
-   * - `"closed"`: `pause` or `resume` was used on a `BullPool` that has closed.
+   * - `"closed"`: a `BullPool` that has closed was told to pause, resume or limit its group.
    */
   reason: "unreachable" | "refused" | "stalled" | "lost" | "idTaken" | "missingTask" | "format" | "closed"
   /** What went wrong, and what to do about it. */

@@ -2,6 +2,7 @@ import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Option from "effect/Option"
+import type * as Stream from "effect/Stream"
 
 /** What jobs are ordered by. `1` and `"1"` are different keys. */
 export type Key = string | number
@@ -10,7 +11,7 @@ export type Key = string | number
  * Work that a pool has accepted. The job belongs to the pool: giving up on `join` or `await` leaves it
  * running, and both can be used again.
  */
-export interface Job<out A, out E = never> {
+export interface Job<out A, out E = never, out Progress = unknown> {
   /** Unique within the pool. */
   readonly id: string
   readonly name: string | undefined
@@ -20,6 +21,11 @@ export interface Job<out A, out E = never> {
   readonly await: Effect.Effect<Outcome<A, E>>
   /** The outcome, if the job has settled. Never waits. */
   readonly poll: Effect.Effect<Option.Option<Outcome<A, E>>>
+  /**
+   * What the handler reports, from the latest report on, until the job settles. A slow reader misses some, but never the
+   * last. It is empty for a task that declares no `progress`.
+   */
+  readonly progress: Stream.Stream<Progress>
   /** Ends the job with `JobCancelled`, and returns once it has really stopped. Does nothing to a settled job. */
   readonly cancel: Effect.Effect<void>
   /** Moves a waiting job in the queue. A running job carries on, and retries at the new priority. */

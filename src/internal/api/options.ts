@@ -1,5 +1,5 @@
 /**
- * The options of jobs, groups and pools. `Policy`, `CommonOptions` and `LocalOptions` are only extended, and are never
+ * The options of jobs, groups and pools. `Policy`, `JobPolicy`, `CommonOptions` and `LocalOptions` are only extended, and are never
  * the type of a value, so no user has to name one.
  */
 import type * as Duration from "effect/Duration"
@@ -41,24 +41,47 @@ export type Retry<E = unknown, R = never> =
 type Ending = Exclude<Failure | JobCancelled, never>
 
 /** The options of `run` and `submit`. `E` is the job's own error: hooks and `retry` also see those of any pool. */
-export interface JobOptions<A = unknown, E = unknown, R = never> extends Policy<A, E | Ending, R> {
+export interface JobOptions<A = unknown, E = unknown, R = never, P = never> extends JobPolicy<A, E | Ending, R, P> {
   /** A label for outcomes, spans and logs. A task's jobs have the task's name by default. */
   readonly name?: string | undefined
   /** Jobs with one key run one at a time, in the order of their submission. */
   readonly key?: Job.Key | undefined
   /** Higher starts first. The default is 0. */
   readonly priority?: number | undefined
+  /** Whose job this is. Within one priority tenants take turns, and jobs without one count as one more tenant. */
+  readonly tenant?: Job.Key | undefined
+  /** What each attempt uses of the rate limits, and holds of the pool's `budget` while it runs. The default is 1. */
+  readonly cost?: number | undefined
+  /** The job is accepted now, and starts no sooner than this. It keeps its place behind its `key`. */
+  readonly delay?: Duration.Input | undefined
+  /** While a job with this string has not settled, this call joins it, and only its hooks and `onProgress` count. */
+  readonly dedupe?: string | undefined
 }
 
 /** The options of `map` and `settle`. Each label may be a function of the item; if it throws, that item's job dies. */
-export interface BatchOptions<I = unknown, A = unknown, E = unknown, R = never> extends Policy<A, E | Ending, R> {
+export interface BatchOptions<I = unknown, A = unknown, E = unknown, R = never, P = never> extends JobPolicy<
+  A,
+  E | Ending,
+  R,
+  P
+> {
   readonly name?: string | ((item: I, index: number) => string) | undefined
   readonly key?: Job.Key | ((item: I, index: number) => Job.Key | undefined) | undefined
   readonly priority?: number | ((item: I, index: number) => number) | undefined
+  readonly tenant?: Job.Key | ((item: I, index: number) => Job.Key | undefined) | undefined
+  readonly cost?: number | ((item: I, index: number) => number | undefined) | undefined
+  readonly delay?: Duration.Input | ((item: I, index: number) => Duration.Input | undefined) | undefined
+  readonly dedupe?: string | ((item: I, index: number) => string | undefined) | undefined
 }
 
 /** The options of `mapStream`. */
-export interface StreamOptions<I = unknown, A = unknown, E = unknown, R = never> extends BatchOptions<I, A, E, R> {
+export interface StreamOptions<I = unknown, A = unknown, E = unknown, R = never, P = never> extends BatchOptions<
+  I,
+  A,
+  E,
+  R,
+  P
+> {
   /** With `false`, results come as they are ready. The default is the order of the input. */
   readonly ordered?: boolean | undefined
 }
@@ -87,6 +110,34 @@ export interface Policy<A = unknown, E = unknown, R = never> {
   readonly onDefect?: ((outcome: Job.Outcome<never, E>) => Effect.Effect<unknown, unknown, R>) | undefined
 }
 
+/** What the options of one job and of a batch have in common. `P` is the task's progress. */
+export interface JobPolicy<A, E, R, P> extends Policy<A, E, R> {
+  /**
+   * Called with each report of a task that declares `progress`. While it is busy only the latest is kept, and the call
+   * that submitted the job returns once it has seen the last.
+   */
+  readonly onProgress?:
+    | ([P] extends [never] ? never : (value: P, job: Job.Info) => Effect.Effect<unknown, unknown, R>)
+    | undefined
+}
+
+/** At most `limit` starts in any window of `per`, retries included. A job with a `cost` counts as that many. */
+export interface RateLimit {
+  readonly limit: number
+  readonly per: Duration.Input
+}
+
+/** The limits of one tenant, and its share. By default it has no limits. */
+export interface TenantOptions {
+  /** How many of its jobs run at once. */
+  readonly concurrency?: number | undefined
+  readonly rateLimit?: RateLimit | undefined
+  /** How many of its jobs may be queued. Beyond that it is treated as `queue.whenFull` says, and no other tenant is. */
+  readonly capacity?: number | undefined
+  /** Weight 3 gets three turns to weight 1's one. The default is 1. */
+  readonly weight?: number | undefined
+}
+
 /** The pool options that every backend has. */
 export interface CommonOptions<R = never> extends Policy<unknown, unknown, R> {
   /** Labels the pool's metrics and spans. */
@@ -94,12 +145,17 @@ export interface CommonOptions<R = never> extends Policy<unknown, unknown, R> {
   /** Records Effect `Metric`s, whose names start with the namespace and subsystem if they are given. */
   readonly metrics?:
     | boolean
-    | { readonly namespace?: string | undefined; readonly subsystem?: string | undefined }
+    | {
+        readonly namespace?: string | undefined
+        readonly subsystem?: string | undefined
+        /** Labels the series of jobs with their `tenant`. A series is never dropped, so keep this for few tenants. */
+        readonly byTenant?: boolean | undefined
+      }
     | undefined
   /** Gives each job a span, under its submitter's. */
   readonly tracing?: boolean | undefined
-  /** At most `limit` starts in any window of `per`, retries included. */
-  readonly rateLimit?: { readonly limit: number; readonly per: Duration.Input } | undefined
+  /** At most `limit` starts in any window of `per`, retries included. A job with a `cost` counts as that many. */
+  readonly rateLimit?: RateLimit | undefined
 }
 
 /** The options of a pool whose workers are on this machine. */
@@ -112,6 +168,13 @@ export interface LocalOptions<R = never> extends CommonOptions<R> {
         readonly whenFull?: "wait" | "reject" | "dropOldest" | undefined
       }
     | undefined
+  /**
+   * The limits and the share of each tenant. A function is called when a tenant becomes active, with `undefined` for jobs
+   * that have none.
+   */
+  readonly tenants?: TenantOptions | ((tenant: Job.Key | undefined) => TenantOptions) | undefined
+  /** The most that the jobs which run at once may `cost` in all, beside the pool's size. */
+  readonly budget?: number | undefined
   /** Run for a worker before each job is given to it. Other workers carry on meanwhile. */
   readonly whenReady?: Effect.Effect<unknown, unknown, R> | undefined
   /** Which worker a job with a key runs on. `"sticky"` keeps a key on one worker while the size is unchanged. */

@@ -1,11 +1,12 @@
 import * as Context from "effect/Context"
+import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type { InvalidOption, JobCancelled, JobTimeout, PoolClosed, QueueFull, WorkerStartFailed } from "./errors.ts"
 import type * as Job from "./job.ts"
-import type { BatchOptions, GroupOptions, JobOptions, StreamOptions } from "./options.ts"
+import type { BatchOptions, GroupOptions, JobOptions, RateLimit, StreamOptions } from "./options.ts"
 import type * as T from "./types.ts"
 
 /**
@@ -37,7 +38,7 @@ export interface Stats {
   readonly succeeded: number
   /** With an error, a defect or a timeout. */
   readonly failed: number
-  /** By `cancel`, interruption, `failFast`, `close` or `"dropOldest"`. */
+  /** By `cancel`, `clear`, interruption, `failFast`, `close` or `"dropOldest"`. */
   readonly cancelled: number
   /** Turned away, and so never submitted. */
   readonly rejected: number
@@ -55,7 +56,47 @@ export type Event =
 export interface Control<out E = never> {
   /** Starts no more jobs until `resume`. Running jobs finish. */
   readonly pause: Effect.Effect<void, E>
+  /**
+   * Pauses the pool for this long, and returns at once. Use it to answer a `Retry-After`, from a job too.
+   *
+   * Of overlapping calls the latest end wins. It never lifts a `pause`, and `resume` or `close` ends it early.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(2)
+   *   yield* pool.pauseFor("500 millis")
+   *   console.log((yield* pool.stats).state) // => paused
+   *   console.log(yield* pool.run(Effect.succeed("later"))) // => later
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
+  readonly pauseFor: (duration: Duration.Input) => Effect.Effect<void, E>
   readonly resume: Effect.Effect<void, E>
+  /**
+   * Replaces the pool's `rateLimit`, or with `undefined` removes it. Use it when a server tells you its limit.
+   *
+   * Starts that have been made count against the new limit. A queued job that now costs too much starts alone, once the
+   * window is empty.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(8, { rateLimit: { limit: 1, per: "1 hour" } })
+   *   yield* pool.setRateLimit({ limit: 100, per: "1 second" })
+   *   console.log(yield* pool.map([1, 2, 3], Effect.succeed)) // => [ 1, 2, 3 ]
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
+  readonly setRateLimit: (limit: RateLimit | undefined) => Effect.Effect<void, E | InvalidOption>
   /** Waits until nothing is queued, running or waiting to retry. The pool stays open. */
   readonly awaitIdle: Effect.Effect<void>
   /**
@@ -262,6 +303,26 @@ export interface Pool<out Ending = Failure, out Refusal = QueueFull, in Provided
    * ```
    */
   readonly resize: (size: number) => Effect.Effect<void, InvalidOption>
+  /**
+   * Cancels every job that is not running, and gives their number. Use it when what is queued is no longer wanted. The
+   * pool stays open.
+   *
+   * A `Job`, `settle` and a group see `JobCancelled`. `run`, `map` and the streams are interrupted.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { Pool } from "effect-workpool"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* Pool.make(2)
+   *   for (const n of [1, 2, 3]) yield* pool.submit(Effect.log(n), { delay: "1 hour" })
+   *   console.log(yield* pool.clear) // => 3
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
+  readonly clear: Effect.Effect<number>
   /**
    * Opens a group: a part of the pool with a limit of its own, whose jobs end with the group's scope. Use it to keep
    * one request or one batch from taking every worker. Without a size, only the pool's bounds it.

@@ -2,6 +2,7 @@
  * The types of `effect-workpool/promise`. Each pool has the members of the pool that it wraps: an Effect becomes a
  * function that gives a promise, and a Stream an async iterable.
  */
+import type * as Duration from "effect/Duration"
 import type * as Option from "effect/Option"
 import type * as Schedule from "effect/Schedule"
 import type * as BullPool from "./bullPool.ts"
@@ -11,6 +12,7 @@ import type * as Job from "./job.ts"
 import type * as Options from "./options.ts"
 import type * as Pool from "./pool.ts"
 import type * as Task from "./task.ts"
+import type * as TaskGroup from "./taskGroup.ts"
 import type { NonStreaming, PayloadFor } from "./types.ts"
 
 type MaybePromise<A> = A | PromiseLike<A>
@@ -18,7 +20,7 @@ type Items<A> = Iterable<A> | AsyncIterable<A>
 type ErrorOf<K extends Task.Any> = Task.Error<K> | Failure | JobCancelled
 
 /** The options that differ from those of an Effect's call. Each function may be `async`. */
-interface PlainOptions<A, E> {
+interface PlainOptions<A, E, P> {
   /** An abort cancels the call's jobs. Once they have stopped, the call rejects with `signal.reason`. */
   readonly signal?: AbortSignal | undefined
   /** Covers errors, timeouts and crashes, and never cancellation. The worker is free during back-off. */
@@ -41,29 +43,34 @@ interface PlainOptions<A, E> {
   readonly onError?: ((outcome: Job.Outcome<never, E>) => unknown) | undefined
   /** Called once, after a handler has thrown something that is not its task's error. */
   readonly onDefect?: ((outcome: Job.Outcome<never, E>) => unknown) | undefined
+  /** Called with each report of a task that declares `progress`. While it is busy only the latest is kept. */
+  readonly onProgress?: ([P] extends [never] ? never : (value: P, job: Job.Info) => unknown) | undefined
 }
 
-type Unchanged<Given> = Omit<Given, keyof PlainOptions<unknown, unknown>>
+type Unchanged<Given> = Omit<Given, keyof PlainOptions<unknown, unknown, never>>
 
 /** The options of `run` and `submit`. */
-export interface JobOptions<A = unknown, E = unknown> extends Unchanged<Options.JobOptions>, PlainOptions<A, E> {}
+export interface JobOptions<A = unknown, E = unknown, P = never>
+  extends Unchanged<Options.JobOptions>, PlainOptions<A, E, P> {}
 
 /** The options of `map` and `settle`. */
-export interface BatchOptions<I = unknown, A = unknown, E = unknown>
-  extends Unchanged<Options.BatchOptions<I>>, PlainOptions<A, E> {}
+export interface BatchOptions<I = unknown, A = unknown, E = unknown, P = never>
+  extends Unchanged<Options.BatchOptions<I>>, PlainOptions<A, E, P> {}
 
 /** The options of `mapStream`. */
-export interface StreamOptions<I = unknown, A = unknown, E = unknown>
-  extends Unchanged<Options.StreamOptions<I>>, PlainOptions<A, E> {}
+export interface StreamOptions<I = unknown, A = unknown, E = unknown, P = never>
+  extends Unchanged<Options.StreamOptions<I>>, PlainOptions<A, E, P> {}
 
 /** Work that a pool has accepted. */
-export interface PromiseJob<out A, out E = unknown> extends Pick<Job.Job<A, E>, "id" | "name"> {
+export interface PromiseJob<out A, out E = unknown, out Progress = unknown> extends Pick<Job.Job<A, E>, "id" | "name"> {
   /** Waits for the job, and gives its result or rejects with its error. */
   readonly join: () => Promise<A>
   /** Waits for the job, and gives its outcome whether or not it failed. */
   readonly await: () => Promise<Job.Outcome<A, E>>
   /** The outcome, if the job has settled. */
   readonly poll: () => Promise<Option.Option<Job.Outcome<A, E>>>
+  /** What the handler reports, from the latest report on, until the job settles. A slow reader may miss some. */
+  readonly progress: AsyncIterable<Progress>
   /** Ends the job with `JobCancelled`, and resolves once it has really stopped. */
   readonly cancel: () => Promise<void>
   /** Moves a waiting job in the queue. */
@@ -74,7 +81,11 @@ export interface PromiseJob<out A, out E = unknown> extends Pick<Job.Job<A, E>, 
 interface Control extends AsyncDisposable {
   /** Starts no more jobs until `resume`. Running jobs finish. */
   readonly pause: () => Promise<void>
+  /** Pauses the pool for this long, and resolves at once. A job may call it, to answer a `Retry-After`. */
+  readonly pauseFor: (duration: Duration.Input) => Promise<void>
   readonly resume: () => Promise<void>
+  /** Replaces the pool's `rateLimit`, or with `undefined` removes it. */
+  readonly setRateLimit: (limit: Options.RateLimit | undefined) => Promise<void>
   /** Waits until nothing is queued, running or waiting to retry. The pool stays open. */
   readonly awaitIdle: () => Promise<void>
   /** Takes no more jobs, by default finishes those that it has, and then releases everything. */
@@ -89,6 +100,8 @@ interface Control extends AsyncDisposable {
 interface LocalControl<Group> extends Control {
   /** Sets the number of workers. */
   readonly resize: (size: number) => Promise<void>
+  /** Cancels every job that is not running, and gives their number. Their calls reject with `JobCancelled`. */
+  readonly clear: () => Promise<number>
   /** Opens a part of the pool with a limit of its own. Disposing of it cancels its unfinished jobs. */
   readonly group: (size?: number, options?: Options.GroupOptions) => Promise<Group>
 }
@@ -136,31 +149,31 @@ interface TaskSubmitter<in out Tasks extends Task.Any, in OfJob = unknown, in Of
   readonly run: <K extends NonStreaming<Tasks>>(
     task: K,
     payload: PayloadFor<K>,
-    options?: JobOptions<Task.Success<K>, ErrorOf<K>> & OfJob
+    options?: JobOptions<Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & OfJob
   ) => Promise<Task.Success<K>>
   /** Gives a job as soon as the pool has accepted it. A failure that nobody takes is logged. */
   readonly submit: <K extends NonStreaming<Tasks>>(
     task: K,
     payload: PayloadFor<K>,
-    options?: JobOptions<Task.Success<K>, ErrorOf<K>> & OfJob
-  ) => Promise<PromiseJob<Task.Success<K>, ErrorOf<K>>>
+    options?: JobOptions<Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & OfJob
+  ) => Promise<PromiseJob<Task.Success<K>, ErrorOf<K>, Task.Progress<K, unknown>>>
   /** Runs a job for each payload, and gives the results in the order of the input. The first failure cancels the rest. */
   readonly map: <K extends NonStreaming<Tasks>>(
     task: K,
     payloads: Items<PayloadFor<K>>,
-    options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>> & OfBatch
+    options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & OfBatch
   ) => Promise<Array<Task.Success<K>>>
   /** Runs a job for each payload, and gives an outcome for each. No job's failure rejects it. */
   readonly settle: <K extends NonStreaming<Tasks>>(
     task: K,
     payloads: Items<PayloadFor<K>>,
-    options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>> & OfBatch
+    options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & OfBatch
   ) => Promise<Array<Job.Settled<Task.Payload<K>, Task.Success<K>, ErrorOf<K>>>>
   /** As `map`, in constant memory: a slow reader holds back the input. Leaving the loop cancels its jobs. */
   readonly mapStream: <K extends NonStreaming<Tasks>>(
     task: K,
     payloads: Items<PayloadFor<K>>,
-    options?: StreamOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>> & OfBatch
+    options?: StreamOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & OfBatch
   ) => AsyncIterable<Task.Success<K>>
 }
 
@@ -169,7 +182,7 @@ interface LocalTaskSubmitter<in out Tasks extends Task.Any> extends TaskSubmitte
   readonly runStream: <K extends Extract<Tasks, { readonly stream: true }>>(
     task: K,
     payload: PayloadFor<K>,
-    options?: JobOptions<void, ErrorOf<K>>
+    options?: Omit<JobOptions<void, ErrorOf<K>, Task.Progress<K>>, "dedupe">
   ) => AsyncIterable<Task.Success<K>>
 }
 
@@ -193,7 +206,9 @@ export interface PromiseTaskPool<in out Tasks extends Task.Any>
 /** A part of a `PromiseTaskPool`. */
 export interface PromiseTaskGroup<in out Tasks extends Task.Any> extends LocalTaskSubmitter<Tasks>, GroupControl {}
 
-type Stored = { readonly retry?: BullPool.Retry | undefined }
+type Stored = { readonly retry?: BullPool.Retry | undefined } & {
+  readonly [Local in "tenant" | "cost" | "dedupe"]?: undefined
+}
 
 /** What `open` makes of a `BullPool`. `run` and `submit` also take `id`. */
 export interface PromiseBullPool<in out Tasks extends Task.Any>
@@ -202,21 +217,35 @@ export interface PromiseBullPool<in out Tasks extends Task.Any>
   readonly job: <K extends NonStreaming<Tasks>>(
     task: K,
     id: string
-  ) => Promise<Option.Option<PromiseJob<Task.Success<K>, ErrorOf<K>>>>
+  ) => Promise<Option.Option<PromiseJob<Task.Success<K>, ErrorOf<K>, Task.Progress<K, unknown>>>>
 }
 
 /** A handler's second argument. */
-export interface HandlerContext<out Data = unknown> {
+export interface HandlerContext<out Data = unknown, Used extends Task.Any = never> {
   /** Aborted by a timeout or a cancel. The job keeps its worker until the handler has ended. */
   readonly signal: AbortSignal
   /** The pool's `data` option. */
   readonly data: Data
+  /**
+   * Runs a task of a group that the handler's group `uses`, on that group's pool. A timeout or a cancel of this job
+   * cancels it.
+   */
+  readonly run: <K extends NonStreaming<Used>>(task: K, payload: PayloadFor<K>) => Promise<Task.Success<K>>
+}
+
+/** The options of `open`. */
+export interface OpenOptions<in Uses extends string> {
+  /** For each group that the pool's group `uses`, under its name, a pool that `open` has given. */
+  readonly uses: {
+    readonly [Name in Uses]: Pick<Control, "stats"> & { readonly run: (task: never, payload: never) => unknown }
+  }
 }
 
 /** A plain or async function for each task, under the task's name. For a stream it is a generator. */
-export type PlainHandlers<Tasks extends Task.Any, Data = unknown> = {
+export type PlainHandlers<Tasks extends Task.Any, Data = unknown, Used extends Task.Any = never> = {
   readonly [T in Tasks as T["name"]]: (
     payload: Task.Payload<T>,
-    context: HandlerContext<Data>
+    context: HandlerContext<Data, Used> &
+      (T["progress"] extends Task.Schema ? TaskGroup.Reporter<Task.Progress<T>> : unknown)
   ) => MaybePromise<T["stream"] extends true ? Items<Task.Success<T>> : Task.Success<T>>
 }

@@ -9,7 +9,8 @@ export interface Task<
   out Payload extends Schema,
   out Success extends Schema,
   out Error extends Schema,
-  out Streams extends boolean = false
+  out Streams extends boolean = false,
+  out Progress extends Schema | undefined = undefined
 > {
   readonly name: Name
   readonly payload: Payload
@@ -17,10 +18,12 @@ export interface Task<
   readonly success: Success
   readonly error: Error
   readonly stream: Streams
+  /** The schema of what its handler reports while it runs, if it does. */
+  readonly progress: Progress
 }
 
 /** Any task. */
-export type Any = Task<string, Schema, Schema, Schema, boolean>
+export type Any = Task<string, Schema, Schema, Schema, boolean, Schema | undefined>
 
 /** What a task is given. */
 export type Payload<T extends Any> = T["payload"]["Type"]
@@ -30,3 +33,8 @@ export type Success<T extends Any> = T["success"]["Type"]
 
 /** What a task's handler may fail with. */
 export type Error<T extends Any> = T["error"]["Type"]
+
+/** What a task's handler reports while it runs. For a task that declares no progress it is `Otherwise`. */
+export type Progress<T extends Any, Otherwise = never> = T["progress"] extends Schema
+  ? T["progress"]["Type"]
+  : Otherwise

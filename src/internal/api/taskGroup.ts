@@ -6,7 +6,7 @@ import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type * as Task from "./task.ts"
 import type * as TaskPool from "./taskPool.ts"
-import type { Expand, Uninferred } from "./types.ts"
+import type { Expand, NonStreaming, PayloadFor, Uninferred } from "./types.ts"
 
 /** The requirement for a group's pool, which each backend's `layer` meets. */
 export interface Pool<out Name extends string> {
@@ -23,10 +23,20 @@ export interface Data<out Name extends string> {
   readonly "~effect-workpool/Data": Name
 }
 
+/** The second argument of a handler whose task declares `progress`. */
+export interface Reporter<in Progress> {
+  /** Tells the submitter, even from within a synchronous loop. It never waits, and never throws. */
+  readonly report: (value: Progress) => void
+}
+
+type Arguments<T extends Task.Any> = T["progress"] extends Task.Schema
+  ? [payload: Task.Payload<T>, reporter: Reporter<Task.Progress<T>>]
+  : [payload: Task.Payload<T>]
+
 /** A function for each task, under the task's name. */
 export type HandlersOf<Tasks extends Task.Any, R = never> = {
   readonly [T in Tasks as T["name"]]: (
-    payload: Task.Payload<T>
+    ...given: Arguments<T>
   ) => T["stream"] extends true
     ? Stream.Stream<Task.Success<T>, Task.Error<T>, R>
     : Effect.Effect<Task.Success<T>, Task.Error<T>, R>
@@ -35,7 +45,7 @@ export type HandlersOf<Tasks extends Task.Any, R = never> = {
 /** `HandlersOf`, with advice that the compiler shows when a handler does not fit. */
 type Expected<Tasks extends Task.Any> = {
   readonly [T in Tasks as T["name"]]: (
-    payload: Task.Payload<T>
+    ...given: Arguments<T>
   ) => T["stream"] extends true
     ? | Stream.Stream<Task.Success<T>, Task.Error<T>, unknown>
       | `${T["name"]} cannot be async: use Stream.unwrap or Stream.fromAsyncIterable`
@@ -62,9 +72,12 @@ type NeedsIfFit<Result> = unknown extends Result
 
 type HandlerNeeds<H> = Expand<
   {
-    [Name in keyof H]: H[Name] extends (payload: never) => infer Result ? NeedsIfFit<Result> : never
+    [Name in keyof H]: H[Name] extends (...given: never) => infer Result ? NeedsIfFit<Result> : never
   }[keyof H]
 >
+
+/** The requirement for the pools of the groups that a group `uses`. */
+export type PoolsOf<Uses extends Any> = Uses extends unknown ? Pool<Uses["name"]> : never
 
 /** Any group. */
 export interface Any {
@@ -73,14 +86,51 @@ export interface Any {
   readonly data: Task.Schema
   readonly Pool: { readonly key: string }
   readonly Data: { readonly key: string }
+  readonly uses: ReadonlyArray<Any>
 }
 
 /** A named set of tasks. */
-export interface TaskGroup<Name extends string, Tasks extends Task.Any, DataSchema extends Task.Schema = Schema.Void> {
+export interface TaskGroup<
+  Name extends string,
+  Tasks extends Task.Any,
+  DataSchema extends Task.Schema = Schema.Void,
+  Uses extends Any = never
+> {
   readonly name: Name
   readonly tasks: ReadonlyArray<Tasks>
   /** The schema of the start-up data. */
   readonly data: DataSchema
+  /** The groups whose tasks its handlers may `run`. */
+  readonly uses: ReadonlyArray<Uses>
+  /**
+   * Runs a task on whichever pool provides this group's `Pool`. In a worker of a group that `uses` this one, the call goes
+   * to that pool in the parent. Use it to let workers share one cache or one connection.
+   *
+   * It fails only with the task's error, and the pool's own failures are defects. The caller keeps its worker meanwhile.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Schema } from "effect"
+   * import { Task, TaskGroup, TaskPool } from "effect-workpool"
+   * import { MathsLive } from "./handlers.ts"
+   * import { Maths, Square } from "./tasks.ts"
+   *
+   * const Area = Task.make("Area", { payload: Schema.Number, success: Schema.Number })
+   * const Circles = TaskGroup.make("Circles", [Area], { uses: [Maths] })
+   * const handlers = Circles.toLayer({ Area: (radius) => Effect.map(Maths.run(Square, radius), (n) => 3 * n) })
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Circles, { handlers })
+   *   console.log(yield* pool.run(Area, 2)) // => 12
+   * })
+   * const maths = TaskPool.layer(Maths, { handlers: MathsLive })
+   * await Effect.runPromise(Effect.provide(Effect.scoped(program), maths))
+   * ```
+   */
+  readonly run: <K extends NonStreaming<Tasks>>(
+    task: K,
+    payload: PayloadFor<K>
+  ) => Effect.Effect<Task.Success<K>, Task.Error<K>, Pool<Name>>
   /** The service that every backend's `layer` provides. */
   readonly Pool: Context.Service<Pool<Name>, TaskPool.Service<Tasks>>
   /** The pool's `data` option, as a service for the handlers and their Layer. */

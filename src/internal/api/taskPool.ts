@@ -39,7 +39,7 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
   readonly run: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
-    options?: T.InferOptions<O, JobOptions<Task.Success<K>, Task.Error<K>, unknown>>
+    options?: T.InferOptions<O, JobOptions<Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>
   ) => Effect.Effect<Task.Success<K>, Err<K, Ending> | Refusal | T.TimeoutOf<O>, T.PolicyNeeds<O>>
   /**
    * Gives a `Job` as soon as the pool has accepted it. Use it to start work now, and to wait for it, cancel it or
@@ -66,9 +66,9 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
   readonly submit: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
-    options?: T.InferOptions<O, JobOptions<Task.Success<K>, Task.Error<K>, unknown>>
+    options?: T.InferOptions<O, JobOptions<Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>
   ) => Effect.Effect<
-    Job.Job<Task.Success<K>, Err<K, Ending> | Errors.JobCancelled | T.TimeoutOf<O>>,
+    Job.Job<Task.Success<K>, Err<K, Ending> | Errors.JobCancelled | T.TimeoutOf<O>, Task.Progress<K, unknown>>,
     Errors.PoolClosed | Refusal,
     T.PolicyNeeds<O>
   >
@@ -95,7 +95,10 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
   readonly map: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payloads: Iterable<T.PayloadFor<K>>,
-    options?: T.InferOptions<O, BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>
+    options?: T.InferOptions<
+      O,
+      BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>
+    >
   ) => Effect.Effect<Array<Task.Success<K>>, Err<K, Ending> | T.TimeoutOf<O>, T.PolicyNeeds<O>>
   /**
    * Runs a job for each payload, and gives an outcome for each, in the order of the input. Use it when one failure must
@@ -121,7 +124,10 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
   readonly settle: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payloads: Iterable<T.PayloadFor<K>>,
-    options?: T.InferOptions<O, BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>
+    options?: T.InferOptions<
+      O,
+      BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>
+    >
   ) => Effect.Effect<
     Array<Job.Settled<Task.Payload<K>, Task.Success<K>, Err<K, Ending> | Errors.JobCancelled | T.TimeoutOf<O>>>,
     never,
@@ -152,7 +158,10 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
   readonly mapStream: <K extends T.NonStreaming<Tasks>, InputError = never, InputServices = never, O = {}>(
     task: K,
     payloads: Iterable<T.PayloadFor<K>> | Stream.Stream<T.PayloadFor<K>, InputError, InputServices>,
-    options?: T.InferOptions<O, StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown>>
+    options?: T.InferOptions<
+      O,
+      StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>
+    >
   ) => Stream.Stream<Task.Success<K>, Err<K, Ending> | InputError | T.TimeoutOf<O>, InputServices | T.PolicyNeeds<O>>
 }
 
@@ -188,7 +197,7 @@ interface LocalSubmitter<in out Tasks extends Task.Any, out Ending, out Refusal>
   readonly runStream: <K extends Streaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
-    options?: T.InferOptions<O, JobOptions<void, Task.Error<K>, unknown>>
+    options?: T.InferOptions<O, Omit<JobOptions<void, Task.Error<K>, unknown, Task.Progress<K>>, "dedupe">>
   ) => Stream.Stream<Task.Success<K>, Err<K, Ending> | Refusal | T.TimeoutOf<O>, T.PolicyNeeds<O>>
 }
 
@@ -197,7 +206,7 @@ interface LocalSubmitter<in out Tasks extends Task.Any, out Ending, out Refusal>
  * includes `JobCancelled`, since through Redis another submitter may cancel a job.
  *
  * Its type takes any `retry`, but behind `BullPool` only `{ times, backoff }` works: a `Schedule` or a predicate is
- * an `InvalidOption` defect there.
+ * an `InvalidOption` defect there, and so are `tenant`, `cost` and `dedupe`.
  */
 export interface Service<in out Tasks extends Task.Any>
   extends
@@ -210,7 +219,7 @@ export interface Group<in out Tasks extends Task.Any, out Ending = Failure, out 
 
 /** A task pool whose workers are on this machine: fibers, threads or child processes. */
 export interface TaskPool<in out Tasks extends Task.Any, out Ending = Failure, out Refusal = Errors.QueueFull>
-  extends LocalSubmitter<Tasks, Ending, Refusal>, Pool.Control, Pick<Pool.Pool, "resize"> {
+  extends LocalSubmitter<Tasks, Ending, Refusal>, Pool.Control, Pick<Pool.Pool, "resize" | "clear"> {
   /**
    * Opens a group: a part of the pool with a limit of its own, whose jobs end with the group's scope. Use it to keep
    * one request or one batch from taking every worker. Without a size, only the pool's bounds it.

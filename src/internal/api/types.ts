@@ -24,8 +24,8 @@ export type IfGiven<O, Name extends string, Then> = [Given<O, Name>] extends [ne
 
 type IfFull<O, Mode> = [Extract<Given<Given<O, "queue">, "whenFull">, Mode>] extends [never] ? never : QueueFull
 
-/** `JobTimeout`, if the options may have a time limit. */
-export type TimeoutOf<O> = IfGiven<O, "timeout" | "deadline", JobTimeout>
+/** `JobTimeout`, if the options may have a time limit, or may join a job that has one. */
+export type TimeoutOf<O> = IfGiven<O, "timeout" | "deadline" | "dedupe", JobTimeout>
 
 /** What a pool of fibers may end an accepted job with. */
 export type FailureOf<O> = Expand<
@@ -45,13 +45,13 @@ type ServicesOf<A> =
       ? R
       : never
 
-type Returned<F> = F extends (argument: never) => infer Result ? Result : never
+type Returned<F> = F extends (...given: never) => infer Result ? Result : never
 
 type InputOf<L> = L extends Layer.Layer<infer _A, infer _E, infer R> ? R : never
 
 /** The services that the hooks and the retry policy need. */
 export type PolicyNeeds<O> = Expand<
-  | ServicesOf<Returned<Given<O, "onStart" | "onSuccess" | "onError" | "onDefect">>>
+  | ServicesOf<Returned<Given<O, "onStart" | "onSuccess" | "onError" | "onDefect" | "onProgress">>>
   | ServicesOf<Given<O, "retry"> | Given<Given<O, "retry">, "schedule">>
   | ServicesOf<Returned<Given<Given<O, "retry">, "while" | "until">>>
 >

@@ -9,7 +9,10 @@ import type * as TaskGroup from "../api/taskGroup.ts"
 import { buildFresh, ownServices } from "../util/services.ts"
 import { oneLine, quote } from "../util/text.ts"
 
-export type Handlers = { readonly [task: string]: ((payload: unknown) => unknown) | undefined }
+/** Only a task that declares progress is given a `reporter`. */
+export type Handler = (payload: unknown, reporter?: TaskGroup.Reporter<unknown>) => unknown
+
+export type Handlers = { readonly [task: string]: Handler | undefined }
 
 /** What `toLayer` provides: the handlers, and the services that there were when they were made. */
 export interface Built {
@@ -47,11 +50,12 @@ export const asEffect = (task: string, result: unknown): Effect.Effect<unknown, 
     ? (result as Effect.Effect<unknown, unknown>)
     : Effect.die(wrongResult(task, "an Effect", result))
 
-/** Builds one worker's handlers. The services that it returns are those of the Layer alone. */
+/** Builds one worker's handlers. The services that it returns are those of the Layer, and `used`. */
 export const buildHandlers = (
   group: TaskGroup.Any,
   layer: Layer.Layer<never, unknown>,
-  data: unknown
+  data: unknown,
+  used: Context.Context<never>
 ): Effect.Effect<Built, unknown, Scope.Scope> =>
   Effect.gen(function* () {
     if (!Layer.isLayer(layer)) {
@@ -59,10 +63,7 @@ export const buildHandlers = (
       return yield* new WorkerStartFailed({ reason: "layer", detail })
     }
     const ambient = yield* Effect.context<never>()
-    const provided = yield* Effect.provideContext(
-      buildFresh(layer),
-      Context.makeUnsafe(new Map([[group.Data.key, data]]))
-    )
+    const provided = yield* Effect.provideContext(buildFresh(layer), Context.addUnsafe(used, group.Data.key, data))
     const built = Context.getOrUndefined(provided, handlersKey(group.name))
     if (built === undefined) {
       const detail = `its Layer has no handlers for the group ${quote(group.name)}. Make them with that group's toLayer.`
@@ -73,5 +74,5 @@ export const buildHandlers = (
       const detail = `it has no handler for the task ${quote(missing.name)}. Add one to ${oneLine(group.name)}.toLayer.`
       return yield* new WorkerStartFailed({ reason: "missingTask", detail })
     }
-    return { handlers: built.handlers, services: ownServices(built.services, ambient) }
+    return { handlers: built.handlers, services: Context.merge(used, ownServices(built.services, ambient)) }
   })

@@ -6,14 +6,16 @@ import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { JobRecord, onSettled, type Owner } from "../model/job.ts"
+import { afterReports, isReporting } from "../observers/progress.ts"
 import { type Fields, invalid } from "../options/check.ts"
 import { batchLabeller } from "../options/job.ts"
 import { Condition } from "../scheduler/condition.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import { callIn } from "../util/asyncContext.ts"
-import { type CallSpec, specWith } from "./spec.ts"
+import { type CallJob, type CallSpec, specWith } from "./spec.ts"
+import { exitFor } from "./waiting.ts"
 
-/** Keys and priorities only order the jobs that the pool has seen, so a batch that has them looks further ahead. */
+/** Keys, priorities, tenants and delays only order the jobs that the pool has seen, so a batch that has them looks further ahead. */
 const ORDERED_WINDOW = 1024
 
 /** Input that comes over time. */
@@ -65,9 +67,11 @@ export abstract class Batch {
   private readonly spec: CallSpec
   private readonly context: Context.Context<never>
   private readonly label: ((job: JobRecord) => void) | undefined
-  private readonly minWindow: number
+  protected minWindow: number
   /** Every unsettled job, among settled ones that `forgetSettled` has yet to drop. */
   private jobs: Array<JobRecord> = []
+  /** The settled jobs whose `onProgress` was still busy, and may be yet. */
+  private reporting: Array<JobRecord> = []
   /** The items at hand. A stream gives one chunk at a time. */
   private items: Iterator<unknown> | undefined = undefined
   /** Pulling an item runs the caller's code: an iterator of its own, or a function that labels the job. */
@@ -87,7 +91,8 @@ export abstract class Batch {
     this.spec = specWith(base, given)
     this.context = context
     this.label = batchLabeller(given)
-    this.minWindow = typeof given.key === "function" || typeof given.priority === "function" ? ORDERED_WINDOW : 16
+    const isOrdered = [given.key, given.priority, given.tenant, given.dedupe].some(Predicate.isFunction)
+    this.minWindow = isOrdered || given.delay !== undefined ? ORDERED_WINDOW : 16
   }
 
   /** How much of the window is in use. */
@@ -161,6 +166,7 @@ export abstract class Batch {
   settled(job: JobRecord): void {
     this.unsettled--
     if (job === this.waitingForRoom) this.waitingForRoom = undefined
+    if (this.spec.hasProgress && isReporting(job)) this.reporting = [...this.reporting.filter(isReporting), job]
     if (this.stopped) this.decline(job)
     else this.received(job)
     this.fill()
@@ -172,9 +178,15 @@ export abstract class Batch {
   }
 
   /** Stops the batch because this job did not succeed. */
-  protected failWith(job: JobRecord, cause: Cause.Cause<unknown>): void {
+  protected failWith(job: JobRecord): void {
     this.failedJob = job
-    this.stop(cause)
+    this.stop((exitFor(job as CallJob) as Exit.Failure<unknown, unknown>).cause)
+  }
+
+  /** Gives the caller the batch's end once `onProgress` has seen each job's last report. */
+  protected afterReports<A, E>(end: Effect.Effect<A, E>): Effect.Effect<A, E> {
+    const waits = this.reporting.map((job) => afterReports(job, Effect.void))
+    return waits.length === 0 ? end : Effect.andThen(Effect.all(waits, { discard: true }), end)
   }
 
   /** The batch's failure, for the caller, which thereby takes it. */

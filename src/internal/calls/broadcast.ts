@@ -1,13 +1,14 @@
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { JobCancelled } from "../api/errors.ts"
+import type { StopReason } from "../model/job.ts"
+import { isErrorOf } from "../model/stopReasons.ts"
 import { jobFields } from "../options/job.ts"
 import { settle } from "./collect.ts"
 import type { CallSpec } from "./spec.ts"
 
-const wasSkipped = (exit: Exit.Exit<unknown, unknown>) =>
-  Exit.isFailure(exit) &&
-  exit.cause.reasons.some((reason) => reason._tag === "Fail" && reason.error instanceof JobCancelled)
+const endedFor = (reason: StopReason, exit: Exit.Exit<unknown, unknown>) =>
+  Exit.isFailure(exit) && isErrorOf(reason, Cause.squash(exit.cause))
 
 /** Runs a task once on each live worker, ahead of the queue. A worker that a shrink removes first gives no result. */
 export const broadcast = <A, E>(
@@ -21,6 +22,8 @@ export const broadcast = <A, E>(
     const workerIds = workers.liveIds()
     const payloads = workerIds.map(() => payload)
     const outcomes = yield* settle<unknown, A, E>({ ...spec, workerIds }, payloads, { priority: Infinity })
-    const ran = outcomes.filter(({ attempts, exit }) => attempts > 0 || !wasSkipped(exit))
+    const { cancelled, cleared } = spec.executor.reasons
+    if (outcomes.some(({ exit }) => endedFor(cleared, exit))) return yield* Effect.interrupt
+    const ran = outcomes.filter(({ attempts, exit }) => attempts > 0 || !endedFor(cancelled, exit))
     return yield* Effect.forEach(ran, ({ exit }) => exit)
   })

@@ -1,16 +1,24 @@
 /**
  * `map` and `settle`: batches that give everything at the end, in the order of the input.
  */
+import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Job from "../api/job.ts"
 import type { JobRecord } from "../model/job.ts"
 import { outcomeOf } from "../model/outcome.ts"
+import type { Fields } from "../options/check.ts"
 import { jobFields } from "../options/job.ts"
 import { Batch, StreamedItems } from "./batch.ts"
 import type { CallSpec } from "./spec.ts"
 
 abstract class Collecting extends Batch {
   protected readonly results: Array<unknown> = []
+
+  constructor(base: CallSpec, context: Context.Context<never>, waiter: object, given: Fields) {
+    super(base, context, waiter, given)
+    // A delay runs from submission, so an item that was left for later would be delayed twice.
+    if (given.delay !== undefined) this.minWindow = Infinity
+  }
 
   protected held(): number {
     return this.unsettled
@@ -35,7 +43,9 @@ abstract class Collecting extends Batch {
 
   private result(): Effect.Effect<Array<unknown>, unknown> {
     return Effect.flatMap(this.finished(), () =>
-      this.failure === undefined ? Effect.succeed(this.whole()) : this.report(this.failure)
+      this.afterReports(
+        Effect.suspend(() => (this.failure === undefined ? Effect.succeed(this.whole()) : this.report(this.failure)))
+      )
     )
   }
 }
@@ -48,7 +58,7 @@ class Mapping extends Collecting {
   protected received(job: JobRecord): void {
     const exit = job.exit
     if (exit._tag === "Success") this.results[job.index] = exit.value
-    else this.failWith(job, exit.cause)
+    else this.failWith(job)
   }
 }
 

@@ -53,8 +53,11 @@ export interface HasExecutor {
   readonly [executorMember]: () => Executor
 }
 
+/** The members that decide when jobs start, which each backend has in its own way. */
+export type Steering = "pause" | "pauseFor" | "resume" | "setRateLimit"
+
 /** The members of `Pool.Control` that are the same on every backend. */
-export const control = ({ events, executor }: Core): Omit<Pool.Control, "pause" | "resume"> & HasExecutor => ({
+export const control = ({ events, executor }: Core): Omit<Pool.Control, Steering> & HasExecutor => ({
   [executorMember]: () => executor,
   awaitIdle: Effect.withFiber((fiber) =>
     callerOf(executor, fiber.context) instanceof Attempt ? neverEnds("awaitIdle", "job") : executor.lifecycle.awaitIdle

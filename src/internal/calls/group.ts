@@ -32,7 +32,8 @@ export class Group implements JobGroup {
 
   joined(job: JobRecord): void {
     this.unsettled.add(job)
-    if (job.owner?.waiter !== undefined) return
+    // For a job that several calls share, the group keeps its own calls, and not the job.
+    if (job.owner?.waiter !== undefined || job.extras?.followers !== undefined) return
     this.kept.add(job)
     this.core.unclaimed.take(job)
   }

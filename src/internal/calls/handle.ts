@@ -2,9 +2,11 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Inspectable from "effect/Inspectable"
 import type * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
 import type * as Job from "../api/job.ts"
 import { onSettled, type Owner } from "../model/job.ts"
 import { makeOutcome, outcomeOf, type Summary, summaryOf, toMicros } from "../model/outcome.ts"
+import { progressStream } from "../observers/progress.ts"
 import * as check from "../options/check.ts"
 import type { CallJob } from "./spec.ts"
 import { cancel, untilSettled, whenSettled } from "./waiting.ts"
@@ -24,13 +26,20 @@ const sharedSummaryOf = (job: CallJob): Summary => {
 const exitOf = (job: CallJob) => job.exit
 const wholeOutcome = (job: CallJob) => Exit.succeed(outcomeOf(job))
 
+/** A class of its own, as programs have been able to count on the exact members of a handle's prototype. */
+class HasProgress {
+  get progress(): Stream.Stream<unknown> {
+    return JobHandle.progressOf(this as HasProgress as JobHandle)
+  }
+}
+
 /**
  * The public face of a job's record. Its members are made on demand, as most are never used.
  *
  * Once the job has succeeded it keeps the outcome's parts and lets the record go. Handles are often held by
  * the hundred thousand, and the collector then has one small object to move for each, and not five.
  */
-class JobHandle implements Job.Job<unknown, unknown>, Owner {
+class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner {
   /** The record, until `#summary` is set. From then on, the job's result. */
   #job: unknown
   #summary: Summary | undefined = undefined
@@ -39,6 +48,7 @@ class JobHandle implements Job.Job<unknown, unknown>, Owner {
   #runMicros = 0
 
   constructor(job: CallJob) {
+    super()
     this.#job = job
     if (job.isSettled) this[onSettled]()
     else job.owner = this
@@ -49,6 +59,11 @@ class JobHandle implements Job.Job<unknown, unknown>, Owner {
     return handle.#summary === undefined ? (handle.#job as CallJob) : undefined
   }
 
+  static progressOf(handle: JobHandle): Stream.Stream<unknown> {
+    const job = JobHandle.#recordOf(handle)
+    return job === undefined ? Stream.empty : progressStream(job, job.spec.executor)
+  }
+
   static watch(handle: JobHandle): Effect.Effect<void> {
     const job = JobHandle.#recordOf(handle)
     return job === undefined ? Effect.void : untilSettled(job, job.spec.executor.loop)
@@ -56,7 +71,7 @@ class JobHandle implements Job.Job<unknown, unknown>, Owner {
 
   [onSettled](): void {
     const job = this.#job as CallJob
-    if (job.state !== "succeeded") return
+    if (job.state !== "succeeded" || job.spec.hasProgress) return
     this.#job = (job.exit as Exit.Success<unknown>).value
     this.#summary = sharedSummaryOf(job)
     this.#id = job.extras?.id ?? job.id
@@ -112,7 +127,7 @@ class JobHandle implements Job.Job<unknown, unknown>, Owner {
 }
 
 /** The `Job` of an accepted job that has no owner yet. */
-export const handleFor = <A, E>(job: CallJob): Job.Job<A, E> => new JobHandle(job) as Job.Job<A, E>
+export const handleFor = <A, E, P>(job: CallJob): Job.Job<A, E, P> => new JobHandle(job) as Job.Job<A, E, P>
 
 /** Waits for the job of such a handle, without taking its failure or lending to it. */
 export const watchHandle = (handle: Job.Job<unknown, unknown>): Effect.Effect<void> =>

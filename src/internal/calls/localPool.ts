@@ -6,7 +6,7 @@
  */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { InvalidOption, JobCancelled, WorkerStartFailed } from "../api/errors.ts"
+import type { JobCancelled, WorkerStartFailed } from "../api/errors.ts"
 import type * as Pool from "../api/pool.ts"
 import type * as Task from "../api/task.ts"
 import type * as TaskGroup from "../api/taskGroup.ts"
@@ -14,7 +14,8 @@ import type * as TaskPool from "../api/taskPool.ts"
 import type { JobGroup } from "../model/job.ts"
 import { slotsMember } from "../model/origin.ts"
 import type { Settings } from "../model/settings.ts"
-import { poolSize } from "../options/pool.ts"
+import * as check from "../options/check.ts"
+import { poolSize, rateLimitOf } from "../options/pool.ts"
 import type { Backend, BackendContext } from "../scheduler/backend.ts"
 import { Scheduler, UNBOUNDED_WINDOW } from "../scheduler/scheduler.ts"
 import { broadcast } from "./broadcast.ts"
@@ -37,17 +38,29 @@ export const openScheduler = (
     ({ executor }) => Effect.onError(executor.workers.warmUp(), () => executor.lifecycle.close("interrupt"))
   )
 
-const localControl = (core: Core<Scheduler>): Pool.Control & Pick<Pool.Pool, "resize"> => {
+const localControl = (core: Core<Scheduler>): Pool.Control & Pick<Pool.Pool, "resize" | "clear"> => {
   const { executor } = core
+  const step = (change: () => void) => Effect.sync(() => executor.loop.step(change))
   return {
     ...control(core),
-    pause: Effect.sync(() => executor.loop.step(() => executor.setPaused(true))),
-    resume: Effect.sync(() => executor.loop.step(() => executor.setPaused(false))),
+    pause: step(() => executor.pauseFor(Infinity)),
+    pauseFor: (duration) => step(() => executor.pauseFor(check.millis("duration", duration))),
+    resume: step(() => executor.resume()),
+    setRateLimit: (limit) =>
+      Effect.flatMap(
+        check.typed(() => rateLimitOf(limit)),
+        (rate) => step(() => executor.setRateLimit(rate))
+      ),
     resize: (size) =>
-      Effect.map(
-        Effect.try({ try: () => poolSize(size, executor.onFibers), catch: (error) => error as InvalidOption }),
-        (checked) => executor.loop.step(() => executor.resize(checked))
-      )
+      Effect.flatMap(
+        check.typed(() => poolSize(size, executor.onFibers)),
+        (checked) => step(() => executor.resize(checked))
+      ),
+    clear: Effect.sync(() => {
+      let count = 0
+      executor.loop.step(() => (count = executor.clear()))
+      return count
+    })
   }
 }
 

@@ -26,7 +26,7 @@ class Streaming extends Batch {
   }
 
   protected received(job: JobRecord): void {
-    if (job.exit._tag === "Failure") return this.failWith(job, job.exit.cause)
+    if (job.exit._tag === "Failure") return this.failWith(job)
     if (!this.ordered) this.pending.push(job)
     if (this.pending[0] === job) this.changed.notifyAll()
   }
@@ -53,7 +53,7 @@ class Streaming extends Batch {
       )
     }
     const failure = this.failure ?? this.inputFailure
-    return failure === undefined ? Cause.done() : this.report(failure)
+    return this.afterReports(Effect.suspend(() => (failure === undefined ? Cause.done() : this.report(failure))))
   })
 }
 

@@ -4,11 +4,13 @@ import * as Effect from "effect/Effect"
 import type * as Pull from "effect/Pull"
 import * as Stream from "effect/Stream"
 import { type JobRecord, onSettled, type Owner, type Sink } from "../model/job.ts"
+import { afterReports } from "../observers/progress.ts"
+import { invalid } from "../options/check.ts"
 import { Condition } from "../scheduler/condition.ts"
 import type { Loop } from "../scheduler/loop.ts"
 import { makeJob } from "./single.ts"
-import type { CallSpec } from "./spec.ts"
-import { withdraw } from "./waiting.ts"
+import type { CallJob, CallSpec } from "./spec.ts"
+import { exitFor, withdraw } from "./waiting.ts"
 
 /** Holds one chunk between a streaming job and its reader. The job makes the next while the reader has this one. */
 class Reader implements Owner, Sink {
@@ -45,9 +47,10 @@ class Reader implements Owner, Sink {
     return Effect.flatMap(changed, () => {
       const chunk = this.chunk
       if (chunk === undefined) {
-        const exit = this.ended!.exit
+        const job = this.ended as CallJob
+        const exit = exitFor(job)
         this.told = true
-        return exit._tag === "Success" ? Cause.done() : Effect.failCause(exit.cause)
+        return afterReports(job, exit._tag === "Success" ? Cause.done() : Effect.failCause(exit.cause))
       }
       this.chunk = undefined
       chunk.more()
@@ -60,6 +63,8 @@ export const runStream = <A, E>(base: CallSpec, payload: unknown, options: unkno
   const open = Effect.withFiber((fiber) => {
     const reader = new Reader(base.executor.loop)
     const job = makeJob(base, fiber.context, payload, options)
+    const dedupe = job.extras?.dedupe
+    if (dedupe !== undefined) invalid("dedupe", "none with runStream, as a second reader would miss elements", dedupe)
     job.owner = reader
     base.executor.send(job)
     return Effect.succeed({ reader, job })

@@ -1,6 +1,7 @@
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
+import * as Stream from "effect/Stream"
 import type * as Job from "../api/job.ts"
 
 let made = 0
@@ -23,6 +24,7 @@ export const settledJob = <A, E>(exit: Exit.Exit<A, E>): Job.Job<A, E> => {
     join: exit,
     await: outcome,
     poll: Effect.asSome(outcome),
+    progress: Stream.empty,
     cancel: Effect.void,
     setPriority: () => Effect.void
   }

@@ -9,11 +9,12 @@ import * as Fiber from "effect/Fiber"
 import type * as Job from "../api/job.ts"
 import { extrasOf, JobRecord, onSettled, type Owner } from "../model/job.ts"
 import { type Origin, originOption } from "../model/origin.ts"
+import { afterReports } from "../observers/progress.ts"
 import { jobFields, label, noOptions } from "../options/job.ts"
 import type { Waiter } from "../scheduler/loop.ts"
 import { handleFor } from "./handle.ts"
 import { type CallJob, type CallSpec, specWith } from "./spec.ts"
-import { withdraw } from "./waiting.ts"
+import { exitFor, withdraw } from "./waiting.ts"
 
 type Resume = (effect: Effect.Effect<unknown, unknown>) => void
 
@@ -22,7 +23,7 @@ export const makeJob = (base: CallSpec, context: Context.Context<never>, input: 
   const given = jobFields(options)
   const job = new JobRecord(specWith(base, given), context, input, 0, undefined)
   if (given === noOptions) return job
-  label(job, given.name, given.key, given.priority)
+  label(job, given)
   const origin = (given as { [originOption]?: Origin })[originOption]
   if (origin !== undefined) Object.assign(extrasOf(job), { id: origin.id, origin })
   return job
@@ -46,7 +47,7 @@ class Caller extends Effectable.Class<void> implements Owner, Waiter {
   }
 
   wake(): void {
-    this.resume(this.job.exit)
+    this.resume(afterReports(this.job, exitFor(this.job)))
   }
 
   asEffect(): Effect.Effect<void> {
@@ -75,11 +76,11 @@ const untilAccepted = (job: CallJob): Effect.Effect<void> =>
     job.owner = { accepted: answered, [onSettled]: answered }
   })
 
-const answer = <A, E, Refusal>(job: CallJob): Effect.Effect<Job.Job<A, E>, Refusal> =>
+const answer = <A, E, Refusal, P>(job: CallJob): Effect.Effect<Job.Job<A, E, P>, Refusal> =>
   job.state === "rejected" ? (job.exit as Exit.Exit<never, Refusal>) : Effect.succeed(handleFor(job))
 
 /** Submits a job that has no owner, and gives its `Job` once it is accepted. */
-export const submitJob = <A, E, Refusal>(job: CallJob): Effect.Effect<Job.Job<A, E>, Refusal> => {
+export const submitJob = <A, E, Refusal, P>(job: CallJob): Effect.Effect<Job.Job<A, E, P>, Refusal> => {
   const executor = job.spec.executor
   if (executor.acceptsAtOnce) {
     executor.send(job)
@@ -88,7 +89,7 @@ export const submitJob = <A, E, Refusal>(job: CallJob): Effect.Effect<Job.Job<A,
   const sent = Effect.suspend(() => {
     executor.send(job)
     return Effect.flatMap(job.state === "waitingForRoom" ? untilAccepted(job) : Effect.void, () =>
-      answer<A, E, Refusal>(job)
+      answer<A, E, Refusal, P>(job)
     )
   })
   const giveUp = () => {
@@ -120,9 +121,9 @@ Object.setPrototypeOf(
   })
 )
 
-export const submit = <A, E, Refusal>(
+export const submit = <A, E, Refusal, P>(
   base: CallSpec,
   input: unknown,
   options: unknown
-): Effect.Effect<Job.Job<A, E>, Refusal> =>
-  new Submission(base, input, options) as Submission & Effect.Effect<Job.Job<A, E>, Refusal>
+): Effect.Effect<Job.Job<A, E, P>, Refusal> =>
+  new Submission(base, input, options) as Submission & Effect.Effect<Job.Job<A, E, P>, Refusal>

@@ -1,3 +1,4 @@
+import type * as Task from "../api/task.ts"
 import type { JobGroup, JobRecord, JobSpec } from "../model/job.ts"
 import type { JobPolicy } from "../model/settings.ts"
 import type { Observed } from "../observers/observe.ts"
@@ -25,12 +26,13 @@ export const baseSpec = (
   core: Core,
   group: JobGroup | undefined,
   work: unknown,
-  task: string | undefined
+  task: Task.Any | undefined
 ): CallSpec => ({
   executor: core.executor,
   observed: core,
   work,
-  task,
+  task: task?.name,
+  hasProgress: task?.progress !== undefined,
   timeout: core.policy.timeout,
   deadline: core.policy.deadline,
   retry: core.policy.retry,
@@ -42,6 +44,7 @@ export const baseSpec = (
 
 /** The spec of the jobs of a call that is being made with these options. Throws `InvalidOption`. */
 export const specWith = (base: CallSpec, given: Fields): CallSpec => {
+  if (given !== noOptions) base.executor.refuse?.(given)
   const spec = given === noOptions ? base : specOf(base, given)
   const asyncContext = currentAsyncContext()
   if (spec.hooks !== undefined) spec.observed.useHooks()

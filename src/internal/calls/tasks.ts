@@ -22,7 +22,7 @@ export class TaskCalls {
   /** `work` gives what the backend wants to find in the spec of a task's jobs. */
   constructor(core: Core, { name, tasks }: TaskGroup.Any, work: (task: Task.Any) => unknown, group?: JobGroup) {
     this.group = name
-    this.specs = new Map(tasks.map((task) => [task, baseSpec(core, group, work(task), task.name)]))
+    this.specs = new Map(tasks.map((task) => [task, baseSpec(core, group, work(task), task)]))
   }
 
   effect<A, E>(task: Task.Any, call: (spec: CallSpec) => Effect.Effect<A, E>): Effect.Effect<A, E> {

@@ -1,11 +1,26 @@
 /**
  * Waiting for one job that has been submitted already.
  */
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import { extrasOf, type JobRecord } from "../model/job.ts"
+import * as Exit from "effect/Exit"
+import { type AnyExit, extrasOf, type JobRecord } from "../model/job.ts"
+import { afterReports } from "../observers/progress.ts"
 import { Condition } from "../scheduler/condition.ts"
 import type { Loop } from "../scheduler/loop.ts"
 import type { CallJob } from "./spec.ts"
+
+/**
+ * What `run`, `map` or a stream gives for a settled job. Only a group's have `JobCancelled` in their type, so the others
+ * are interrupted if someone else has cancelled the job.
+ */
+export const exitFor = (job: CallJob): AnyExit => {
+  const { exit, spec } = job
+  if (job.state !== "cancelled" || exit._tag === "Success" || spec.group !== undefined) return exit
+  const [first, ...others] = exit.cause.reasons
+  if (first?._tag !== "Fail" || !spec.executor.reasons.isCancellation(first.error)) return exit
+  return Exit.failCause(Cause.fromReasons([Cause.makeInterruptReason(), ...others]))
+}
 
 /** Waits for a job without taking its failure or lending to it. */
 export const untilSettled = (job: JobRecord, loop: Loop): Effect.Effect<void> =>
@@ -31,12 +46,12 @@ export const whenSettled = <A, E>(job: CallJob, read: (job: CallJob) => Effect.E
     const { unclaimed } = job.spec.observed
     if (job.isSettled) {
       unclaimed.take(job)
-      return read(job)
+      return afterReports(job, read(job))
     }
     const waited = Effect.acquireUseRelease(
       Effect.sync(() => unclaimed.take(job)),
       () => executor.awaiting(fiber.context, [job], untilSettled(job, executor.loop)),
       (_, exit) => Effect.sync(() => exit._tag === "Failure" && decline(job))
     )
-    return Effect.flatMap(waited, () => read(job))
+    return Effect.flatMap(waited, () => afterReports(job, read(job)))
   })

@@ -132,6 +132,7 @@ export interface TaskCodec {
   readonly payload: Codec
   readonly success: Codec
   readonly error: Codec
+  readonly progress: Codec | undefined
 }
 
 export const forTransport = (schema: Task.Schema): Task.Schema => Schema.make(transportAst(schema.ast))
@@ -141,9 +142,10 @@ export const taskCodec = (task: Task.Any, prepare: (schema: Task.Schema) => Task
   task,
   payload: new Codec(task.name, "payload", prepare(task.payload)),
   success: new Codec(task.name, "success", prepare(task.success)),
-  error: new Codec(task.name, "error", prepare(task.error))
+  error: new Codec(task.name, "error", prepare(task.error)),
+  progress: task.progress && new Codec(task.name, "progress", prepare(task.progress))
 })
 
-/** Two sides that agree on this can read each other's payloads and results in shared memory. */
-export const taskFingerprint = ({ payload, success }: TaskCodec): string =>
-  `${payload.fingerprint} ${success.fingerprint}`
+/** Two sides that agree on this can read each other's payloads, results and progress as bytes. */
+export const taskFingerprint = ({ payload, progress, success }: TaskCodec): string =>
+  `${payload.fingerprint} ${success.fingerprint} ${progress?.fingerprint}`

@@ -12,6 +12,7 @@ import type { Timer } from "../util/clock.ts"
 import type { Frame } from "./frame.ts"
 import type { Origin } from "./origin.ts"
 import type { Hooks, JobPolicy } from "./settings.ts"
+import { isEarlier, type Lane, type Tenant, type Turn } from "./tenant.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
 
@@ -22,14 +23,18 @@ export type JobState =
   | "new"
   /** Not yet accepted: its submitter waits for room in the queue. */
   | "waitingForRoom"
-  /** Queued, and held by a limit since it was accepted: behind an earlier job with its key, say. */
+  /** Queued behind an earlier job with its key. */
   | "blocked"
+  /** Queued, and kept out of the order until a time has come or another job has stopped. */
+  | "delayed"
   /** Queued, and starts when it has a worker and its limits let it. */
   | "ready"
   /** Queued where workers can claim it without asking. */
   | "fed"
   | "running"
   | "retrying"
+  /** It is no job of its own, but one caller's part in its `leader`, which has been accepted. */
+  | "following"
   | "rejected"
   | FinalState
 
@@ -41,6 +46,8 @@ export interface JobSpec extends JobPolicy {
   readonly work: unknown
   /** The name of the task, if the work is one. */
   readonly task: string | undefined
+  /** The task declares `progress`. */
+  readonly hasProgress: boolean
   /** The caller's `AsyncLocalStorage` stores. */
   readonly asyncContext: AsyncContext
   readonly hooks: Hooks | undefined
@@ -106,6 +113,24 @@ export class Extras {
   span: Tracer.Span | undefined = undefined
 }
 
+/** The extras of a job that has a tenant, a cost, a delay, a `dedupe` or progress. Other jobs have no room for them. */
+export class Terms extends Extras {
+  tenantName: Job.Key | undefined = undefined
+  cost = 1
+  delay = 0
+  dedupe: string | undefined = undefined
+  tenant: Tenant<JobRecord> | undefined = undefined
+  /** While it is queued in a pool whose tenants take turns. */
+  lane: Lane | undefined = undefined
+  /** As of when it was last at the front of the queue. */
+  turn: Turn | undefined = undefined
+  /** Each call with `dedupe` has a record of its own, which follows the one job that runs for them all. */
+  leader: JobRecord | undefined = undefined
+  followers: Set<JobRecord> | undefined = undefined
+  /** Its latest report and those who read them, from the first of either. */
+  progress: { end(): void } | undefined = undefined
+}
+
 export class JobRecord<Spec extends JobSpec = JobSpec> {
   /** The order of acceptance, from 1. */
   id = 0
@@ -126,7 +151,7 @@ export class JobRecord<Spec extends JobSpec = JobSpec> {
   waitMicros: number | undefined = undefined
   /** The latest attempt. */
   attempt: Attempt | undefined = undefined
-  extras: Extras | undefined = undefined
+  extras: (Extras & Partial<Terms>) | undefined = undefined
   /** The wait list of a limit that it is in, if any. */
   list: { remove(job: JobRecord): void; reorder(): void } | undefined = undefined
   /** Its neighbours in that list, or in the queue. */
@@ -168,9 +193,32 @@ export class JobRecord<Spec extends JobSpec = JobSpec> {
 
 export const extrasOf = (job: JobRecord): Extras => (job.extras ??= new Extras())
 
+export const termsOf = (job: JobRecord): Terms => {
+  const { extras } = job
+  if (extras instanceof Terms) return extras
+  return (job.extras = extras === undefined ? new Terms() : Object.assign(new Terms(), extras))
+}
+
+export const costOf = (job: JobRecord): number => job.extras?.cost ?? 1
+
+/** The job that really runs. */
+export const leaderOf = (job: JobRecord): JobRecord => job.extras?.leader ?? job
+
+/** Who waits for a job's result. For a leader, that is whoever waits on its first follower. */
+export const waiterOf = ({ extras, owner }: JobRecord): object | undefined =>
+  owner?.waiter ?? extras?.followers?.values().next().value?.owner?.waiter
+
 /** Higher priority first, then first in. */
-export const outranks = (job: JobRecord, other: JobRecord): boolean =>
+export const precedes = (job: JobRecord, other: JobRecord): boolean =>
   job.priority === other.priority ? job.id < other.id : job.priority > other.priority
+
+/** The order of the queue: higher priority first, then the tenant's turn, then first in. */
+export const outranks = (job: JobRecord, other: JobRecord): boolean => {
+  if (job.priority !== other.priority) return job.priority > other.priority
+  const turn = job.extras?.turn
+  const otherTurn = other.extras?.turn
+  return turn === otherTurn ? job.id < other.id : isEarlier(turn, otherTurn)
+}
 
 /** One run of a job on a worker. */
 export class Attempt implements Frame {

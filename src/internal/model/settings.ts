@@ -30,6 +30,8 @@ export interface Hooks {
   readonly onSuccess: ((outcome: Job.Outcome) => Effect.Effect<unknown, unknown>) | undefined
   readonly onError: ((outcome: Job.Outcome) => Effect.Effect<unknown, unknown>) | undefined
   readonly onDefect: ((outcome: Job.Outcome) => Effect.Effect<unknown, unknown>) | undefined
+  /** Only a job has this one. */
+  readonly onProgress: ((value: unknown, job: Job.Info) => Effect.Effect<unknown, unknown>) | undefined
 }
 
 export interface Rate {
@@ -37,12 +39,25 @@ export interface Rate {
   readonly per: number
 }
 
+export interface TenantSettings {
+  readonly concurrency: number
+  readonly rateLimit: Rate | undefined
+  readonly capacity: number
+  readonly weight: number
+}
+
+export interface MetricSettings {
+  readonly namespace: string | undefined
+  readonly subsystem: string | undefined
+  readonly byTenant: boolean
+}
+
 export type Router = (key: Job.Key, size: number) => number
 
 /** The settings that every backend has. */
 export interface CommonSettings extends JobPolicy {
   readonly name: string | undefined
-  readonly metrics: { readonly namespace?: string | undefined; readonly subsystem?: string | undefined } | undefined
+  readonly metrics: MetricSettings | undefined
   readonly tracing: boolean
   readonly hooks: Hooks | undefined
   readonly rateLimit: Rate | undefined
@@ -56,6 +71,9 @@ export interface Settings extends CommonSettings {
   readonly concurrency: number
   readonly capacity: number
   readonly whenFull: "wait" | "reject" | "dropOldest"
+  /** It calls the user's function, if there is one, and so may throw. */
+  readonly tenants: ((tenant: Job.Key | undefined) => TenantSettings) | undefined
+  readonly budget: number
   readonly whenReady: Effect.Effect<unknown, unknown> | undefined
   readonly router: Router | undefined
   readonly idleTimeout: number | undefined

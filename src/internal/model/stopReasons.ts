@@ -10,11 +10,15 @@ const cancellation = (error: Error): StopReason => {
   return { exit: Exit.fail(error), state: "cancelled", retryable: false }
 }
 
+export const isErrorOf = (reason: StopReason | undefined, error: unknown): boolean =>
+  reason?.exit._tag === "Failure" && Cause.squash(reason.exit.cause) === error
+
 /** The reasons that say nothing about one job. Each is made once a pool, as an error is slow to make. */
 export class StopReasons {
   private cancelledReason: StopReason | undefined = undefined
   private closedReason: StopReason | undefined = undefined
-  private fullReason: StopReason | undefined = undefined
+  private clearedReason: StopReason | undefined = undefined
+  private lastFull: { readonly capacity: number; readonly reason: StopReason } | undefined = undefined
 
   get cancelled(): StopReason {
     return (this.cancelledReason ??= cancellation(new JobCancelled()))
@@ -24,8 +28,19 @@ export class StopReasons {
     return (this.closedReason ??= cancellation(new PoolClosed()))
   }
 
+  get cleared(): StopReason {
+    return (this.clearedReason ??= cancellation(new JobCancelled()))
+  }
+
+  /** Whether this is the error of a job that this very pool was told to cancel. */
+  isCancellation(error: unknown): boolean {
+    return [this.cancelledReason, this.clearedReason].some((reason) => isErrorOf(reason, error))
+  }
+
   full(capacity: number): StopReason {
-    return (this.fullReason ??= cancellation(new QueueFull({ capacity })))
+    if (this.lastFull?.capacity !== capacity)
+      this.lastFull = { capacity, reason: cancellation(new QueueFull({ capacity })) }
+    return this.lastFull.reason
   }
 }
 

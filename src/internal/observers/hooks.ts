@@ -3,7 +3,7 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import { HookFrame, withFrame } from "../model/frame.ts"
-import type { Attempt, JobRecord } from "../model/job.ts"
+import { type Attempt, type JobRecord, leaderOf } from "../model/job.ts"
 import { outcomeOf } from "../model/outcome.ts"
 import type { Hooks } from "../model/settings.ts"
 import { type Loop, withoutSyncScheduler } from "../scheduler/loop.ts"
@@ -12,12 +12,13 @@ import { type AsyncContext, runIn } from "../util/asyncContext.ts"
 import { realClock, type Timer } from "../util/clock.ts"
 import { oneLine } from "../util/text.ts"
 import { Backlog } from "./backlog.ts"
+import { ProgressHook, progressOf } from "./progress.ts"
 import type { Unclaimed } from "./unclaimed.ts"
 
 interface Call {
   readonly name: keyof Hooks
-  readonly hook: (argument: never) => Effect.Effect<unknown, unknown>
-  readonly argument: { readonly id: string }
+  readonly hook: () => Effect.Effect<unknown, unknown>
+  readonly jobId: string
   readonly context: Context.Context<never>
   readonly asyncContext: AsyncContext
   readonly executor: object
@@ -26,13 +27,19 @@ interface Call {
 /** How long `hurry` gives the hooks, in real time, so that a stuck one cannot hang Ctrl-C. */
 const LAST_HOOKS_MILLIS = 1000
 
-const hookFor = ({ exit }: JobRecord): keyof Hooks =>
+type Queued = Exclude<keyof Hooks, "onProgress">
+
+const hookFor = ({ exit }: JobRecord): Queued =>
   exit._tag === "Success" ? "onSuccess" : Cause.hasDies(exit.cause) ? "onDefect" : "onError"
 
-/** Runs the hooks of a pool and of its jobs, one at a time and in order, on fibers that no job waits for. */
+/**
+ * Runs the hooks of a pool and of its jobs, one at a time and in order, on fibers that no job waits for. Each job's
+ * `onProgress` runs beside them, as it must keep up with the job.
+ */
 export class HookRunner implements Observer {
-  /** A hook is running or waiting to. */
-  isBusy = false
+  private isDraining = false
+  private readonly reporting = new Set<Fiber.Fiber<unknown>>()
+  private isAbandoned = false
   private readonly loop: Loop
   private readonly unclaimed: Pick<Unclaimed, "take">
   private readonly ofPool: Hooks | undefined
@@ -48,29 +55,80 @@ export class HookRunner implements Observer {
     this.backlog = new Backlog(loop, "this pool's hooks")
   }
 
+  /** A hook is running or waiting to. */
+  get isBusy(): boolean {
+    return this.isDraining || this.reporting.size > 0
+  }
+
   started(attempt: Attempt): void {
     const job = attempt.job
-    if (this.ofPool?.onStart || job.spec.hooks?.onStart) this.call("onStart", job, attempt.info)
+    if (this.ofPool?.onStart || job.spec.hooks?.onStart) this.call("onStart", job, attempt.info, this.ofPool)
+    if (job.extras?.followers === undefined) return
+    for (const follower of job.extras.followers) this.call("onStart", follower, attempt.info, undefined)
+  }
+
+  progressed({ job }: Attempt): void {
+    this.followed(job)
+  }
+
+  /** Has the job's `onProgress` read its reports, from the latest on. */
+  followed(job: JobRecord): void {
+    const { asyncContext, executor, hooks } = job.spec
+    const onProgress = hooks?.onProgress
+    if (onProgress === undefined || progressOf(job).hook !== undefined) return
+    const call = { name: "onProgress", executor, asyncContext, context: withoutSyncScheduler(job.context) } as const
+    const hook = new ProgressHook(progressOf(leaderOf(job)), this.loop, ({ job: info, value }, done) =>
+      this.runNow({ ...call, jobId: info.id, hook: () => onProgress(value, info) }, done)
+    )
+    progressOf(job).hook = hook
+    hook.begin()
   }
 
   settled(job: JobRecord): void {
-    if (this.ofPool === undefined && job.spec.hooks === undefined) return
+    if (this.ofPool !== undefined || job.spec.hooks !== undefined) this.callLast(job, this.ofPool)
+  }
+
+  followerSettled(follower: JobRecord): void {
+    this.callLast(follower, undefined)
+  }
+
+  private callLast(job: JobRecord, ofPool: Hooks | undefined): void {
     const name = hookFor(job)
-    if (this.ofPool?.[name] === undefined && job.spec.hooks?.[name] === undefined) return
+    if (ofPool?.[name] === undefined && job.spec.hooks?.[name] === undefined) return
     this.unclaimed.take(job)
-    this.call(name, job, outcomeOf(job))
+    this.call(name, job, outcomeOf(job), ofPool)
   }
 
   /** The job's hook sees the submitter's services, and the pool's hook those of `make`. Both see the submitter's stores. */
-  private call(name: keyof Hooks, job: JobRecord, argument: Call["argument"]): void {
+  private call(name: Queued, job: JobRecord, argument: { readonly id: string }, ofPool: Hooks | undefined): void {
     const { asyncContext, executor, hooks } = job.spec
-    const call = { name, argument, executor, asyncContext }
-    const ofJob = hooks?.[name]
-    const ofPool = this.ofPool?.[name]
-    if (ofJob !== undefined) this.backlog.push({ ...call, hook: ofJob, context: withoutSyncScheduler(job.context) })
-    if (ofPool !== undefined) this.backlog.push({ ...call, hook: ofPool, context: this.loop.context })
-    this.pending += ofJob !== undefined && ofPool !== undefined ? 2 : 1
-    if (!this.isBusy) this.drain()
+    const push = (hook: Hooks[Queued], context: Context.Context<never>) => {
+      if (hook === undefined) return
+      this.backlog.push({
+        name,
+        jobId: argument.id,
+        executor,
+        asyncContext,
+        context,
+        hook: () => hook(argument as never)
+      })
+      this.pending++
+    }
+    push(hooks?.[name], withoutSyncScheduler(job.context))
+    push(ofPool?.[name], this.loop.context)
+    if (!this.isDraining) this.drain()
+  }
+
+  private runNow(call: Call, done: () => void): void {
+    if (this.isAbandoned) return done()
+    let fiber: Fiber.Fiber<unknown> | undefined = undefined
+    this.pending++
+    fiber = this.loop.fork(this.run(call), () => {
+      if (fiber !== undefined) this.reporting.delete(fiber)
+      done()
+      this.restIfDone()
+    })
+    if (fiber.pollUnsafe() === undefined) this.reporting.add(fiber)
   }
 
   /** Abandons the hooks unless they end soon. */
@@ -83,26 +141,28 @@ export class HookRunner implements Observer {
     const advice = "Call close() before the scope ends to wait for them, or give a local pool a gracePeriod."
     this.loop.log(Effect.logWarning(`The pool's scope closed and abandoned ${this.pending} hook call(s). ${advice}`))
     this.backlog.takeAll()
-    this.fiber?.interruptUnsafe()
+    this.isAbandoned = true
+    for (const fiber of [this.fiber, ...this.reporting]) fiber?.interruptUnsafe()
+  }
+
+  private restIfDone(): void {
+    if (this.isBusy) return
+    this.timer?.cancel()
+    this.timer = undefined
   }
 
   private drain(): void {
-    this.isBusy = !this.backlog.isEmpty
+    this.isDraining = !this.backlog.isEmpty
     this.fiber = undefined
-    if (!this.isBusy) {
-      this.timer?.cancel()
-      this.timer = undefined
-      return
-    }
+    if (!this.isDraining) return this.restIfDone()
     const calls = Effect.suspend(() => Effect.forEach(this.backlog.takeAll(), this.run, { discard: true }))
     this.fiber = this.loop.fork(Effect.andThen(Effect.yieldNow, calls), () => this.drain())
   }
 
-  private readonly run = ({ argument, asyncContext, context, executor, hook, name }: Call): Effect.Effect<unknown> => {
+  private readonly run = ({ asyncContext, context, executor, hook, jobId, name }: Call): Effect.Effect<unknown> => {
     const frame = new HookFrame(executor)
-    const logged = Effect.catchCause(
-      Effect.suspend(() => hook(argument as never)),
-      (cause) => Effect.logError(`The ${name} hook of job ${oneLine(argument.id)} failed.`, cause)
+    const logged = Effect.catchCause(Effect.suspend(hook), (cause) =>
+      Effect.logError(`The ${name} hook of job ${oneLine(jobId)} failed.`, cause)
     )
     const done = Effect.sync(() => {
       frame.executor = undefined

@@ -78,7 +78,7 @@ class Instruments {
   }
 }
 
-/** The series of one task, or of the jobs that have no task. */
+/** The series of one task, or of the jobs that have no task. With `byTenant`, of one tenant's among those. */
 class TaskSeries {
   readonly ended: Record<FinalState | "rejected", () => void>
   readonly retried: () => void
@@ -88,8 +88,8 @@ class TaskSeries {
   /** The unsettled jobs that have had an attempt. */
   readonly begun = new Set<JobRecord>()
 
-  constructor(make: Instruments, task: string | undefined) {
-    const labels: Labels = task === undefined ? {} : { task }
+  constructor(make: Instruments, task: string | undefined, tenant: string | undefined) {
+    const labels: Labels = { ...(task !== undefined && { task }), ...(tenant !== undefined && { tenant }) }
     const ended = (outcome: string) =>
       make.counter("jobs", "Jobs that have settled or were turned away, by outcome.", { ...labels, outcome })
     this.ended = {
@@ -119,11 +119,14 @@ class TaskSeries {
 export class Metrics implements Observer {
   readonly workerReplaced: () => void
   private readonly make: Instruments
-  private readonly tasks = new Map<string | undefined, TaskSeries>()
+  private readonly byTenant: boolean
+  /** By task, and then by tenant. */
+  private readonly series = new Map<string | undefined, Map<string | undefined, TaskSeries>>()
   private open = true
 
   constructor(context: Context.Context<never>, settings: CommonSettings, stats: () => Pool.Stats) {
     this.make = new Instruments(context, settings)
+    this.byTenant = settings.metrics?.byTenant === true
     this.make.gauge("size", "The most workers that the pool may have.", {}, () => stats().size)
     this.workerReplaced = this.make.counter(
       "worker_restarts",
@@ -165,9 +168,12 @@ export class Metrics implements Observer {
     this.make.close()
   }
 
-  private seriesOf({ spec: { task } }: JobRecord): TaskSeries {
-    let series = this.tasks.get(task)
-    if (series === undefined) this.tasks.set(task, (series = new TaskSeries(this.make, task)))
+  private seriesOf({ extras, spec: { task } }: JobRecord): TaskSeries {
+    const tenant = this.byTenant ? extras?.tenantName?.toString() : undefined
+    let ofTask = this.series.get(task)
+    if (ofTask === undefined) this.series.set(task, (ofTask = new Map()))
+    let series = ofTask.get(tenant)
+    if (series === undefined) ofTask.set(tenant, (series = new TaskSeries(this.make, task, tenant)))
     return series
   }
 }

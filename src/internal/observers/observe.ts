@@ -3,6 +3,7 @@ import type { Executor } from "../scheduler/executor.ts"
 import { Events } from "./events.ts"
 import { HookRunner } from "./hooks.ts"
 import { Metrics } from "./metrics.ts"
+import { keepsProgress } from "./progress.ts"
 import { tracing } from "./tracing.ts"
 import { Unclaimed } from "./unclaimed.ts"
 
@@ -27,6 +28,7 @@ export const observe = (
     if (hooks === undefined) observers.add((hooks = new HookRunner(loop, unclaimed, settings.hooks)))
   }
   observers.add(unclaimed)
+  observers.add(keepsProgress)
   if (settings.hooks !== undefined) useHooks()
   if (settings.metrics !== undefined) observers.add(new Metrics(loop.context, settings, () => executor.stats()))
   if (settings.tracing) observers.add(tracing(loop.context, settings.name))

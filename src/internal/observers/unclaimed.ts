@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { extrasOf, type JobRecord } from "../model/job.ts"
+import { extrasOf, type JobRecord, leaderOf } from "../model/job.ts"
 import type { Loop } from "../scheduler/loop.ts"
 import type { Observer } from "../scheduler/observer.ts"
 import { ROUNDING, type Timer } from "../util/clock.ts"
@@ -35,8 +35,14 @@ export class Unclaimed implements Observer {
     if (extras.takers === 0) this.hold(job)
   }
 
+  /** A failure that several calls share is counted on their leader, so that it is logged once at most. */
+  followerSettled(follower: JobRecord): void {
+    if (follower.owner?.waiter !== undefined) this.take(follower)
+  }
+
   /** Someone has seen the job's outcome, or promises to. */
-  take(job: JobRecord): void {
+  take(call: JobRecord): void {
+    const job = leaderOf(call)
     if (job.state === "succeeded") return
     extrasOf(job).takers++
     if (!this.waiting.delete(job) || this.waiting.size > 0) return
@@ -45,7 +51,8 @@ export class Unclaimed implements Observer {
   }
 
   /** A taker has gone without the outcome. */
-  decline(job: JobRecord): void {
+  decline(call: JobRecord): void {
+    const job = leaderOf(call)
     if (job.extras !== undefined && --job.extras.takers === 0 && isNews(job)) this.hold(job)
   }
 

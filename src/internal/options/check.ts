@@ -2,6 +2,7 @@
  * Checks of single options. Each returns the value in the form that the pool uses, or throws `InvalidOption`.
  */
 import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
 import * as Formatter from "effect/Formatter"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
@@ -28,6 +29,10 @@ export const invalid = (option: string, expected: string, value: unknown): never
   throw invalidOption(option, expected, value)
 }
 
+/** Makes what a check throws a typed error. */
+export const typed = <A>(check: () => A): Effect.Effect<A, InvalidOption> =>
+  Effect.try({ try: check, catch: (error) => error as InvalidOption })
+
 export const optional = <A>(
   option: string,
   value: unknown,
@@ -46,6 +51,13 @@ export const naturalNumber = (option: string, value: unknown): number => integer
 
 export const number = (option: string, value: unknown): number =>
   typeof value === "number" && !Number.isNaN(value) ? value : invalid(option, "a number", value)
+
+export const positiveNumber = (option: string, value: unknown): number =>
+  typeof value === "number" && value > 0 && value < Infinity ? value : invalid(option, "a finite number above 0", value)
+
+/** A bound, where `Infinity` means none, as it does to leave it out. */
+export const bound = (option: string, value: unknown, check: (option: string, value: unknown) => number): number =>
+  value === undefined || value === Infinity ? Infinity : check(option, value)
 
 export const string = (option: string, value: unknown): string =>
   typeof value === "string" ? value : invalid(option, "a string", value)
@@ -72,9 +84,15 @@ const readsAsZero = (value: unknown): boolean => {
 
 /** A duration of zero or more, in milliseconds. It may be infinite. */
 export const millis = (option: string, value: unknown): number => {
+  if (Number.isInteger(value) && (value as number) > 0) return value as number
   const duration = readsAsZero(value) ? undefined : Option.getOrUndefined(Duration.fromInput(value as Duration.Input))
   const result = duration === undefined ? -1 : Duration.toMillis(duration)
   return result >= 0 ? result : invalid(option, 'a duration of zero or more, such as "5 seconds"', value)
+}
+
+export const finiteMillis = (option: string, value: unknown): number => {
+  const result = millis(option, value)
+  return result < Infinity ? result : invalid(option, "a finite duration", value)
 }
 
 export const positiveMillis = (option: string, value: unknown): number => {

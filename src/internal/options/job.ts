@@ -5,13 +5,21 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
 import type * as Job from "../api/job.ts"
-import type { JobRecord, JobSpec } from "../model/job.ts"
+import { type JobRecord, type JobSpec, Terms, termsOf } from "../model/job.ts"
 import type { Hooks, JobPolicy, PlainRetry, RetryPolicy } from "../model/settings.ts"
 import * as check from "./check.ts"
 
 export const hookNames = ["onStart", "onSuccess", "onError", "onDefect"] as const
 export const policyNames = ["timeout", "deadline", "retry"] as const
-export const jobOptionNames: ReadonlyArray<string> = ["name", "key", "priority", ...policyNames, ...hookNames]
+const labelNames = ["name", "key", "priority"]
+const termNames = ["tenant", "cost", "delay", "dedupe"]
+export const jobOptionNames: ReadonlyArray<string> = [
+  ...labelNames,
+  ...termNames,
+  ...policyNames,
+  ...hookNames,
+  "onProgress"
+]
 
 export const noOptions: check.Fields = {}
 
@@ -64,15 +72,16 @@ export const policyOf = (given: check.Fields, defaults: JobPolicy | undefined): 
 })
 
 export const hooksOf = (given: check.Fields): Hooks | undefined => {
-  const { onDefect, onError, onStart, onSuccess } = given
-  if (onStart === undefined && onSuccess === undefined && onError === undefined && onDefect === undefined)
-    return undefined
+  const { onDefect, onError, onProgress, onStart, onSuccess } = given
+  const hasNone = onStart === undefined && onSuccess === undefined && onError === undefined && onDefect === undefined
+  if (hasNone && onProgress === undefined) return undefined
   const hook = <Name extends keyof Hooks>(name: Name) => check.optional(name, given[name], check.callable<Hooks[Name]>)
   return {
     onStart: hook("onStart"),
     onSuccess: hook("onSuccess"),
     onError: hook("onError"),
-    onDefect: hook("onDefect")
+    onDefect: hook("onDefect"),
+    onProgress: hook("onProgress")
   }
 }
 
@@ -85,28 +94,54 @@ export const specOf = <Spec extends JobSpec>(base: Spec, given: check.Fields): S
   const hooks = hooksOf(given)
   const { deadline, retry, timeout } = given
   if (hooks === undefined && timeout === undefined && deadline === undefined && retry === undefined) return base
+  if (hooks?.onProgress !== undefined && !base.hasProgress) {
+    check.invalid("onProgress", "only with a task that declares a progress schema", hooks.onProgress)
+  }
   return { ...base, ...policyOf(given, base), hooks }
 }
 
-const key = (value: unknown): Job.Key =>
+const key = (option: string, value: unknown): Job.Key =>
   typeof value === "string" || (typeof value === "number" && !Number.isNaN(value))
     ? value
-    : check.invalid("key", "a string or a number", value)
+    : check.invalid(option, "a string or a number", value)
 
 type Labelled = Pick<JobRecord, "name" | "key" | "priority">
 
-export const label = (job: Labelled, name: unknown, ofKey: unknown, priority: unknown): void => {
+const setLabels = (job: Labelled, name: unknown, ofKey: unknown, priority: unknown): void => {
   if (name !== undefined) job.name = check.string("name", name)
-  if (ofKey !== undefined) job.key = key(ofKey)
+  if (ofKey !== undefined) job.key = key("key", ofKey)
   if (priority !== undefined) job.priority = check.number("priority", priority)
 }
 
+const setTerms = (terms: Terms, tenant: unknown, cost: unknown, delay: unknown, dedupe: unknown): void => {
+  if (tenant !== undefined) terms.tenantName = key("tenant", tenant)
+  if (cost !== undefined) terms.cost = check.positiveNumber("cost", cost)
+  if (delay !== undefined) terms.delay = check.finiteMillis("delay", delay)
+  if (dedupe !== undefined) terms.dedupe = check.string("dedupe", dedupe)
+}
+
+const hasTerms = ({ cost, dedupe, delay, tenant }: check.Fields): boolean =>
+  tenant !== undefined || cost !== undefined || delay !== undefined || dedupe !== undefined
+
+export const label = (job: JobRecord, given: check.Fields): void => {
+  setLabels(job, given.name, given.key, given.priority)
+  if (hasTerms(given)) setTerms(termsOf(job), given.tenant, given.cost, given.delay, given.dedupe)
+}
+
+const constant = (option: unknown): unknown => (typeof option === "function" ? undefined : option)
+
+const of = (option: unknown, { index, value }: JobRecord): unknown =>
+  typeof option === "function" ? option(value, index) : option
+
 /** Labels the jobs of a batch, where each label may be a function of the item. Constant ones are checked at once. */
 export const batchLabeller = (given: check.Fields): ((job: JobRecord) => void) | undefined => {
-  const labels = [given.name, given.key, given.priority]
-  if (labels.every(Predicate.isUndefined)) return undefined
-  const [name, ofKey, priority] = labels.map((each) => (typeof each === "function" ? undefined : each))
-  label({ name: undefined, key: undefined, priority: 0 }, name, ofKey, priority)
-  const of = (each: unknown, { index, value }: JobRecord) => (typeof each === "function" ? each(value, index) : each)
-  return (job) => label(job, of(labels[0], job), of(labels[1], job), of(labels[2], job))
+  const { cost, dedupe, delay, key: ofKey, name, priority, tenant } = given
+  const withTerms = hasTerms(given)
+  if (!withTerms && name === undefined && ofKey === undefined && priority === undefined) return undefined
+  setLabels({ name: undefined, key: undefined, priority: 0 }, constant(name), constant(ofKey), constant(priority))
+  setTerms(new Terms(), constant(tenant), constant(cost), constant(delay), constant(dedupe))
+  return (job) => {
+    setLabels(job, of(name, job), of(ofKey, job), of(priority, job))
+    if (withTerms) setTerms(termsOf(job), of(tenant, job), of(cost, job), of(delay, job), of(dedupe, job))
+  }
 }

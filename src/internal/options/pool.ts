@@ -1,7 +1,8 @@
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
 import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
-import type { CommonSettings, Settings } from "../model/settings.ts"
+import type { CommonSettings, Rate, Settings, TenantSettings } from "../model/settings.ts"
 import { availableCores } from "../util/runtime.ts"
 import * as check from "./check.ts"
 import { hookNames, hooksOf, policyNames, policyOf } from "./job.ts"
@@ -18,6 +19,8 @@ export const commonOptionNames: ReadonlyArray<string> = [
 export const localOptionNames: ReadonlyArray<string> = [
   ...commonOptionNames,
   "queue",
+  "tenants",
+  "budget",
   "whenReady",
   "routing",
   "idleTimeout",
@@ -47,17 +50,49 @@ const metricWord = (option: string, value: unknown): string =>
 
 const metrics = (value: unknown): CommonSettings["metrics"] => {
   if (value === undefined || value === false) return undefined
-  const { namespace, subsystem } =
-    value === true ? ({} as check.Fields) : check.fields("metrics", value, ["namespace", "subsystem"])
+  const { byTenant, namespace, subsystem } =
+    value === true ? ({} as check.Fields) : check.fields("metrics", value, ["namespace", "subsystem", "byTenant"])
   return {
     namespace: check.optional("metrics.namespace", namespace, metricWord),
-    subsystem: check.optional("metrics.subsystem", subsystem, metricWord)
+    subsystem: check.optional("metrics.subsystem", subsystem, metricWord),
+    byTenant: check.optional("metrics.byTenant", byTenant, check.boolean) ?? false
   }
 }
 
-const rateLimit = (option: string, value: unknown): CommonSettings["rateLimit"] => {
+const rate = (option: string, value: unknown): Rate => {
   const { limit, per } = check.fields(option, value, ["limit", "per"])
-  return { limit: check.positiveInteger("rateLimit.limit", limit), per: check.positiveMillis("rateLimit.per", per) }
+  return { limit: check.positiveInteger(`${option}.limit`, limit), per: check.positiveMillis(`${option}.per`, per) }
+}
+
+export const rateLimitOf = (value: unknown): Rate | undefined => check.optional("rateLimit", value, rate)
+
+/** Further apart than this, the turns of the heaviest tenant could not be told from each other. */
+const MIN_WEIGHT = 1e-6
+const MAX_WEIGHT = 1e9
+
+const weight = (option: string, value: unknown): number =>
+  typeof value === "number" && value >= MIN_WEIGHT && value <= MAX_WEIGHT
+    ? value
+    : check.invalid(option, `a number from ${MIN_WEIGHT} to ${MAX_WEIGHT}`, value)
+
+const tenantSettings = (value: unknown): TenantSettings => {
+  if (!Predicate.isObject(value) || Predicate.isPromiseLike(value) || Effect.isEffect(value) || value instanceof Map) {
+    check.invalid("tenants", "an object such as { concurrency: 2 }, or a function that returns one at once", value)
+  }
+  const given = check.fields("tenants", value, ["concurrency", "rateLimit", "capacity", "weight"])
+  return {
+    concurrency: check.bound("tenants.concurrency", given.concurrency, check.positiveInteger),
+    rateLimit: check.optional("tenants.rateLimit", given.rateLimit, rate),
+    capacity: check.bound("tenants.capacity", given.capacity, check.naturalNumber),
+    weight: check.optional("tenants.weight", given.weight, weight) ?? 1
+  }
+}
+
+const tenants = (value: unknown): Settings["tenants"] => {
+  if (value === undefined) return undefined
+  if (typeof value === "function") return (tenant) => tenantSettings(value(tenant))
+  const settings = tenantSettings(value)
+  return () => settings
 }
 
 export const commonSettings = (given: check.Fields): CommonSettings => ({
@@ -66,7 +101,7 @@ export const commonSettings = (given: check.Fields): CommonSettings => ({
   metrics: metrics(given.metrics),
   tracing: check.optional("tracing", given.tracing, check.boolean) ?? false,
   hooks: hooksOf(given),
-  rateLimit: check.optional("rateLimit", given.rateLimit, rateLimit)
+  rateLimit: rateLimitOf(given.rateLimit)
 })
 
 /** `make` starts these in one step. A worker on a fiber takes some 6 KB, so this many fit in a default heap. */
@@ -88,7 +123,7 @@ export const localSettings = (
   const minSize =
     given.minSize === undefined ? defaults.minSize : check.integer("minSize", given.minSize, 0, most.minSize)
   if (minSize > size) check.invalid("minSize", `at most the size, ${size}`, minSize)
-  const { capacity = Infinity, whenFull = "wait" } = check.fields("queue", given.queue ?? {}, ["capacity", "whenFull"])
+  const { capacity, whenFull = "wait" } = check.fields("queue", given.queue ?? {}, ["capacity", "whenFull"])
   if (given.whenReady !== undefined && !Effect.isEffect(given.whenReady)) {
     check.invalid("whenReady", "an Effect", given.whenReady)
   }
@@ -98,8 +133,10 @@ export const localSettings = (
     minSize,
     concurrency:
       given.concurrency === undefined ? 1 : check.integer("concurrency", given.concurrency, 1, most.concurrency),
-    capacity: capacity === Infinity ? Infinity : check.naturalNumber("queue.capacity", capacity),
+    capacity: check.bound("queue.capacity", capacity, check.naturalNumber),
     whenFull: check.oneOf("queue.whenFull", whenFull, ["wait", "reject", "dropOldest"]),
+    tenants: tenants(given.tenants),
+    budget: check.bound("budget", given.budget, check.positiveNumber),
     whenReady: given.whenReady as Settings["whenReady"],
     router: router(given.routing),
     idleTimeout: check.limit("idleTimeout", given.idleTimeout, defaults.idleTimeout),

@@ -4,7 +4,7 @@
 import { makeJob } from "../calls/single.ts"
 import type { CallJob, CallSpec } from "../calls/spec.ts"
 import { onSettled, type Owner } from "../model/job.ts"
-import { errorOf } from "./runner.ts"
+import { errorOf } from "./errors.ts"
 
 class PromiseOwner implements Owner {
   readonly waiter: object = this

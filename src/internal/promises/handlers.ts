@@ -13,21 +13,49 @@ import * as check from "../options/check.ts"
 import { quote } from "../util/text.ts"
 import { type Blame, Invocation } from "./invocation.ts"
 
-type Handler = (payload: unknown, context: HandlerContext) => unknown
+type Handler = (payload: unknown, context: object) => unknown
 type AnyIterator = Iterator<unknown> | AsyncIterator<unknown>
+type Run = (task: Task.Any, payload: unknown) => Effect.Effect<unknown, unknown>
 
-class Context implements HandlerContext {
+/** What the handlers of one worker have in common. */
+interface Worker {
   readonly data: unknown
-  readonly #invocation: Invocation
+  /** Absent if the group `uses` no other. */
+  readonly run: Run | undefined
+}
 
-  constructor(invocation: Invocation, data: unknown) {
-    this.data = data
+class Context implements HandlerContext<unknown, Task.Any> {
+  readonly data: unknown
+  readonly report: TaskGroup.Reporter<unknown>["report"] | undefined
+  readonly #invocation: Invocation
+  readonly #worker: Worker
+
+  constructor(invocation: Invocation, worker: Worker, reporter: TaskGroup.Reporter<unknown> | undefined) {
+    this.data = worker.data
+    this.report = reporter?.report
     this.#invocation = invocation
+    this.#worker = worker
   }
 
   get signal(): AbortSignal {
     return this.#invocation.signal
   }
+
+  get run(): (task: Task.Any, payload: unknown) => Promise<never> {
+    return (task, payload) => {
+      const call = this.#worker.run?.(task, payload) ?? notUsed(task)
+      return this.#invocation.promise(call) as Promise<never>
+    }
+  }
+}
+
+const notUsed = (task: Task.Any) =>
+  Effect.die(check.invalidOption("task", "a task of a group that this one uses", task?.name ?? task))
+
+const runFor = (uses: ReadonlyArray<TaskGroup.Any>): Run | undefined => {
+  const groups = uses as ReadonlyArray<TaskGroup.Any & { readonly run: Run }>
+  if (groups.length === 0) return undefined
+  return (task, payload) => groups.find(({ tasks }) => tasks.includes(task))?.run(task, payload) ?? notUsed(task)
 }
 
 const blameFor = (task: Task.Any): Blame => {
@@ -72,19 +100,22 @@ const streamOf = (task: Task.Any, invocation: Invocation, start: () => unknown):
     })
   )
 
-const adapt = (task: Task.Any, handler: Handler, data: unknown) => {
+const adapt = (task: Task.Any, handler: Handler, worker: Worker) => {
   const blame = blameFor(task)
-  return (payload: unknown) => {
+  return (payload: unknown, reporter?: TaskGroup.Reporter<unknown>) => {
     const invocation = new Invocation(blame)
-    const start = () => handler(payload, new Context(invocation, data))
+    const start = () => handler(payload, new Context(invocation, worker, reporter))
     if (task.stream) return streamOf(task, invocation, start)
-    return Fiber.getCurrent() === undefined ? invocation.callNow(start) : invocation.call(start)
+    // A call to another pool needs the services of the job, which only its fiber has.
+    return Fiber.getCurrent() === undefined && worker.run === undefined
+      ? invocation.callNow(start)
+      : invocation.call(start)
   }
 }
 
 /** `handlers`. Throws `InvalidOption`. A task that has no function is reported when a worker starts, as for `toLayer`. */
 export const handlersLayer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema>(
-  group: TaskGroup.TaskGroup<Name, Tasks, Data>,
+  group: TaskGroup.TaskGroup<Name, Tasks, Data, TaskGroup.Any>,
   functions: unknown
 ): Layer.Layer<TaskGroup.Handlers<Name>, never, TaskGroup.Data<Name>> => {
   if (typeof group?.toLayer !== "function") check.invalid("group", "a group from TaskGroup.make", group)
@@ -94,7 +125,12 @@ export const handlersLayer = <Name extends string, Tasks extends Task.Any, Data 
     Object.fromEntries(
       group.tasks.map((task) => {
         const handler = functions[task.name]
-        return [task.name, typeof handler === "function" ? adapt(task, handler.bind(functions), data) : undefined]
+        return [
+          task.name,
+          typeof handler === "function"
+            ? adapt(task, handler.bind(functions), { data, run: runFor(group.uses) })
+            : undefined
+        ]
       })
     )
   return group.toLayer(Effect.map(group.Data, adapted) as Effect.Effect<never, never, TaskGroup.Data<Name>>)

@@ -1,11 +1,13 @@
 /**
  * Runs plain and async functions as Effects.
  */
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { isPromiseLike } from "effect/Predicate"
 import type { AnyFiber } from "../scheduler/lending/supervisor.ts"
+import { errorOf } from "./errors.ts"
 import { ownSignal, runAs, type Running } from "./currentJob.ts"
 
 type Result = Effect.Effect<unknown, unknown>
@@ -17,6 +19,8 @@ export type Blame = (thrown: unknown) => Exit.Exit<never, unknown>
 /** One attempt's use of a plain function. An interruption aborts its signal, and then waits for its promise. */
 export class Invocation implements Running {
   fiber: AnyFiber | undefined = undefined
+  /** Those of the job. A generator runs on between the calls that have a fiber. */
+  private services: Context.Context<never> | undefined = undefined
   private readonly blame: Blame
   /** Made when it is first needed, as it costs more than a small job does. */
   private made: AbortController | undefined = undefined
@@ -42,6 +46,7 @@ export class Invocation implements Running {
   call(f: () => unknown): Result {
     return Effect.callback((resume) => {
       this.fiber = Fiber.getCurrent()
+      this.services = this.fiber?.context
       const end: Resume = (result) => {
         this.fiber = undefined
         resume(result)
@@ -53,6 +58,14 @@ export class Invocation implements Running {
         return end(this.blame(thrown))
       }
     })
+  }
+
+  /** Runs an effect for the function, with the job's services, until the function's signal is aborted. */
+  promise(effect: Result): Promise<unknown> {
+    const { services = Context.empty(), signal } = this
+    if (signal.aborted) return Promise.reject(signal.reason)
+    const ended = Effect.runPromiseExitWith(services)(effect, { signal })
+    return ended.then((exit) => (Exit.isSuccess(exit) ? exit.value : Promise.reject(errorOf(exit.cause, signal))))
   }
 
   /** Calls `f` at once, so that a worker needs no fiber for a function that is not async. The result must be run. */
@@ -80,11 +93,15 @@ export class Invocation implements Running {
 
 /** For a hook or a predicate. It has no signal, so an interruption does not wait for it. */
 export const callback =
-  (f: (argument: unknown) => unknown) =>
-  (argument: unknown): Result =>
+  (f: (...given: Array<unknown>) => unknown) =>
+  (...given: Array<unknown>): Result =>
     Effect.withFiber((fiber) => {
       const running: { fiber: AnyFiber | undefined } = { fiber }
-      const called = Effect.promise(async () => runAs(running, () => f(argument)))
+      // One that is not async is over at once, so an `onProgress` keeps up with a handler that never yields.
+      const called = Effect.flatMap(
+        Effect.sync(() => runAs(running, () => f(...given))),
+        (result) => (isPromiseLike(result) ? Effect.promise(() => result) : Effect.succeed(result))
+      )
       return Effect.ensuring(
         called,
         Effect.sync(() => (running.fiber = undefined))

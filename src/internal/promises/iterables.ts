@@ -8,7 +8,8 @@ import { constVoid } from "effect/Function"
 import * as Stream from "effect/Stream"
 import { type AnyFiber, awaitsThroughPromise } from "../scheduler/lending/supervisor.ts"
 import { callingFiber } from "./currentJob.ts"
-import { errorOf, type Runner } from "./runner.ts"
+import { errorOf } from "./errors.ts"
+import type { Runner } from "./runner.ts"
 
 /** The input of a batch. A source that is waiting for its next item may never answer, so leaving does not wait for it. */
 export const streamOf = (items: AsyncIterable<unknown>): Stream.Stream<unknown, unknown> =>

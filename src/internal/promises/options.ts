@@ -13,6 +13,7 @@ export interface CallOptions {
 }
 
 const none: CallOptions = { signal: undefined, others: undefined }
+const callbackNames = [...hookNames, "onProgress"]
 const predicateNames = ["while", "until"]
 
 const abortSignal = (option: string, value: unknown): AbortSignal =>
@@ -35,5 +36,5 @@ export const callOptions = (options: unknown): CallOptions => {
   const { retry, signal, ...others } = options
   const mayHavePredicates = Predicate.isObject(retry) && !Schedule.isSchedule(retry)
   if (retry !== undefined) others.retry = mayHavePredicates ? withCallbacks(retry, predicateNames) : retry
-  return { signal: check.optional("signal", signal, abortSignal), others: withCallbacks(others, hookNames) }
+  return { signal: check.optional("signal", signal, abortSignal), others: withCallbacks(others, callbackNames) }
 }

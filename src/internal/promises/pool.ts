@@ -1,6 +1,7 @@
 /**
  * Gives any pool members that use promises, and a scope of its own.
  */
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
@@ -9,12 +10,14 @@ import * as Scope from "effect/Scope"
 import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
 import { executorMember, type HasExecutor } from "../calls/control.ts"
+import { poolKey } from "../model/serviceKeys.ts"
 import * as check from "../options/check.ts"
 import { iterableOf } from "./iterables.ts"
 import { Runner } from "./runner.ts"
 import { type AnySubmitter, promiseJob, promiseSubmitter } from "./submitter.ts"
 
-interface AnyPool extends AnySubmitter, Pool.Control<unknown>, Partial<Pick<Pool.Pool, "resize">>, HasExecutor {
+interface AnyPool
+  extends AnySubmitter, Pool.Control<unknown>, Partial<Pick<Pool.Pool, "resize" | "clear">>, HasExecutor {
   group?(
     size: unknown,
     options: unknown
@@ -37,11 +40,13 @@ const expected = "what a pool's make gives, such as Pool.make(8)"
 
 const withPromises = (pool: AnyPool, release: Effect.Effect<void>): object => {
   const runner = new Runner(pool[executorMember]())
-  const { group, job, resize } = pool
+  const { clear, group, job, resize } = pool
   return {
     ...promiseSubmitter(runner, pool),
     pause: () => runner.promise(pool.pause),
+    pauseFor: (duration: never) => runner.promise(pool.pauseFor(duration)),
     resume: () => runner.promise(pool.resume),
+    setRateLimit: (limit: never) => runner.promise(pool.setRateLimit(limit)),
     awaitIdle: () => runner.promise(pool.awaitIdle),
     close: (mode?: Pool.CloseMode) => runner.promise(Effect.andThen(pool.close(mode), release)),
     stats: () => runner.promise(pool.stats),
@@ -49,6 +54,7 @@ const withPromises = (pool: AnyPool, release: Effect.Effect<void>): object => {
     outcomes: iterableOf(runner, pool.outcomes),
     [asyncDispose]: () => runner.promise(release),
     ...(resize && { resize: (size: number) => runner.promise(resize(size)) }),
+    ...(clear && { clear: () => runner.promise(clear) }),
     ...(group && {
       group: (size: unknown, options: unknown) =>
         runner.promise(
@@ -71,11 +77,34 @@ const withPromises = (pool: AnyPool, release: Effect.Effect<void>): object => {
   }
 }
 
+/** The pool behind each that `open` has given. */
+const wrapped = new WeakMap<object, AnyPool>()
+
+/** Throws `InvalidOption`. */
+const servicesOf = (options: unknown): Context.Context<never> => {
+  const { uses = {} } = check.fields("", options ?? {}, ["uses"])
+  if (!Predicate.isObject(uses) || Array.isArray(uses))
+    check.invalid("uses", "an object with a pool under each group's name", uses)
+  const entries = Object.entries(uses as object).map(([name, opened]) => {
+    const pool = wrapped.get(opened) ?? check.invalid(`uses.${name}`, "a pool that open has given", opened)
+    return [poolKey(name), pool] as const
+  })
+  return Context.makeUnsafe(new Map(entries))
+}
+
 /** `open`. The members that it gives depend on the pool, and the public signature says which they are. */
-export const openPool = <Opened>(make: unknown): Promise<Opened> => {
+export const openPool = <Opened>(make: unknown, options?: unknown): Promise<Opened> => {
   if (!Effect.isEffect(make)) return Promise.reject(check.invalidOption("pool", expected, make))
-  const pool = Effect.map(make as Effect.Effect<unknown, unknown, Scope.Scope>, (made) =>
+  const provided = Effect.suspend(() =>
+    Effect.provideContext(make as Effect.Effect<unknown, unknown, Scope.Scope>, servicesOf(options))
+  )
+  const pool = Effect.map(provided, (made) =>
     Predicate.hasProperty(made, executorMember) ? (made as AnyPool) : check.invalid("pool", expected, made)
   )
-  return Effect.runPromise(Effect.map(acquire(pool), ([made, release]) => withPromises(made, release) as Opened))
+  const opened = Effect.map(acquire(pool), ([made, release]) => {
+    const withMembers = withPromises(made, release)
+    wrapped.set(withMembers, made)
+    return withMembers as Opened
+  })
+  return Effect.runPromise(opened)
 }

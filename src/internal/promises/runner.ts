@@ -1,11 +1,10 @@
-import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
-import { JobCancelled } from "../api/errors.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import { type AnyFiber, markAsFork } from "../scheduler/lending/supervisor.ts"
 import { callingFiber, NestedPromise } from "./currentJob.ts"
+import { errorOf } from "./errors.ts"
 
 type Fork = <A>(effect: Effect.Effect<A, unknown>) => Fiber.Fiber<A, unknown>
 
@@ -16,12 +15,6 @@ const forkFrom =
     markAsFork(fiber)
     return fiber
   }
-
-/** What a promise rejects with. */
-export const errorOf = (cause: Cause.Cause<unknown>, signal: AbortSignal | undefined): unknown => {
-  if (signal?.aborted === true) return signal.reason
-  return Cause.hasInterruptsOnly(cause) ? new JobCancelled() : Cause.squash(cause)
-}
 
 const promiseOf = <A>(fiber: Fiber.Fiber<A, unknown>, signal: AbortSignal | undefined): Promise<A> =>
   new Promise((resolve, reject) => {

@@ -38,6 +38,9 @@ export const promiseJob = (runner: Runner, job: AnyJob, signal?: AbortSignal): P
   join: () => runner.promise(signal === undefined ? job.join : Effect.mapError(job.join, reasonFor(signal))),
   await: () => runner.promise(job.await),
   poll: () => runner.promise(job.poll),
+  get progress() {
+    return iterableOf(runner, job.progress)
+  },
   cancel: () => runner.promise(job.cancel),
   setPriority: (priority) => runner.promise(job.setPriority(priority))
 })

@@ -4,6 +4,7 @@ import type { Settings } from "../model/settings.ts"
 import type { Limits } from "./limits/limit.ts"
 import { Fifo } from "./queue/fifo.ts"
 import type { JobRegistry } from "./registry.ts"
+import { TenantQueues } from "./tenantQueues.ts"
 
 /** How far down the waiting submitters to look for one whose job an idle worker could take. */
 const LOOK_AHEAD = 256
@@ -17,38 +18,99 @@ export interface AdmissionParts {
   readonly dispatcher: { readonly due: number }
 }
 
-/** The bound on the queue: says who gets in, who waits for room and who is turned away. The scheduler acts on it. */
+/** What becomes of a job that finds a queue full. */
+export interface Full {
+  readonly whenFull: Settings["whenFull"]
+  readonly capacity: number
+  /** It is its tenant's queue, and not the pool's. */
+  readonly isTenants: boolean
+}
+
+/** The bounds on the queue: says who gets in, who waits for room and who is turned away. The scheduler acts on it. */
 export class Admission {
-  /** The jobs whose submitters wait for room. */
-  readonly waiting: Fifo = new Fifo()
+  /** How many submitters wait for room. */
+  waiters = 0
   private readonly parts: AdmissionParts
+  /** The jobs that their tenants have room for, and the pool has not. */
+  private readonly waiting = new Fifo()
+  private readonly tenants: TenantQueues
 
   constructor(parts: AdmissionParts) {
     this.parts = parts
+    this.tenants = new TenantQueues({
+      count: () => this.freeSlots(),
+      hasOneFor: (job, others) => {
+        const room = this.freeSlots() > parts.dispatcher.due ? parts.limits.room(job) : 0
+        // Those that are fed ahead hold their permits already.
+        return room > others.size || room > Array.from(others).filter(({ state }) => state === "ready").length
+      }
+    })
   }
 
-  decide(job: JobRecord): "accept" | Settings["whenFull"] {
-    const { capacity, whenFull } = this.parts.settings
-    if (capacity === Infinity) return "accept"
-    if (whenFull !== "wait" && job.owner?.waitsForRoom !== true) return this.hasRoomFor(job) ? "accept" : whenFull
-    // If a free worker could take it all the same, `next` says so before the step is over.
-    return this.parts.registry.counts.queued < capacity && this.waiting.size === 0 ? "accept" : "wait"
+  /** Nothing if the job may be accepted. */
+  decide(job: JobRecord): Full | undefined {
+    const { registry, settings } = this.parts
+    const whenFull = job.owner?.waitsForRoom === true ? "wait" : settings.whenFull
+    const tenant = this.tenants.of(job)
+    if (tenant !== undefined && ((whenFull === "wait" && tenant.waiting.size > 0) || !tenant.hasRoomFor(job))) {
+      return { whenFull, capacity: tenant.capacity, isTenants: true }
+    }
+    const { capacity } = settings
+    if (capacity === Infinity) return undefined
+    // If a free worker could take one that waits all the same, `next` says so before the step is over.
+    const fits =
+      whenFull === "wait" ? registry.counts.queued < capacity && this.waiting.size === 0 : this.hasRoomFor(job)
+    return fits ? undefined : { whenFull, capacity, isTenants: false }
   }
 
-  /** The job that `"dropOldest"` gives up for this one, which has just been accepted. It may be that very one. */
-  victim(newcomer: JobRecord): JobRecord {
+  /** Call it just before a job is accepted. */
+  accept(job: JobRecord): void {
+    this.tenants.of(job)?.accept(job)
+  }
+
+  wait(job: JobRecord, { isTenants }: Full): void {
+    this.waiters++
+    job.state = "waitingForRoom"
+    if (isTenants) return this.tenants.of(job)!.wait(job)
+    this.tenants.of(job)?.add(job)
+    this.waiting.add(job)
+  }
+
+  stopWaiting(job: JobRecord): void {
+    this.waiters--
+    ;(job.list ?? this.waiting).remove(job)
+  }
+
+  /** Every job that waits for room, as of now. */
+  allWaiting(): Array<JobRecord> {
+    return [this.waiting, ...Array.from(this.tenants.full, ({ waiting }) => waiting)].flatMap((jobs) => jobs.toArray())
+  }
+
+  /** The job that `"dropOldest"` gives up for this one, which is about to be accepted. It may be that very one. */
+  victim(newcomer: JobRecord, { isTenants }: Full): JobRecord {
+    if (isTenants) return this.tenants.of(newcomer)!.oldest ?? newcomer
     const { dispatcher, registry } = this.parts
     // The jobs that free workers are about to take are not the ones that fill the queue.
-    let spared = Math.min(this.freeSlots(), dispatcher.due - (newcomer.state === "ready" ? 1 : 0))
-    let job = registry.oldest!
-    for (; job !== newcomer; job = job.newer!) {
-      if (job.state === "blocked" || ((job.state === "ready" || job.state === "fed") && spared-- <= 0)) break
+    let spared = Math.min(this.freeSlots(), dispatcher.due)
+    for (let job = registry.oldest; job !== undefined; job = job.newer) {
+      const { state } = job
+      if (state === "blocked" || state === "delayed") return job
+      if ((state === "ready" || state === "fed") && spared-- <= 0) return job
     }
-    return job
+    return newcomer
   }
 
   /** The first waiting job that there is now room for. */
   next(): JobRecord | undefined {
+    for (;;) {
+      const job = this.nextInPool()
+      const ofTenant = job === undefined ? this.tenants.next() : undefined
+      if (ofTenant === undefined) return job
+      this.waiting.add(ofTenant)
+    }
+  }
+
+  private nextInPool(): JobRecord | undefined {
     const passedKeys: Array<Job.Key | undefined> = []
     let job = this.waiting.first
     for (let seen = 0; job !== undefined && seen < LOOK_AHEAD; seen++, job = job.next) {

@@ -1,6 +1,6 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
-import { type AnyExit, Attempt, type FinalState, type JobRecord, type StopReason } from "../model/job.ts"
+import { type AnyExit, Attempt, costOf, type FinalState, type JobRecord, type StopReason } from "../model/job.ts"
 import { stoppedExit, timedOut } from "../model/stopReasons.ts"
 import { LATE_MILLIS } from "../util/clock.ts"
 import type { AttemptReports } from "./backend.ts"
@@ -12,9 +12,10 @@ import type { Workers } from "./workers.ts"
 
 export interface AttemptParts {
   readonly loop: Pick<Loop, "now" | "after" | "again" | "onRealClock">
-  readonly registry: Pick<JobRegistry, "start">
+  readonly registry: Pick<JobRegistry, "start" | "observers">
   readonly workers: Pick<Workers, "get" | "occupy" | "vacate">
   readonly limits: Pick<Limits, "acquire" | "started" | "release">
+  readonly starts: { add(at: number, cost: number): void }
   readonly lending: Pick<Lending, "isActive" | "borrow" | "leave">
   readonly jobs: {
     /** The job's attempt is over. It is to be retried, if that is `retryable` and its policy agrees, or settled. */
@@ -51,7 +52,7 @@ export class Attempts implements AttemptReports {
     this.parts.limits.acquire(job, lender)
     const attempt = this.begin(job, workerId, lender, now)
     if (remote && this.parts.loop.onRealClock) attempt.isOnItsWay = true
-    else this.parts.limits.started(attempt)
+    else this.countStart(attempt)
     if (job.spec.timeout !== undefined) this.watchTimeout(attempt)
     return attempt
   }
@@ -60,13 +61,13 @@ export class Attempts implements AttemptReports {
     if (!attempt.isOnItsWay) return
     attempt.isOnItsWay = false
     attempt.startedAt = Math.max(attempt.startedAt, at)
-    this.parts.limits.started(attempt)
+    this.countStart(attempt)
     this.watchTimeout(attempt)
   }
 
   claimed(job: JobRecord, workerId: number, at: number): Attempt {
     const attempt = this.begin(job, workerId, undefined, at)
-    this.parts.limits.started(attempt)
+    this.countStart(attempt)
     const reason = this.lateStops.size === 0 ? undefined : this.takeLateStop(job)
     if (reason !== undefined) this.stop(attempt, reason)
     return attempt
@@ -93,6 +94,10 @@ export class Attempts implements AttemptReports {
       if (attempt.isOnItsWay && now > dueAt + LATE_MILLIS && from === attempt.startedAt) this.watchTimeout(attempt, now)
       else this.stop(attempt, timedOut("timeout", "running", timeout, Math.min(dueAt, now)))
     }))
+  }
+
+  progressed(attempt: Attempt, value: unknown): void {
+    if (attempt.isRunning) this.parts.registry.observers.progressed(attempt, value)
   }
 
   stop(attempt: Attempt, reason: StopReason): void {
@@ -129,6 +134,11 @@ export class Attempts implements AttemptReports {
     this.end(attempt, attempt.startedAt)
     attempt.number--
     this.parts.jobs.attemptUndone(attempt.job)
+  }
+
+  private countStart(attempt: Attempt): void {
+    this.parts.starts.add(attempt.startedAt, costOf(attempt.job))
+    this.parts.limits.started(attempt)
   }
 
   private begin(job: JobRecord, workerId: number, lender: Attempt | undefined, at: number): Attempt {

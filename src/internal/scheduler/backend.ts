@@ -63,6 +63,8 @@ export interface AttemptReports {
   began(attempt: Attempt, at: number): void
   /** A claimed attempt has been seen still running, so it needs a timer for its timeout. */
   watchTimeout(attempt: Attempt, from?: number): void
+  /** Its handler has reported progress. This one needs no step. */
+  progressed(attempt: Attempt, value: unknown): void
   /** The attempt has really stopped. */
   finish(attempt: Attempt, exit: AnyExit, at: number): void
   /** The worker died before it began the attempt, which therefore does not count. */

@@ -42,18 +42,27 @@ export class Dispatcher {
 
   /** Starts every job that can start, and feeds ahead those that can be. */
   dispatch(): void {
-    const { queue, workers } = this.parts
+    const { workers } = this.parts
     if (this.feed !== undefined) return this.dispatchOrFeed(this.feed)
     while (workers.room > 0) {
-      const job = queue.first
+      const job = this.front()
       if (job === undefined || !this.assign(job)) return
     }
+  }
+
+  /** The best job that is not known to be held by a limit. */
+  front(): JobRecord | undefined {
+    const { limits, queue } = this.parts
+    let job = queue.first
+    while (job !== undefined && limits.rank(job)) job = queue.first
+    return job
   }
 
   private dispatchOrFeed(feed: Feed): void {
     const { limits, queue, workers } = this.parts
     if (queue.firstWaiting !== undefined) this.recall(queue.firstWaiting)
-    for (let job = queue.first; job !== undefined; job = queue.first) {
+    for (let job = this.front(); job !== undefined; job = this.front()) {
+      if (feed.size > 0 && this.recall(job)) continue
       const verdict = this.mayFeed(job, feed) ? limits.check(job, true) : undefined
       if (verdict === "wait") break
       if (verdict === "skip" || (verdict !== undefined && this.offer(job, verdict === "go" ? undefined : verdict)))
@@ -72,23 +81,31 @@ export class Dispatcher {
   /** Starts a job in the slot of one that waits for it. False if no job may start just now. */
   readonly lend = (job: JobRecord, lender: Attempt): boolean =>
     this.parts.attempts.stopping.length === 0 &&
-    this.parts.limits.allowsBorrower(job) &&
+    this.parts.limits.checkBorrower(job) === "go" &&
     this.start(job, lender.workerId, lender)
 
   /** Takes a queued job out. False if a worker has claimed it, which the end of the step will report. */
   remove(job: JobRecord): boolean {
-    if (job.state !== "fed") this.parts.queue.remove(job)
-    else if (this.feed!.takeBack(job)) this.parts.limits.release(job)
-    else return false
+    // Its turn passes to its tenant's next job, which changes the order of those behind it.
+    if (job.state === "fed" && job.extras?.turn !== undefined) this.recall()
+    if (job.state === "fed") return this.takeBack(job)
+    this.parts.queue.remove(job)
     return true
   }
 
-  /** Takes back, from the last, every unclaimed job in the feed, or those that `rival` outranks. */
-  recall(rival?: JobRecord): void {
+  /** Takes back, from the last, every unclaimed job in the feed, or those that `rival` outranks. False if there is none. */
+  recall(rival?: JobRecord): boolean {
     const { feed } = this
-    if (feed === undefined || (rival === undefined ? feed.size === 0 : !yields(feed.last, rival))) return
+    if (feed === undefined || (rival === undefined ? feed.size === 0 : !yields(feed.last, rival))) return false
     feed.recalling(rival === undefined)
-    for (let job = feed.last; yields(job, rival); job = feed.last) if (this.remove(job)) this.parts.queue.putBack(job)
+    for (let job = feed.last; yields(job, rival); job = feed.last) if (this.takeBack(job)) this.parts.queue.putBack(job)
+    return true
+  }
+
+  private takeBack(job: JobRecord): boolean {
+    if (!this.feed!.takeBack(job)) return false
+    this.parts.limits.release(job)
+    return true
   }
 
   /** Gives the job at the front of the queue to a free worker. False if it, and so every other, must wait. */
@@ -121,7 +138,6 @@ export class Dispatcher {
 
   private mayFeed(job: JobRecord, feed: Feed): boolean {
     const { queue, settings, workers } = this.parts
-    if (feed.size > 0) this.recall(job)
     const waiting = queue.firstWaiting
     return (
       workers.ready > 0 &&

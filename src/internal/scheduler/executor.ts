@@ -15,8 +15,12 @@ export interface Executor {
   readonly reasons: StopReasons
   /** No job ever waits for room. */
   readonly acceptsAtOnce: boolean
+  /** Its jobs run on this thread. */
+  readonly onFibers?: boolean
   /** It has no `size`, so its window grows with each job that starts. */
   readonly isUnbounded?: boolean
+  /** Throws `InvalidOption` for job options that it cannot honour. */
+  refuse?(options: object): void
   /** How many unsettled jobs a batch should hold to keep every worker busy. */
   window(): number
   /** Leaves the job accepted, waiting for room or settled. Call it inside a step. */

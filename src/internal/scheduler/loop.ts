@@ -204,6 +204,16 @@ export class Loop implements Timers {
     return { cancel: () => sleeping.interruptUnsafe() }
   }
 
+  /** Timers for tidying up, which do not keep the process alive. */
+  readonly background: Timers = {
+    now: () => this.now(),
+    after: (millis, fire) => {
+      const timer = this.after(millis, fire)
+      timer.unref?.()
+      return timer
+    }
+  }
+
   /** What the real clock's `sleep` does, less a fiber, which would cost more than a small job. */
   private setTimeout(millis: number, fire: () => void, mayBeFaked: boolean): Timer {
     let isPending = true
@@ -221,7 +231,7 @@ export class Loop implements Timers {
     const fake = mayBeFaked && globalThis.setTimeout !== setTimeout ? fakeTimer(millis, due) : undefined
     const real = fake === undefined ? setTimeout(due, millis) : undefined
     this.pending++
-    return { cancel }
+    return { cancel, unref: () => real?.unref?.() }
   }
 
   /** Starts a fiber that the pool's closing waits for. `done` runs as a step, perhaps before this returns. */

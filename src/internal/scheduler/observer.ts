@@ -4,12 +4,17 @@ import type { AnyExit, Attempt, JobRecord } from "../model/job.ts"
 export interface Observer {
   accepted?(job: JobRecord): void
   started?(attempt: Attempt): void
+  /** It has reported progress. This one may be called outside a step, from within a handler on this thread. */
+  progressed?(attempt: Attempt, value: unknown): void
   retrying?(attempt: Attempt, failure: AnyExit): void
   /** The job still has its context and its owner. */
   settled?(job: JobRecord): void
   /** It has failed or was cancelled, and every observer has heard that it has settled. */
   unsuccessful?(job: JobRecord): void
   rejected?(job: JobRecord): void
+  /** A call with `dedupe` follows a job. Observers hear of that job, the leader, as they do of any other. */
+  followed?(follower: JobRecord): void
+  followerSettled?(follower: JobRecord): void
   /** A worker crashed, was killed or was recycled. */
   workerReplaced?(): void
   /** It has work in hand, which closing waits for. */
@@ -52,6 +57,18 @@ export class Observers implements Required<Observer> {
 
   settled(job: JobRecord): void {
     if (this.followsJobs) for (let at = 0, all = this.all; at < all.length; at++) all[at]!.settled?.(job)
+  }
+
+  progressed(attempt: Attempt, value: unknown): void {
+    for (const observer of this.all) observer.progressed?.(attempt, value)
+  }
+
+  followed(follower: JobRecord): void {
+    for (const observer of this.all) observer.followed?.(follower)
+  }
+
+  followerSettled(follower: JobRecord): void {
+    for (const observer of this.all) observer.followerSettled?.(follower)
   }
 
   retrying(attempt: Attempt, failure: AnyExit): void {

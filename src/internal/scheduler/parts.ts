@@ -9,24 +9,32 @@ import { Admission } from "./admission.ts"
 import { type AttemptParts, Attempts } from "./attempts.ts"
 import type { Backend, BackendContext } from "./backend.ts"
 import { Deadlines } from "./deadlines.ts"
+import { Dedupe } from "./dedupe.ts"
 import { Dispatcher } from "./dispatcher.ts"
 import { Lending } from "./lending/lending.ts"
-import { GroupLimit } from "./limits/group.ts"
+import { BudgetLimit } from "./limits/budget.ts"
+import * as Concurrency from "./limits/concurrency.ts"
+import { DelayLimit } from "./limits/delay.ts"
 import { KeyLimit } from "./limits/key.ts"
 import { Limits } from "./limits/limit.ts"
 import { PauseLimit } from "./limits/pause.ts"
 import { RateLimit } from "./limits/rate.ts"
 import { RouteLimit } from "./limits/route.ts"
+import { TenantRateLimit } from "./limits/tenantRate.ts"
+import { TurnLimit } from "./limits/turn.ts"
 import type { Loop } from "./loop.ts"
 import { JobQueue } from "./queue/jobQueue.ts"
 import type { JobRegistry } from "./registry.ts"
 import { Retries } from "./retry.ts"
+import { Tenants } from "./tenants.ts"
 import { Workers } from "./workers.ts"
 
 /** The decisions about a job that the parts leave to the scheduler. */
 export interface JobEvents extends Pick<AttemptParts["jobs"], "attemptEnded" | "attemptUndone" | "refresh"> {
   readonly reasons: StopReasons
   cancel(job: JobRecord, reason: StopReason): void
+  /** Accepts a job, turns it away or has it wait for room. */
+  consider(job: JobRecord): void
   /** Its deadline has passed. */
   expire(job: JobRecord): void
   unclaim(job: JobRecord): void
@@ -37,7 +45,10 @@ export interface Parts {
   readonly queue: JobQueue
   readonly limits: Limits
   readonly pause: PauseLimit
+  readonly rate: RateLimit
   readonly route: RouteLimit
+  readonly tenants: Tenants | undefined
+  readonly dedupe: Dedupe
   readonly workers: Workers
   readonly lending: Lending
   readonly attempts: Attempts
@@ -72,8 +83,15 @@ export const makeParts = (
       route.firstFor(id) !== undefined
   })
 
-  const queue = new JobQueue()
-  const pause = new PauseLimit()
+  const cancel = (job: JobRecord, reason: StopReason) => jobs.cancel(job, reason)
+  const recall = () => void dispatcher.recall()
+  const unsettled = () => registry.unsettled()
+  const limits = new Limits()
+  const queue = new JobQueue(limits)
+  const pause = new PauseLimit(loop)
+  const rate = new RateLimit({ timers: loop, queue, jobs: unsettled })
+  const budget = new BudgetLimit(settings.budget, queue, workers)
+  const tenants = settings.tenants && new Tenants(settings.tenants, loop.background)
   const keys = new KeyLimit(queue)
   const route: RouteLimit = new RouteLimit({
     queue,
@@ -85,18 +103,33 @@ export const makeParts = (
       loop.again()
     }
   })
-  const rate = settings.rateLimit === undefined ? [] : [new RateLimit(settings.rateLimit, loop)]
-  // Those that hold up every job come first, so that no worker is started for a job that may not start.
-  const limits = new Limits([pause, ...rate, keys, new GroupLimit(queue, workers), route])
-  limits.inUse = rate.length > 0
+  const lending = new Lending({ loop, keys, queue, limits, cancel })
+  const dedupe = new Dedupe({ registry, queue, lending, cancel, consider: (job) => jobs.consider(job) })
+  // A job that waits for its group or its tenant is set aside before it can hold up the rest by waiting for the rate or
+  // the budget. Routing comes last, so that no worker is started for a job that may not start.
+  limits.setAll([
+    pause,
+    new DelayLimit(queue, loop),
+    keys,
+    dedupe,
+    new TurnLimit({ queue, jobs: unsettled, recall }),
+    new Concurrency.ConcurrencyLimit(Concurrency.groups, queue, workers),
+    new Concurrency.ConcurrencyLimit(Concurrency.tenants, queue, workers),
+    new TenantRateLimit(queue, loop),
+    rate,
+    budget,
+    route,
+    ...(tenants ? [tenants] : [])
+  ])
+  if (tenants !== undefined) limits.use(tenants)
+  if (settings.budget < Infinity) limits.use(budget)
 
-  const lending = new Lending({ loop, keys, queue, cancel: (job, reason) => jobs.cancel(job, reason) })
-  const attempts = new Attempts({ loop, registry, workers, limits, lending, jobs })
+  const attempts = new Attempts({ loop, registry, workers, limits, starts: rate.starts, lending, jobs })
   const backend = makeBackend({
     loop,
     attempts,
     workers,
-    recall: () => dispatcher.recall(),
+    recall,
     unclaim: (job) => jobs.unclaim(job)
   })
   const expire = (job: JobRecord) => jobs.expire(job)
@@ -111,5 +144,6 @@ export const makeParts = (
     giveUp: (job, exit) => jobs.attemptEnded(job, exit, "failed", false)
   })
   if (backend.feed !== undefined) queue.keepFirstWaiting()
-  return { queue, limits, pause, route, workers, lending, attempts, backend, dispatcher, admission, deadlines, retries }
+  const ofLimits = { limits, pause, rate, route, tenants, dedupe }
+  return { ...ofLimits, queue, workers, lending, attempts, backend, dispatcher, admission, deadlines, retries }
 }

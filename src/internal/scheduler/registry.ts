@@ -1,5 +1,5 @@
 import type * as Pool from "../api/pool.ts"
-import { type AnyExit, type Attempt, type FinalState, type JobRecord, onSettled } from "../model/job.ts"
+import { type AnyExit, type Attempt, type FinalState, type JobRecord, type JobState, onSettled } from "../model/job.ts"
 import { toMicros } from "../model/outcome.ts"
 import type { Loop } from "./loop.ts"
 import { Observers } from "./observer.ts"
@@ -52,6 +52,7 @@ export class JobRegistry {
     job.state = "running"
     this.counts.queued--
     this.counts.running++
+    job.extras?.tenant?.queued?.delete(job)
     this.observers.started(attempt)
     job.owner?.started?.()
   }
@@ -68,6 +69,7 @@ export class JobRegistry {
     this.uncount(job)
     job.state = "ready"
     this.counts.queued++
+    job.extras?.tenant?.queued?.add(job)
   }
 
   /** The one place where an accepted job ends. */
@@ -103,6 +105,22 @@ export class JobRegistry {
     this.tellOwner(job)
   }
 
+  /** A call has begun to follow its `leader`. */
+  follow(follower: JobRecord): void {
+    follower.submittedAt = this.loop.now()
+    follower.spec.group?.joined(follower)
+    this.observers.followed(follower)
+  }
+
+  /** Ends a follower, as its leader has ended or as it leaves. It was never counted. */
+  settleFollower(follower: JobRecord, exit: AnyExit, state: JobState): void {
+    follower.state = state
+    follower.value = exit
+    follower.waitMicros ??= waitUntil(follower, this.loop.now())
+    if (state !== "rejected") this.observers.followerSettled(follower)
+    this.tellOwner(follower)
+  }
+
   /** Every unsettled job, oldest first, as of now. */
   unsettled(): Array<JobRecord> {
     const jobs: Array<JobRecord> = []
@@ -120,7 +138,12 @@ export class JobRegistry {
     const owner = job.owner
     job.owner = undefined
     job.context = this.loop.context
-    job.extras?.joiners?.notifyAll()
+    if (job.extras !== undefined) {
+      const { joiners, progress, tenant } = job.extras
+      tenant?.queued?.delete(job)
+      progress?.end()
+      joiners?.notifyAll()
+    }
     // A batch must hear of its own failure before it hears of the cancellations that this causes in its group.
     owner?.[onSettled](job)
     job.spec.group?.settled(job)

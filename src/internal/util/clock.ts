@@ -51,6 +51,8 @@ export const timeReader = (clock: Clock.Clock, followsFakeTimers: boolean): (() 
 
 export interface Timer {
   cancel(): void
+  /** Lets the process exit before it is due, where that can be done. */
+  unref?(): void
 }
 
 /**

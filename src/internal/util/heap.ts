@@ -15,6 +15,10 @@ export class Heap<Item extends { position: number }> {
     return this.items.length === 0 ? undefined : this.items[0]
   }
 
+  has(item: Item): boolean {
+    return item.position >= 0 && item.position < this.items.length && this.items[item.position] === item
+  }
+
   add(item: Item): void {
     this.siftUp(item, this.items.length)
   }

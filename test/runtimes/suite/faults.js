@@ -15,7 +15,10 @@ export const Echo = Task.make("Echo", { payload: Schema.Unknown, success: Schema
 export const Mixed = Task.make("Mixed", { ...number, error: Schema.Number })
 export const Tick = Task.make("Tick")
 
-const tasks = [Double, Spin, Busy, UntilCancelled, Crash, Invert, LastLength, Echo, Mixed, Tick]
+/** Reports the numbers up to its payload, and then never yields. */
+export const ReportThenSpin = Task.make("ReportThenSpin", { payload: Schema.Number, progress: Schema.Number })
+
+const tasks = [Double, Spin, Busy, UntilCancelled, Crash, Invert, LastLength, Echo, Mixed, Tick, ReportThenSpin]
 export const Faults = TaskGroup.make("Faults", tasks, { data: Schema.Unknown })
 
 const crashes = {
@@ -52,6 +55,11 @@ const handlers = (ticks) => ({
   /** Its reports go by memory and by message in turn. */
   Mixed: (n) =>
     n % 7 === 0 ? Effect.fail(n) : n % 5 === 0 ? Effect.as(Effect.log(`line ${n}`), n) : Effect.succeed(n),
+  ReportThenSpin: (last, { report }) =>
+    Effect.sync(() => {
+      for (let n = 1; n <= last; n++) report(n)
+      for (;;);
+    }),
   Tick: () => Effect.sync(() => void Atomics.add(ticks, 0, 1))
 })
 

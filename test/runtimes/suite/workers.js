@@ -1,6 +1,6 @@
 // What a pool of workers promises beyond the conformance tests. Each runtime must keep it, or say that it cannot.
 import { describe, expect, it } from "@effect/vitest"
-import { Duration, Effect } from "effect"
+import { Duration, Effect, Stream } from "effect"
 import { open } from "effect-workpool/promise"
 import { captureLogs } from "../../support/logs.ts"
 import { endOf, errorOf, range } from "../../support/rig.ts"
@@ -20,6 +20,18 @@ export const workers = (backend, can) =>
         const spinning = yield* Effect.provide(pool.submit(T.Spin, logs, { timeout: 50 }), captureLogs().layer)
         expect(yield* pool.map(T.Double, [1, 2, 3])).toEqual([2, 4, 6])
         expect(endOf(yield* spinning.await)).toBe("JobTimeout")
+      })
+    }
+
+    if (can.kill) {
+      test("a report arrives while its handler is in a loop", function* () {
+        const pool = yield* make({ killAfter: 50 })
+        // A worker with no mailbox must keep the last of a long burst until it reports again.
+        const last = can.share ? 100_000 : 100
+        const job = yield* pool.submit(T.ReportThenSpin, last)
+        yield* Stream.runDrain(Stream.takeUntil(job.progress, (n) => n === last))
+        yield* job.cancel
+        expect(yield* Stream.runCollect(job.progress)).toEqual([last])
       })
     }
 

@@ -18,7 +18,7 @@ export interface FiberWorker {
   /** A job's services, given its submitter's. */
   contextFor(submitter: Context.Context<never>): Context.Context<never>
   /** May throw. */
-  effectOf(job: JobRecord): Effect.Effect<unknown, unknown>
+  effectOf(job: JobRecord, attempt: Attempt): Effect.Effect<unknown, unknown>
 }
 
 const notAnEffect = (value: unknown): never => {
@@ -83,7 +83,7 @@ export class FiberBackend implements Backend {
     const job = attempt.job
     let effect: Effect.Effect<unknown, unknown>
     try {
-      effect = worker.effectOf(job)
+      effect = worker.effectOf(job, attempt)
     } catch (thrown) {
       effect = Exit.die(thrown)
     }

@@ -1,11 +1,14 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import { identity } from "effect/Function"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type * as TaskGroup from "../../api/taskGroup.ts"
-import type { Sink, JobRecord } from "../../model/job.ts"
+import type { Attempt, Sink } from "../../model/job.ts"
+import { failure } from "../../model/stopReasons.ts"
+import type { BackendContext } from "../../scheduler/backend.ts"
 import { asEffect, buildHandlers, wrongResult } from "../handlers.ts"
 import type { Codec, TaskCodec } from "../../codec/codec.ts"
 import { decodeExit, encodeExit } from "../../codec/exit.ts"
@@ -27,18 +30,37 @@ const emit = (codec: Codec, sink: Sink) => (elements: ReadonlyArray<unknown>) =>
     }
   })
 
+const reporter = (
+  { attempts, loop }: Pick<BackendContext, "loop" | "attempts">,
+  codec: Codec,
+  attempt: Attempt
+): TaskGroup.Reporter<unknown> => ({
+  report(value) {
+    if (!attempt.isRunning || attempt.stop?.retryable === false) return
+    let checked: unknown
+    try {
+      checked = roundTrip(codec, value)
+    } catch (error) {
+      return loop.step(() => attempts.stop(attempt, failure(Exit.fail(error))))
+    }
+    attempts.progressed(attempt, checked)
+  }
+})
+
 /** A worker of a `TaskPool`. Its jobs see the services of `make`, under the submitter's, under the handlers' own. */
 export const handlerWorker = (
   group: TaskGroup.Any,
   layer: Layer.Layer<never, unknown>,
-  data: () => unknown
+  data: () => unknown,
+  used: Context.Context<never>,
+  backend: Pick<BackendContext, "loop" | "attempts">
 ): Effect.Effect<FiberWorker, unknown, Scope.Scope> =>
   Effect.gen(function* () {
     const ambient = yield* Effect.context<never>()
-    const { handlers, services } = yield* buildHandlers(group, layer, data())
+    const { handlers, services } = yield* buildHandlers(group, layer, data(), used)
     return {
       contextFor: perContext((submitter) => Context.mergeAll(ambient, submitter, services)),
-      effectOf: (job: JobRecord) => {
+      effectOf: (job, attempt) => {
         const codec = job.spec.work as TaskCodec
         const sink = job.owner?.sink
         let payload: unknown
@@ -48,7 +70,10 @@ export const handlerWorker = (
           return Effect.fail(error)
         }
         const handled = Effect.suspend(() => {
-          const result = handlers[codec.task.name]!(payload)
+          const { name } = codec.task
+          const result = codec.progress
+            ? handlers[name]!(payload, reporter(backend, codec.progress, attempt))
+            : handlers[name]!(payload)
           if (sink === undefined) return asEffect(codec.task.name, result)
           if (!Stream.isStream(result)) return Effect.die(wrongResult(codec.task.name, "a Stream", result))
           return Stream.runForEachArray(result as Stream.Stream<unknown, unknown>, emit(codec.success, sink))

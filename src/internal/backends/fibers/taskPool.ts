@@ -11,6 +11,8 @@ import { encodeData } from "../../options/data.ts"
 import { localOptionNames, localSettings } from "../../options/pool.ts"
 import { taskCodec } from "../../codec/codec.ts"
 import { oneLine } from "../../util/text.ts"
+import type { BackendContext } from "../../scheduler/backend.ts"
+import { servicesOnFibers, usedPools } from "../usedPools.ts"
 import { FiberBackend } from "./backend.ts"
 import { handlerWorker } from "./handlers.ts"
 
@@ -19,15 +21,20 @@ export const fiberTaskPool = <Tasks extends Task.Any, Ending, Refusal>(
   group: TaskGroup.Any,
   options: unknown
 ): Effect.Effect<TaskPool.TaskPool<Tasks, Ending, Refusal>, WorkerStartFailed, Scope.Scope> =>
-  Effect.suspend(() => {
+  Effect.withFiber((fiber) => {
     const given = check.fields("", options, [...localOptionNames, "handlers", "size", "data"])
     const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: undefined })
     if (!Layer.isLayer(given.handlers))
       check.invalid("handlers", `a Layer from ${oneLine(group.name)}.toLayer`, given.handlers)
     const { codec, encoded } = encodeData(group, given.data)
-    const worker = handlerWorker(group, given.handlers as Layer.Layer<never, unknown>, () => codec.decode(encoded))
-    return Effect.map(
-      openScheduler(settings, (context) => new FiberBackend(context, worker)),
-      (core) => localTaskPool<Tasks, Ending, Refusal>(core, group, (task) => taskCodec(task))
+    const layer = given.handlers as Layer.Layer<never, unknown>
+    const used = servicesOnFibers(usedPools(group, fiber.context))
+    const backend = (context: BackendContext) =>
+      new FiberBackend(
+        context,
+        handlerWorker(group, layer, () => codec.decode(encoded), used, context)
+      )
+    return Effect.map(openScheduler(settings, backend), (core) =>
+      localTaskPool<Tasks, Ending, Refusal>(core, group, (task) => taskCodec(task))
     )
   })

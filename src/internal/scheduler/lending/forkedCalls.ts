@@ -2,7 +2,7 @@ import type * as Clock from "effect/Clock"
 import type * as Context from "effect/Context"
 import { callerOf } from "../../model/caller.ts"
 import { currentFrame } from "../../model/frame.ts"
-import { Attempt, type JobRecord } from "../../model/job.ts"
+import { Attempt, type JobRecord, waiterOf } from "../../model/job.ts"
 import { realClock, type Timer } from "../../util/clock.ts"
 import { isUnforked, type Listener, listeners, type Reach, reachOf } from "./supervisor.ts"
 import type { Wait } from "./waitGraph.ts"
@@ -167,7 +167,7 @@ const waitsFor = (attempt: Attempt, call: ForkedCall, reaches: Map<Attempt, Reac
       verdict = "perhaps"
     }
     if (frame === attempt) return verdict
-    waiter = frame.job.owner?.waiter
+    waiter = waiterOf(frame.job)
   }
   return "no"
 }

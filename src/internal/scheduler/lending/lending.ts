@@ -6,15 +6,16 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { currentFrame } from "../../model/frame.ts"
-import { type Attempt, type JobRecord, outranks, type StopReason } from "../../model/job.ts"
+import { type Attempt, type JobRecord, precedes, type StopReason } from "../../model/job.ts"
 import { failure } from "../../model/stopReasons.ts"
 import type { KeyLimit } from "../limits/key.ts"
+import type { Limits } from "../limits/limit.ts"
 import type { JobQueue } from "../queue/jobQueue.ts"
 import { type ForkedCallParts, ForkedCalls } from "./forkedCalls.ts"
 import { type AnyFiber, isSupported } from "./supervisor.ts"
 import { type Wait, WaitGraph } from "./waitGraph.ts"
 
-const deadlock = () =>
+export const deadlock = (): Exit.Exit<never> =>
   Exit.die(
     new Error(
       "Deadlock: this job waits for a job that cannot end before it does, through a cycle of keys or joins. " +
@@ -34,6 +35,7 @@ export interface LendingParts {
   }
   readonly keys: Pick<KeyLimit, "lockOf" | "grant" | "departures">
   readonly queue: Pick<JobQueue, "returns">
+  readonly limits: Pick<Limits, "checkBorrower">
   cancel(job: JobRecord, reason: StopReason): void
 }
 
@@ -62,17 +64,28 @@ export class Lending {
     return !this.graph.isEmpty || !this.forked.isEmpty
   }
 
-  /** A job has submitted one that `waiter` waits for. That one dies if the wait could never end. */
-  waitFor(attempt: Attempt, waiter: object, job: JobRecord): void {
-    const { context } = job
-    const endless = () => this.parts.cancel(job, failure(deadlock()))
+  /**
+   * A job has made a call, from a fiber with this context, and `waiter` waits for `job`. Gives a function that ends the
+   * wait. If the wait could never end, `endless` is called, and by default that job dies.
+   */
+  waitFor(
+    attempt: Attempt,
+    waiter: object,
+    job: JobRecord,
+    context: Context.Context<never> = job.context,
+    endless: () => void = () => this.parts.cancel(job, failure(deadlock()))
+  ): () => void {
     if (!isOwn(attempt, waiter, context)) {
-      return this.forked.add(attempt, { job, waiter, context, endless, wait: undefined })
+      const call = { job, waiter, context, endless, wait: undefined }
+      this.forked.add(attempt, call)
+      return () => this.forked.remove(attempt, call)
     }
     const wait = this.addWait(attempt, job)
-    if (!this.isReallyEndless(wait)) return
-    this.endWait(wait)
-    endless()
+    if (this.isReallyEndless(wait)) {
+      this.endWait(wait)
+      endless()
+    }
+    return () => this.endWait(wait)
   }
 
   /** Runs `wait` with the attempt's slot on offer to these jobs. */
@@ -100,7 +113,7 @@ export class Lending {
 
   private duringOwn(waiter: Attempt, jobs: ReadonlyArray<JobRecord>, wait: Effect.Effect<void>): Effect.Effect<void> {
     const { loop } = this.parts
-    const ranked = jobs.toSorted((a, b) => (outranks(a, b) ? -1 : 1))
+    const ranked = jobs.toSorted((a, b) => (precedes(a, b) ? -1 : 1))
     const waits: Array<Wait> = []
     const end = () => waits.splice(0).forEach((each) => this.endWait(each))
     const begin = Effect.suspend(() => {
@@ -157,7 +170,7 @@ export class Lending {
     for (const wait of this.graph.waitsFor(job).toReversed()) {
       this.endWait(wait)
       // The reader of a stream is about to go on with this result, and so to stop waiting for the others.
-      if (Array.isArray(job.owner?.waiter)) this.forked.reviewSoon(wait.waiter)
+      if (Array.isArray(job.owner?.waiter) || job.extras?.followers !== undefined) this.forked.reviewSoon(wait.waiter)
     }
   }
 
@@ -210,7 +223,7 @@ export class Lending {
       for (const { job } of graph.waitsOf(waiter)) {
         const lock = job.state === "blocked" ? this.parts.keys.lockOf(job) : undefined
         const needed = lock?.holders.at(-1) ?? job
-        if (lendsFor && needed.state === "ready") return needed
+        if (lendsFor && this.mayBorrow(needed)) return needed
         if (!this.waits(needed.attempt)) continue
         if (lock === undefined || !graph.ancestorsOf(job).has(needed)) {
           // One with nobody in its slot is a lender itself.
@@ -220,11 +233,19 @@ export class Lending {
           let first = lock.waiting!.first!
           while (graph.waitsFor(first).length === 0 || !graph.ancestorsOf(first).has(needed)) first = first.next!
           this.parts.keys.grant(lock, first)
-          return first
+          if (this.mayBorrow(first)) return first
         }
       }
     }
     return undefined
+  }
+
+  /** A job that a limit of its own holds back is passed over, and looked at again in each step. */
+  private mayBorrow(job: JobRecord): boolean {
+    if (job.state !== "ready") return false
+    if (this.parts.limits.checkBorrower(job) !== "skip") return true
+    this.searchedAt = -1
+    return false
   }
 
   /**

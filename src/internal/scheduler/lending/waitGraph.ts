@@ -1,4 +1,4 @@
-import { type Attempt, type JobRecord, outranks } from "../../model/job.ts"
+import { type Attempt, type JobRecord, precedes } from "../../model/job.ts"
 
 /** A running job waits for `job`. The waits of one attempt are a list in order of rank. */
 export class Wait {
@@ -77,7 +77,7 @@ export class WaitGraph {
     const list = this.byWaiter.get(wait.waiter) ?? { first: undefined, last: undefined }
     if (list.first === undefined) this.byWaiter.set(wait.waiter, list)
     let before = list.last
-    while (before !== undefined && outranks(wait.job, before.job)) before = before.previous
+    while (before !== undefined && precedes(wait.job, before.job)) before = before.previous
     wait.previous = before
     wait.next = before === undefined ? list.first : before.next
     if (before === undefined) list.first = wait

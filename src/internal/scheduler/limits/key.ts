@@ -24,6 +24,10 @@ export class KeyLimit implements Limit {
     this.queue = queue
   }
 
+  isNeededBy(job: JobRecord): boolean {
+    return job.key !== undefined
+  }
+
   enter(job: JobRecord): boolean {
     if (job.key === undefined) return true
     const lock = this.locks.get(job.key)

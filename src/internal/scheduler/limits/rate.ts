@@ -1,69 +1,87 @@
 import type { Attempt, JobRecord } from "../../model/job.ts"
 import type { Rate } from "../../model/settings.ts"
 import { ROUNDING, type Timer, type Timers } from "../../util/clock.ts"
-import type { Limit, Verdict } from "./limit.ts"
+import { checkCost, howManyFit, Unstarted } from "./costs.ts"
+import type { Limit, LimitQueue, Verdict } from "./limit.ts"
+import { StartLog } from "./startLog.ts"
 
-/** At most `limit` starts in any window of `per` milliseconds. It remembers each start in the last window. */
+export interface RateParts {
+  readonly timers: Timers
+  readonly queue: Pick<LimitQueue, "first">
+  /** Every unsettled job. */
+  jobs(): Iterable<JobRecord>
+}
+
+/** The jobs that start in any window of `per` milliseconds cost `limit` at most. */
 export class RateLimit implements Limit {
-  readonly bindsBorrowers = true
-  private readonly rate: Rate
-  private readonly timers: Timers
-  /** Jobs that may start at any moment, and so count in every window until they have. */
-  private readonly reserved = new Set<JobRecord>()
-  private starts: Array<number> = []
-  /** The index of the first start that is still in the window. */
-  private oldest = 0
+  /** The pool logs every start here, even while it has no limit, as they count against one that is set later. */
+  readonly starts: StartLog = new StartLog(true)
+  private readonly parts: RateParts
+  private rate: Rate | undefined = undefined
+  /** They may start at any moment, and so count in every window until they have. */
+  private readonly unstarted = new Unstarted()
   private timer: Timer | undefined = undefined
 
-  constructor(rate: Rate, timers: Timers) {
-    this.rate = rate
-    this.timers = timers
+  constructor(parts: RateParts) {
+    this.parts = parts
   }
 
-  check(): Verdict {
-    return this.spare(this.reserved.size) > 0 ? "go" : "wait"
+  set(rate: Rate | undefined): void {
+    this.rate = rate
+    this.starts.setWindow(rate?.per ?? 0)
+    this.close()
+  }
+
+  begin(): void {
+    for (const job of this.parts.jobs()) {
+      if (job.state === "fed" || (job.state === "running" && job.attempt!.isOnItsWay)) this.unstarted.add(job)
+    }
+  }
+
+  arrive(job: JobRecord): void {
+    if (this.rate !== undefined) checkCost(job, "limit of rateLimit", this.rate.limit)
+  }
+
+  check(job: JobRecord): Verdict {
+    return this.fit(job, this.unstarted.cost) > 0 ? "go" : "wait"
+  }
+
+  checkBorrower(job: JobRecord): Verdict {
+    return this.check(job)
   }
 
   acquire(job: JobRecord): void {
-    this.reserved.add(job)
+    this.unstarted.add(job)
   }
 
-  started({ job, startedAt }: Attempt): void {
-    this.reserved.delete(job)
-    this.starts.push(startedAt)
+  started({ job }: Attempt): void {
+    this.unstarted.delete(job)
   }
 
   release(job: JobRecord): void {
-    this.reserved.delete(job)
+    this.unstarted.delete(job)
   }
 
-  room(): number {
-    let onTheirWay = 0
-    for (const job of this.reserved) if (job.state === "running") onTheirWay++
-    return this.spare(onTheirWay)
+  room(job: JobRecord | undefined): number {
+    return this.fit(job ?? this.parts.queue.first, this.unstarted.cost - this.unstarted.fedCost)
   }
 
   close(): void {
     this.timer?.cancel()
+    this.timer = undefined
   }
 
-  /** How many starts are left after `taken` more. If none is, the pool takes a step when the oldest leaves the window. */
-  private spare(taken: number): number {
-    const { limit, per } = this.rate
-    const now = this.timers.now()
-    while (this.oldest < this.starts.length && this.starts[this.oldest]! + per <= now + ROUNDING) this.oldest++
-    if (2 * this.oldest > this.starts.length) {
-      this.starts = this.starts.slice(this.oldest)
-      this.oldest = 0
-    }
-    const spare = limit - taken - (this.starts.length - this.oldest)
-    if (spare <= 0 && this.oldest < this.starts.length) {
+  /** How many such jobs fit after `taken` more. If none does, the pool takes a step when a start leaves the window. */
+  private fit(job: JobRecord | undefined, taken: number): number {
+    const { rate, starts } = this
+    if (rate === undefined) return Infinity
+    const { timers } = this.parts
+    const now = timers.now()
+    const count = howManyFit(job, starts.costAt(now + ROUNDING) + taken, rate.limit)
+    if (count === 0 && starts.nextExpiry !== undefined) {
       // Time goes back when a test fakes it.
-      this.timer ??= this.timers.after(
-        Math.min(per, this.starts[this.oldest]! + per - now),
-        () => (this.timer = undefined)
-      )
+      this.timer ??= timers.after(Math.min(rate.per, starts.nextExpiry - now), () => (this.timer = undefined))
     }
-    return spare
+    return count
   }
 }

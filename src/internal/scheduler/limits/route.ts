@@ -36,6 +36,10 @@ export class RouteLimit implements Limit {
     this.parts = parts
   }
 
+  isNeededBy({ key, spec }: JobRecord): boolean {
+    return spec.workerIds !== undefined || (key !== undefined && this.parts.router !== undefined)
+  }
+
   check(job: JobRecord, ahead: boolean): Verdict {
     const id = this.workerFor(job)
     if (id === undefined) return "go"
@@ -43,12 +47,19 @@ export class RouteLimit implements Limit {
       this.parts.end(job, typeof id === "number" ? undefined : id)
       return "skip"
     }
-    let list = this.lists.get(id)
-    if (list === undefined) this.lists.set(id, (list = this.parts.queue.waitList("rank")))
+    // `due` counts the jobs that are fed to a worker only if it has a list.
+    this.listOf(id)
     if (ahead ? this.parts.workers.isReady(id) : this.parts.workers.isAvailable(id)) return id
-    this.parts.queue.setAside(job, list)
-    if (this.parts.workers.request(id)) list.open()
+    this.waitFor(id, job)
     return "skip"
+  }
+
+  setsAside(job: JobRecord): boolean {
+    const { workers } = this.parts
+    const id = this.workerFor(job)
+    if (typeof id !== "number" || id >= workers.size || workers.freeSlots(id) > 0) return false
+    this.waitFor(id, job)
+    return true
   }
 
   room(job: JobRecord | undefined): number {
@@ -80,6 +91,18 @@ export class RouteLimit implements Limit {
   resized(): void {
     for (const list of this.lists.values()) while (list.first !== undefined) this.parts.queue.putBack(list.first)
     this.lists.clear()
+  }
+
+  private waitFor(id: number, job: JobRecord): void {
+    const list = this.listOf(id)
+    this.parts.queue.setAside(job, list)
+    if (this.parts.workers.request(id)) list.open()
+  }
+
+  private listOf(id: number): WaitList {
+    let list = this.lists.get(id)
+    if (list === undefined) this.lists.set(id, (list = this.parts.queue.waitList("rank")))
+    return list
   }
 
   private queuedFor(id: number): number {

@@ -1,7 +1,8 @@
-import { type JobRecord, outranks } from "../../model/job.ts"
+import { type JobRecord, outranks, termsOf } from "../../model/job.ts"
+import type { Lane, Turn } from "../../model/tenant.ts"
 import { Heap } from "../../util/heap.ts"
+import { FairQueue } from "./fairQueue.ts"
 import { Fifo } from "./fifo.ts"
-import { PriorityQueue } from "./priorityQueue.ts"
 import { type ListHeaps, WaitList } from "./waitList.ts"
 
 const byFirstJob = () => new Heap<WaitList>((list, other) => outranks(list.first!, other.first!))
@@ -10,8 +11,15 @@ const byFirstJob = () => new Heap<WaitList>((list, other) => outranks(list.first
 export class JobQueue {
   /** Counts the jobs that have come back to the main queue, for those who need to know that one has. */
   returns = 0
-  private readonly main = new PriorityQueue()
+  private readonly main = new FairQueue()
   private readonly lists: ListHeaps = { open: byFirstJob(), closed: undefined }
+  /** For lists that no worker can open by ending a job, and which therefore need not hold the feed back. */
+  private readonly timedLists: ListHeaps = { open: this.lists.open, closed: undefined }
+  private readonly limits: { enqueue(job: JobRecord): boolean }
+
+  constructor(limits: { enqueue(job: JobRecord): boolean }) {
+    this.limits = limits
+  }
 
   /** `firstWaiting` costs each job that is set aside a little, so it is kept only on request, before the first job. */
   keepFirstWaiting(): void {
@@ -25,7 +33,7 @@ export class JobQueue {
     return rival !== undefined && (first === undefined || outranks(rival, first)) ? rival : first
   }
 
-  /** The best job at the head of a closed list. */
+  /** The best job at the head of a closed list that another job's end may open. */
   get firstWaiting(): JobRecord | undefined {
     return this.lists.closed?.first?.first
   }
@@ -35,8 +43,9 @@ export class JobQueue {
     return this.main.size + this.lists.open.size
   }
 
+  /** Puts a job in the main queue, unless a limit keeps it. */
   add(job: JobRecord): void {
-    this.main.add(job)
+    if (this.limits.enqueue(job)) this.main.add(job)
   }
 
   remove(job: JobRecord): void {
@@ -48,7 +57,7 @@ export class JobQueue {
   putBack(job: JobRecord): void {
     job.list?.remove(job)
     job.state = "ready"
-    this.main.add(job)
+    this.add(job)
     this.returns++
   }
 
@@ -60,14 +69,35 @@ export class JobQueue {
     list.add(job)
   }
 
-  waitList(order: "arrival" | "rank"): WaitList {
-    return new WaitList(this.lists, order === "arrival" ? new Fifo() : new PriorityQueue())
+  waitList(order: "arrival" | "rank", opener: "job" | "timer" = "job"): WaitList {
+    return new WaitList(
+      opener === "job" ? this.lists : this.timedLists,
+      order === "rank" ? new FairQueue() : new Fifo()
+    )
+  }
+
+  /** Gives the job at the front another turn. */
+  setTurn(job: JobRecord, turn: Turn): void {
+    this.rankedAmong(job).setTurn(job, turn)
+    job.list?.reorder()
+  }
+
+  /** Gives a ready job a lane, and leaves it where it is. */
+  setLane(job: JobRecord, lane: Lane): void {
+    const jobs = this.rankedAmong(job)
+    jobs.remove(job)
+    termsOf(job).lane = lane
+    jobs.add(job)
+  }
+
+  private rankedAmong({ list }: JobRecord): FairQueue {
+    return list instanceof WaitList && list.jobs instanceof FairQueue ? list.jobs : this.main
   }
 
   setPriority(job: JobRecord, priority: number): void {
     if (job.state === "ready") this.remove(job)
     job.priority = priority
-    if (job.state === "ready") this.main.add(job)
+    if (job.state === "ready") this.add(job)
     else job.list?.reorder()
   }
 }

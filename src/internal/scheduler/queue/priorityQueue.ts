@@ -2,7 +2,7 @@ import { type JobRecord, outranks } from "../../model/job.ts"
 import { Heap } from "../../util/heap.ts"
 
 /**
- * Jobs by rank: higher priority first, then lower id.
+ * Jobs by rank.
  *
  * Jobs of one priority that arrive in order are linked into a run, and a heap holds only the head of each
  * run. With a few priorities every operation is therefore O(1), and at worst O(log n).
@@ -11,7 +11,7 @@ export class PriorityQueue {
   size = 0
   private readonly heads = new Heap<JobRecord>(outranks)
   /** The end of the run that each priority is adding to. Priority 0, the usual one, skips the map. */
-  private readonly tails = new Map<number, JobRecord>()
+  private tails: Map<number, JobRecord> | undefined = undefined
   private plainTail: JobRecord | undefined = undefined
 
   get first(): JobRecord | undefined {
@@ -21,7 +21,7 @@ export class PriorityQueue {
   add(job: JobRecord): void {
     this.size++
     const tail = this.tailOf(job.priority)
-    if (tail !== undefined && tail.id < job.id) {
+    if (tail !== undefined && outranks(tail, job)) {
       tail.next = job
       job.previous = tail
     } else {
@@ -44,12 +44,12 @@ export class PriorityQueue {
   }
 
   private tailOf(priority: number): JobRecord | undefined {
-    return priority === 0 ? this.plainTail : this.tails.get(priority)
+    return priority === 0 ? this.plainTail : this.tails?.get(priority)
   }
 
   private setTail(priority: number, tail: JobRecord | undefined): void {
     if (priority === 0) this.plainTail = tail
-    else if (tail === undefined) this.tails.delete(priority)
-    else this.tails.set(priority, tail)
+    else if (tail === undefined) this.tails?.delete(priority)
+    else (this.tails ??= new Map()).set(priority, tail)
   }
 }

@@ -1,7 +1,7 @@
 import type { JobRecord } from "../../model/job.ts"
 import type { Heap } from "../../util/heap.ts"
+import type { FairQueue } from "./fairQueue.ts"
 import type { Fifo } from "./fifo.ts"
-import type { PriorityQueue } from "./priorityQueue.ts"
 
 /** Where the queue keeps the lists that have jobs, each by the rank of its first. */
 export interface ListHeaps {
@@ -22,9 +22,9 @@ export class WaitList {
   position = -1
   private heap: Heap<WaitList> | undefined = undefined
   private readonly heaps: ListHeaps
-  private readonly jobs: Fifo | PriorityQueue
+  readonly jobs: Fifo | FairQueue
 
-  constructor(heaps: ListHeaps, jobs: Fifo | PriorityQueue) {
+  constructor(heaps: ListHeaps, jobs: Fifo | FairQueue) {
     this.heaps = heaps
     this.jobs = jobs
   }
@@ -40,7 +40,7 @@ export class WaitList {
   add(job: JobRecord): void {
     job.list = this
     this.jobs.add(job)
-    if (this.jobs.first === job) this.reorder()
+    this.reorder()
   }
 
   remove(job: JobRecord): void {

@@ -3,6 +3,7 @@ import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { constVoid } from "effect/Function"
 import * as Tracer from "effect/Tracer"
 import {
   BackendError,
@@ -21,12 +22,12 @@ import { isRetryable } from "../../../scheduler/retry.ts"
 import { timedOut } from "../../../model/stopReasons.ts"
 import type { AnyExit } from "../../../model/job.ts"
 import { toMicros } from "../../../model/outcome.ts"
-import type { TaskCodec } from "../../../codec/codec.ts"
+import type { Codec, TaskCodec } from "../../../codec/codec.ts"
 import { isOfHandler } from "../../../codec/exit.ts"
 import { quote } from "../../../util/text.ts"
 import type { Claim, Claims, Next, Result } from "../store/claims.ts"
 import { shortStack } from "../store/defects.ts"
-import { loadExit, storeExit, storeRefusal } from "../store/exits.ts"
+import { loadExit, storeExit, storeProgress, storeRefusal } from "../store/exits.ts"
 import {
   failedReason,
   type JobData,
@@ -88,12 +89,15 @@ export class Delivery {
   private readonly shared: DeliveryContext
   private readonly wantsNext: () => boolean
   private readonly data: JobData | BackendError
-  /** When its back-off ends, on Redis's clock. */
+  /** When its delay or its back-off ends, on Redis's clock. */
   private readonly due: number | undefined
   private report: Report
   private stopRequest: StopRequest | undefined = undefined
   private cancel: (() => void) | undefined = undefined
   private over = false
+  private reports = 0
+  /** Why a report could not be stored. */
+  private badProgress: unknown = undefined
   /** A worker was given the job. */
   private begun = false
 
@@ -111,7 +115,8 @@ export class Delivery {
       retries = 0,
       workerId
     } = earlier instanceof Error ? {} : (earlier ?? {})
-    this.due = due
+    const { delay } = this.data as Partial<JobData>
+    this.due = due ?? (delay === undefined ? undefined : claim.timestamp + delay)
     this.report = { v: VERSION, task: claim.task, attempts: claim.starts - 1, retries, workerId, queuedFor, ranFor }
   }
 
@@ -135,7 +140,7 @@ export class Delivery {
     const { claim, data, shared } = this
     if (claim.failedReason !== undefined) return this.store({ failedReason: claim.failedReason, stack: "" })
     if (data instanceof BackendError) return this.refuse(data)
-    // BullMQ ends a back-off early if any consumer's clock is ahead.
+    // BullMQ ends a delay early if any consumer's clock is ahead.
     const early = this.due === undefined ? 0 : this.due - shared.store.now()
     if (early > NEARLY_DUE_MILLIS) return this.putBack(early)
     if (early > 0) await this.wait(early)
@@ -149,7 +154,7 @@ export class Delivery {
     } catch (error) {
       return this.refuse(error)
     }
-    return this.conclude(codec, data, await this.attempt(codec.task, data, payload))
+    return this.conclude(codec, data, await this.attempt(codec, data, payload))
   }
 
   private age(): number {
@@ -161,7 +166,7 @@ export class Delivery {
   }
 
   /** Resolves once the job has really stopped. */
-  private attempt(task: Task.Any, data: JobData, payload: unknown): Promise<AnyExit> {
+  private attempt({ progress, task }: TaskCodec, data: JobData, payload: unknown): Promise<AnyExit> {
     const { shared } = this
     const { announce, deadline, key, name, retry, timeout, trace } = data
     const origin: Origin = { id: this.id, attempts: this.report.attempts, span: trace }
@@ -172,12 +177,15 @@ export class Delivery {
       timeout,
       deadline: deadline === undefined ? undefined : Math.max(0, this.timeLeft(data)),
       retry: retry && noRetry,
-      onStart: announce ? (info: Job.Info) => Effect.sync(() => this.announce(info)) : undefined
+      onStart: announce ? (info: Job.Info) => Effect.sync(() => this.announce(info)) : undefined,
+      onProgress:
+        progress &&
+        ((value: unknown, info: Job.Info) => Effect.promise(() => this.storeProgress(progress, value, info)))
     })
     const context = trace ? Context.add(shared.context, Tracer.ParentSpan, Tracer.externalSpan(trace)) : shared.context
     const ended = Effect.flatMap(submitted, (local) => {
       this.cancel = () => void Effect.runForkWith(context)(local.cancel)
-      if (this.stopRequest !== undefined) this.cancel()
+      if (this.stopRequest !== undefined || this.badProgress !== undefined) this.cancel()
       return Effect.flatMap(local.await, (outcome) => this.record(outcome))
     })
     return Effect.runPromiseExitWith(context)(ended)
@@ -188,6 +196,19 @@ export class Delivery {
     const send = () => claims.report(this.claim, { ...this.report, attempts: attempt, workerId })
     // A start that goes unreported is inferred from the next report.
     if (!this.over) store.link.call(send, 0).catch(() => {})
+  }
+
+  /** The local pool keeps only the latest report while this one is on its way. */
+  private async storeProgress(codec: Codec, value: unknown, { attempt, workerId }: Job.Info): Promise<void> {
+    const { claims, insist } = this.shared
+    let json: string
+    try {
+      json = storeProgress(codec, { v: VERSION, attempt, workerId, number: ++this.reports, value })
+    } catch (error) {
+      this.badProgress ??= error
+      return this.cancel?.()
+    }
+    await insist(this.claim, () => claims.storeProgress(this.claim, json)).catch(constVoid)
   }
 
   private record({ attempts, exit, ranFor, workerId }: Job.Outcome): AnyExit {
@@ -228,10 +249,11 @@ export class Delivery {
     else if (error instanceof WorkerStartFailed) health.startFailed(error)
     else if (error instanceof WorkerCrashed && error.reason !== "killed") health.crashed(this.id, error)
     else if (this.begun && !(error instanceof JobTimeout || error instanceof JobCancelled)) health.ran()
+    if (this.badProgress !== undefined) return this.refuse(this.badProgress)
     if (exit._tag === "Success") return this.finish(codec, exit)
     if (typeof stopRequest === "object") return this.finish(codec, stopped(codec, stopRequest.failedReason, exit.cause))
-    if (error instanceof PoolClosed || (stopRequest === "handBack" && error instanceof JobCancelled))
-      return this.putBack()
+    // If this consumer has not cancelled the job, its pool has been cleared.
+    if (error instanceof PoolClosed || error instanceof JobCancelled) return this.putBack()
     // The fault is this consumer's and not the job's, so another may well run it.
     if (error instanceof WorkerStartFailed && !this.begun) return this.putBack()
     if (error instanceof QueueFull) return this.putBack(NO_ROOM_MILLIS)

@@ -181,6 +181,10 @@ export class Claims {
     return this.backend.updateProgress(id, progress).catch(unlessGone)
   }
 
+  storeProgress({ id, token }: Lock, json: string): Promise<unknown> {
+    return this.store.run("progress", [id, token, json])
+  }
+
   /** Whether Redis may have let this lock run out through no fault of its consumer. */
   mayHaveLapsed({ takenAt }: Lock): boolean {
     return this.store.link.troubledAt > takenAt

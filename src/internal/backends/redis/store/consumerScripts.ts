@@ -3,11 +3,11 @@
  * these do what it leaves undone.
  */
 
-/** Ends the delay that `release` began, unless the job has been taken since. */
+/** Ends the delay that `add` or `release` began, unless the job has been taken since. */
 const undelay = `
 local function undelay(id, first)
   local job = call("HMGET", bull .. id, "workpool.delayed", "ats")
-  if not job[1] or job[1] ~= job[2] or call("ZREM", bull .. "delayed", id) == 0 then return false end
+  if not job[1] or job[1] ~= (job[2] or "0") or call("ZREM", bull .. "delayed", id) == 0 then return false end
   call("ZREM", ours .. "due", id)
   call("HSET", bull .. id, "delay", 0)
   enqueue(id, "delayed", first)
@@ -106,6 +106,12 @@ if ARGV[8] ~= "" then
   call("HSET", key, "workpool.delayed", call("HGET", key, "ats"))
   call("ZADD", ours .. "due", ARGV[8], id)
 end
+`
+
+/** `id, token, progress`. Stores what a job has last reported, and tells its submitters. */
+const progress = `${holding}
+call("HSET", key, "workpool.progress", ARGV[5])
+emit("workpool.progress", id, "data", ARGV[5])
 `
 
 /** `id, token`. Notes that a job is about to run with its consumer to itself. `release` takes that back. */
@@ -219,6 +225,7 @@ export type ConsumerScript =
   | "renew"
   | "locked"
   | "release"
+  | "progress"
   | "markAlone"
   | "spare"
   | "park"
@@ -234,6 +241,7 @@ export const consumerScripts: Record<ConsumerScript, string> = {
   renew,
   locked,
   release,
+  progress,
   markAlone,
   spare,
   park,

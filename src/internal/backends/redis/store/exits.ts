@@ -12,7 +12,15 @@ import { type Codec, type TaskCodec, taskCodec } from "../../../codec/codec.ts"
 import { quote } from "../../../util/text.ts"
 import { describeThrown } from "../../../util/thrown.ts"
 import { clipped, loadDefect, storeDefect, summaryOf } from "./defects.ts"
-import { type JobData, MAX_BYTES, MAX_DEPTH, type Reason, seal, type StoredExit } from "./format.ts"
+import {
+  type JobData,
+  MAX_BYTES,
+  MAX_DEPTH,
+  type Reason,
+  seal,
+  type StoredExit,
+  type StoredProgress
+} from "./format.ts"
 
 export const jsonCodec = (task: Task.Any): TaskCodec =>
   taskCodec(task, (schema) => Schema.toCodecJson(schema as Schema.Codec<unknown, unknown>))
@@ -87,6 +95,13 @@ export const storeJobData = (codec: Codec, data: JobData): string => {
       : `, ${Buffer.byteLength(JSON.stringify(data[option]))} of them for the job's ${option}`
   )
   throw tooLarge(codec, sealed, json, shares.join(""))
+}
+
+/** Gives JSON. Throws `CodecError`. */
+export const storeProgress = (codec: Codec, progress: StoredProgress): string => {
+  const [sealed, json] = serialise(codec, { ...progress, value: toJson(codec, progress.value) })
+  if (Buffer.byteLength(json) > MAX_BYTES) throw tooLarge(codec, sealed, json)
+  return json
 }
 
 /** The fields that are stored of each of the pool's errors. */

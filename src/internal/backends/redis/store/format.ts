@@ -26,6 +26,8 @@ export interface JobData {
   readonly timeout?: number | undefined
   /** From the BullMQ job's `timestamp`, which is on Redis's clock. */
   readonly deadline?: number | undefined
+  /** Likewise. The job is stored so that no consumer is given it sooner, unless that consumer's clock is ahead. */
+  readonly delay?: number | undefined
   /** `null` is no limit. */
   readonly retry?:
     | { readonly times: number | null; readonly initial: number; readonly factor: number; readonly max: number | null }
@@ -68,6 +70,7 @@ const JobDataSchema = Struct({
   key: optional(Union([Text, Schema.Finite])),
   timeout: optional(Amount),
   deadline: optional(Amount),
+  delay: optional(Amount),
   retry: optional(Struct({ times: NullOr(Amount), initial: Amount, factor: Amount, max: NullOr(Amount) })),
   trace: optional(Struct({ traceId: Text, spanId: Text, sampled: Schema.Boolean })),
   announce: optional(Schema.Boolean)
@@ -156,6 +159,21 @@ const reader = <A>(what: string, schema: Schema.ConstraintCodec<A, unknown>) => 
 export const readJobData: (data: unknown) => JobData | BackendError = reader<JobData>("data", JobDataSchema)
 
 export const readReport: (record: unknown) => Report | BackendError = reader<Report>("result", ReportSchema)
+
+/** What a handler has last reported of its progress. */
+export interface StoredProgress {
+  readonly v: 1
+  readonly attempt: number
+  readonly workerId: number
+  /** Counts the reports of one delivery that were stored, from 1. */
+  readonly number: number
+  readonly value: unknown
+}
+
+export const readProgress: (record: unknown) => StoredProgress | BackendError = reader<StoredProgress>(
+  "progress",
+  Struct({ v: Literal(VERSION), attempt: Amount, workerId: Amount, number: Amount, value: Unknown })
+)
 
 /** Reads a report from JSON, or from the last line of a `failedReason`. */
 export const parseReport = (text: string): Report | BackendError => {

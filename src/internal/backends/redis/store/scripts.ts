@@ -4,9 +4,11 @@
  *
  * A job with a key stands in its key's line, and waits as "waiting-children", where no consumer sees it. Only
  * the head of a line is let into the queue, and it stays the head until it has finished, across retries and
- * stalls. Each script is atomic and harmless to repeat.
+ * stalls. One that has a delay too waits in "held" until that is over, out of reach of releases that know no delays.
+ * Each script is atomic and harmless to repeat.
  */
 import { type ConsumerScript, consumerScripts } from "./consumerScripts.ts"
+import { type LimitScript, limitScripts, pausing } from "./limitScripts.ts"
 
 /** Every script is given the prefix of BullMQ's keys and the prefix of ours. Its own arguments follow. */
 const prelude = `
@@ -38,6 +40,14 @@ local function enqueue(id, from, first)
   emit("waiting", id, "prev", from)
 end
 
+-- Has BullMQ queue a job that has never started once it is due. The set "due" does that by Redis's clock.
+local function delay(id, due)
+  call("ZADD", bull .. "delayed", string.format("%d", due * 0x1000), id)
+  call("HSET", bull .. id, "workpool.delayed", 0)
+  call("ZADD", ours .. "due", due, id)
+  emit("delayed", id, "delay", due)
+end
+
 local function advance(line)
   local members = ours .. "line:" .. line
   while true do
@@ -45,8 +55,9 @@ local function advance(line)
     if not id then return call("SREM", ours .. "lines", line) end
     local job = call("HMGET", bull .. id, "workpool.line", "finishedOn")
     if job[1] == line and not job[2] then
-      if call("ZREM", bull .. "waiting-children", id) == 0 then return end
-      enqueue(id, "waiting-children")
+      local due = call("ZSCORE", ours .. "held", id)
+      if call("ZREM", bull .. "waiting-children", id) + call("ZREM", ours .. "held", id) == 0 then return end
+      if due and tonumber(due) > now() then delay(id, due) else enqueue(id, "waiting-children") end
       return wake()
     end
     call("ZREM", members, id)
@@ -67,17 +78,17 @@ end
 `
 
 /**
- * `limit, per, ...[id, task, data, priority, timestamp, line or ""]`. Stores the jobs whose ids are free, as BullMQ's `add`
+ * `limit, per, ...[id, task, data, priority, timestamp, line or "", delay]`. Stores the jobs whose ids are free, as BullMQ's `add`
  * would. That takes a call for each job, and could not put one in its line in the same step.
  */
 const add = `${keepRateLimit}
 local length = call("HGET", bull .. "meta", "opts.maxLenEvents") or 10000
-local count = call("INCRBY", bull .. "pc", (#ARGV - 4) / 6) - (#ARGV - 4) / 6
-for at = 5, #ARGV, 6 do
-  local id, priority, line = ARGV[at], ARGV[at + 3], ARGV[at + 5]
+local count = call("INCRBY", bull .. "pc", (#ARGV - 4) / 7) - (#ARGV - 4) / 7
+for at = 5, #ARGV, 7 do
+  local id, priority, line, wait = ARGV[at], ARGV[at + 3], ARGV[at + 5], ARGV[at + 6]
   count = count + 1
   if call("EXISTS", bull .. id) == 0 then
-    call("HSET", bull .. id, "name", ARGV[at + 1], "data", ARGV[at + 2], "timestamp", ARGV[at + 4], "delay", "0",
+    call("HSET", bull .. id, "name", ARGV[at + 1], "data", ARGV[at + 2], "timestamp", ARGV[at + 4], "delay", wait,
       "priority", priority, "opts", '{"attempts":0,"priority":' .. priority .. "}")
     local members = ours .. "line:" .. line
     local last = line ~= "" and call("ZRANGE", members, -1, -1, "WITHSCORES")[2]
@@ -86,9 +97,14 @@ for at = 5, #ARGV, 6 do
       call("ZADD", members, (last or 0) + 1, id)
       call("SADD", ours .. "lines", line)
     end
-    if last then call("ZADD", bull .. "waiting-children", ARGV[at + 4], id)
-    else call("ZADD", bull .. "prioritized", string.format("%d", priority * 0x100000000 + count % 0x100000000), id) end
-    call("XADD", bull .. "events", "MAXLEN", "~", length, "*", "event", last and "waiting-children" or "waiting", "jobId", id)
+    if wait ~= "0" then
+      local due = string.format("%d", ARGV[at + 4] + wait)
+      if last then call("ZADD", ours .. "held", due, id) else delay(id, due) end
+    else
+      if last then call("ZADD", bull .. "waiting-children", ARGV[at + 4], id)
+      else call("ZADD", bull .. "prioritized", string.format("%d", priority * 0x100000000 + count % 0x100000000), id) end
+      call("XADD", bull .. "events", "MAXLEN", "~", length, "*", "event", last and "waiting-children" or "waiting", "jobId", id)
+    end
     if last then advance(line) end
   end
 end
@@ -116,7 +132,7 @@ local function finish(id, reason, reach, timestamp)
     return
   end
   local found = call("ZREM", bull .. "prioritized", id) + call("ZREM", bull .. "delayed", id)
-    + call("ZREM", bull .. "waiting-children", id)
+    + call("ZREM", bull .. "waiting-children", id) + call("ZREM", ours .. "held", id)
   if found == 0 and call("LREM", bull .. "wait", 1, id) == 0 then call("LREM", bull .. "active", 1, id) end
   local time = now()
   call("ZREM", ours .. "due", id)
@@ -130,31 +146,44 @@ evenIfFull()
 for at = 3, #ARGV, 4 do finish(unpack(ARGV, at, at + 3)) end
 `
 
-/** `...ids`. Gives `[state, task, attempts, text]` for each. It writes, so that a replica that lacks a job refuses it. */
+/** `...ids`. Gives `[state, task, attempts, text, progress]` for each. It writes, so that a replica that lacks a job refuses it. */
 const look = `
 evenIfFull()
 local found = {}
 for at = 3, #ARGV do
   local id = ARGV[at]
-  local job = call("HMGET", bull .. id, "name", "finishedOn", "returnvalue", "failedReason", "ats", "progress")
+  local job = call("HMGET", bull .. id, "name", "finishedOn", "returnvalue", "failedReason", "ats", "progress",
+    "workpool.progress")
   local state, text = "queued", job[6]
   if not job[1] then state = "gone"
   elseif job[2] then state, text = "finished", job[3] ~= "null" and job[3] or job[4]
   elseif job[5] and call("EXISTS", bull .. id .. ":lock") == 1 then state = "running"
   elseif job[5] and call("ZSCORE", bull .. "delayed", id) then state = "retrying" end
-  found[at - 2] = { state, job[1] or "", tonumber(job[5]) or 0, text or "" }
+  found[at - 2] = { state, job[1] or "", tonumber(job[5]) or 0, text or "", job[7] or "" }
 end
 return found
 `
 
 /**
- * `limit, per, keepEvents`. Gives `[time, paused, slots, limit, per]`: Redis's clock, and the state of the whole group.
+ * `limit, per, keepEvents`. Gives `[time, paused, pausedUntil, slots, limit, per]`: Redis's clock, and the state of the whole group.
+ * It ends a `pauseFor` and the delays in "held" that are over.
  * It drops old events, in which BullMQ repeats each result, and has the rest expire if no process is left to drop them.
  */
 const heartbeat = `
 evenIfFull()
 ${keepRateLimit}
+${pausing}
 local time, slots = now(), 0
+local pausedUntil = tonumber(call("HGET", pause, "until"))
+if pausedUntil and pausedUntil <= time then endPause() end
+for _, id in ipairs(call("ZRANGEBYSCORE", ours .. "held", 0, time, "LIMIT", 0, 5000)) do
+  local job = call("HMGET", bull .. id, "workpool.line", "finishedOn", "timestamp")
+  call("ZREM", ours .. "held", id)
+  if job[1] and not job[2] then
+    call("ZADD", bull .. "waiting-children", job[3], id)
+    advance(job[1])
+  end
+end
 call("XTRIM", bull .. "events", "MINID", string.format("%d", time - ARGV[5]))
 call("PEXPIRE", bull .. "events", 2 * ARGV[5])
 local consumers = call("HGETALL", ours .. "consumers")
@@ -162,12 +191,13 @@ for at = 1, #consumers, 2 do
   local count, expires = string.match(consumers[at + 1], "(%d+) (%d+)")
   if tonumber(expires) > time then slots = slots + count else call("HDEL", ours .. "consumers", consumers[at]) end
 end
-return { time, call("HEXISTS", bull .. "meta", "paused"), slots, rate[1] or "", rate[2] or "" }
+if rate[1] == NO_LIMIT then rate = {} end
+return { time, call("HEXISTS", bull .. "meta", "paused"), pausedUntil or 0, slots, rate[1] or "", rate[2] or "" }
 `
 
-export type Script = "add" | "end" | "look" | "heartbeat" | ConsumerScript
+export type Script = "add" | "end" | "look" | "heartbeat" | LimitScript | ConsumerScript
 
-const bodies: Record<Script, string> = { add, end, look, heartbeat, ...consumerScripts }
+const bodies: Record<Script, string> = { add, end, look, heartbeat, ...limitScripts, ...consumerScripts }
 
 export const scripts = (): Array<[name: Script, lua: string]> =>
   Object.entries(bodies).map(([name, body]) => [name as Script, prelude + body])

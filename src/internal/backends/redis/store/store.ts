@@ -21,6 +21,7 @@ export interface NewJob {
   readonly key: JobData["key"]
   readonly priority: number
   readonly timestamp: number
+  readonly delay: number
 }
 
 /** Which jobs an ending applies to: the `end` script says what each means. */
@@ -33,12 +34,13 @@ export interface Ending {
   readonly timestamp: number
 }
 
-/** `text` is the latest report, if there is one. */
+/** `text` is the latest report and `progress` a `StoredProgress`, as JSON, if there is one. */
 export type JobStatus = readonly [
   state: "gone" | "queued" | "running" | "retrying" | "finished",
   task: string,
   attempts: number,
-  text: string
+  text: string,
+  progress: string
 ]
 
 export interface RateLimit {
@@ -67,8 +69,9 @@ export class Store {
   /** That of the latest connection. */
   queue!: Queue
   /** As of the latest `heartbeat`. */
-  paused = false
   slots = 0
+  private paused = false
+  private pausedUntil = 0
   private rateLimit: ReadonlyArray<string> = ["", ""]
   private client!: Redis
   private readonly firstArgs: ReadonlyArray<string>
@@ -99,6 +102,10 @@ export class Store {
     return Math.round(performance.now() + this.clockOffset)
   }
 
+  get isPaused(): boolean {
+    return this.paused || this.now() < this.pausedUntil
+  }
+
   run<A = unknown>(script: Script, args: ReadonlyArray<string | number> = []): Promise<A> {
     const send = Reflect.get(this.client, command(script)) as (args: ReadonlyArray<unknown>) => Promise<A>
     return send.call(this.client, [...this.firstArgs, ...args])
@@ -106,21 +113,21 @@ export class Store {
 
   async heartbeat(): Promise<void> {
     const sent = performance.now()
-    const [time, paused, slots, ...rateLimit] = await this.run<[number, number, number, string, string]>("heartbeat", [
-      ...this.rateLimit,
-      KEEP_EVENTS_MILLIS
-    ])
+    const [time, paused, pausedUntil, slots, ...rateLimit] = await this.run<
+      [number, number, number, number, string, string]
+    >("heartbeat", [...this.rateLimit, KEEP_EVENTS_MILLIS])
     // Redis read its clock at some time during the call. An estimate that fits that is kept, so a slow call spoils none.
     this.clockOffset = Math.min(Math.max(this.clockOffset, time - performance.now()), time + 1 - sent)
     this.paused = paused === 1
+    this.pausedUntil = pausedUntil
     this.slots = slots
     this.rateLimit = rateLimit
   }
 
   add(jobs: ReadonlyArray<NewJob>): Promise<unknown> {
     const args: Array<string | number> = [...this.rateLimit]
-    for (const { data, id, key, priority, task, timestamp } of jobs) {
-      args.push(id, task, data, priority, timestamp, key === undefined ? "" : lineName(key))
+    for (const { data, delay, id, key, priority, task, timestamp } of jobs) {
+      args.push(id, task, data, priority, timestamp, key === undefined ? "" : lineName(key), delay)
     }
     return this.run("add", args)
   }
@@ -145,13 +152,26 @@ export class Store {
     return this.queue.getBackend().changePriority(id, priority).catch(unlessGone)
   }
 
-  async setPaused(paused: boolean): Promise<void> {
-    await (paused ? this.queue.pause() : this.queue.resume())
-    this.paused = paused
+  async pause(): Promise<void> {
+    await this.queue.pause()
+    this.paused = true
+  }
+
+  /** `until` is on Redis's clock. */
+  async pauseUntil(until: number): Promise<void> {
+    await this.run("pauseUntil", [until])
+    this.pausedUntil = Math.max(this.pausedUntil, until)
+  }
+
+  async resume(): Promise<void> {
+    await this.run("endPause")
+    await this.queue.resume()
+    this.paused = false
+    this.pausedUntil = 0
   }
 
   async setRateLimit(rate: RateLimit | undefined): Promise<void> {
-    await (rate ? this.queue.setGlobalRateLimit(rate.limit, rate.per) : this.queue.removeGlobalRateLimit())
+    await this.run("setRateLimit", rate === undefined ? [] : [rate.limit, rate.per])
     await this.heartbeat()
   }
 

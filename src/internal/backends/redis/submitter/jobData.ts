@@ -38,8 +38,35 @@ export const storedRateLimit = ({ limit, per }: RateLimit): RateLimit =>
     ? { limit, per: Math.ceil(per) }
     : check.invalid("rateLimit.per", "a duration of at most 100 years, which Redis can store", per)
 
+/** BullMQ keeps a delay's end, times 4,096, in a double. That is exact until 2039, and right to a millisecond long after. */
+const MAX_DELAY_MILLIS = 10 * 365 * 24 * 3_600_000
+
+/** Throws `InvalidOption`. */
+export const storedDelay = (option: string, millis: number): number =>
+  millis <= MAX_DELAY_MILLIS
+    ? Math.ceil(millis)
+    : check.invalid(option, "a duration of at most 10 years, which Redis can store", millis)
+
+export const delayOf = (job: JobRecord): number => storedDelay("delay", job.extras?.delay ?? 0)
+
+const localOnly = {
+  tenant: "none on Redis, where tenants take no turns (give a tenant a group of its own, or a priority)",
+  cost: "none on Redis, whose rate limit counts jobs (set a budget on a local pool)",
+  dedupe: "none on Redis (use id, which run and submit take)"
+}
+
+/** Throws `InvalidOption` for an option that only a local pool has. */
+export const refuseLocalOptions = (options: object): void => {
+  for (const [option, expected] of Object.entries(localOnly)) {
+    const value: unknown = Reflect.get(options, option)
+    if (value !== undefined) check.invalid(option, expected, value)
+  }
+}
+
 /** Throws `InvalidOption` for what only a local pool can do. */
-export const checkStorable = ({ key, name, priority, publicId, spec }: JobRecord): void => {
+export const checkStorable = (job: JobRecord): void => {
+  const { key, name, priority, publicId, spec } = job
+  delayOf(job)
   storedRetry(spec.retry)
   redisPriority(priority)
   if (typeof key === "number" && !Number.isFinite(key)) check.invalid("key", "a string or a finite number", key)
@@ -60,6 +87,7 @@ export const jobDataOf = (job: JobRecord, announce: boolean): string => {
     key,
     timeout: spec.timeout,
     deadline: spec.deadline,
+    delay: delayOf(job) || undefined,
     retry: storedRetry(spec.retry),
     trace: span && { traceId: span.traceId, spanId: span.spanId, sampled: span.sampled },
     announce: announce || undefined

@@ -7,7 +7,7 @@ import { BackendError, PoolClosed } from "../../../api/errors.ts"
 import type * as Job from "../../../api/job.ts"
 import type * as Task from "../../../api/task.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
-import { control, openCore } from "../../../calls/control.ts"
+import { control, openCore, type Steering } from "../../../calls/control.ts"
 import { handleFor } from "../../../calls/handle.ts"
 import { makeJob, run, submitJob } from "../../../calls/single.ts"
 import type { CallSpec } from "../../../calls/spec.ts"
@@ -15,12 +15,12 @@ import { TaskCalls, taskSubmitter } from "../../../calls/tasks.ts"
 import { type Origin, originOption } from "../../../model/origin.ts"
 import * as check from "../../../options/check.ts"
 import { jobFields, jobOptionNames } from "../../../options/job.ts"
-import { commonOptionNames, commonSettings } from "../../../options/pool.ts"
+import { commonOptionNames, commonSettings, rateLimitOf } from "../../../options/pool.ts"
 import { jsonCodec } from "../store/exits.ts"
 import { openListener } from "../store/events.ts"
 import { redisId } from "../store/names.ts"
 import { redisSettings } from "../connection/options.ts"
-import { storedRateLimit, storedRetry } from "./jobData.ts"
+import { storedDelay, storedRateLimit, storedRetry } from "./jobData.ts"
 import { otherTask } from "./remoteJob.ts"
 import { openStore } from "../store/store.ts"
 import { Submitter } from "./submitter.ts"
@@ -39,17 +39,17 @@ const withId = (options: unknown): check.Fields => {
 }
 
 /** Gives the job only once Redis has it, so that it outlives this process from then on. */
-const submit = <A, E, Refusal>(submitter: Submitter, spec: CallSpec, payload: unknown, options: unknown) =>
+const submit = <A, E, Refusal, P>(submitter: Submitter, spec: CallSpec, payload: unknown, options: unknown) =>
   Effect.withFiber((fiber) => {
     const job = makeJob(spec, fiber.context, payload, withId(options))
     // A job that was not stored has failed, with the reason for that.
     const refuse = (handle: Job.Job<A, unknown>) => handle.join as Effect.Effect<A, Refusal>
-    return Effect.tap(submitJob<A, E, Refusal>(job), (handle) =>
+    return Effect.tap(submitJob<A, E, Refusal, P>(job), (handle) =>
       Effect.flatMap(submitter.untilStored(job), (stored) => (stored ? Effect.void : refuse(handle)))
     )
   })
 
-const find = <A, E>(submitter: Submitter, spec: CallSpec, id: unknown) =>
+const find = <A, E, P>(submitter: Submitter, spec: CallSpec, id: unknown) =>
   Effect.gen(function* () {
     const { loop, outbox, store } = submitter
     const job = makeJob(spec, yield* Effect.context(), undefined, asOrigin(id))
@@ -64,18 +64,42 @@ const find = <A, E>(submitter: Submitter, spec: CallSpec, id: unknown) =>
     job.name = labels?.name ?? task
     job.key = labels?.key
     loop.step(() => submitter.attach(job, status))
-    return job.state === "rejected" ? yield* new PoolClosed() : Option.some(handleFor<A, E>(job))
+    return job.state === "rejected" ? yield* new PoolClosed() : Option.some(handleFor<A, E, P>(job))
   })
 
-const setPaused = (submitter: Submitter, paused: boolean) =>
+/** Sends a command that acts on the whole group. */
+const steer = (submitter: Submitter, send: () => Promise<void>) =>
   Effect.suspend(() => {
-    const { lifecycle, outbox, store } = submitter
-    if (lifecycle.phase === "releasing" || lifecycle.phase === "closed") {
-      const detail = "The pool is closed, so it can no longer pause or resume the group. Use a pool that is open."
-      return Effect.fail(new BackendError({ reason: "closed", detail }))
-    }
-    return outbox.request(() => store.setPaused(paused))
+    const { lifecycle, outbox } = submitter
+    if (lifecycle.phase !== "releasing" && lifecycle.phase !== "closed") return outbox.request(send)
+    const detail = "The pool is closed, so it can no longer pause, resume or limit the group. Use a pool that is open."
+    return Effect.fail(new BackendError({ reason: "closed", detail }))
   })
+
+const steering = (submitter: Submitter): Pick<BullPool<never>, Steering> => {
+  const { store } = submitter
+  const pause = steer(submitter, () => store.pause())
+  const checkedRate = (limit: unknown) => {
+    const rate = rateLimitOf(limit)
+    return rate && storedRateLimit(rate)
+  }
+  return {
+    pause,
+    pauseFor: (duration) =>
+      Effect.suspend(() => {
+        const millis = check.millis("duration", duration)
+        if (millis === Infinity) return pause
+        const until = store.now() + storedDelay("duration", millis)
+        return steer(submitter, () => store.pauseUntil(until))
+      }),
+    resume: steer(submitter, () => store.resume()),
+    setRateLimit: (limit) =>
+      Effect.flatMap(
+        check.typed(() => checkedRate(limit)),
+        (rate) => steer(submitter, () => store.setRateLimit(rate))
+      )
+  }
+}
 
 /** `BullPool.make`. */
 export const bullPool = <Tasks extends Task.Any>(
@@ -85,6 +109,8 @@ export const bullPool = <Tasks extends Task.Any>(
   Effect.gen(function* () {
     const [redis, given] = redisSettings(options, commonOptionNames)
     const settings = commonSettings({ ...given, rateLimit: given.rateLimit === false ? undefined : given.rateLimit })
+    if (settings.metrics?.byTenant === true)
+      check.invalid("metrics.byTenant", "false on Redis, where jobs have no tenant", true)
     const rateLimit = settings.rateLimit && storedRateLimit(settings.rateLimit)
     storedRetry(settings.retry)
 
@@ -109,8 +135,7 @@ export const bullPool = <Tasks extends Task.Any>(
         calls.effect(task, (spec) => Effect.suspend(() => run(spec, payload, withId(given)))),
       submit: (task, payload, given) => calls.effect(task, (spec) => submit(submitter, spec, payload, given)),
       job: (task, id) => calls.effect(task, (spec) => find(submitter, spec, id)),
-      pause: setPaused(submitter, true),
-      resume: setPaused(submitter, false),
+      ...steering(submitter),
       close: (mode) => Effect.andThen(close(mode), disconnect)
     }
     return pool

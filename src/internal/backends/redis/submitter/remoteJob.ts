@@ -1,5 +1,6 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
+import * as Result from "effect/Result"
 import { BackendError, JobCancelled, PoolClosed } from "../../../api/errors.ts"
 import type { CallJob } from "../../../calls/spec.ts"
 import { type AnyExit, Attempt, type FinalState, type StopReason } from "../../../model/job.ts"
@@ -8,9 +9,9 @@ import type { JobRegistry } from "../../../scheduler/registry.ts"
 import type { Timer, Timers } from "../../../util/clock.ts"
 import { quote } from "../../../util/text.ts"
 import { loadExit } from "../store/exits.ts"
-import { parseReport, type Report, STALLED } from "../store/format.ts"
+import { parseReport, readProgress, type Report, STALLED, type StoredProgress } from "../store/format.ts"
 import { codecOf } from "./jobData.ts"
-import type { Reach, JobStatus } from "../store/store.ts"
+import { type JobStatus, parseJson, type Reach } from "../store/store.ts"
 
 /** What a remote job needs of the pool that follows it. */
 export interface RemoteJobs {
@@ -51,10 +52,13 @@ export class RemoteJob {
   announced = false
   /** An ending that was asked for, and is asked for again until the job settles. */
   ending: { readonly stop: StopReason; readonly reach: Reach } | undefined = undefined
+  /** The report from the event of its end, while it is looked at once more. */
+  finalReport: string | undefined = undefined
   deadline: Timer | undefined = undefined
   /** Told once, when the job has been stored or never will be. */
   onStored: ((stored: boolean) => void) | undefined = undefined
   private readonly pool: RemoteJobs
+  private lastProgress: Pick<StoredProgress, "attempt" | "number"> = { attempt: 0, number: 0 }
 
   constructor(job: CallJob, pool: RemoteJobs, id: string, timestamp: number) {
     this.timestamp = timestamp
@@ -99,6 +103,21 @@ export class RemoteJob {
     this.pool.retrying(this, exit)
   }
 
+  /** Its handler has reported progress. */
+  reported(text: string): void {
+    const { job, lastProgress: last } = this
+    const codec = codecOf(job).progress
+    const progress = codec && readProgress(parseJson(text))
+    if (codec === undefined || progress === undefined || progress instanceof BackendError) return
+    const { attempt, number, value, workerId } = progress
+    if (attempt < last.attempt || (attempt === last.attempt && number <= last.number)) return
+    this.lastProgress = { attempt, number }
+    this.reach(attempt, workerId)
+    const decoded = Result.try(() => codec.decode(value))
+    if (Result.isFailure(decoded)) return this.fail(decoded.failure)
+    this.pool.registry.observers.progressed(new Attempt(job, attempt, workerId, 0), decoded.success)
+  }
+
   finished(text: string): void {
     const job = this.job
     // The news of its end may overtake the reply to its addition.
@@ -117,8 +136,9 @@ export class RemoteJob {
     this.settle(loadExit(codecOf(job), report.exit ?? { success: undefined }))
   }
 
-  seen([state, task, attempts, text]: JobStatus): void {
+  seen([state, task, attempts, text, progress]: JobStatus): void {
     const job = this.job
+    if (state === "gone" && this.finalReport !== undefined) return this.finished(this.finalReport)
     if (state === "gone") {
       const detail =
         `Job ${quote(job.publicId)} is no longer in Redis: someone removed it, Redis lost its data, ` +
@@ -126,6 +146,8 @@ export class RemoteJob {
       return this.fail(new BackendError({ reason: "lost", detail }))
     }
     if (task !== job.spec.task) return this.belongsTo(task)
+    if (progress !== "") this.reported(progress)
+    if (job.isSettled) return
     if (state === "finished") return this.finished(text)
     if (text !== "") this.progressed(text)
     if (state === "running" && !this.announced) this.reach(attempts, 0)

@@ -18,7 +18,7 @@ import { quote } from "../../../util/text.ts"
 import { inRealTime } from "../connection/connections.ts"
 import type { Listen } from "../store/events.ts"
 import { redisId, redisPriority } from "../store/names.ts"
-import { checkStorable, jobDataOf } from "./jobData.ts"
+import { checkStorable, delayOf, jobDataOf, refuseLocalOptions } from "./jobData.ts"
 import { type Request, Outbox } from "./outbox.ts"
 import { type RemoteJobs, RemoteJob } from "./remoteJob.ts"
 import type { NewJob, Reach, JobStatus, Store } from "../store/store.ts"
@@ -46,6 +46,7 @@ export class Submitter implements Executor, RemoteJobs {
   readonly store: Store
   readonly outbox: Outbox
   readonly acceptsAtOnce = true
+  readonly refuse: (options: object) => void = refuseLocalOptions
   private readonly settings: CommonSettings
   private readonly tracker: Tracker
   private readonly background: ReadonlyArray<Fiber.Fiber<unknown, unknown>>
@@ -94,7 +95,17 @@ export class Submitter implements Executor, RemoteJobs {
       const { id, timestamp } = remote
       const data = jobDataOf(job, remote.announced)
       const priority = redisPriority(job.priority)
-      const addition = { remote, mayExist, id, task: task!, data, key: job.key, priority, timestamp }
+      const addition = {
+        remote,
+        mayExist,
+        id,
+        task: task!,
+        data,
+        key: job.key,
+        priority,
+        timestamp,
+        delay: delayOf(job)
+      }
       this.outbox.post(this.adding, addition, id.length + data.length)
     } catch (unfit) {
       return remote.fail(unfit)
@@ -157,7 +168,7 @@ export class Submitter implements Executor, RemoteJobs {
 
   stats(): Pool.Stats {
     const { lifecycle, registry, store } = this
-    return { state: lifecycle.state(store.paused), size: store.slots, ...registry.counts, workers: [] }
+    return { state: lifecycle.state(store.isPaused), size: store.slots, ...registry.counts, workers: [] }
   }
 
   private closing(phase: Phase): void {

@@ -59,13 +59,21 @@ export class Tracker {
     for (const remote of this.byId.get(id) ?? none) {
       if (remote.job.isSettled) continue
       if (event === "active") remote.taken()
-      else if (event === "completed" || event === "failed") remote.finished(value)
+      else if (event === "completed" || event === "failed") this.finished(remote, value)
+      else if (event === "workpool.progress") remote.reported(value)
       else if (event === "waiting") remote.queued()
       else if (event === "workpool.unstarted") remote.unstarted(Number(value))
       else if (event === "progress") remote.progressed(value)
       else if (event === "delayed" || event === "stalled") this.end(remote)
       else if (event === "removed" && remote.stored) this.look(remote)
     }
+  }
+
+  /** The event of a job's last progress may have been missed, and only a look is sure to bring that. */
+  private finished(remote: RemoteJob, text: string): void {
+    if (!remote.job.spec.hasProgress) return remote.finished(text)
+    remote.finalReport = text
+    this.look(remote)
   }
 
   look(remote: RemoteJob): void {

@@ -4,14 +4,16 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as References from "effect/References"
 import type * as Job from "../../../api/job.ts"
+import type * as TaskGroup from "../../../api/taskGroup.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
 import type { Codec, TaskCodec } from "../../../codec/codec.ts"
 import { type Frame, withFrame } from "../../../model/frame.ts"
-import { asEffect, type Built } from "../../handlers.ts"
+import { asEffect, type Built, type Handler } from "../../handlers.ts"
 import { countWorkerBuffers } from "../hosts/minorGc.ts"
 import { type Init, type JobRequest, logLevels, type ToWorker } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import type { Channel } from "./channel.ts"
+import { Reports } from "./reports.ts"
 import { sendChunk, sendResult } from "./results.ts"
 import { traced } from "./telemetry.ts"
 
@@ -23,7 +25,7 @@ export type Drain = (
 
 export interface RunnerParts {
   readonly init: Init
-  readonly port: Pick<ParentPort, "enterJob" | "heapBytes">
+  readonly port: Pick<ParentPort, "enterJob" | "heapBytes" | "makeMailbox">
   readonly channel: Channel
   /** In the order of `init.tasks`. */
   readonly codecs: ReadonlyArray<TaskCodec>
@@ -69,10 +71,12 @@ class RunningJob implements Frame {
 /** Runs a worker's jobs, from payload to result. */
 export class Runner {
   private readonly parts: RunnerParts
-  private readonly handlers: ReadonlyArray<(payload: unknown) => unknown>
+  private readonly handlers: ReadonlyArray<Handler>
   /** The jobs' services, by log level. */
   private readonly contexts: ReadonlyArray<Context.Context<never>>
   private readonly running = new Map<number, RunningJob>()
+  /** Those of the jobs whose task declares progress, by `ref`. */
+  private readonly reports = new Map<number, Reports>()
   /** Jobs that are about to begin, and whether each has been told to stop meanwhile. */
   private readonly starting = new Map<number, boolean>()
   /** How many more jobs it may begin, before it is recycled or closed. */
@@ -158,6 +162,10 @@ export class Runner {
     job.fiber!.interruptUnsafe()
   }
 
+  progressRead(ref: number, count: number): void {
+    this.reports.get(ref)?.read(count)
+  }
+
   more(ref: number): void {
     this.running.get(ref)?.more?.()
   }
@@ -185,12 +193,20 @@ export class Runner {
 
   private effectOf({ ref, task }: JobRequest, codec: TaskCodec, payload: unknown): Effect.Effect<unknown, unknown> {
     try {
-      const result = this.handlers[task]!(payload)
+      const handler = this.handlers[task]!
+      const result =
+        codec.progress === undefined ? handler(payload) : handler(payload, this.reporter(ref, codec.progress))
       if (!codec.task.stream) return asEffect(codec.task.name, result)
       return this.parts.drain!(codec.task.name, result, (elements) => this.emit(ref, codec.success, elements))
     } catch (thrown) {
       return Exit.die(thrown)
     }
+  }
+
+  private reporter(ref: number, codec: Codec): TaskGroup.Reporter<unknown> {
+    const reports = new Reports(this.parts, ref, codec)
+    this.reports.set(ref, reports)
+    return { report: (value) => reports.report(value) }
   }
 
   /** Sends a chunk of a stream, and waits until the reader has taken it. */
@@ -209,6 +225,10 @@ export class Runner {
 
   private report(ref: number, codec: TaskCodec, exit: Exit.Exit<unknown, unknown>): void {
     const { channel, init } = this.parts
+    if (codec.progress !== undefined) {
+      this.reports.get(ref)?.end()
+      this.reports.delete(ref)
+    }
     if (init.afterHeapBytes !== Infinity && this.jobsLeft > 0) this.checkHeap()
     this.parts.finished(!sendResult(channel, ref, codec, exit))
   }

@@ -19,6 +19,7 @@ import { type Init, logLevels, type ToWorker, WAKE } from "../protocol/messages.
 import type { ParentPort } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
 import { restore } from "../protocol/restore.ts"
+import { Calls } from "./calls.ts"
 import { type Channel, PortChannel } from "./channel.ts"
 import { ClaimLoop } from "./claimLoop.ts"
 import { Runner } from "./runner.ts"
@@ -32,6 +33,7 @@ class Server {
   private readonly codecs: ReadonlyMap<string, TaskCodec>
   private greetedAt = 0
   private runner: Runner | undefined = undefined
+  private calls: Calls | undefined = undefined
   private claims: ClaimLoop | undefined = undefined
   private files: FileClaims | undefined = undefined
   private close: () => void = () => this.port.exit()
@@ -61,10 +63,14 @@ class Server {
         return this.runner!.stop(message.ref)
       case "More":
         return this.runner!.more(message.ref)
+      case "ProgressRead":
+        return this.runner!.progressRead(message.ref, message.count)
+      case "Answer":
+        return this.calls!.answered(message)
       case "Init":
         return this.init(message)
       case "Unreadable":
-        return this.port.send(message)
+        return message.of === "answer" ? this.calls!.unreadable(message) : this.port.send(message)
       case "Close":
         return this.close()
     }
@@ -73,7 +79,7 @@ class Server {
   private init(init: Init): void {
     const { group, layer, port } = this
     agreeOnTime(init.at, this.greetedAt)
-    const shared = init.feed?._tag === "Memory" ? new SharedChannel(port, init.feed, init.concurrency) : undefined
+    const shared = init.feed?._tag === "Memory" ? new SharedChannel(port, init.feed, init) : undefined
     this.files = init.feed?._tag === "File" ? new FileClaims(port, init.feed.part) : undefined
     const channel = shared ?? this.files ?? new PortChannel(port)
     const ambient = Context.make(References.CurrentLoggers, new Set([forwardingLogger(channel)]))
@@ -91,7 +97,8 @@ class Server {
     const serving = Effect.gen({ self: this }, function* () {
       const data = new Codec(group.name, "payload", forTransport(group.data)).decode(init.data)
       const drain = codecs.some(({ task }) => task.stream) ? yield* Effect.promise(loadDrain) : undefined
-      const built = yield* buildHandlers(group, layer, data)
+      this.calls = new Calls(channel)
+      const built = yield* buildHandlers(group, layer, data, this.calls.servicesFor(group.uses))
       const finished = (failed: boolean) => this.claims?.finished(failed)
       const runner = (this.runner = new Runner({ init, port, channel, codecs, ambient, built, drain, finished }))
       this.claims = shared && new ClaimLoop(shared, runner, init.workerId, receiveNow)

@@ -2,7 +2,7 @@ import type { Codec } from "../../../codec/codec.ts"
 import { processTime } from "../../../util/clock.ts"
 import { WORTH_TRANSFER } from "../protocol/clone.ts"
 import * as M from "../protocol/memory.ts"
-import { type FromWorker, type SharedMemory, WAKE } from "../protocol/messages.ts"
+import { type FromWorker, type Init, type SharedMemory, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import { RingSpace } from "../protocol/ringSpace.ts"
 import type { Channel } from "./channel.ts"
@@ -22,17 +22,19 @@ export class SharedChannel implements Channel {
   /** The first offer that this worker has not passed. */
   next = 0
   private readonly port: ParentPort
+  private readonly carriesValues: boolean
   private readonly space = new RingSpace(M.REPORT_RING_BYTES)
   /** `Hello` was sent before there was any memory to count it in. */
   private messages = 1
   /** The next result is likely to be about as large as the last. */
   private expectedBytes: number = Header.BYTES
 
-  constructor(port: ParentPort, shared: SharedMemory, slots: number) {
+  constructor(port: ParentPort, shared: SharedMemory, { carriesValues, concurrency }: Init) {
     this.port = port
     this.shared = shared
+    this.carriesValues = carriesValues
     this.queue = new M.QueueMemory(shared.queue)
-    this.memory = new M.WorkerMemory(slots, shared.worker)
+    this.memory = new M.WorkerMemory(concurrency, shared.worker)
     this.memory.reports.maxArrayBytes = WORTH_TRANSFER.worker
     Atomics.store(this.memory.words, M.MESSAGES, this.messages)
   }
@@ -55,7 +57,7 @@ export class SharedChannel implements Channel {
   }
 
   succeeded(ref: number, codec: Codec, value: unknown): boolean {
-    if (!this.shared.carriesValues || codec.transfers) return false
+    if (!this.carriesValues || codec.transfers) return false
     if (!(this.reserve(this.expectedBytes) || this.reserve(Header.BYTES))) return false
     const { reports, words } = this.memory
     const result = codec.write(value, reports)

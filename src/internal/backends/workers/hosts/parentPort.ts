@@ -7,6 +7,7 @@ import type { ParentPort } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
 import { currentLink, type Link } from "./bootstrap.ts"
 import { SERVED_TWICE } from "./host.ts"
+import { makeMailbox } from "./mailboxFile.ts"
 import { receivesInOrder } from "./otherRuntimes.ts"
 import { readFromPool, writeToPool } from "./sockets.ts"
 import { enterJob, onJobRejection } from "./strayRejections.ts"
@@ -57,6 +58,7 @@ const ofProcess = (link: Link, fd: number): ParentPort => {
   return {
     ...common,
     transfers: false,
+    makeMailbox,
     listen(receive) {
       readFromPool(fd, receive)
       process.on("disconnect", () => receive({ _tag: "Close" }))

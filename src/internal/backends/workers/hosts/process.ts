@@ -12,6 +12,7 @@ import { canEnter, currentDirectory } from "./directories.ts"
 import { type Entry, mentionsTsx } from "./entry.ts"
 import * as Flags from "./flags.ts"
 import { type Host, showPath, type WorkerExit } from "./host.ts"
+import { openMailbox } from "./mailboxFile.ts"
 import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
 import { bootstrapFlag, directoryFlag } from "./processBootstrap.ts"
 import { readFromChild, writeToChild } from "./sockets.ts"
@@ -139,6 +140,7 @@ export const processes: Host = nodeHost({
     return {
       transfers: false,
       blocksWorker: true,
+      openMailbox,
       send(sent) {
         relaunches = 0
         writeToChild(child.requests, sent)

@@ -14,7 +14,10 @@ const MAX_BACKOFF_MILLIS = 5000
 /** A job that workers keep dying of before it begins, of its size say, is not innocent. */
 const MAX_RESENDS = 3
 
-export interface Plan extends Pick<WorkerParts, "host" | "launcher" | "settings" | "group" | "works" | "data"> {
+export interface Plan extends Pick<
+  WorkerParts,
+  "host" | "launcher" | "settings" | "group" | "works" | "data" | "used"
+> {
   readonly concurrency: number
   /** It is given, so that a browser loads no feed that needs Node. */
   makeFeed(context: BackendContext, concurrency: number): WorkerParts["feed"]

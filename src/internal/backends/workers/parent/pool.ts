@@ -9,6 +9,7 @@ import { taskCodec } from "../../../codec/codec.ts"
 import * as check from "../../../options/check.ts"
 import { encodeData } from "../../../options/data.ts"
 import { localSettings } from "../../../options/pool.ts"
+import { usedPools } from "../../usedPools.ts"
 import type { Host } from "../hosts/host.ts"
 import { type Plan, WorkerBackend } from "./backend.ts"
 import { mostOn, optionNamesOn, workerSettings } from "./options.ts"
@@ -31,6 +32,7 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
       settings: workerSettings(given),
       group,
       works,
+      used: usedPools(group, yield* Effect.context()),
       concurrency: settings.concurrency,
       data: encodeData(group, given.data)
     }

@@ -30,7 +30,7 @@ export class SharedFeed extends QueueFeed implements Polled {
     const worker = new SharedWorker(workerId, slots, port, handler, () => poller.pollSoon())
     const memory = { tag: worker.tag, queue: queue.memory.buffer, worker: worker.memory.buffer, maySpin }
     return {
-      describe: (carriesValues) => ({ _tag: "Memory", ...memory, carriesValues }),
+      describe: () => ({ _tag: "Memory", ...memory }),
       open: () => {
         this.workers = [...this.workers, worker].sort((a, b) => a.id - b.id)
         worker.setExcluded(!this.enabled)
@@ -48,6 +48,11 @@ export class SharedFeed extends QueueFeed implements Polled {
         for (const offer of queue.release(worker.tag)) this.unclaim(offer)
       }
     }
+  }
+
+  /** Tenants' turns go by the last start, so claims that are known to have been made are read first. */
+  override wants(job: JobRecord): boolean {
+    return !this.behind && super.wants(job)
   }
 
   takeBack(job: JobRecord): boolean {

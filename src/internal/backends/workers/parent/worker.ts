@@ -7,6 +7,7 @@ import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { Condition } from "../../../scheduler/condition.ts"
 import { processTime, type Timer } from "../../../util/clock.ts"
+import type { UsedPools } from "../../usedPools.ts"
 import type { Host, LaunchedWorker, Launcher, WorkerExit } from "../hosts/host.ts"
 import { Clone } from "../protocol/clone.ts"
 import type { FromWorker, Hello, Init, Unreadable } from "../protocol/messages.ts"
@@ -17,6 +18,7 @@ import type { Work } from "./requests.ts"
 import type { FeedLink, QueueFeed, ReportHandler } from "./queueFeed.ts"
 import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
 import { replayLog, SpanMirror } from "./telemetry.ts"
+import { WorkerCalls } from "./workerCalls.ts"
 import { refOf, WorkerJobs } from "./workerJobs.ts"
 import { workerTimer } from "./workerTimer.ts"
 
@@ -30,7 +32,9 @@ export interface WorkerParts extends BackendContext {
   readonly settings: WorkerSettings
   readonly group: TaskGroup.Any
   readonly works: ReadonlyArray<Work>
-  readonly init: Omit<Init, "workerId" | "at" | "feed" | "data">
+  readonly init: Omit<Init, "workerId" | "at" | "feed" | "data" | "carriesValues">
+  /** The pools of the groups that this one `uses`. */
+  readonly used: UsedPools
   /** The start-up data. */
   readonly data: { readonly codec: Codec; readonly encoded: unknown }
   readonly feed: (QueueFeed & Feed) | undefined
@@ -45,6 +49,7 @@ export class Worker implements ReportHandler {
   private readonly id: number
   private readonly port: LaunchedWorker
   private readonly jobs: WorkerJobs
+  private readonly calls: WorkerCalls
   private readonly link: FeedLink | undefined
   private readonly changed: Condition
   private readonly spans = new SpanMirror()
@@ -69,6 +74,7 @@ export class Worker implements ReportHandler {
     )
     const [took, stopped] = [() => this.took(), (ref: number) => this.stopped(ref)]
     this.jobs = new WorkerJobs({ loop, attempts, feed, workerId: id, port: this.port, took, stopped })
+    this.calls = new WorkerCalls({ loop, port: this.port, used: parts.used, attemptOf: (ref) => this.jobs.get(ref) })
     this.link = feed?.link(id, init.concurrency, this.port, this)
     this.timer = this.after(settings.startTimeout, () => {
       this.failToStart(tooSlow(this.port.entry, this.state === "building", settings.startTimeout))
@@ -112,6 +118,7 @@ export class Worker implements ReportHandler {
     const ref = refOf(attempt)
     this.link?.setStopping?.(ref, true)
     this.port.send({ _tag: "Stop", ref })
+    this.calls.cancelThoseOf(attempt)
     const killIfStuck = () => {
       feed?.collect?.()
       if (attempt.isRunning && this.link?.hasMovedOn !== true) this.kill()
@@ -154,6 +161,14 @@ export class Worker implements ReportHandler {
         return jobs.done(message.ref, message.at, message.exit)
       case "Chunk":
         return jobs.chunk(message.ref, message.elements)
+      case "Progress":
+      case "Mailbox":
+      case "BadProgress":
+        return jobs.progress(message)
+      case "Call":
+        return this.calls.run(message)
+      case "CancelCall":
+        return this.calls.cancel(message.ref)
       case "Log":
         return replayLog(message, jobs.recipientOf(message.ref), spans, this.id)
       case "SpanStart":
@@ -194,7 +209,8 @@ export class Worker implements ReportHandler {
     const detail = `it cannot be read after it was sent (${why})`
     if (of === "data")
       this.failToStart(new WorkerStartFailed({ reason: "layer", detail: `its data is bad: ${detail}.` }))
-    else if (of !== "report") this.jobs.unreadable(ref, of, detail)
+    else if (of === "call") this.calls.refuse(ref, `The payload of a call from a worker is bad: ${detail}.`)
+    else if (of !== "report" && of !== "answer") this.jobs.unreadable(ref, of, detail)
     else this.warn(`lost a log line or a span: ${detail}.`)
   }
 
@@ -203,7 +219,7 @@ export class Worker implements ReportHandler {
     const error = mismatch(this.port.entry, this.parts.group, hello)
     if (error !== undefined) return this.failToStart(error)
     try {
-      const init = { ...this.parts.init, workerId: this.id, at: processTime(), feed: this.describeFeed(hello) }
+      const init = { ...this.parts.init, workerId: this.id, at: processTime(), ...this.agreeOnValues(hello) }
       const { codec, encoded } = this.parts.data
       new Clone(codec, [], this.port.transfers, "pool").send(this.port, [encoded], ([data]) => ({ ...init, data }))
       this.state = "building"
@@ -212,16 +228,15 @@ export class Worker implements ReportHandler {
     }
   }
 
-  private describeFeed({ tasks }: Hello): Init["feed"] {
+  private agreeOnValues({ tasks }: Hello): Pick<Init, "feed" | "carriesValues"> {
     const { feed, recall, works } = this.parts
-    if (feed === undefined) return undefined
     // The worker has its own copy of the schemas, which a stale build may have left different.
     const carriesValues = works.every((work) => tasks.get(work.task.name) === taskFingerprint(work))
-    if (!carriesValues) {
+    if (feed !== undefined && !carriesValues) {
       feed.enabled = false
       recall()
     }
-    return this.link?.describe(carriesValues)
+    return { feed: this.link?.describe(carriesValues), carriesValues }
   }
 
   private becomeReady(): void {
@@ -262,6 +277,7 @@ export class Worker implements ReportHandler {
     if (was === "serving") workers.replace(this.id)
     this.link?.close()
     this.spans.abandon()
+    this.calls.cancelAll()
 
     const { exitCode, signal, uncaught } = exit
     const how = signal ?? `exit code ${exitCode}`

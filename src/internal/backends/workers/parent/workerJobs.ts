@@ -11,6 +11,7 @@ import { Clone } from "../protocol/clone.ts"
 import { nextCount } from "../protocol/memory.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import { decodeFor } from "../protocol/redaction.ts"
+import { type ProgressMessage, ProgressReader } from "./progressReader.ts"
 import { labelsOf, levelOf, workOf } from "./requests.ts"
 import type { QueueFeed } from "./queueFeed.ts"
 import type { Recipient } from "./telemetry.ts"
@@ -39,6 +40,8 @@ export class WorkerJobs {
   private newest: Attempt | undefined = undefined
   /** The attempts that the worker has yet to start, and whether each could be sent again. */
   private readonly unstarted = new Map<number, boolean>()
+  /** For the attempts that have reported progress, by `ref`. */
+  private readonly readers = new Map<number, ProgressReader>()
   private sent = 0
 
   constructor(parts: WorkerJobParts) {
@@ -124,11 +127,18 @@ export class WorkerJobs {
     }
   }
 
-  /** A value did not survive the way to a process, or back. Only after a chunk is the job still running. */
-  unreadable(ref: number, of: "payload" | "success" | "error" | "chunk", detail: string): void {
+  progress(message: ProgressMessage): void {
+    const { ref } = message
+    const reader = this.readers.get(ref) ?? new ProgressReader(this.parts, this.get(ref)!)
+    this.readers.set(ref, reader)
+    reader.receive(message)
+  }
+
+  /** A value did not survive the way to a process, or back. Only after a chunk or a report is the job still running. */
+  unreadable(ref: number, of: "payload" | "success" | "error" | "chunk" | "progress", detail: string): void {
     const attempt = this.get(ref)!
-    const error = workOf(attempt.job)[of === "chunk" ? "success" : of].error([], detail)
-    if (of === "chunk") this.parts.attempts.stop(attempt, failure(Exit.fail(error)))
+    const error = workOf(attempt.job)[of === "chunk" ? "success" : of]!.error([], detail)
+    if (of === "chunk" || of === "progress") this.parts.attempts.stop(attempt, failure(Exit.fail(error)))
     else this.finish(this.take(ref), Exit.fail(error), this.parts.loop.now())
     if (of === "payload") this.unstarted.delete(ref)
   }
@@ -166,11 +176,15 @@ export class WorkerJobs {
     if (loop.now() - attempt.startedAt > LATE_MILLIS) attempts.watchTimeout(attempt, loop.now())
   }
 
-  private get(ref: number): Attempt | undefined {
+  get(ref: number): Attempt | undefined {
     return this.newest?.handle === ref ? this.newest : this.attempts.get(ref)
   }
 
   private take(ref: number): Attempt {
+    if (this.readers.size > 0) {
+      this.readers.get(ref)?.close()
+      this.readers.delete(ref)
+    }
     const attempt = this.get(ref)!
     if (attempt === this.newest) this.newest = undefined
     else this.attempts.delete(ref)

@@ -18,7 +18,17 @@ const MIN_APART_BYTES = 16 << 10
 /** The messages that every job has are written field by field, as making a serializer costs more than such a job. */
 const Kind = { WAKE: 0, STARTED: 1, CLAIMED: 2, ARRAY: 3, SERIALIZED: 4 } as const
 /** The kinds from `SERIALIZED` up. The header says what a body holds, in case that cannot be read. */
-const contents: ReadonlyArray<Unreadable["of"]> = ["report", "data", "payload", "success", "error", "chunk"]
+const contents: ReadonlyArray<Unreadable["of"]> = [
+  "report",
+  "data",
+  "payload",
+  "success",
+  "error",
+  "chunk",
+  "progress",
+  "call",
+  "answer"
+]
 
 /** Offsets in the body of `Claimed`. */
 const Claim = { AT: 0, NEXT: 8, FORM: 12, RESULT: 13 } as const
@@ -78,10 +88,18 @@ class Reader extends Deserializer {
   }
 }
 
+const contentByTag: { readonly [tag: string]: Unreadable["of"] } = {
+  Init: "data",
+  Run: "payload",
+  Chunk: "chunk",
+  Progress: "progress",
+  Call: "call",
+  Answer: "answer"
+}
+
 const contentOf = (message: ToWorker | FromWorker): Unreadable["of"] => {
   if (message._tag === "Done") return message.exit._tag === "Success" ? "success" : "error"
-  if (message._tag === "Run") return "payload"
-  return message._tag === "Chunk" ? "chunk" : message._tag === "Init" ? "data" : "report"
+  return contentByTag[message._tag] ?? "report"
 }
 
 /** Bun has V8's two functions, with a format of its own, but not the classes. */

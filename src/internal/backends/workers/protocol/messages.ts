@@ -44,8 +44,6 @@ export interface SharedMemory {
   readonly queue: SharedArrayBuffer
   readonly worker: SharedArrayBuffer
   readonly maySpin: boolean
-  /** Both sides lay out the values of every task alike. If not, they go by message, and Schema judges them. */
-  readonly carriesValues: boolean
 }
 
 export interface Hello {
@@ -67,6 +65,8 @@ export interface Init {
   readonly concurrency: number
   readonly afterJobs: number
   readonly afterHeapBytes: number
+  /** Both sides lay out the values of every task alike. If not, they go by message, and Schema judges them. */
+  readonly carriesValues: boolean
   /** Where the worker claims jobs, if it does. */
   readonly feed: SharedMemory | { readonly _tag: "File"; readonly part: number } | undefined
 }
@@ -84,7 +84,7 @@ export interface JobRequest {
 /** In place of a message that a process or its pool could not read. A process sends it back, and the pool deals with it. */
 export interface Unreadable {
   readonly _tag: "Unreadable"
-  readonly of: "data" | "payload" | "success" | "error" | "chunk" | "report"
+  readonly of: "data" | "payload" | "success" | "error" | "chunk" | "progress" | "call" | "answer" | "report"
   readonly ref: number
   readonly why: string
 }
@@ -97,7 +97,38 @@ export type ToWorker =
   | { readonly _tag: "Stop"; readonly ref: number }
   /** The reader of a stream has taken the last chunk. */
   | { readonly _tag: "More"; readonly ref: number }
+  /** The pool has read this many more `Progress` messages of the job. */
+  | { readonly _tag: "ProgressRead"; readonly ref: number; readonly count: number }
+  | Answer
   | { readonly _tag: "Close" }
+
+/** A worker runs a task of a group that its own `uses`. Here `ref` is the number of the call. */
+export interface Call {
+  readonly _tag: "Call"
+  readonly ref: number
+  /** The `ref` of the job that makes it, unless the worker's Layer does. */
+  readonly job: number | undefined
+  readonly group: string
+  readonly task: string
+  readonly payload: unknown
+  readonly span: SpanId | undefined
+}
+
+export interface Answer {
+  readonly _tag: "Answer"
+  readonly ref: number
+  readonly exit: WireExit
+}
+
+/** One report. It is either `encoded` or, if it was held back, `written`. */
+export interface Progress {
+  readonly _tag: "Progress"
+  readonly ref: number
+  /** Counts the attempt's reports, from 1. */
+  readonly number: number
+  readonly encoded?: unknown
+  readonly written?: Uint8Array
+}
 
 export interface Log {
   readonly _tag: "Log"
@@ -158,6 +189,13 @@ export type FromWorker =
     }
   | { readonly _tag: "Chunk"; readonly ref: number; readonly elements: ReadonlyArray<unknown> }
   | { readonly _tag: "Done"; readonly ref: number; readonly at: number; readonly exit: WireExit }
+  | Progress
+  /** From now on the job's latest report may be found here: in shared memory, or in the file at this path. */
+  | { readonly _tag: "Mailbox"; readonly ref: number; readonly place: SharedArrayBuffer | string }
+  /** A report did not fit its schema. */
+  | { readonly _tag: "BadProgress"; readonly ref: number; readonly exit: WireExit }
+  | Call
+  | { readonly _tag: "CancelCall"; readonly ref: number }
   /** Its heap has passed `recycle.afterHeapBytes`. */
   | { readonly _tag: "HeapFull" }
   /** A job that has ended left this promise rejected. The worker is finishing its other jobs, and takes no more. */

@@ -1,6 +1,7 @@
 /**
  * The two ends of the connection between a pool and a worker. Each host implements both.
  */
+import type { MailboxStore } from "./mailbox.ts"
 import type { FromWorker, ToWorker, WAKE } from "./messages.ts"
 
 export interface Port<Sent, Received> {
@@ -16,6 +17,8 @@ export interface Port<Sent, Received> {
 export interface WorkerPort extends Port<ToWorker, FromWorker> {
   /** The worker's `send` may have to wait until the pool reads. */
   readonly blocksWorker?: boolean
+  /** For a worker that shares no memory, and keeps its mailboxes in files. Throws if the file has gone. */
+  openMailbox?(path: string): MailboxStore
   kill(): void
 }
 
@@ -31,6 +34,8 @@ export interface ParentPort extends Port<FromWorker, ToWorker> {
   serving(spare: (ref: number, error: unknown) => boolean): void
   /** The promises and callbacks that are made from here on are this job's. `isAlone` if no other is running. */
   enterJob(ref: number, isAlone: boolean): void
+  /** For a worker that shares no memory: a new file that the pool can open by its path. Throws if there can be none. */
+  makeMailbox?(): MailboxStore
   /** How much of its heap the worker uses, where that can be known. */
   heapBytes?(): number
   /** Ends the worker, once what it has printed is on its way. */

@@ -1,0 +1,183 @@
+/**
+ * Calls with one `dedupe` string share one job, their leader. Each call keeps a record of its own, a follower, so that
+ * `run`, `submit`, batches and groups treat it as they do any job. Only the leader is queued, counted and run.
+ */
+import * as Exit from "effect/Exit"
+import { callerOf, isWithin } from "../model/caller.ts"
+import { Attempt, JobRecord, onSettled, type Owner, type StopReason, Terms, termsOf } from "../model/job.ts"
+import { failure } from "../model/stopReasons.ts"
+import { invalidOption } from "../options/check.ts"
+import { quote } from "../util/text.ts"
+import { deadlock, type Lending } from "./lending/lending.ts"
+import type { Limit, LimitQueue } from "./limits/limit.ts"
+import type { JobRegistry } from "./registry.ts"
+
+type End = (job: JobRecord, reason: StopReason) => void
+
+export interface DedupeParts {
+  readonly registry: Pick<JobRegistry, "follow" | "settleFollower" | "reject">
+  readonly queue: Pick<LimitQueue, "putBack">
+  readonly lending: Pick<Lending, "waitFor">
+  /** Submits a leader. */
+  consider(job: JobRecord): void
+  readonly cancel: End
+}
+
+/** The owner of a leader, which passes what happens to it on to its followers. */
+class Shared implements Owner {
+  readonly waitsForRoom: boolean
+  readonly leader: JobRecord
+  readonly followers = new Set<JobRecord>()
+  /** Ends the wait of each follower that a job of this pool waits for. */
+  waits: Map<JobRecord, () => void> | undefined = undefined
+  isCancelled = false
+  private readonly settled: (shared: Shared) => void
+
+  /** The leader takes over the payload and the options of the first call. Hooks stay with the followers. */
+  constructor(first: JobRecord, settled: (shared: Shared) => void) {
+    const { context, extras, index, key, name, owner, priority, spec, value } = first
+    const own = spec.hooks === undefined ? spec : { ...spec, hooks: undefined }
+    this.leader = Object.assign(new JobRecord(own, context, value, index, this), { extras, key, name, priority })
+    termsOf(this.leader).followers = this.followers
+    this.waitsForRoom = owner?.waitsForRoom === true
+    this.settled = settled
+  }
+
+  /** It is on its way to a cancellation, which a new call has not asked for. */
+  get isStopping(): boolean {
+    return this.isCancelled || (this.leader.state === "running" && this.leader.attempt!.stop?.state === "cancelled")
+  }
+
+  accepted(): void {
+    const waiting = Array.from(this.followers)
+    for (const follower of waiting) this.mirror(follower)
+    for (const follower of waiting) follower.owner?.accepted?.(follower)
+  }
+
+  started(): void {
+    for (const follower of Array.from(this.followers)) follower.owner?.started?.()
+  }
+
+  [onSettled](): void {
+    this.settled(this)
+  }
+
+  mirror(follower: JobRecord): void {
+    const { id, name, state } = this.leader
+    follower.id = id
+    follower.name = name
+    follower.state = state === "new" || state === "waitingForRoom" ? "waitingForRoom" : "following"
+  }
+}
+
+/** As a limit, it keeps a job from starting until a cancelled one with its string has really stopped. */
+export class Dedupe implements Limit {
+  private readonly parts: DedupeParts
+  /** The unsettled jobs of each string, oldest first. All but the last are stopping. */
+  private readonly jobs = new Map<string, Array<Shared>>()
+  private readonly list = { remove: (job: JobRecord) => void (job.list = undefined), reorder: () => {} }
+
+  constructor(parts: DedupeParts) {
+    this.parts = parts
+  }
+
+  /** Makes a call's record the follower of the job that has its string, or of a new one. */
+  submit(call: JobRecord, dedupe: string): void {
+    const all = this.jobs.get(dedupe) ?? []
+    const refusal = all.map(({ leader }) => refusalToJoin(call, leader, dedupe)).find(Boolean)
+    if (refusal !== undefined) return this.parts.registry.reject(call, Exit.die(refusal), true)
+    const joined = all.at(-1)?.isStopping === false ? all.at(-1) : undefined
+    const shared = joined ?? new Shared(call, this.settled)
+    const { followers, leader } = shared
+    call.extras = Object.assign(new Terms(), { leader })
+    call.value = undefined
+    followers.add(call)
+    shared.mirror(call)
+    this.parts.registry.follow(call)
+    if (joined === undefined) {
+      this.jobs.set(dedupe, [...all, shared])
+      this.parts.consider(leader)
+    }
+    if (call.isSettled) return
+    shared.mirror(call)
+    this.lendTo(shared, call)
+  }
+
+  /** The call gives up. The last to do so has the job ended, and stays until it has stopped. */
+  unfollow(follower: JobRecord, reason: StopReason, end: End): void {
+    const shared = sharedOf(follower)
+    if (shared === undefined) return
+    if (shared.followers.size === 1) return this.end(shared, reason, end)
+    shared.followers.delete(follower)
+    shared.waits?.get(follower)?.()
+    shared.waits?.delete(follower)
+    termsOf(follower).leader = undefined
+    this.parts.registry.settleFollower(follower, reason.exit, reason.state)
+  }
+
+  /** `Job.cancel` ends the job for all. A caller that waits for it only leaves. */
+  cancel(follower: JobRecord, reason: StopReason): void {
+    const shared = sharedOf(follower)
+    const isHandle = follower.state === "following" && follower.owner?.waiter === undefined
+    if (shared !== undefined && isHandle) this.end(shared, reason, this.parts.cancel)
+    else this.unfollow(follower, reason, this.parts.cancel)
+  }
+
+  enqueue(job: JobRecord): boolean {
+    if (this.room(job) > 0) return true
+    job.state = "delayed"
+    job.list = this.list
+    return false
+  }
+
+  leave(job: JobRecord): void {
+    const dedupe = stringOf(job)
+    if (dedupe === undefined) return
+    const others = this.jobs.get(dedupe)!.filter(({ leader }) => leader !== job)
+    if (others.length === 0) return void this.jobs.delete(dedupe)
+    this.jobs.set(dedupe, others)
+    if (others[0]!.leader.list === this.list) this.parts.queue.putBack(others[0]!.leader)
+  }
+
+  room(job: JobRecord | undefined): number {
+    const dedupe = job && stringOf(job)
+    return dedupe === undefined || this.jobs.get(dedupe)![0]!.leader === job ? Infinity : 0
+  }
+
+  private end(shared: Shared, reason: StopReason, end: End): void {
+    shared.isCancelled = true
+    end(shared.leader, reason)
+  }
+
+  private lendTo(shared: Shared, follower: JobRecord): void {
+    const { context, owner, spec } = follower
+    const caller = callerOf(spec.executor, context)
+    if (!(caller instanceof Attempt) || owner?.waiter === undefined) return
+    const endless = () => this.unfollow(follower, failure(deadlock()), this.parts.cancel)
+    const endWait = this.parts.lending.waitFor(caller, owner.waiter, shared.leader, context, endless)
+    if (!follower.isSettled) (shared.waits ??= new Map()).set(follower, endWait)
+  }
+
+  private readonly settled = ({ followers, leader }: Shared): void => {
+    const { attempt, exit, key, state, waitMicros } = leader
+    for (const follower of followers) {
+      Object.assign(follower, { attempt, id: leader.id, key, waitMicros })
+      this.parts.registry.settleFollower(follower, exit, state)
+    }
+    followers.clear()
+  }
+}
+
+const stringOf = ({ extras }: JobRecord) => (extras?.followers === undefined ? undefined : extras.dedupe)
+
+/** Nothing if the leader has settled, and the follower is about to. */
+const sharedOf = (follower: JobRecord) => follower.extras!.leader!.owner as Shared | undefined
+
+const refusalToJoin = (call: JobRecord, leader: JobRecord, dedupe: string): Error | undefined => {
+  if (isWithin(leader, call.context)) {
+    return invalidOption("dedupe", "a string other than that of this job, or of one that waits for it", dedupe)
+  }
+  const { task } = leader.spec
+  if (call.spec.task === task) return undefined
+  return invalidOption("dedupe", `a string that no job of another task has, as one of ${quote(task!)} does`, dedupe)
+}

@@ -1,0 +1,91 @@
+import type { Attempt, JobGroup, JobRecord } from "../../model/job.ts"
+import type { Tenant } from "../../model/tenant.ts"
+import type { WaitList } from "../queue/waitList.ts"
+import type { Limit, LimitQueue, Verdict } from "./limit.ts"
+
+interface Permits {
+  readonly size: number
+  held: number
+  waiting: WaitList | undefined
+}
+
+/** A way to sort jobs into sets that each have a bound. */
+export interface JobSets<Of extends object> {
+  /** The job's set, if it is in one that has a bound. */
+  of(job: JobRecord): Of | undefined
+  sizeOf(set: Of): number
+}
+
+export const groups: JobSets<JobGroup> = {
+  of: ({ spec: { group } }) => (group?.size === undefined ? undefined : group),
+  sizeOf: (group) => group.size!
+}
+
+export const tenants: JobSets<Tenant<JobRecord>> = {
+  of: ({ extras }) => (extras?.tenant?.concurrency === Infinity ? undefined : extras?.tenant),
+  sizeOf: (tenant) => tenant.concurrency
+}
+
+/** At most so many jobs of a group, or of a tenant, run at once. Jobs that share a slot count as one here too. */
+export class ConcurrencyLimit<Of extends object> implements Limit {
+  private readonly sets: JobSets<Of>
+  private readonly queue: LimitQueue
+  private readonly workers: { readonly slots: number }
+  private readonly permits = new WeakMap<Of, Permits>()
+
+  constructor(sets: JobSets<Of>, queue: LimitQueue, workers: { readonly slots: number }) {
+    this.sets = sets
+    this.queue = queue
+    this.workers = workers
+  }
+
+  isNeededBy(job: JobRecord): boolean {
+    return this.sets.of(job) !== undefined
+  }
+
+  check(job: JobRecord): Verdict {
+    const permits = this.permitsOf(job)
+    // A set as large as the pool is bounded by the pool, so any number of its jobs may be fed ahead.
+    if (permits === undefined || permits.held < permits.size || permits.size >= this.workers.slots) return "go"
+    this.queue.setAside(job, (permits.waiting ??= this.queue.waitList("rank")))
+    return "skip"
+  }
+
+  acquire(job: JobRecord, lender: Attempt | undefined): void {
+    const permits = this.permitsOf(job)
+    if (permits === undefined || this.isInChain(job, lender, "lender")) return
+    if (++permits.held >= permits.size && permits.size < this.workers.slots) permits.waiting?.close()
+  }
+
+  release(job: JobRecord): void {
+    const permits = this.permitsOf(job)
+    if (permits === undefined) return
+    const { attempt } = job
+    if (this.isInChain(job, attempt?.lender, "lender") || this.isInChain(job, attempt?.borrower, "borrower")) return
+    if (--permits.held < permits.size) permits.waiting?.open()
+  }
+
+  room(job: JobRecord | undefined): number {
+    const permits = job && this.permitsOf(job)
+    return permits === undefined ? Infinity : permits.size - permits.held
+  }
+
+  /** Whether a job of the same set is among those that share a slot, looking one way from `attempt`. */
+  private isInChain(job: JobRecord, attempt: Attempt | undefined, way: "lender" | "borrower"): boolean {
+    for (let other = attempt; other !== undefined; other = other[way]) {
+      if (this.sets.of(other.job) === this.sets.of(job)) return true
+    }
+    return false
+  }
+
+  private permitsOf(job: JobRecord): Permits | undefined {
+    const set = this.sets.of(job)
+    if (set === undefined) return undefined
+    let permits = this.permits.get(set)
+    if (permits === undefined) {
+      permits = { size: this.sets.sizeOf(set), held: 0, waiting: undefined }
+      this.permits.set(set, permits)
+    }
+    return permits
+  }
+}

@@ -1,0 +1,80 @@
+import type * as Job from "../api/job.ts"
+import { type Attempt, type JobRecord, termsOf } from "../model/job.ts"
+import type { Rate, TenantSettings } from "../model/settings.ts"
+import type { Tenant } from "../model/tenant.ts"
+import { Alarms } from "../util/alarms.ts"
+import { ROUNDING, type Timers } from "../util/clock.ts"
+import type { Limit } from "./limits/limit.ts"
+
+class KnownTenant implements Tenant<JobRecord> {
+  readonly name: Job.Key | undefined
+  readonly concurrency: number
+  readonly rateLimit: Rate | undefined
+  readonly capacity: number
+  readonly weight: number
+  queued: Tenant<JobRecord>["queued"] = undefined
+  /** Those that have been submitted, and have neither settled nor been turned away. */
+  jobs = 0
+  /** When its last start leaves its rate's window. */
+  forgetAt = -Infinity
+  position = -1
+
+  constructor(name: Job.Key | undefined, { capacity, concurrency, rateLimit, weight }: TenantSettings) {
+    this.name = name
+    this.concurrency = concurrency
+    this.rateLimit = rateLimit
+    this.capacity = capacity
+    this.weight = weight
+  }
+}
+
+const tenantOf = (job: JobRecord) => job.extras?.tenant as KnownTenant | undefined
+
+/**
+ * The active tenants of a pool that has the `tenants` option. It holds no job back itself, but follows jobs as a limit
+ * does, to know when a tenant can be forgotten.
+ */
+export class Tenants implements Limit {
+  private readonly settingsOf: (name: Job.Key | undefined) => TenantSettings
+  private readonly timers: Timers
+  private readonly known = new Map<Job.Key | undefined, KnownTenant>()
+  private readonly idle: Alarms<KnownTenant>
+
+  /** `timers` should not keep a process alive, as nothing waits for them. */
+  constructor(settingsOf: (name: Job.Key | undefined) => TenantSettings, timers: Timers) {
+    this.settingsOf = settingsOf
+    this.timers = timers
+    this.idle = new Alarms(
+      timers,
+      (tenant) => tenant.forgetAt,
+      (tenant) => this.known.delete(tenant.name)
+    )
+  }
+
+  /** Gives a job its tenant, before any limit sees it. Throws if the user's function does, or gives a bad value. */
+  assign(job: JobRecord): void {
+    const terms = termsOf(job)
+    const name = terms.tenantName
+    let tenant = this.known.get(name)
+    if (tenant === undefined) this.known.set(name, (tenant = new KnownTenant(name, this.settingsOf(name))))
+    if (tenant.jobs++ === 0) this.idle.delete(tenant)
+    terms.tenant = tenant
+  }
+
+  started({ job, startedAt }: Attempt): void {
+    const tenant = tenantOf(job)
+    if (tenant?.rateLimit !== undefined) tenant.forgetAt = Math.max(tenant.forgetAt, startedAt + tenant.rateLimit.per)
+  }
+
+  leave(job: JobRecord): void {
+    const tenant = tenantOf(job)
+    if (tenant === undefined || --tenant.jobs > 0) return
+    if (tenant.forgetAt > this.timers.now() + ROUNDING) this.idle.add(tenant)
+    else this.known.delete(tenant.name)
+  }
+
+  close(): void {
+    this.idle.clear()
+    this.known.clear()
+  }
+}

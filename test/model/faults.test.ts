@@ -1,0 +1,57 @@
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { fileURLToPath } from "node:url"
+import * as fc from "fast-check"
+import { expect, it, onTestFinished } from "vitest"
+import { play } from "./play.ts"
+import { scenario } from "./scenarios.ts"
+import { noTimeout } from "./world.ts"
+
+const root = fileURLToPath(new URL("../..", import.meta.url))
+
+/** A copy of the build in which one text is another. It is inside the project, where it finds Effect. */
+const buildWith = (file, right, wrong) => {
+  mkdirSync(join(root, ".tmp"), { recursive: true })
+  const folder = mkdtempSync(join(root, ".tmp/fault-"))
+  onTestFinished(() => rmSync(folder, { recursive: true }))
+  cpSync(join(root, "dist"), join(folder, "dist"), { recursive: true, filter: (path) => !/\.(map|ts)$/.test(path) })
+  const path = join(folder, "dist/internal/scheduler", file)
+  const source = readFileSync(path, "utf8")
+  expect(source.includes(right), `${file} has ${right}`).toBe(true)
+  writeFileSync(path, source.replace(right, wrong))
+  return import(join(folder, "dist/index.js"))
+}
+
+const holds = (build, numRuns) => {
+  const seen = { steps: 0, predicted: 0, verdicts: new Set() }
+  const property = fc.property(scenario, (each) => play(build, each, seen))
+  return !fc.check(property, { numRuns, seed: 1, endOnFailure: true }).failed
+}
+
+it("the model finds nothing in a copy of the build that has no fault", async () => {
+  expect(holds(await buildWith("limits/turn.js", "STRIDE", "STRIDE"), 200)).toBe(true)
+})
+
+it.each([
+  ["a weight is ignored", "limits/turn.js", "STRIDE / weight", "STRIDE"],
+  ["a tenant that arrives goes first", "limits/turn.js", "ring.time + this.stride", "0"],
+  ["a tenant runs one job too many", "limits/concurrency.js", "tenant.concurrency", "tenant.concurrency + 1"],
+  ["a tenant's rate ignores costs", "limits/tenantRate.js", "startedAt, costOf(job)", "startedAt, 1"],
+  ["a cheap job passes its tenant's costly one", "limits/tenantRate.js", "precedes(first, job)", "false"],
+  ["a tenant is forgotten too soon", "tenants.js", "startedAt + tenant.rateLimit.per", "startedAt"],
+  ["a tenant queues one job too many", "tenantQueues.js", "overtaken >= this.capacity", "overtaken > this.capacity"],
+  ["the budget counts jobs", "limits/budget.js", "this.held += costOf(job)", "this.held += 1"],
+  ["a delay is cut short", "limits/delay.js", "job.submittedAt + delayOf(job)", "job.submittedAt + delayOf(job) - 1"],
+  ["a later pauseFor cuts an earlier short", "limits/pause.js", "Math.max(this.until,", "Math.max(0,"],
+  [
+    "a new rate limit forgets earlier starts",
+    "limits/startLog.js",
+    "this.total = this.costs",
+    "this.times = []; this.costs = []; this.total = this.costs"
+  ],
+  ["a costly job never starts under a lowered limit", "limits/costs.js", "used === 0 ? 1 : 0", "0"],
+  ["a duplicate starts beside a job that is stopping", "dedupe.js", "this.room(job) > 0", "true"],
+  ["clear spares delayed jobs", "scheduler.js", 'state !== "fed"', 'state !== "delayed"']
+])("the model finds that %s", noTimeout, async (_, file, right, wrong) => {
+  expect(holds(await buildWith(file, right, wrong), 5000)).toBe(false)
+})
