@@ -10,7 +10,7 @@ writeFileSync(join(cwd, ".env"), "FROM_FILE=yes")
 writeFileSync(join(cwd, "typed.ts"), 'import "./faultsWorker.js"\nexport enum Typed { Yes }')
 
 const resultsOn = async ([name, flags]) => {
-  const file = join(cwd, `${name}.json`)
+  const file = join(cwd, `${name}-results.json`)
   rmSync(file, { force: true })
   const env = { ...process.env, VITEST: undefined, DENO_DIR: join(project, ".deno") }
   // It must also end by itself, which it does only if the pools have left nothing behind.

@@ -14,7 +14,7 @@ export interface AttemptParts {
   readonly loop: Pick<Loop, "now" | "after" | "again" | "onRealClock">
   readonly registry: Pick<JobRegistry, "start" | "observers">
   readonly workers: Pick<Workers, "get" | "occupy" | "vacate">
-  readonly limits: Pick<Limits, "acquire" | "started" | "release">
+  readonly limits: Pick<Limits, "acquire" | "started" | "release" | "inUse">
   readonly starts: { add(at: number, cost: number): void }
   readonly lending: Pick<Lending, "isActive" | "borrow" | "leave">
   readonly jobs: {
@@ -55,6 +55,10 @@ export class Attempts implements AttemptReports {
     else this.countStart(attempt)
     if (job.spec.timeout !== undefined) this.watchTimeout(attempt)
     return attempt
+  }
+
+  countsFromStart(attempt: Attempt): boolean {
+    return attempt.timeout !== undefined || this.parts.limits.inUse
   }
 
   began(attempt: Attempt, at: number): void {

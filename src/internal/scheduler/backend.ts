@@ -59,6 +59,8 @@ export interface Feed {
 export interface AttemptReports {
   /** A worker has claimed a job from the feed, and began it at this time. */
   claimed(job: JobRecord, workerId: number, at: number): Attempt
+  /** Whether a timeout or a limit counts from the start of this attempt, so that `began` must not be late. */
+  countsFromStart(attempt: Attempt): boolean
   /** A job that was sent to a worker began at this time. */
   began(attempt: Attempt, at: number): void
   /** A claimed attempt has been seen still running, so it needs a timer for its timeout. */

@@ -5,7 +5,7 @@ import { conformance } from "../../conformance/everyBackend.ts"
 import { localConformance } from "../../conformance/localBackend.ts"
 import { fibers } from "../../support/backends.ts"
 import { defectOf } from "../../support/rig.ts"
-import { Faults, Double } from "./faults.js"
+import { Busy, Chat, Crash, Double, Faults, Spin } from "./faults.js"
 import { promisesInBrowser } from "./promisesInBrowser.js"
 import { faultsIn, workers } from "./workers.js"
 
@@ -57,6 +57,62 @@ const options = () =>
     )
   })
 
+/** What a plain page does in a way of its own. */
+const messages = () =>
+  describe("a Web Worker's messages", () => {
+    const withWorkers = (options) => {
+      const spawned = []
+      const spawn = () => spawned[spawned.push(start(new URL("faultsWorker.js", import.meta.url))) - 1]
+      return Effect.map(WebWorkerPool.make(Faults, { spawn, size: 1, ...options }), (pool) => ({ pool, spawned }))
+    }
+
+    it.live("of its own and the pool's do not meet", () =>
+      Effect.gen(function* () {
+        const { pool, spawned } = yield* withWorkers()
+        const heard = []
+        spawned[0].onmessage = ({ data }) => heard.push(data) === 4 && spawned[0].postMessage("answer")
+        expect(yield* pool.run(Chat, undefined)).toBe("answer")
+        expect(yield* pool.run(Double, 1)).toBe(2)
+        expect(heard).toEqual([0, "text", ["array"], { _tag: "Ending" }])
+      })
+    )
+
+    it.live("tell of a start before the worker closes, so that the job is not run again", () =>
+      Effect.gen(function* () {
+        const { pool, spawned } = yield* withWorkers()
+        expect(yield* Effect.flip(pool.run(Crash, "exit"))).toMatchObject({ _tag: "WorkerCrashed" })
+        expect(yield* pool.run(Double, 1)).toBe(2)
+        expect(spawned.length).toBe(2)
+      })
+    )
+
+    it.live("tell of a start at once under a rate limit, so that a loop holds up no other job", () =>
+      Effect.gen(function* () {
+        const { pool } = yield* withWorkers({ size: 2, killAfter: 0, rateLimit: { limit: 1, per: 20 } })
+        const spinning = yield* pool.submit(Spin, false)
+        expect(yield* pool.run(Double, 1)).toBe(2)
+        yield* spinning.cancel
+      })
+    )
+
+    it.live("tell of a start at once under a timeout, which does not count the wait behind another job", () =>
+      Effect.gen(function* () {
+        const { pool } = yield* withWorkers({ concurrency: 2 })
+        const [, late] = yield* Effect.all([pool.submit(Busy, 3000), pool.submit(Busy, 3000, { timeout: 5800 })])
+        expect(yield* late.join).toBe(3000)
+      })
+    )
+
+    it.live("may not have told of a start when it is killed, so no job that it had is run again", () =>
+      Effect.gen(function* () {
+        const { pool } = yield* withWorkers({ concurrency: 2, killAfter: 0 })
+        const [spinning, behind] = yield* Effect.all([pool.submit(Spin, false), pool.submit(Double, 1)])
+        yield* behind.cancel
+        expect(yield* Effect.flip(spinning.join)).toMatchObject({ _tag: "WorkerCrashed", reason: "killed" })
+      })
+    )
+  })
+
 /** `kind` is "plain", "isolated" or "insecure". */
 export const run = (kind) => {
   it(`the page is ${kind}`, () => {
@@ -69,6 +125,7 @@ export const run = (kind) => {
   workers(webWorkers, { kill: true, transfer: true, share: kind === "isolated" })
   if (kind === "plain") {
     options()
+    messages()
     promisesInBrowser()
   }
   return runTests()

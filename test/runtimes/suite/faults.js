@@ -13,12 +13,28 @@ export const Invert = Task.make("Invert", { payload: Transferable.Uint8Array, su
 export const LastLength = Task.make("LastLength", { success: Schema.Number })
 export const Echo = Task.make("Echo", { payload: Schema.Unknown, success: Schema.Unknown })
 export const Mixed = Task.make("Mixed", { ...number, error: Schema.Number })
+export const Text = Task.make("Text", { payload: Schema.String, success: Schema.String })
+export const Chat = Task.make("Chat", { success: Schema.Unknown })
 export const Tick = Task.make("Tick")
 
 /** Reports the numbers up to its payload, and then never yields. */
 export const ReportThenSpin = Task.make("ReportThenSpin", { payload: Schema.Number, progress: Schema.Number })
 
-const tasks = [Double, Spin, Busy, UntilCancelled, Crash, Invert, LastLength, Echo, Mixed, Tick, ReportThenSpin]
+const tasks = [
+  Double,
+  Spin,
+  Busy,
+  UntilCancelled,
+  Crash,
+  Invert,
+  LastLength,
+  Echo,
+  Mixed,
+  Text,
+  Chat,
+  Tick,
+  ReportThenSpin
+]
 export const Faults = TaskGroup.make("Faults", tasks, { data: Schema.Unknown })
 
 const crashes = {
@@ -59,6 +75,13 @@ const handlers = (ticks) => ({
     Effect.sync(() => {
       for (let n = 1; n <= last; n++) report(n)
       for (;;);
+    }),
+  Text: Effect.succeed,
+  /** In a browser: posts a message of its own, and gives the first that it hears. */
+  Chat: () =>
+    Effect.callback((resume) => {
+      self.onmessage = ({ data }) => resume(Effect.succeed(data))
+      for (const message of [0, "text", ["array"], { _tag: "Ending" }]) self.postMessage(message)
     }),
   Tick: () => Effect.sync(() => void Atomics.add(ticks, 0, 1))
 })

@@ -78,6 +78,13 @@ export const workers = (backend, can) =>
       }
     })
 
+    test("texts of every size and kind arrive whole", function* () {
+      const pool = yield* make()
+      const lengths = [0, 1, 2, 3, 100_000, ...range(70).flatMap((n) => [16_340 + n, 32_700 + n])]
+      const texts = lengths.flatMap((length) => ["é\0", "\ud800я"].map((pair) => pair.repeat(length).slice(0, length)))
+      expect((yield* pool.map(T.Text, texts)).findIndex((text, at) => text !== texts[at])).toBe(-1)
+    })
+
     test("thousands of results, failures and log lines each reach their job, in order", function* () {
       const pool = yield* make()
       const logs = captureLogs()

@@ -25,6 +25,7 @@ import { ClaimLoop } from "./claimLoop.ts"
 import { Runner } from "./runner.ts"
 import { SharedChannel } from "./sharedChannel.ts"
 import { forwardingLogger } from "./telemetry.ts"
+import { TextChannel } from "./textChannel.ts"
 
 class Server {
   private readonly port: ParentPort
@@ -36,6 +37,7 @@ class Server {
   private calls: Calls | undefined = undefined
   private claims: ClaimLoop | undefined = undefined
   private files: FileClaims | undefined = undefined
+  private texts: TextChannel | undefined = undefined
   private close: () => void = () => this.port.exit()
 
   constructor(port: ParentPort, group: TaskGroup.Any, layer: Layer.Layer<never, unknown>) {
@@ -56,7 +58,10 @@ class Server {
     if (message === WAKE) return (this.claims ?? this.files)?.work()
     restore(message)
     switch (message._tag) {
+      case "Text":
+        return this.texts!.run(message.text, this.runner!)
       case "Run":
+        if (this.texts !== undefined) this.texts.isStartAwaited = message.isStartAwaited
         this.claims?.received()
         return this.runner!.runSent(message)
       case "Stop":
@@ -81,7 +86,8 @@ class Server {
     agreeOnTime(init.at, this.greetedAt)
     const shared = init.feed?._tag === "Memory" ? new SharedChannel(port, init.feed, init) : undefined
     this.files = init.feed?._tag === "File" ? new FileClaims(port, init.feed.part) : undefined
-    const channel = shared ?? this.files ?? new PortChannel(port)
+    this.texts = port.takesText ? new TextChannel(port, init) : undefined
+    const channel = shared ?? this.files ?? this.texts ?? new PortChannel(port)
     const ambient = Context.make(References.CurrentLoggers, new Set([forwardingLogger(channel)]))
     const codecs = init.tasks.map((name) => this.codecs.get(name)!)
     const receiveNow = () => {

@@ -6,12 +6,12 @@ import { WorkerStartFailed } from "../../../api/errors.ts"
 import * as check from "../../../options/check.ts"
 import { setTimeout } from "../../../util/clock.ts"
 import { runtime } from "../../../util/runtime.ts"
-import type { FromWorker, WAKE } from "../protocol/messages.ts"
+import { type FromWorker, WAKE } from "../protocol/messages.ts"
 import { decodeUncaught } from "../protocol/redaction.ts"
 import type { Host, LaunchedWorker, WorkerExit } from "./host.ts"
 import { LastMessages } from "./lastMessages.ts"
 import { callSpawn } from "./spawn.ts"
-import { CONNECT, type Connect, type Ending } from "./webNotices.ts"
+import { listen, post, type WebNotice } from "./webWire.ts"
 
 /** Chromium lets a script run for 2 seconds after `terminate`. */
 const TERMINATE_MILLIS = 2500
@@ -37,39 +37,38 @@ const launch = (
   exited: (exit: WorkerExit) => void
 ): LaunchedWorker => {
   const worker = callSpawn<Worker>(spawn, "onmessage", "Web Worker")
-  let connection: Connect | undefined
+  let isAlive = false
+  /** Whether a lock will tell when it has gone. */
+  let isWatched = false
   /** How it is ending, if not by `kill`. */
   let ending: WorkerExit | undefined
+  let hasExited = false
   const last = new LastMessages()
 
   const gone = () =>
     last.after(() => {
-      if (connection !== undefined) connection.port.onmessage = null
-      connection?.port.close()
+      hasExited = true
       exited(ending ?? endedBy(undefined, 1))
     })
   /** Until it has really gone, it may still run a job and write to shared memory. */
   const end = (how?: WorkerExit, mayBeStuck = false) => {
     ending ??= how
     worker.terminate()
-    if (connection?.lock === undefined) setTimeout(gone, connection && mayBeStuck ? TERMINATE_MILLIS : 0)
+    if (!isWatched) setTimeout(gone, isAlive && mayBeStuck ? TERMINATE_MILLIS : 0)
   }
-  const connect = ({ lock, port }: Connect) => {
-    connection = { lock, port }
-    port.onmessage = ({ data }: MessageEvent<FromWorker | Ending | typeof WAKE>) => {
-      last.heard()
-      if (typeof data !== "object" || data._tag !== "Ending") return message(data)
-      end(data.uncaught ? endedBy({ error: decodeUncaught(data.uncaught) }, 1) : endedBy(undefined, 0))
-    }
-    // Nothing says whose a message was that cannot be read, so only a crash can settle its job.
-    port.onmessageerror = () => end(endedBy({ error: new Error("A message from the worker cannot be read.") }, 1), true)
-    if (lock === undefined) return
-    navigator.locks.request(lock, gone).catch(() => (connection = { port, lock: undefined }))
+  const watch = (lock: string | undefined) => {
+    isAlive = true
+    isWatched = lock !== undefined
+    if (lock !== undefined) navigator.locks.request(lock, gone).catch(() => (isWatched = false))
   }
-
-  worker.addEventListener("message", ({ data }) => {
-    if (connection === undefined && Predicate.hasProperty(data, CONNECT)) connect(data[CONNECT] as Connect)
-  })
+  const receive = (told: FromWorker | WebNotice | typeof WAKE) => {
+    last.heard()
+    if (hasExited) return
+    if (told === WAKE || (told._tag !== "Alive" && told._tag !== "Ending")) return message(told)
+    if (told._tag === "Alive") return watch(told.lock)
+    end(told.uncaught ? endedBy({ error: decodeUncaught(told.uncaught) }, 1) : endedBy(undefined, 0))
+  }
+  listen(worker, receive, (error) => end(endedBy({ error }, 1), true))
   // Once it has called `serve`, the worker reports its own errors.
   worker.addEventListener("error", (event) => {
     event.preventDefault()
@@ -81,7 +80,8 @@ const launch = (
   return {
     entry: undefined,
     transfers: true,
-    send: (sent, transfer) => connection?.port.postMessage(sent, transfer as Array<Transferable>),
+    takesText: !globalThis.crossOriginIsolated,
+    send: (sent, transfer) => post(worker, sent, transfer),
     kill: () => end(undefined, true)
   }
 }

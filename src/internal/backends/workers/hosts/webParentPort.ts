@@ -3,10 +3,11 @@
  */
 import { constVoid } from "effect/Function"
 import type { Thrown } from "../../../util/thrown.ts"
+import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
 import { SERVED_TWICE } from "./host.ts"
-import { CONNECT, type Connect, type Ending } from "./webNotices.ts"
+import { listen, post } from "./webWire.ts"
 
 let isTaken = false
 
@@ -25,22 +26,30 @@ export const takeParentPort = (): ParentPort => {
   if (isTaken) throw new Error(SERVED_TWICE)
   isTaken = true
 
-  const { port1: port, port2 } = new MessageChannel()
+  const scope = self as unknown as Worker
   const close = self.close.bind(self)
+  let flush = constVoid
   let hasEnded = false
+  /** The pool hears nothing until the lock is held, so that no job can keep it from being taken. */
+  let unsent: Array<FromWorker | typeof WAKE> | undefined = []
+
+  const send: ParentPort["send"] = (message, transfer) => {
+    if (unsent !== undefined) unsent.push(message)
+    else if (!hasEnded) post(scope, message, transfer)
+  }
   const end = (uncaught?: Thrown) => {
     if (hasEnded) return
+    flush()
     hasEnded = true
-    port.postMessage({ _tag: "Ending", uncaught } satisfies Ending)
-    connect(undefined)
+    post(scope, { _tag: "Ending", uncaught })
     close()
   }
-  // The pool hears nothing until then, so no job can keep the lock from being taken.
-  let connect = (lock: string | undefined): void => {
-    connect = constVoid
-    self.postMessage({ [CONNECT]: { port: port2, lock } satisfies Connect }, { transfer: [port2] })
-  }
-  holdLock((lock) => connect(lock))
+  holdLock((lock) => {
+    const messages = unsent ?? []
+    unsent = undefined
+    post(scope, { _tag: "Alive", lock })
+    for (const message of messages) send(message)
+  })
 
   /** The worker's own code may have dealt with it, as by `uncaughtException` on a thread. */
   const die = (event: Event, error: unknown) => {
@@ -50,19 +59,16 @@ export const takeParentPort = (): ParentPort => {
   }
   self.addEventListener("error", (event) => die(event, event.error ?? event.message))
   self.addEventListener("unhandledrejection", (event) => die(event, event.reason))
-  port.addEventListener("messageerror", () => end(encodeDefect(new Error("A message from the pool cannot be read."))))
   // The browser's own lets the caller run on, and the worker would then take jobs that it cannot finish.
   self.close = () => {
     end()
     throw new Error("The worker has closed.")
   }
 
-  const send: ParentPort["send"] = (message, transfer) => {
-    if (!hasEnded) port.postMessage(message, transfer as Array<Transferable>)
-  }
   return {
     transfers: true,
-    listen: (receive) => void (port.onmessage = ({ data }) => receive(data)),
+    takesText: !self.crossOriginIsolated,
+    listen: (receive) => listen(scope, receive, (error) => end(encodeDefect(error))),
     send,
     sendThen(message, next) {
       send(message)
@@ -70,6 +76,7 @@ export const takeParentPort = (): ParentPort => {
     },
     serving: constVoid,
     enterJob: constVoid,
+    beforeEnd: (given) => void (flush = given),
     exit: () => end()
   }
 }

@@ -3,8 +3,11 @@
  */
 import * as Context from "effect/Context"
 import * as References from "effect/References"
+import type { Cursor, WriteResult } from "../../../codec/binary/cursor.ts"
+import { writeValue } from "../../../codec/binary/tagged.ts"
 import type { TaskCodec } from "../../../codec/codec.ts"
 import type { JobRecord } from "../../../model/job.ts"
+import { JobHeader as Header } from "../protocol/memory.ts"
 import { idOf, type Labels, logLevels } from "../protocol/messages.ts"
 
 /** The `work` in the spec of a job for a worker. */
@@ -19,6 +22,27 @@ export const labelsOf = ({ extras, key, name, spec }: JobRecord, attempt: number
   const span = extras?.span ?? extras?.origin?.span
   if (extras?.id !== undefined || span !== undefined) return [name, key, attempt, extras?.id, span && idOf(span)]
   return attempt === 1 && key === undefined && name === spec.task ? undefined : [name, key, attempt]
+}
+
+/** Writes the record of a job's attempt from the cursor on. `readRequest` reads it. */
+export const writeRecord = (job: JobRecord, attempt: number, level: number, cursor: Cursor): WriteResult => {
+  const { at: start, view } = cursor
+  const { index, payload } = workOf(job)
+  const labels = labelsOf(job, attempt)
+  cursor.at += Header.BYTES
+  let result = labels === undefined ? "written" : writeValue(labels, cursor)
+  try {
+    if (result === "written") result = payload.write(job.value, cursor)
+  } catch {
+    // It fails when it is sent as a clone, as a job that has started.
+    return "unsupported"
+  }
+  view.setInt32(start + Header.SIZE, cursor.at - start, true)
+  view.setUint16(start + Header.TASK, index, true)
+  view.setUint8(start + Header.LEVEL, level)
+  view.setUint8(start + Header.HAS_LABELS, labels === undefined ? 0 : 1)
+  view.setFloat64(start + Header.ID, job.id, true)
+  return result
 }
 
 export const levelOf = (context: Context.Context<never>): number =>

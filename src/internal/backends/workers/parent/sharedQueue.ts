@@ -1,11 +1,10 @@
 import type * as Context from "effect/Context"
 import type { WriteResult } from "../../../codec/binary/cursor.ts"
-import { writeValue } from "../../../codec/binary/tagged.ts"
 import type { JobRecord } from "../../../model/job.ts"
 import { deadlineOf } from "../../../scheduler/deadlines.ts"
 import * as M from "../protocol/memory.ts"
 import { RingSpace } from "../protocol/ringSpace.ts"
-import { labelsOf, levelOf, workOf } from "./requests.ts"
+import { levelOf, writeRecord } from "./requests.ts"
 
 const Header = M.JobHeader
 
@@ -170,23 +169,9 @@ export class SharedQueue {
 
   private write(job: JobRecord, start: number, end: number): WriteResult {
     const { jobs } = this.memory
-    const { index, payload } = workOf(job)
-    const labels = labelsOf(job, job.nextAttempt)
-    jobs.at = start + Header.BYTES
-    jobs.end = end
-    let result = labels === undefined ? "written" : writeValue(labels, jobs)
-    try {
-      if (result === "written") result = payload.write(job.value, jobs)
-    } catch {
-      // It fails when it is sent, as a job that has started.
-      return "unsupported"
-    }
     if (job.context !== this.lastContext) this.lastLevel = levelOf((this.lastContext = job.context))
-    jobs.view.setInt32(start + Header.SIZE, jobs.at - start, true)
-    jobs.view.setUint16(start + Header.TASK, index, true)
-    jobs.view.setUint8(start + Header.LEVEL, this.lastLevel)
-    jobs.view.setUint8(start + Header.HAS_LABELS, labels === undefined ? 0 : 1)
-    jobs.view.setFloat64(start + Header.ID, job.id, true)
-    return result
+    jobs.at = start
+    jobs.end = end
+    return writeRecord(job, job.nextAttempt, this.lastLevel, jobs)
   }
 }

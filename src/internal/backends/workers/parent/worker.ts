@@ -18,6 +18,7 @@ import type { Work } from "./requests.ts"
 import type { FeedLink, QueueFeed, ReportHandler } from "./queueFeed.ts"
 import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
 import { replayLog, SpanMirror } from "./telemetry.ts"
+import { TextJobs } from "./textJobs.ts"
 import { WorkerCalls } from "./workerCalls.ts"
 import { refOf, WorkerJobs } from "./workerJobs.ts"
 import { workerTimer } from "./workerTimer.ts"
@@ -157,7 +158,10 @@ export class Worker implements ReportHandler {
     switch (message._tag) {
       case "Started":
         return jobs.started(message.ref, message.at)
+      case "Text":
+        return jobs.texts!.read(message.text, jobs)
       case "Done":
+        if (message.startedAt !== undefined) jobs.started(message.ref, message.startedAt)
         return jobs.done(message.ref, message.at, message.exit)
       case "Chunk":
         return jobs.chunk(message.ref, message.elements)
@@ -232,6 +236,7 @@ export class Worker implements ReportHandler {
     const { feed, recall, works } = this.parts
     // The worker has its own copy of the schemas, which a stale build may have left different.
     const carriesValues = works.every((work) => tasks.get(work.task.name) === taskFingerprint(work))
+    if (carriesValues && this.port.takesText) this.jobs.texts = new TextJobs()
     if (feed !== undefined && !carriesValues) {
       feed.enabled = false
       recall()

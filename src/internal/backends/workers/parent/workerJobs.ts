@@ -15,6 +15,7 @@ import { type ProgressMessage, ProgressReader } from "./progressReader.ts"
 import { labelsOf, levelOf, workOf } from "./requests.ts"
 import type { QueueFeed } from "./queueFeed.ts"
 import type { Recipient } from "./telemetry.ts"
+import type { TextJobs } from "./textJobs.ts"
 
 export interface WorkerJobParts extends Pick<BackendContext, "loop" | "attempts"> {
   readonly workerId: number
@@ -34,6 +35,8 @@ export const refOf = (attempt: Attempt): number => attempt.handle as number
  * worker has reported it or is dead.
  */
 export class WorkerJobs {
+  /** Set if the worker takes jobs as text. */
+  texts: TextJobs | undefined = undefined
   private readonly parts: WorkerJobParts
   private readonly attempts = new Map<number, Attempt>()
   /** The attempt that was claimed last. Most end with the very next report, and never need the map or a timer. */
@@ -54,6 +57,20 @@ export class WorkerJobs {
 
   /** Sends a job by message. Throws `CodecError`. */
   send(attempt: Attempt): void {
+    const { attempts, port } = this.parts
+    const ref = ~this.sent
+    const isStartAwaited = attempts.countsFromStart(attempt)
+    const text = this.texts?.write(attempt, ref, isStartAwaited)
+    if (text !== undefined) port.send({ _tag: "Text", text })
+    const canBeSentAgain = text !== undefined || this.sendClone(attempt, ref, isStartAwaited)
+    this.sent = nextCount(this.sent)
+    attempt.handle = ref
+    this.attempts.set(ref, attempt)
+    this.unstarted.set(ref, canBeSentAgain)
+  }
+
+  /** Returns false if it gave some of the payload away. */
+  private sendClone(attempt: Attempt, ref: number, isStartAwaited: boolean): boolean {
     const { job } = attempt
     const { port } = this.parts
     const { index: task, payload: codec } = workOf(job)
@@ -63,16 +80,22 @@ export class WorkerJobs {
     const neededAgain = job.spec.retry !== undefined || job.spec.workerIds !== undefined
     const given = neededAgain ? marked.filter((each) => !(each instanceof ArrayBuffer)) : marked
     const clone = new Clone(codec, given, port.transfers, "pool")
-    const ref = ~this.sent
     const labels = labelsOf(job, attempt.number)
     const level = levelOf(job.context)
     clone.send(port, [encoded], ([payload]) => {
-      return { _tag: "Run" as const, ref, id: job.id, task, level, labels, copied: clone.copied, payload }
+      return {
+        _tag: "Run" as const,
+        ref,
+        id: job.id,
+        task,
+        level,
+        labels,
+        copied: clone.copied,
+        isStartAwaited,
+        payload
+      }
     })
-    this.sent = nextCount(this.sent)
-    attempt.handle = ref
-    this.attempts.set(ref, attempt)
-    this.unstarted.set(ref, !clone.givesAway)
+    return !clone.givesAway
   }
 
   started(ref: number, at: number): void {
@@ -155,10 +178,12 @@ export class WorkerJobs {
   crashed(crash: WorkerCrashed, mayResend: (job: JobRecord) => boolean): boolean {
     const { attempts, loop } = this.parts
     this.caughtUp()
+    // Such a worker may have begun a job and not said so.
+    const startsAreKnown = crash.reason !== "killed" || this.parts.port.takesText !== true
     let blamed = false
     for (const ref of Array.from(this.attempts.keys())) {
       const attempt = this.take(ref)
-      if (this.unstarted.get(ref) === true && mayResend(attempt.job)) {
+      if (startsAreKnown && this.unstarted.get(ref) === true && mayResend(attempt.job)) {
         attempts.undo(attempt)
       } else {
         blamed = true

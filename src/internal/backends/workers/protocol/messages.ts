@@ -89,11 +89,23 @@ export interface Unreadable {
   readonly why: string
 }
 
+/** A job or a success, laid out as `texts.ts` says. */
+export interface Text {
+  readonly _tag: "Text"
+  readonly text: string
+}
+
 export type ToWorker =
+  | Text
   | Init
   | Unreadable
   /** `copied` is how many bytes of binary data were copied for the payload. */
-  | ({ readonly _tag: "Run"; readonly payload: unknown; readonly copied: number } & JobRequest)
+  | ({
+      readonly _tag: "Run"
+      readonly payload: unknown
+      readonly copied: number
+      readonly isStartAwaited: boolean
+    } & JobRequest)
   | { readonly _tag: "Stop"; readonly ref: number }
   /** The reader of a stream has taken the last chunk. */
   | { readonly _tag: "More"; readonly ref: number }
@@ -170,6 +182,7 @@ export type WrittenResult = string | readonly [offset: number, size: number]
 export type FromWorker =
   /** `serve` has been called. */
   | Hello
+  | Text
   | { readonly _tag: "Ready" }
   | {
       readonly _tag: "NotReady"
@@ -188,7 +201,14 @@ export type FromWorker =
       readonly next: number | undefined
     }
   | { readonly _tag: "Chunk"; readonly ref: number; readonly elements: ReadonlyArray<unknown> }
-  | { readonly _tag: "Done"; readonly ref: number; readonly at: number; readonly exit: WireExit }
+  /** With `startedAt`, it stands for `Started` too. */
+  | {
+      readonly _tag: "Done"
+      readonly ref: number
+      readonly at: number
+      readonly exit: WireExit
+      readonly startedAt?: number
+    }
   | Progress
   /** From now on the job's latest report may be found here: in shared memory, or in the file at this path. */
   | { readonly _tag: "Mailbox"; readonly ref: number; readonly place: SharedArrayBuffer | string }

@@ -7,6 +7,8 @@ import type { FromWorker, ToWorker, WAKE } from "./messages.ts"
 export interface Port<Sent, Received> {
   /** Whether `send` takes a transfer list. */
   readonly transfers: boolean
+  /** Whether small jobs and results go as `Text`, and a start is reported with the next message unless it is awaited. */
+  readonly takesText?: boolean
   /** Throws if the message cannot be cloned. A message to an end that has gone is dropped. */
   send(message: Sent | typeof WAKE, transfer?: ReadonlyArray<object>): void
   /** The next message, without waiting for the event loop. Only the threads of Node and Bun have this. */
@@ -38,6 +40,8 @@ export interface ParentPort extends Port<FromWorker, ToWorker> {
   makeMailbox?(): MailboxStore
   /** How much of its heap the worker uses, where that can be known. */
   heapBytes?(): number
+  /** Calls `flush` before the worker ends, unless it is killed. */
+  beforeEnd?(flush: () => void): void
   /** Ends the worker, once what it has printed is on its way. */
   exit(): void
 }

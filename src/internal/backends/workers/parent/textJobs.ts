@@ -1,0 +1,28 @@
+import type { Attempt } from "../../../model/job.ts"
+import { JobText, ResultText, TextBuffer } from "../protocol/texts.ts"
+import type { ReportHandler } from "./queueFeed.ts"
+import { levelOf, workOf, writeRecord } from "./requests.ts"
+
+/** The pool's side of jobs and results that go as text. */
+export class TextJobs {
+  private readonly jobs = new TextBuffer()
+  private readonly results = new TextBuffer()
+
+  /** Gives nothing for a job that must go as a clone. */
+  write({ job, number }: Attempt, ref: number, isStartAwaited: boolean): string | undefined {
+    if (workOf(job).payload.transfers) return undefined
+    const cursor = this.jobs.begin(JobText.BYTES)
+    if (writeRecord(job, number, levelOf(job.context), cursor) !== "written") return undefined
+    cursor.view.setInt32(JobText.REF, ref, true)
+    cursor.bytes[JobText.IS_START_AWAITED] = Number(isStartAwaited)
+    return this.jobs.toText()
+  }
+
+  read(text: string, handler: Pick<ReportHandler, "started" | "succeeded">): void {
+    const cursor = this.results.load(text, ResultText.BYTES)
+    const ref = cursor.view.getInt32(ResultText.REF, true)
+    const startedAt = cursor.view.getFloat64(ResultText.STARTED_AT, true)
+    if (!Number.isNaN(startedAt)) handler.started(ref, startedAt)
+    handler.succeeded(ref, cursor.view.getFloat64(ResultText.AT, true), cursor)
+  }
+}
