@@ -1,7 +1,10 @@
 // Tasks that misbehave, in ways that every runtime has.
-import { Effect, Schema } from "effect"
-import { Job, Task, TaskGroup } from "effect-workpool"
-import { Transferable } from "effect/workers"
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import * as Job from "effect-workpool/Job"
+import * as Task from "effect-workpool/Task"
+import * as TaskGroup from "effect-workpool/TaskGroup"
+import * as Transferable from "effect/workers/Transferable"
 
 const number = { payload: Schema.Number, success: Schema.Number }
 export const Double = Task.make("Double", number)

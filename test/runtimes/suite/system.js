@@ -1,7 +1,9 @@
 // Tasks that use what a thread or a process has of the system.
 import { spawn } from "node:child_process"
-import { Effect, Schema } from "effect"
-import { Task, TaskGroup } from "effect-workpool"
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import * as Task from "effect-workpool/Task"
+import * as TaskGroup from "effect-workpool/TaskGroup"
 
 export const Describe = Task.make("Describe", { success: Schema.Unknown })
 export const Hoard = Task.make("Hoard", { payload: Schema.Number, success: Schema.Number })
