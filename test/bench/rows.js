@@ -58,6 +58,30 @@ const besidePlain = (id, title, settings) =>
     rival: "Without it"
   })
 
+const SHARES = "Tenants and costs"
+const manyTenants = { tenants: 1000 }
+const withCosts = { costs: 10, budget: 100, rateLimit: { limit: 100_000_000, per: "1 second" } }
+const sharing = (id, title, work, settings, plain = {}, more = {}) =>
+  rate(SHARES, id, title, work, [ours({ ...plain, ...settings }), { ...peer("a plain pool", plain), runs: OURS }], {
+    group: work === "tinyCallers" ? work : `shares ${work} ${plain.via}`,
+    rival: "Without them",
+    ...more
+  })
+const sharingFibers = (id, title, via, settings) =>
+  sharing(id, title, "onFibers", settings, { via }, { rounds: 15, oneThread: true })
+const flood = (id, title, of, rival) =>
+  cost(
+    "One tenant's wait while another floods the pool",
+    id,
+    title,
+    "shares",
+    "ms",
+    [ours({ measure: "floodWait", of }), peer(rival, { measure: "floodWait", of: rival })],
+    { warmUps: 1, rounds: 5 }
+  )
+const growthOf = (id, title, unit, contenders) =>
+  cost("Growth", id, title, "shares", unit, contenders, { warmUps: 1, rounds: 3 })
+
 const PROMISES = "Through promises"
 const throughPromises = (id, title, work) => ({ ...withOption(id, title, work, { promises: true }), section: PROMISES })
 
@@ -128,6 +152,20 @@ export const rows = [
   besidePlain("drop-oldest", "`dropOldest`, never full", { queue: { capacity: 1024, whenFull: "dropOldest" } }),
   besidePlain("group", "A group of size 2", { groupSize: 2 }),
   besidePlain("routing", "Sticky `routing` of 100 keys", { routing: "sticky", keys: 100 }),
+  sharing("tenants", "1,000 tenants, `run` on two threads", "tinyCallers", manyTenants),
+  sharing("tenants-map", "1,000 tenants, `map` on two threads", "tinyBatch", manyTenants),
+  sharingFibers("tenants-submit", "1,000 tenants, `submit` on fibers", "submit", manyTenants),
+  sharingFibers("tenants-fibers", "1,000 tenants, `map` on fibers", "map", manyTenants),
+  sharing("costs", "Costs, `run` on two threads", "tinyCallers", withCosts),
+  sharing("costs-map", "Costs, `map` on two threads", "tinyBatch", withCosts),
+  sharingFibers("costs-submit", "Costs, `submit` on fibers", "submit", withCosts),
+  sharingFibers("costs-fibers", "Costs, `map` on fibers", "map", withCosts),
+  sharing("tight-budget", "A budget that holds jobs back, `run` on two threads", "tinyCallers", {
+    costs: 10,
+    budget: 15
+  }),
+  flood("flood-threads", "On two threads, 99th percentile", "threads", "piscina"),
+  flood("flood-fibers", "As a limiter, 99th percentile", "fibers", "p-queue"),
   rate(SYNTHETIC, "map", "Tiny jobs, `map`", "tinyBatch", [ours(), ...tinyPeers]),
   rate(SYNTHETIC, "callers", "Tiny jobs, `run` from 512 callers", "tinyCallers", [ours(), ...tinyPeers], {
     group: "tinyCallers"
@@ -187,6 +225,17 @@ export const rows = [
   tenfold("priorities", "with 1,024 priorities"),
   tenfold("keys", "with 1,024 keys"),
   tenfold("cancelled", "all cancelled"),
+  growthOf("many-tenants", "Time for each job, with 100,000 tenants", "µs", [
+    ours({ measure: "perJob", tenants: 100_000 }),
+    ...[10_000, 1000, 100, 10].map((tenants) => ({
+      ...reference(`with ${tenants.toLocaleString("en-US")}:`, { measure: "perJob", tenants }),
+      runs: OURS
+    }))
+  ]),
+  growthOf("delayed", "Timers for 1,000,000 delayed jobs", "timers", [ours({ measure: "delayTimers" })]),
+  growthOf("reports", "Memory growth while a thread reports 10,000,000 times", "MB", [
+    ours({ measure: "reportGrowth", count: 10_000_000 })
+  ]),
   cost(
     "Growth",
     "stream",

@@ -139,10 +139,12 @@ const onRedis = async (name) => {
   return { close, round: () => rate(() => round(expected.length), expected) }
 }
 
-const growth = async (_, { measure, ...settings }) => {
-  const measures = await import("./growth.js")
-  return { round: () => measures[measure](settings) }
-}
+const measuredIn =
+  (file) =>
+  async (_, { measure, ...settings }) => {
+    const measures = await import(file)
+    return { round: () => measures[measure](settings) }
+  }
 
 const checksums = async (...contender) => (await import("./contenders/checksums.js")).default(...contender)
 
@@ -168,6 +170,7 @@ export default {
   startUp,
   onFibers,
   onRedis,
-  growth,
+  growth: measuredIn("./growth.js"),
+  shares: measuredIn("./shares.js"),
   checksums
 }

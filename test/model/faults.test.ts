@@ -40,7 +40,7 @@ it.each([
   ["a cheap job passes its tenant's costly one", "limits/tenantRate.js", "precedes(first, job)", "false"],
   ["a tenant is forgotten too soon", "tenants.js", "startedAt + tenant.rateLimit.per", "startedAt"],
   ["a tenant queues one job too many", "tenantQueues.js", "overtaken >= this.capacity", "overtaken > this.capacity"],
-  ["the budget counts jobs", "limits/budget.js", "this.held += costOf(job)", "this.held += 1"],
+  ["the budget counts jobs", "limits/budget.js", "job, this.held.cost,", "job, this.held.jobs,"],
   ["a delay is cut short", "limits/delay.js", "job.submittedAt + delayOf(job)", "job.submittedAt + delayOf(job) - 1"],
   ["a later pauseFor cuts an earlier short", "limits/pause.js", "Math.max(this.until,", "Math.max(0,"],
   [

@@ -13,6 +13,8 @@ export interface Tenant<Member> extends TenantSettings {
 export interface Lane {
   /** When the next of them goes. */
   readonly next: Turn
+  /** The queue's own. */
+  line: unknown
 }
 
 /** A place in the order in which tenants take turns. `limits/turn.ts` says how they are given out. */

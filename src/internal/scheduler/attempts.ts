@@ -52,7 +52,7 @@ export class Attempts implements AttemptReports {
     this.parts.limits.acquire(job, lender)
     const attempt = this.begin(job, workerId, lender, now)
     if (remote && this.parts.loop.onRealClock) attempt.isOnItsWay = true
-    else this.countStart(attempt)
+    else this.countStart(attempt, false)
     if (job.spec.timeout !== undefined) this.watchTimeout(attempt)
     return attempt
   }
@@ -65,13 +65,13 @@ export class Attempts implements AttemptReports {
     if (!attempt.isOnItsWay) return
     attempt.isOnItsWay = false
     attempt.startedAt = Math.max(attempt.startedAt, at)
-    this.countStart(attempt)
+    this.countStart(attempt, false)
     this.watchTimeout(attempt)
   }
 
   claimed(job: JobRecord, workerId: number, at: number): Attempt {
     const attempt = this.begin(job, workerId, undefined, at)
-    this.countStart(attempt)
+    this.countStart(attempt, true)
     const reason = this.lateStops.size === 0 ? undefined : this.takeLateStop(job)
     if (reason !== undefined) this.stop(attempt, reason)
     return attempt
@@ -81,7 +81,9 @@ export class Attempts implements AttemptReports {
   failToStart(job: JobRecord, workerId: number, exit: AnyExit): void {
     const now = this.parts.loop.now()
     this.parts.limits.acquire(job, undefined)
-    this.finish(this.begin(job, workerId, undefined, now), exit, now)
+    const attempt = this.begin(job, workerId, undefined, now)
+    attempt.isOnItsWay = true
+    this.finish(attempt, exit, now)
   }
 
   watchTimeout(attempt: Attempt, from: number = attempt.startedAt): void {
@@ -140,9 +142,9 @@ export class Attempts implements AttemptReports {
     this.parts.jobs.attemptUndone(attempt.job)
   }
 
-  private countStart(attempt: Attempt): void {
+  private countStart(attempt: Attempt, wasFed: boolean): void {
     this.parts.starts.add(attempt.startedAt, costOf(attempt.job))
-    this.parts.limits.started(attempt)
+    this.parts.limits.started(attempt, wasFed)
   }
 
   private begin(job: JobRecord, workerId: number, lender: Attempt | undefined, at: number): Attempt {

@@ -123,7 +123,7 @@ export class Dispatcher {
   private start(job: JobRecord, workerId: number, lender: Attempt | undefined): boolean {
     const { attempts, backend, limits, loop, queue } = this.parts
     // A batch's input may have taken any time since the clock was read, and a rate or a timeout counts from here.
-    if (limits.inUse || job.spec.timeout !== undefined) loop.forgetTime()
+    if (limits.readsStartTime || job.spec.timeout !== undefined) loop.forgetTime()
     const now = loop.now()
     if (!backend.remote && !loop.mayStart(now)) return false
     if (job.spec.deadline !== undefined && now >= deadlineOf(job)) {
@@ -158,8 +158,8 @@ export class Dispatcher {
     const position = this.feed!.offer(job, workerId)
     if (position === undefined) return false
     this.parts.queue.remove(job)
-    this.parts.limits.acquire(job, undefined)
     job.state = "fed"
+    this.parts.limits.acquire(job, undefined)
     job.position = position
     return true
   }

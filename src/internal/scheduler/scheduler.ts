@@ -29,6 +29,10 @@ import type { Workers } from "./workers.ts"
 /** How many jobs a batch keeps ready in a pool that has no `size`. Its input may have no end. */
 export const UNBOUNDED_WINDOW = 1024
 
+/** A tenant alone cannot have a job refused, or set a timer. */
+const hasPlainTerms = ({ extras }: JobRecord): boolean =>
+  extras?.cost === undefined || (extras.cost === 1 && extras.delay === 0 && extras.dedupe === undefined)
+
 const calledBack = () =>
   Exit.die(
     new Error(
@@ -111,9 +115,7 @@ export class Scheduler implements Executor, JobEvents {
   private isPlain(job: JobRecord): boolean {
     const { deadline, group } = job.spec
     const isOpen = this.takesPlainJobs && this.lifecycle.phase === "open"
-    return (
-      isOpen && job.extras === undefined && group === undefined && deadline === undefined && this.comesFromOutside(job)
-    )
+    return isOpen && hasPlainTerms(job) && group === undefined && deadline === undefined && this.comesFromOutside(job)
   }
 
   private acceptPlain(job: JobRecord): void {

@@ -2,13 +2,21 @@
 import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import * as Pool from "effect-workpool/Pool"
+import { labelsFor } from "./labels.js"
 
 const SIZE = 8
 const noop = async (item) => item
 const job = (item) => Effect.promise(() => noop(item))
 
-const withPool = (use) => (options) => (items) =>
-  Effect.runPromise(Effect.scoped(Effect.flatMap(Pool.make(SIZE, options), (pool) => use(pool, items))))
+const withPool =
+  (use) =>
+  ({ costs, tenants, ...options }) =>
+  (items) => {
+    const labels = labelsFor({ costs, tenants })
+    return Effect.runPromise(
+      Effect.scoped(Effect.flatMap(Pool.make(SIZE, options), (pool) => use(pool, items, labels)))
+    )
+  }
 
 const collect = (pool, jobs) =>
   Effect.andThen(
@@ -18,12 +26,12 @@ const collect = (pool, jobs) =>
 
 export default {
   /** Fills an array of the right length, as `items.map` does for the peers. */
-  submit: withPool((pool, items) => {
+  submit: withPool((pool, items, labels) => {
     const jobs = Array(items.length)
     let at = 0
     const submitAll = Effect.whileLoop({
       while: () => at < items.length,
-      body: () => pool.submit(job(items[at])),
+      body: () => pool.submit(job(items[at]), labels?.one(at)),
       step: (submitted) => void (jobs[at++] = submitted)
     })
     return Effect.flatMap(submitAll, () => collect(pool, jobs))
@@ -34,7 +42,7 @@ export default {
       (jobs) => collect(pool, jobs)
     )
   ),
-  map: withPool((pool, items) => pool.map(items, job)),
+  map: withPool((pool, items, labels) => pool.map(items, job, labels?.many)),
   run: withPool((pool, items) => Effect.forEach(items, (item) => pool.run(job(item)), { concurrency: "unbounded" })),
   async promises() {
     const { open } = await import("effect-workpool/promise")

@@ -4,6 +4,7 @@
 import { once } from "node:events"
 import { fileURLToPath } from "node:url"
 import { Worker } from "node:worker_threads"
+import { labelsFor } from "./labels.js"
 
 const IN_FLIGHT = 512
 
@@ -75,8 +76,9 @@ const throughPromises = async () => {
 }
 
 export default {
-  /** `keys` spreads the jobs over that many keys, and `groupSize` submits them through a group. */
-  async "effect-workpool"({ groupSize, keys, oneTask, processes, promises, ...options }) {
+  /** `groupSize` submits the jobs through a group. */
+  async "effect-workpool"({ costs, groupSize, keys, oneTask, processes, promises, tenants, ...options }) {
+    const labels = labelsFor({ costs, keys, tenants })
     if (promises) return throughPromises()
     const [Effect, { ProcessPool, ThreadPool }, { Bench, tasks }, { openScoped }] = await Promise.all(
       ["effect/Effect", "effect-workpool/node", url(oneTask ? "oneTask" : "tasks"), "./scoped.js"].map(
@@ -88,11 +90,11 @@ export default {
     const [pool, close] = await openScoped(groupSize ? Effect.flatMap(made, (whole) => whole.group(groupSize)) : made)
     return effectful(
       Effect,
-      keys
-        ? (job, input, at) => pool.run(tasks[job], input, { key: at % keys })
+      labels
+        ? (job, input, at) => pool.run(tasks[job], input, labels.one(at))
         : (job, input) => pool.run(tasks[job], input),
       close,
-      (job, inputs) => pool.map(tasks[job], inputs)
+      (job, inputs) => pool.map(tasks[job], inputs, labels?.many)
     )
   },
   piscina: piscinaLike("piscina", { recordTiming: false }),

@@ -1,5 +1,5 @@
 import { type Attempt, costOf, type JobRecord } from "../../model/job.ts"
-import { checkCost, howManyFit, Unstarted } from "./costs.ts"
+import { checkCost, howManyFit, Total } from "./costs.ts"
 import type { Limit, LimitQueue, Verdict } from "./limit.ts"
 
 /** The jobs that run at once cost `budget` at most. One that does not fit holds up the rest, so they cannot starve it. */
@@ -7,9 +7,9 @@ export class BudgetLimit implements Limit {
   private readonly budget: number
   private readonly queue: Pick<LimitQueue, "first">
   private readonly workers: { readonly slots: number }
-  private readonly unstarted = new Unstarted()
-  private held = 0
-  private holders = 0
+  private readonly held = new Total()
+  /** The holders that are still queued. A bounded queue counts them itself. */
+  private readonly fed = new Total()
   /** The pool's slots, as of when nothing was last held. */
   private slots = 0
   /** The holders that cost more than one slot's part of the budget. */
@@ -26,30 +26,30 @@ export class BudgetLimit implements Limit {
   }
 
   check(job: JobRecord, ahead: boolean): Verdict {
-    if (howManyFit(job, this.held, this.budget) > 0) return "go"
+    if (howManyFit(job, this.held.cost, this.budget) > 0) return "go"
     // Jobs that are all small are bounded by the pool's size, so any number of them may be fed ahead.
     return ahead && this.large === 0 && !this.isLarge(job) && this.workers.slots <= this.slots ? "go" : "wait"
   }
 
   acquire(job: JobRecord): void {
-    if (this.holders++ === 0) this.slots = this.workers.slots
+    if (this.held.jobs === 0) this.slots = this.workers.slots
     if (this.isLarge(job)) this.large++
-    this.held += costOf(job)
-    this.unstarted.add(job)
+    this.held.add(job)
+    if (job.state === "fed") this.fed.add(job)
   }
 
-  started({ job }: Attempt): void {
-    this.unstarted.delete(job)
+  started({ job }: Attempt, wasFed: boolean): void {
+    if (wasFed) this.fed.remove(job)
   }
 
   release(job: JobRecord): void {
     if (this.isLarge(job)) this.large--
-    this.held = --this.holders === 0 ? 0 : this.held - costOf(job)
-    this.unstarted.delete(job)
+    this.held.remove(job)
+    if (job.state === "fed") this.fed.remove(job)
   }
 
   room(job: JobRecord | undefined): number {
-    return howManyFit(job ?? this.queue.first, this.held - this.unstarted.fedCost, this.budget)
+    return howManyFit(job ?? this.queue.first, this.held.cost - this.fed.cost, this.budget)
   }
 
   private isLarge(job: JobRecord): boolean {

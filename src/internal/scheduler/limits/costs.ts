@@ -18,27 +18,20 @@ export const howManyFit = (job: JobRecord | undefined, used: number, most: numbe
   return Math.max(used === 0 ? 1 : 0, Math.floor((most * SLACK - used) / costOf(job)))
 }
 
-/** The jobs that have been let go and have yet to start, and what they cost in all. */
-export class Unstarted {
+/** What a number of jobs cost. It is exactly 0 when there is none, whatever rounding has left. */
+export class Total {
   cost = 0
-  private readonly jobs = new Set<JobRecord>()
-
-  /** The cost of those that are still queued, for a bounded queue, which counts them as about to start. */
-  get fedCost(): number {
-    let cost = 0
-    for (const job of this.jobs) if (job.state === "fed") cost += costOf(job)
-    return cost
-  }
+  jobs = 0
 
   add(job: JobRecord): void {
-    this.jobs.add(job)
+    this.jobs++
     this.cost += costOf(job)
   }
 
-  /** False if it was not here. */
-  delete(job: JobRecord): boolean {
-    if (!this.jobs.delete(job)) return false
-    this.cost = this.jobs.size === 0 ? 0 : this.cost - costOf(job)
-    return true
+  remove(job: JobRecord): void {
+    this.cost = --this.jobs === 0 ? 0 : this.cost - costOf(job)
   }
 }
+
+/** Whether a job that holds its permits has yet to start. */
+export const isUnstarted = (job: JobRecord): boolean => job.state === "fed" || job.attempt!.isOnItsWay

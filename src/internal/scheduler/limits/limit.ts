@@ -40,9 +40,11 @@ export interface Limit {
   setsAside?(job: JobRecord): boolean
   /** As `check`, for a job anywhere in the queue that could borrow a slot. Without this, such a job passes the limit. */
   checkBorrower?(job: JobRecord): Verdict
-  /** It goes. With a `lender`, it runs in the slot of the job that waits for it. */
+  /** It goes. With a `lender`, it runs in the slot of the job that waits for it. If it is fed ahead, its state says so. */
   acquire?(job: JobRecord, lender: Attempt | undefined): void
-  started?(attempt: Attempt): void
+  /** It goes by `startedAt`, which must then be exact. */
+  readonly readsStartTime?: boolean
+  started?(attempt: Attempt, wasFed: boolean): void
   /** Undoes `acquire`, whether or not the job started. */
   release?(job: JobRecord): void
   /** It is settling, or has been turned away. */
@@ -78,8 +80,8 @@ const byMethod = (limits: ReadonlyArray<Limit>) => {
 
 /** A pool's limits, as one. Those in use are asked in order, and the others cost a job nothing. */
 export class Limits {
-  /** Some limit is in use. */
-  inUse = false
+  /** Some limit in use does. */
+  readsStartTime = false
   private all: ReadonlyArray<Limit> = []
   private used: ReadonlyArray<Limit> = []
   private dormant: ReadonlyArray<Limit> = []
@@ -93,7 +95,7 @@ export class Limits {
 
   use(limit: Limit): void {
     if (this.used.includes(limit)) return
-    this.inUse = true
+    this.readsStartTime ||= limit.readsStartTime === true
     this.used = this.all.filter((each) => each === limit || this.used.includes(each))
     this.dormant = this.dormant.filter((each) => each !== limit)
     this.having = byMethod(this.used)
@@ -156,8 +158,8 @@ export class Limits {
     for (let at = 0, all = this.having.acquire; at < all.length; at++) all[at]!.acquire(job, lender)
   }
 
-  started(attempt: Attempt): void {
-    for (let at = 0, all = this.having.started; at < all.length; at++) all[at]!.started(attempt)
+  started(attempt: Attempt, wasFed: boolean): void {
+    for (let at = 0, all = this.having.started; at < all.length; at++) all[at]!.started(attempt, wasFed)
   }
 
   release(job: JobRecord): void {

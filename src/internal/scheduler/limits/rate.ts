@@ -1,7 +1,7 @@
 import type { Attempt, JobRecord } from "../../model/job.ts"
 import type { Rate } from "../../model/settings.ts"
 import { ROUNDING, type Timer, type Timers } from "../../util/clock.ts"
-import { checkCost, howManyFit, Unstarted } from "./costs.ts"
+import { checkCost, howManyFit, isUnstarted, Total } from "./costs.ts"
 import type { Limit, LimitQueue, Verdict } from "./limit.ts"
 import { StartLog } from "./startLog.ts"
 
@@ -16,10 +16,13 @@ export interface RateParts {
 export class RateLimit implements Limit {
   /** The pool logs every start here, even while it has no limit, as they count against one that is set later. */
   readonly starts: StartLog = new StartLog(true)
+  readonly readsStartTime = true
   private readonly parts: RateParts
   private rate: Rate | undefined = undefined
   /** They may start at any moment, and so count in every window until they have. */
-  private readonly unstarted = new Unstarted()
+  private readonly unstarted = new Total()
+  /** Those of them that are still queued. A bounded queue counts them itself. */
+  private readonly fed = new Total()
   private timer: Timer | undefined = undefined
 
   constructor(parts: RateParts) {
@@ -34,7 +37,7 @@ export class RateLimit implements Limit {
 
   begin(): void {
     for (const job of this.parts.jobs()) {
-      if (job.state === "fed" || (job.state === "running" && job.attempt!.isOnItsWay)) this.unstarted.add(job)
+      if ((job.state === "fed" || job.state === "running") && isUnstarted(job)) this.acquire(job)
     }
   }
 
@@ -52,18 +55,21 @@ export class RateLimit implements Limit {
 
   acquire(job: JobRecord): void {
     this.unstarted.add(job)
+    if (job.state === "fed") this.fed.add(job)
   }
 
-  started({ job }: Attempt): void {
-    this.unstarted.delete(job)
+  started({ job }: Attempt, wasFed: boolean): void {
+    this.unstarted.remove(job)
+    if (wasFed) this.fed.remove(job)
   }
 
   release(job: JobRecord): void {
-    this.unstarted.delete(job)
+    if (isUnstarted(job)) this.unstarted.remove(job)
+    if (job.state === "fed") this.fed.remove(job)
   }
 
   room(job: JobRecord | undefined): number {
-    return this.fit(job ?? this.parts.queue.first, this.unstarted.cost - this.unstarted.fedCost)
+    return this.fit(job ?? this.parts.queue.first, this.unstarted.cost - this.fed.cost)
   }
 
   close(): void {

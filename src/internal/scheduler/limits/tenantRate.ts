@@ -3,7 +3,7 @@ import type { Rate } from "../../model/settings.ts"
 import { Alarms } from "../../util/alarms.ts"
 import { ROUNDING, type Timers } from "../../util/clock.ts"
 import type { WaitList } from "../queue/waitList.ts"
-import { checkCost, howManyFit, Unstarted } from "./costs.ts"
+import { checkCost, howManyFit, isUnstarted, Total } from "./costs.ts"
 import type { Limit, LimitQueue, Verdict } from "./limit.ts"
 import { StartLog } from "./startLog.ts"
 
@@ -11,7 +11,7 @@ import { StartLog } from "./startLog.ts"
 class Window {
   readonly limit: number
   readonly starts = new StartLog(false)
-  readonly unstarted = new Unstarted()
+  readonly unstarted = new Total()
   waiting: WaitList | undefined = undefined
   /** The job that closed `waiting`. A cheaper one may fit once it has gone. */
   unfit: JobRecord | undefined = undefined
@@ -37,6 +37,7 @@ class Window {
 
 /** As `RateLimit`, for each tenant that has a rate limit. A job that waits for it holds up only that tenant's. */
 export class TenantRateLimit implements Limit {
+  readonly readsStartTime = true
   private readonly queue: LimitQueue
   private readonly timers: Timers
   private readonly windows = new WeakMap<object, Window>()
@@ -89,15 +90,20 @@ export class TenantRateLimit implements Limit {
     this.windowOf(job)?.unstarted.add(job)
   }
 
+  /** A list that unstarted jobs alone have closed has no alarm yet, so it is looked at again. */
   started({ job, startedAt }: Attempt): void {
-    this.windowOf(job)?.starts.add(startedAt, costOf(job))
-    this.release(job)
+    const window = this.windowOf(job)
+    if (window === undefined) return
+    window.starts.add(startedAt, costOf(job))
+    window.unstarted.remove(job)
+    if (!this.alarms.has(window)) window.open()
   }
 
-  /** A list that was closed by unstarted jobs alone has no alarm yet. */
   release(job: JobRecord): void {
     const window = this.windowOf(job)
-    if (window?.unstarted.delete(job) === true) window.open()
+    if (window === undefined || !isUnstarted(job)) return
+    window.unstarted.remove(job)
+    window.open()
   }
 
   leave(job: JobRecord): void {

@@ -32,6 +32,7 @@ class RingLane implements Lane {
   readonly ring: Ring
   readonly stride: number
   next: Turn
+  line: unknown = undefined
   jobs = 0
   /** The id of the youngest job that has taken a turn. */
   youngestTaker = 0

@@ -1,9 +1,10 @@
-import { type JobRecord, termsOf } from "../../model/job.ts"
+import type { JobRecord } from "../../model/job.ts"
 import type { Lane, Turn } from "../../model/tenant.ts"
 import { PriorityQueue } from "./priorityQueue.ts"
 
 /** One lane's jobs in one queue. */
 interface Line {
+  readonly queue: FairQueue
   first: JobRecord
   rest: PriorityQueue | undefined
 }
@@ -16,6 +17,7 @@ export class FairQueue {
   size = 0
   /** The oldest job of each lane, and every job that has no lane. */
   private readonly front = new PriorityQueue()
+  /** The lines that their lanes have no room for. Most lanes have jobs in one queue only, and are spared the lookup. */
   private lines: Map<Lane, Line> | undefined = undefined
 
   get first(): JobRecord | undefined {
@@ -39,14 +41,22 @@ export class FairQueue {
   /** The job must be the oldest of its lane. */
   setTurn(job: JobRecord, turn: Turn): void {
     this.front.remove(job)
-    termsOf(job).turn = turn
+    job.extras!.turn = turn
     this.front.add(job)
   }
 
+  private lineOf(lane: Lane): Line | undefined {
+    const line = lane.line as Line | undefined
+    return line?.queue === this ? line : this.lines?.get(lane)
+  }
+
   private addToLine(job: JobRecord, lane: Lane): void {
-    const line = (this.lines ??= new Map()).get(lane) as Line | undefined
+    const line = this.lineOf(lane)
     if (line === undefined) {
-      this.lines.set(lane, { first: job, rest: undefined })
+      const begun: Line = { queue: this, first: job, rest: undefined }
+      if (lane.line === undefined) lane.line = begun
+      else (this.lines ??= new Map()).set(lane, begun)
+      job.extras!.turn = lane.next
       return this.front.add(job)
     }
     const younger = job.id < line.first.id ? line.first : job
@@ -54,17 +64,22 @@ export class FairQueue {
       this.front.remove(younger)
       this.front.add((line.first = job))
     }
-    termsOf(younger).turn = undefined
+    younger.extras!.turn = undefined
     ;(line.rest ??= new PriorityQueue()).add(younger)
   }
 
   private removeFromLine(job: JobRecord, lane: Lane): void {
-    const line = this.lines!.get(lane)!
+    const line = this.lineOf(lane)!
     if (line.first !== job) return line.rest!.remove(job)
     const next = line.rest?.first
     this.front.remove(job)
-    if (next === undefined) return void this.lines!.delete(lane)
-    line.rest!.remove(next)
-    this.front.add((line.first = next))
+    if (next !== undefined) {
+      line.rest!.remove(next)
+      this.front.add((line.first = next))
+    } else if (lane.line === line) {
+      lane.line = undefined
+    } else {
+      this.lines!.delete(lane)
+    }
   }
 }
