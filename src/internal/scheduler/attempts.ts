@@ -14,7 +14,7 @@ export interface AttemptParts {
   readonly loop: Pick<Loop, "now" | "after" | "again" | "onRealClock">
   readonly registry: Pick<JobRegistry, "start" | "observers">
   readonly workers: Pick<Workers, "get" | "occupy" | "vacate">
-  readonly limits: Pick<Limits, "acquire" | "started" | "release" | "inUse">
+  readonly limits: Pick<Limits, "acquire" | "started" | "release" | "followsStarts">
   readonly starts: { add(at: number, cost: number): void }
   readonly lending: Pick<Lending, "isActive" | "borrow" | "leave">
   readonly jobs: {
@@ -58,7 +58,7 @@ export class Attempts implements AttemptReports {
   }
 
   countsFromStart(attempt: Attempt): boolean {
-    return attempt.timeout !== undefined || this.parts.limits.inUse
+    return attempt.timeout !== undefined || this.parts.limits.followsStarts
   }
 
   began(attempt: Attempt, at: number): void {

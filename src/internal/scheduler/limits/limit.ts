@@ -87,6 +87,11 @@ export class Limits {
   private dormant: ReadonlyArray<Limit> = []
   private having = byMethod([])
 
+  /** Some limit in use must hear of each start as it happens. */
+  get followsStarts(): boolean {
+    return this.having.started.length > 0
+  }
+
   /** Call it once, before anything else. */
   setAll(all: ReadonlyArray<Limit>): void {
     this.all = all
