@@ -17,6 +17,18 @@ describe("the crawler", () => {
   })
 })
 
+describe("the client of a rate-limited API", () => {
+  it("serves small customers before the flood, keeps to its tokens, and waits when it is told to", async () => {
+    const { code, stdout } = await script("example:api-client").ended
+    const at = (line) => Number(new RegExp(`^(\\S+) s  ${line}`, "m").exec(stdout)[1])
+    const finished = ["premium has its 4", "blog has its 4", "archive has its 24"].map(at)
+    expect(finished[2]).toBeGreaterThan(Math.max(finished[0], finished[1]))
+    expect(finished[2] - at("told to retry after 1 s")).toBeGreaterThan(1)
+    expect(stdout).toContain("The API served 3400 tokens")
+    expect(code).toBe(0)
+  })
+})
+
 describe("the pipeline", () => {
   it("gives the balances of a plain loop, in order, and holds no more memory as an endless stream goes by", async () => {
     const count = 150_000

@@ -237,7 +237,7 @@ export interface HandlerContext<out Data = unknown, Used extends Task.Any = neve
 export interface OpenOptions<in Uses extends string> {
   /** For each group that the pool's group `uses`, under its name, a pool that `open` has given. */
   readonly uses: {
-    readonly [Name in Uses]: Pick<Control, "stats"> & { readonly run: (task: never, payload: never) => unknown }
+    readonly [Name in Uses]: { readonly run: (task: never, payload: never) => Promise<unknown> }
   }
 }
 

@@ -30,6 +30,7 @@ export default {
   intentionallyNotExported: [
     "Access",
     "Address",
+    "Arguments",
     "Ending",
     "Err",
     "Expected",
@@ -45,7 +46,6 @@ export default {
     "Returned",
     "ServicesOf",
     "Storable",
-    "Stored",
     "WithId"
   ]
 }
