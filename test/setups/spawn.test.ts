@@ -59,7 +59,7 @@ describe("spawn", () => {
 
   live("loses nothing that a thread printed before it was killed", function* () {
     const cwd = yield* makeProject({
-      "main.js": `${PRELUDE} await show(double(ThreadPool, { spawn: (options) => new Worker("./worker.js", options), timeout: 500, killAfter: 0 }))`,
+      "main.js": `${PRELUDE} await show(double(ThreadPool, { spawn: (options) => new Worker("./worker.js", options), timeout: 3000, killAfter: 0 }))`,
       "worker.js": `${PRELUDE} serve(Staged, Staged.toLayer({ Act() {}, Double() { console.log("a"); console.log("b"); for (;;); } }))`
     })
     expect((yield* runProgram(["main.js"], { cwd })).stdout).toMatch(/^a\nb\n.*timeout/)

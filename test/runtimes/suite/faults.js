@@ -19,6 +19,7 @@ export const Mixed = Task.make("Mixed", { ...number, error: Schema.Number })
 export const Text = Task.make("Text", { payload: Schema.String, success: Schema.String })
 export const Chat = Task.make("Chat", { success: Schema.Unknown })
 export const Tick = Task.make("Tick")
+export const UntilTicked = Task.make("UntilTicked")
 
 /** Reports the numbers up to its payload, and then never yields. */
 export const ReportThenSpin = Task.make("ReportThenSpin", { payload: Schema.Number, progress: Schema.Number })
@@ -36,6 +37,7 @@ const tasks = [
   Text,
   Chat,
   Tick,
+  UntilTicked,
   ReportThenSpin
 ]
 export const Faults = TaskGroup.make("Faults", tasks, { data: Schema.Unknown })
@@ -85,6 +87,10 @@ const handlers = (ticks) => ({
     Effect.callback((resume) => {
       self.onmessage = ({ data }) => resume(Effect.succeed(data))
       for (const message of [0, "text", ["array"], { _tag: "Ending" }]) self.postMessage(message)
+    }),
+  UntilTicked: () =>
+    Effect.sync(() => {
+      while (Atomics.load(ticks, 0) === 0);
     }),
   Tick: () => Effect.sync(() => void Atomics.add(ticks, 0, 1))
 })

@@ -12,7 +12,7 @@ import { localConformance } from "../../conformance/localBackend.ts"
 import { fibers, processes, threads } from "../../support/backends.ts"
 import { captureLogs } from "../../support/logs.ts"
 import { defectOf, endOf, eventually } from "../../support/rig.ts"
-import { Busy, Double, Faults } from "./faults.js"
+import { Double, Faults, UntilTicked } from "./faults.js"
 import * as T from "./system.js"
 import { faultsIn, workers } from "./workers.js"
 
@@ -123,10 +123,14 @@ const declare = () => {
   if (runtime !== "Deno") return
   test("a thread that does not stop keeps its slot, and the pool says why", function* () {
     const logs = captureLogs()
-    const pool = yield* Effect.provide(threads.make({ size: 1 }, faultsIn("faultsWorker.js")), logs.layer)
-    const [outcome] = yield* pool.settle(Busy, [4000], { timeout: 50 })
-    expect(endOf(outcome)).toBe("JobTimeout")
-    expect(logs.lines).toMatchObject([{ level: "Warn", text: expect.stringContaining("Deno cannot kill a thread") }])
+    const data = new Int32Array(new SharedArrayBuffer(4))
+    const pool = yield* Effect.provide(threads.make({ size: 1, data }, faultsIn("faultsWorker.js")), logs.layer)
+    const job = yield* pool.submit(UntilTicked, undefined, { timeout: 50 })
+    const warning = { level: "Warn", text: expect.stringContaining("Deno cannot kill a thread") }
+    yield* eventually(() => expect(logs.lines).toMatchObject([warning]))
+    expect(yield* pool.stats).toMatchObject({ running: 1 })
+    Atomics.store(data, 0, 1)
+    expect(endOf(yield* job.await)).toBe("JobTimeout")
   })
 }
 

@@ -42,6 +42,7 @@ const launch = (
   let isWatched = false
   /** How it is ending, if not by `kill`. */
   let ending: WorkerExit | undefined
+  let isTerminated = false
   let hasExited = false
   const last = new LastMessages()
 
@@ -53,13 +54,18 @@ const launch = (
   /** Until it has really gone, it may still run a job and write to shared memory. */
   const end = (how?: WorkerExit, mayBeStuck = false) => {
     ending ??= how
+    isTerminated = true
     worker.terminate()
     if (!isWatched) setTimeout(gone, isAlive && mayBeStuck ? TERMINATE_MILLIS : 0)
   }
   const watch = (lock: string | undefined) => {
     isAlive = true
     isWatched = lock !== undefined
-    if (lock !== undefined) navigator.locks.request(lock, gone).catch(() => (isWatched = false))
+    if (lock === undefined) return
+    navigator.locks.request(lock, gone).catch(() => {
+      isWatched = false
+      if (isTerminated) end(undefined, true)
+    })
   }
   const receive = (told: FromWorker | WebNotice | typeof WAKE) => {
     last.heard()
