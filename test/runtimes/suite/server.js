@@ -58,7 +58,10 @@ const systemOptions = (backend, refused) =>
     })
     option("recycle", { afterHeapBytes: 100e6 }, function* (options) {
       const pool = yield* make(options)
-      expect(yield* Effect.forEach([1, 1, 200, 1], (size) => pool.run(T.Hoard, size))).toEqual([1, 2, 202, 1])
+      // Bun measures its heap only as it collects it, so there the worker may be replaced some jobs later.
+      const held = [yield* pool.run(T.Hoard, 20)]
+      while (held.length < 50 && held.at(-1) === 20 * held.length) held.push(yield* pool.run(T.Hoard, 20))
+      expect([held[1], held.at(-1)]).toEqual([40, 20])
     })
     if (backend === processes) {
       option("cwd", "/", function* (options) {
