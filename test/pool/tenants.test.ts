@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Clock, Effect, Fiber, Latch } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
-import { clocked, defectOf, endsOf, range, start } from "../support/rig.ts"
+import { clocked, defectOf, endsOf, live, range, start } from "../support/rig.ts"
 
 /** A pool whose jobs note their label and the time as they start. A label's first letter is its tenant, or "-" for none. */
 const noting = Effect.fnUntraced(function* (size, options) {
@@ -231,6 +231,18 @@ describe("delay", () => {
     expect([sleeps, (yield* pool.stats).queued]).toEqual([1, 3000])
     yield* TestClock.adjust(1000)
     expect(new Set(yield* Fiber.join(batch))).toEqual(new Set([1000]))
+  })
+})
+
+describe("a job that has been busy", () => {
+  live("gets the whole of the delay or the pause that it asks for", function* () {
+    const pool = yield* Pool.make(1)
+    const now = Effect.sync(() => performance.now())
+    const busy = Effect.sync(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 40))
+    for (const later of [pool.submit(now, { delay: 30 }), Effect.andThen(pool.pauseFor(30), pool.submit(now))]) {
+      const [, asked, job] = yield* pool.run(Effect.all([busy, now, later]))
+      expect((yield* job.join) - asked).toBeGreaterThan(29)
+    }
   })
 })
 

@@ -4,7 +4,6 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type { WorkerStartFailed } from "../api/errors.ts"
 import type * as Pool from "../api/pool.ts"
-import { currentFrame } from "../model/frame.ts"
 import {
   type AnyExit,
   Attempt,
@@ -24,25 +23,14 @@ import { Lifecycle, type Phase } from "./lifecycle.ts"
 import { Loop } from "./loop.ts"
 import { type JobEvents, makeParts, type Parts } from "./parts.ts"
 import { JobRegistry } from "./registry.ts"
+import { calledBack, Submissions } from "./submissions.ts"
 import type { Workers } from "./workers.ts"
 
 /** How many jobs a batch keeps ready in a pool that has no `size`. Its input may have no end. */
 export const UNBOUNDED_WINDOW = 1024
 
-/** A tenant alone cannot have a job refused, or set a timer. */
-const hasPlainTerms = ({ extras }: JobRecord): boolean =>
-  extras?.cost === undefined || (extras.cost === 1 && extras.delay === 0 && extras.dedupe === undefined)
-
-const calledBack = () =>
-  Exit.die(
-    new Error(
-      "Deadlock: a task that a worker called waits for that worker's own pool, which may have no other to spare. " +
-        "Do that work in the handler, or submit the job and do not wait for it."
-    )
-  )
-
 /**
- * The life of a job on every local backend: `submit`, `accept`, its attempts, `settle`.
+ * The life of a job on every local backend: its submission, its attempts, `settle`.
  *
  * Every method that changes something, but for `send`, must be called inside a step of the `Loop`.
  */
@@ -53,19 +41,16 @@ export class Scheduler implements Executor, JobEvents {
   readonly reasons: StopReasons = new StopReasons()
   readonly acceptsAtOnce: boolean
   readonly workers: Pick<Workers, "slots" | "liveIds" | "warmUp">
-  /** A job with no options is sure to be accepted, and no limit need look at it first. */
-  private readonly takesPlainJobs: boolean
   private readonly parts: Parts
-  /** The id of the last job that `comesFromOutside`. Its context would be simpler to keep, and would outlive it. */
-  private lastOutsider = 0
+  private readonly submissions: Submissions
 
   constructor(fiber: Fiber.Fiber<unknown, unknown>, settings: Settings, backend: (context: BackendContext) => Backend) {
-    this.acceptsAtOnce = settings.capacity === Infinity && settings.tenants === undefined
-    this.takesPlainJobs = this.acceptsAtOnce && settings.budget >= 1
     this.loop = new Loop(fiber, () => this.advance())
     this.registry = new JobRegistry(this.loop)
     this.lifecycle = new Lifecycle(this.loop, this.registry, (phase) => this.closing(phase))
     this.parts = makeParts(settings, this.loop, this.registry, this, backend)
+    this.submissions = new Submissions(settings, this, this.parts)
+    this.acceptsAtOnce = this.submissions.acceptsAtOnce
     this.workers = this.parts.workers
     if (settings.rateLimit !== undefined) this.setRateLimit(settings.rateLimit)
   }
@@ -79,7 +64,7 @@ export class Scheduler implements Executor, JobEvents {
     if (workers.leaving.size > 0 && !backend.feed?.size) workers.releaseLeaving()
     if (lending.isActive) lending.lend(dispatcher.lend)
     do dispatcher.dispatch()
-    while (admission.waiters > 0 && this.admit(admission.next()))
+    while (admission.waiters > 0 && this.submissions.admit(admission.next()))
     backend.feed?.publish()
     this.lifecycle.advance()
   }
@@ -92,117 +77,30 @@ export class Scheduler implements Executor, JobEvents {
   send(job: JobRecord): void {
     // Accepting a plain job into a full pool starts nothing, sets no timer and wakes nobody, so it needs no step.
     const isFull = this.parts.workers.room <= 0 && this.parts.backend.feed === undefined
-    if (isFull && !this.registry.observers.followsQueue && this.isPlain(job)) return this.acceptPlain(job)
+    const { submissions } = this
+    if (isFull && !this.registry.observers.followsQueue && submissions.isPlain(job)) return submissions.acceptPlain(job)
     this.loop.enter()
-    this.submit(job)
+    submissions.submit(job)
     this.loop.leave()
   }
 
   submit(job: JobRecord): void {
-    if (this.isPlain(job)) this.acceptPlain(job)
-    else if (job.extras?.dedupe !== undefined) this.share(job, job.extras.dedupe)
-    else this.consider(job)
-  }
-
-  /** A call that is sure to be turned away, or cancelled at once, joins no other. */
-  private share(call: JobRecord, dedupe: string): void {
-    if (this.isClosedTo(call) || call.spec.group?.failed === true || this.isCalledBack(call)) return this.consider(call)
-    this.parts.limits.use(this.parts.dedupe)
-    this.parts.dedupe.submit(call, dedupe)
-  }
-
-  /** Whether `consider` would accept the job and do nothing else. */
-  private isPlain(job: JobRecord): boolean {
-    const { deadline, group } = job.spec
-    const isOpen = this.takesPlainJobs && this.lifecycle.phase === "open"
-    return isOpen && hasPlainTerms(job) && group === undefined && deadline === undefined && this.comesFromOutside(job)
-  }
-
-  private acceptPlain(job: JobRecord): void {
-    job.submittedAt = this.loop.now()
-    this.parts.limits.useFor(job)
-    this.accept(job)
-    this.lastOutsider = job.id
-  }
-
-  /** Whether its submitter is no job or hook. A run of jobs from one submitter takes one search of its services. */
-  private comesFromOutside({ context }: JobRecord): boolean {
-    const { newest } = this.registry
-    return (newest?.id === this.lastOutsider && newest.context === context) || currentFrame(context) === undefined
-  }
-
-  private isClosedTo({ context, spec }: JobRecord): boolean {
-    const isDraining = this.lifecycle.phase === "drain"
-    return spec.group?.closed === true || !this.lifecycle.accepts(isDraining && callerOf(this, context) !== undefined)
-  }
-
-  private isCalledBack({ context, owner }: JobRecord): boolean {
-    return owner?.waiter !== undefined && callsFromWorker(callerOf(this, context), context)
+    this.submissions.submit(job)
   }
 
   consider(job: JobRecord): void {
-    const { admission, deadlines, lending, limits, tenants } = this.parts
-    const { context, owner, spec } = job
-    const found = callerOf(this, context)
-    const caller = found instanceof Attempt ? found : undefined
-    job.submittedAt = this.loop.now()
-    spec.group?.joined(job)
-    if (this.isClosedTo(job)) return this.reject(job, this.reasons.closed.exit, true)
-    if (caller !== undefined && this.isCalledBack(job)) return this.reject(job, calledBack(), true)
-    try {
-      tenants?.assign(job)
-      limits.useFor(job)
-      limits.arrive(job)
-    } catch (thrown) {
-      return this.reject(job, Exit.die(thrown), true)
-    }
-
-    // A job's own submissions never wait for room, as it may be the one that everything waits for.
-    const full = caller !== undefined || spec.group?.failed === true ? undefined : admission.decide(job)
-    if (full?.whenFull === "reject") return this.reject(job, this.reasons.full(full.capacity).exit, true)
-    const victim = full?.whenFull === "dropOldest" ? admission.victim(job, full) : undefined
-    if (full?.whenFull === "wait") admission.wait(job, full)
-    else this.accept(job)
-    deadlines.watch(job)
-    if (victim !== undefined) this.drop(victim, full!.capacity)
-    if (caller !== undefined && owner?.waiter !== undefined) lending.waitFor(caller, owner.waiter, job)
+    this.submissions.consider(job)
   }
 
-  private accept(job: JobRecord): void {
-    if (job.extras !== undefined) this.parts.admission.accept(job)
-    this.registry.accept(job)
-    if (this.parts.limits.enter(job)) this.parts.queue.add(job)
-    else job.state = "blocked"
-    if (job.spec.group?.failed === true) this.cancel(job, this.reasons.cancelled)
-  }
-
-  /** Accepts a job that has waited for room, if it is given one. */
-  private admit(job: JobRecord | undefined): boolean {
-    if (job === undefined) return false
-    this.parts.admission.stopWaiting(job)
-    this.accept(job)
-    job.owner?.accepted?.(job)
-    return true
-  }
-
-  private reject(job: JobRecord, exit: AnyExit, counted: boolean): void {
-    const { admission, deadlines, limits } = this.parts
-    if (job.state === "waitingForRoom") admission.stopWaiting(job)
-    deadlines.forget(job)
-    limits.leave(job)
-    this.registry.reject(job, exit, counted)
-  }
-
-  /** If a worker has just claimed the job, that has made the room. */
-  private drop(job: JobRecord, capacity: number): void {
-    if (this.parts.dispatcher.remove(job)) this.settle(job, this.reasons.full(capacity).exit, "cancelled")
+  drop(job: JobRecord, reason: StopReason): void {
+    if (this.parts.dispatcher.remove(job)) this.settle(job, reason.exit, reason.state)
   }
 
   cancel(job: JobRecord, reason: StopReason): void {
     const { attempts, dedupe, dispatcher } = this.parts
     if (job.isSettled) return
     if (job.extras?.leader !== undefined) dedupe.cancel(job, reason)
-    else if (job.state === "waitingForRoom") this.reject(job, reason.exit, false)
+    else if (job.state === "waitingForRoom") this.submissions.reject(job, reason.exit, false)
     else if (job.state === "running") attempts.stop(job.attempt!, reason)
     else if (job.state === "retrying" || dispatcher.remove(job)) this.settle(job, reason.exit, reason.state)
     else attempts.stopOnceClaimed(job, reason)
@@ -212,7 +110,7 @@ export class Scheduler implements Executor, JobEvents {
   readonly abort = (job: JobRecord, reason: StopReason): void => {
     if (job.isSettled) return
     if (job.extras?.leader !== undefined) return this.parts.dedupe.unfollow(job, reason, this.abort)
-    if (job.state === "waitingForRoom") this.admit(job)
+    if (job.state === "waitingForRoom") this.submissions.admit(job)
     this.cancel(job, reason)
   }
 
@@ -288,7 +186,7 @@ export class Scheduler implements Executor, JobEvents {
     pause.resume()
     for (const job of admission.allWaiting()) {
       const stays = phase === "drain" && callerOf(this, job.context) === "hook"
-      if (!stays && job.state === "waitingForRoom") this.reject(job, this.reasons.closed.exit, true)
+      if (!stays && job.state === "waitingForRoom") this.submissions.reject(job, this.reasons.closed.exit, true)
     }
     if (phase === "drain") return
     this.recall()
@@ -324,6 +222,8 @@ export class Scheduler implements Executor, JobEvents {
   /** For `Infinity`, until `resume`. */
   pauseFor(millis: number): void {
     if (this.lifecycle.phase !== "open") return
+    // A job may have run for any time since the clock was read.
+    this.loop.forgetTime()
     this.parts.pause.pauseFor(millis)
     this.parts.limits.use(this.parts.pause)
     this.recall()
