@@ -58,6 +58,15 @@ describeAtOnce("waiting and progress, through Redis", () => {
     expect(endOf(yield* Effect.exit(pool.run(Double, 3, { deadline: 700 })))).toBe("JobTimeout")
   })
 
+  test("the window of a limit that was removed does not bind the next", function* () {
+    const cluster = newCluster()
+    yield* cluster.consumer()
+    const pool = yield* cluster.submitter({ rateLimit: { limit: 9, per: "1 hour" } })
+    yield* pool.run(Double, 1)
+    yield* Effect.andThen(pool.setRateLimit(undefined), pool.setRateLimit({ limit: 1, per: 10 }))
+    expect(yield* pool.run(Double, 2)).toBe(4)
+  })
+
   test("a consumer whose pool is cleared hands the job back", function* () {
     const cluster = newCluster()
     const local = TaskPool.make(Common, { handlers: CommonLive, size: 1, rateLimit: { limit: 1, per: "1 hour" } })

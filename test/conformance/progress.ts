@@ -59,6 +59,21 @@ export const progress = (make) =>
       expect(seen.length).toBeLessThanOrEqual(2)
     })
 
+    test("onProgress may wait for its own job, and one that is stuck holds up no cancel", function* () {
+      const stage = yield* makeStage
+      const pool = yield* make({ size: 1 })
+      const [called, free] = yield* Effect.all([Latch.make(), Latch.make()])
+      const onProgress = () => Effect.all([called.open, free.await, Effect.suspend(() => job.await)])
+      const job = yield* pool.submit(Report, { count: 1, act: stage.job("a") }, { onProgress })
+      yield* Effect.all([called.await, stage.started("a"), job.cancel])
+      expect((yield* Effect.flip(job.join))._tag).toBe("JobCancelled")
+      yield* free.open
+
+      const waitsForItself = () => Effect.flatMap(stage.cue("b"), () => Effect.andThen(other.await, other.poll))
+      const other = yield* pool.submit(Report, { count: 1, act: stage.job("b") }, { onProgress: waitsForItself })
+      yield* other.join
+    })
+
     test("a report that does not fit fails its job alone, with no retry", function* () {
       const pool = yield* make({ size: 1, retry: { times: 2 } })
       for (const count of [0, 500]) {

@@ -358,7 +358,7 @@ export class Model {
   private accept(job) {
     this.accepted.push(job)
     this.enqueue(job)
-    if (job.group?.tripped) this.stop(job, cancelled)
+    if (job.group?.tripped && job.dedupe === undefined) this.stop(job, cancelled)
   }
 
   private enqueue(job) {
@@ -416,7 +416,7 @@ export class Model {
   }
 
   private settle(job, { tally, verdict }) {
-    const groups = [...this.callsOf(job), job].map(({ group }) => group)
+    const groups = this.callsOf(job).map(({ group }) => group)
     job.tally = tally
     this.finish(job, verdict)
     for (const group of groups) {
@@ -426,16 +426,16 @@ export class Model {
     }
   }
 
-  /** A call that has joined a job from outside its group only leaves. */
+  /** A call that shares its job with others only leaves. */
   private cancelGroup(group) {
-    for (const [label, call] of this.calls.entries()) {
-      const { job } = call
-      if (call.group !== group) continue
-      const leaves = call.answer === undefined && this.callsOf(job).length > 1
-      if (leaves) call.answer = "JobCancelled"
-      if (job.label !== label && call.answer !== undefined) continue
-      if (job.state === "waiting") this.accept(job)
-      this.giveUp(job)
+    for (const call of this.calls) {
+      if (call.group !== group || call.answer !== undefined) continue
+      if (this.callsOf(call.job).length > 1) {
+        call.answer = "JobCancelled"
+      } else {
+        if (call.job.state === "waiting") this.accept(call.job)
+        this.giveUp(call.job)
+      }
     }
   }
 }

@@ -96,6 +96,28 @@ describe("calls with one dedupe", () => {
     expect(yield* pool.run(fib(12))).toBe(144)
   })
 
+  clocked("let in a job that waits for room, if a running job joins it", function* () {
+    for (const options of [{ queue: { capacity: 0 } }, { tenants: { capacity: 0 } }]) {
+      const pool = yield* Pool.make(1, options)
+      const asked = yield* Latch.make()
+      const parent = yield* pool.submit(Effect.andThen(asked.await, pool.run(Effect.void, { dedupe })))
+      const outsider = yield* start(pool.run(Effect.succeed("shared"), { dedupe }))
+      yield* asked.open
+      expect([yield* parent.join, yield* Fiber.join(outsider)]).toEqual(["shared", "shared"])
+    }
+  })
+
+  clocked("keep their job when the group that first submitted it ends", function* () {
+    const pool = yield* Pool.make(1)
+    const done = yield* Latch.make()
+    const [inside, outside] = yield* Effect.gen(function* () {
+      const group = yield* pool.group(1)
+      return [yield* group.submit(done.await, { dedupe }), yield* pool.submit(Effect.never, { dedupe })]
+    }).pipe(Effect.scoped)
+    yield* done.open
+    expect(yield* endsOf([inside, outside])).toEqual(["JobCancelled", "Success"])
+  })
+
   clocked("count once in a group's awaitAll for each submit", function* () {
     const group = yield* (yield* Pool.make(1)).group()
     for (const n of [1, 2]) yield* group.submit(Effect.as(Effect.yieldNow, n), { dedupe })

@@ -1,7 +1,8 @@
-import { describe, expect } from "@effect/vitest"
-import { Clock, Effect, Fiber, Latch } from "effect"
+import { describe, expect, it } from "@effect/vitest"
+import { Clock, Effect, Fiber, Latch, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
+import { World } from "../model/world.ts"
 import { clocked, defectOf, endsOf, live, range, start } from "../support/rig.ts"
 
 /** A pool whose jobs note their label and the time as they start. A label's first letter is its tenant, or "-" for none. */
@@ -133,6 +134,20 @@ describe("tenants", () => {
     expect(yield* endsOf(jobs)).toEqual(["Success", "QueueFull", "Success", "Success"])
   })
 
+  clocked("that are full hold up no other tenant's items of a batch, but for those of their key", function* () {
+    for (const [key, at] of [
+      [undefined, 0],
+      ["k", 40]
+    ]) {
+      const pool = yield* Pool.make(4, { tenants: { concurrency: 1, capacity: 1 } })
+      const began = yield* Clock.currentTimeMillis
+      const work = () => Effect.tap(Clock.currentTimeMillis, Effect.sleep(10))
+      const batch = yield* start(pool.map([..."aaaab"], work, { tenant: (name) => name, key }))
+      yield* TestClock.adjust(100)
+      expect((yield* Fiber.join(batch)).at(-1) - began).toBe(at)
+    }
+  })
+
   clocked("keep their capacity under a batch, however many workers are free", function* () {
     const pool = yield* Pool.make(8, { tenants: { concurrency: 1, capacity: 2 } })
     yield* start(pool.map(range(20), () => Effect.never, { tenant: "a" }))
@@ -247,6 +262,18 @@ describe("a job that has been busy", () => {
 })
 
 describe("clear", () => {
+  it("leaves no timer for the jobs that have gone", () => {
+    const limit = { limit: 1, per: "1 hour" }
+    const world = new World()
+    const pool = world.run(Scope.provide(Pool.make(1, { rateLimit: limit }), Scope.makeUnsafe()))
+    for (const wait of [pool.run(Effect.void), pool.pauseFor("1 hour")]) {
+      world.run(Effect.andThen(wait, pool.submit(Effect.void)))
+      expect(world.timers).toBe(1)
+      world.run(pool.clear)
+      expect(world.timers).toBe(0)
+    }
+  })
+
   clocked("lets lenders and waiting submitters carry on, and each caller learn in its own way", function* () {
     const pool = yield* Pool.make(1, { queue: { capacity: 3 } })
     const group = yield* pool.group()

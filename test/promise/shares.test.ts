@@ -24,6 +24,17 @@ it("a pool of functions takes turns, joins duplicates, pauses and clears", async
   expect(await errorOf(pool.setRateLimit({ limit: 1 }))).toMatchObject({ option: "rateLimit.per" })
 })
 
+it("the signal of a submit that has joined a job ends only its own part", async () => {
+  const pool = await opened(Pool.make(1))
+  const [done, controller] = [gate(), new AbortController()]
+  const first = pool.run(() => done, { dedupe: "d" })
+  const second = await pool.submit(() => 2, { dedupe: "d", signal: controller.signal })
+  controller.abort("enough")
+  expect(await errorOf(second.join())).toBe("enough")
+  done.open(1)
+  expect(await first).toBe(1)
+})
+
 describe.each(localBackends)("plain handlers on $name", (backend) => {
   it("report progress, and run the tasks of a group that they use", async () => {
     const [began, stopped] = [gate(), gate()]

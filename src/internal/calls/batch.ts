@@ -5,7 +5,7 @@ import * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { JobRecord, onSettled, type Owner } from "../model/job.ts"
+import { JobRecord, leaderOf, onSettled, type Owner, waitsForTenant } from "../model/job.ts"
 import { afterReports, isReporting } from "../observers/progress.ts"
 import { type Fields, invalid } from "../options/check.ts"
 import { batchLabeller } from "../options/job.ts"
@@ -67,11 +67,13 @@ export abstract class Batch {
   private readonly spec: CallSpec
   private readonly context: Context.Context<never>
   private readonly label: ((job: JobRecord) => void) | undefined
+  private readonly hasManyTenants: boolean
   protected minWindow: number
   /** Every unsettled job, among settled ones that `forgetSettled` has yet to drop. */
   private jobs: Array<JobRecord> = []
   /** The settled jobs whose `onProgress` was still busy, and may be yet. */
   private reporting: Array<JobRecord> = []
+  private maxReporting = 64
   /** The items at hand. A stream gives one chunk at a time. */
   private items: Iterator<unknown> | undefined = undefined
   /** Pulling an item runs the caller's code: an iterator of its own, or a function that labels the job. */
@@ -91,6 +93,7 @@ export abstract class Batch {
     this.spec = specWith(base, given)
     this.context = context
     this.label = batchLabeller(given)
+    this.hasManyTenants = typeof given.tenant === "function"
     const isOrdered = [given.key, given.priority, given.tenant, given.dedupe].some(Predicate.isFunction)
     this.minWindow = isOrdered || given.delay !== undefined ? ORDERED_WINDOW : 16
   }
@@ -166,7 +169,7 @@ export abstract class Batch {
   settled(job: JobRecord): void {
     this.unsettled--
     if (job === this.waitingForRoom) this.waitingForRoom = undefined
-    if (this.spec.hasProgress && isReporting(job)) this.reporting = [...this.reporting.filter(isReporting), job]
+    if (this.spec.hasProgress && isReporting(job)) this.noteReporting(job)
     if (this.stopped) this.decline(job)
     else this.received(job)
     this.fill()
@@ -243,7 +246,15 @@ export abstract class Batch {
       return this.executor.registry.reject(job, Exit.die(thrown), true)
     }
     this.executor.submit(job)
-    if (job.state === "waitingForRoom") this.waitingForRoom = job
+    // Other tenants' items need not wait for this one's tenant, unless they might pass it in the order of its key.
+    const mayBePassed = this.hasManyTenants && job.key === undefined && waitsForTenant(leaderOf(job))
+    if (job.state === "waitingForRoom" && !mayBePassed) this.waitingForRoom = job
+  }
+
+  private noteReporting(job: JobRecord): void {
+    if (this.reporting.push(job) < this.maxReporting) return
+    this.reporting = this.reporting.filter(isReporting)
+    this.maxReporting = 2 * this.reporting.length + 64
   }
 
   private forgetSettled(): void {

@@ -12,6 +12,9 @@ import { untilSettled } from "./waiting.ts"
 
 type GroupCore = Core<Pick<Scheduler, "loop" | "reasons" | "recall" | "abort" | "awaiting">>
 
+/** A job that several calls share counts against the size of its first call's group, but a group ends only its own calls. */
+const isShared = (job: JobRecord): boolean => job.extras?.followers !== undefined
+
 /** A scoped part of a pool, with a bound of its own, that can be waited for or cancelled as a whole. */
 export class Group implements JobGroup {
   readonly size: number | undefined
@@ -31,14 +34,15 @@ export class Group implements JobGroup {
   }
 
   joined(job: JobRecord): void {
+    if (isShared(job)) return
     this.unsettled.add(job)
-    // For a job that several calls share, the group keeps its own calls, and not the job.
-    if (job.owner?.waiter !== undefined || job.extras?.followers !== undefined) return
+    if (job.owner?.waiter !== undefined) return
     this.kept.add(job)
     this.core.unclaimed.take(job)
   }
 
   settled(job: JobRecord): void {
+    if (isShared(job)) return
     this.unsettled.delete(job)
     if (job.state === "rejected") this.kept.delete(job)
     if (job.state !== "failed" || !this.failFast || this.failed) return

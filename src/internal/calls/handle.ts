@@ -66,7 +66,10 @@ class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner 
 
   static watch(handle: JobHandle): Effect.Effect<void> {
     const job = JobHandle.#recordOf(handle)
-    return job === undefined ? Effect.void : untilSettled(job, job.spec.executor.loop)
+    if (job === undefined) return Effect.void
+    return Effect.onInterrupt(Effect.interruptible(untilSettled(job, job.spec.executor.loop)), () =>
+      cancel(job, "abort")
+    )
   }
 
   [onSettled](): void {
@@ -98,9 +101,13 @@ class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner 
   }
 
   get poll(): Effect.Effect<Option.Option<Job.Outcome>> {
-    return Effect.suspend(() =>
-      JobHandle.#recordOf(this)?.isSettled === false ? Effect.succeedNone : Effect.asSome(this.await)
-    )
+    return Effect.suspend(() => {
+      const job = JobHandle.#recordOf(this)
+      if (job === undefined) return Effect.asSome(this.await)
+      if (!job.isSettled) return Effect.succeedNone
+      job.spec.observed.unclaimed.take(job)
+      return Effect.succeedSome(outcomeOf(job))
+    })
   }
 
   get cancel(): Effect.Effect<void> {
@@ -129,6 +136,6 @@ class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner 
 /** The `Job` of an accepted job that has no owner yet. */
 export const handleFor = <A, E, P>(job: CallJob): Job.Job<A, E, P> => new JobHandle(job) as Job.Job<A, E, P>
 
-/** Waits for the job of such a handle, without taking its failure or lending to it. */
+/** Waits for the job of such a handle, without taking its failure or lending to it. An interruption gives the job up. */
 export const watchHandle = (handle: Job.Job<unknown, unknown>): Effect.Effect<void> =>
   JobHandle.watch(handle as JobHandle)

@@ -4,6 +4,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { isInHook } from "../model/frame.ts"
 import { type AnyExit, extrasOf, type JobRecord } from "../model/job.ts"
 import { afterReports } from "../observers/progress.ts"
 import { Condition } from "../scheduler/condition.ts"
@@ -26,11 +27,11 @@ export const exitFor = (job: CallJob): AnyExit => {
 export const untilSettled = (job: JobRecord, loop: Loop): Effect.Effect<void> =>
   job.isSettled ? Effect.void : (extrasOf(job).joiners ??= new Condition(loop)).waitUnless(() => job.isSettled)
 
-/** Cancels a job, and waits until it has stopped. */
-export const cancel = (job: CallJob): Effect.Effect<void> =>
+/** Cancels a job, and waits until it has stopped. With `"abort"`, other calls that share the job keep it. */
+export const cancel = (job: CallJob, how: "cancel" | "abort" = "cancel"): Effect.Effect<void> =>
   Effect.suspend(() => {
     const { executor } = job.spec
-    executor.loop.step(() => executor.cancel(job, executor.reasons.cancelled))
+    executor.loop.step(() => (executor[how] ?? executor.cancel).call(executor, job, executor.reasons.cancelled))
     return untilSettled(job, executor.loop)
   })
 
@@ -44,14 +45,16 @@ export const whenSettled = <A, E>(job: CallJob, read: (job: CallJob) => Effect.E
   Effect.withFiber((fiber) => {
     const { executor } = job.spec
     const { unclaimed } = job.spec.observed
+    // A hook may be the very `onProgress` that this would wait for.
+    const answer = () => (job.spec.hasProgress && !isInHook(fiber.context) ? afterReports(job, read(job)) : read(job))
     if (job.isSettled) {
       unclaimed.take(job)
-      return afterReports(job, read(job))
+      return answer()
     }
     const waited = Effect.acquireUseRelease(
       Effect.sync(() => unclaimed.take(job)),
       () => executor.awaiting(fiber.context, [job], untilSettled(job, executor.loop)),
       (_, exit) => Effect.sync(() => exit._tag === "Failure" && decline(job))
     )
-    return Effect.flatMap(waited, () => afterReports(job, read(job)))
+    return Effect.flatMap(waited, answer)
   })

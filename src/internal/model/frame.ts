@@ -28,6 +28,8 @@ const frameKey = CurrentFrame.key
 export const currentFrame = (context: Context.Context<never>): Frame | undefined =>
   Context.getOrUndefined(context, CurrentFrame)
 
+export const isInHook = (context: Context.Context<never>): boolean => currentFrame(context) instanceof HookFrame
+
 export const withFrame = (context: Context.Context<never>, frame: Frame): Context.Context<never> =>
   Context.addUnsafe(context, frameKey, frame)
 

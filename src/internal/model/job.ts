@@ -201,6 +201,9 @@ export const termsOf = (job: JobRecord): Terms => {
 
 export const costOf = (job: JobRecord): number => job.extras?.cost ?? 1
 
+/** Whether it waits for room in its tenant's queue, and not in the pool's. */
+export const waitsForTenant = (job: JobRecord): boolean => job.state === "waitingForRoom" && job.list !== undefined
+
 /** The job that really runs. */
 export const leaderOf = (job: JobRecord): JobRecord => job.extras?.leader ?? job
 

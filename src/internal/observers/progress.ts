@@ -6,6 +6,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Pull from "effect/Pull"
 import * as Stream from "effect/Stream"
+import { JobTimeout } from "../api/errors.ts"
 import type * as Job from "../api/job.ts"
 import { type JobRecord, leaderOf, termsOf } from "../model/job.ts"
 import { Condition } from "../scheduler/condition.ts"
@@ -89,19 +90,23 @@ export class ProgressHook implements Reader {
 
 const hookOf = (job: JobRecord) => (job.extras?.progress as JobProgress | undefined)?.hook
 
-/** Whether the job's `onProgress` has yet to finish with a report. */
-export const isReporting = (job: JobRecord): boolean => hookOf(job)?.isBusy === true
+const missedDeadline = ({ exit }: JobRecord): boolean => {
+  const error = exit._tag === "Failure" ? Cause.squash(exit.cause) : undefined
+  return error instanceof JobTimeout && error.option === "deadline"
+}
+
+/** Whether a settled job's caller is to wait for its `onProgress`. After a cancel or a deadline it waits for nothing. */
+export const isReporting = (job: JobRecord): boolean =>
+  hookOf(job)?.isBusy === true && job.state !== "cancelled" && !missedDeadline(job)
 
 /** Runs `next` once a settled job's `onProgress` has seen the last report. */
-export const afterReports = <A, E>(job: JobRecord, next: Effect.Effect<A, E>): Effect.Effect<A, E> => {
-  const hook = hookOf(job)
-  return hook?.isBusy === true
+export const afterReports = <A, E>(job: JobRecord, next: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  isReporting(job)
     ? Effect.andThen(
-        hook.idle.waitUnless(() => !hook.isBusy),
+        hookOf(job)!.idle.waitUnless(() => !isReporting(job)),
         next
       )
     : next
-}
 
 /** One run of `Job.progress`. */
 class StreamReader implements Reader {

@@ -7,7 +7,7 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { isPromiseLike } from "effect/Predicate"
 import type { AnyFiber } from "../scheduler/lending/supervisor.ts"
-import { errorOf } from "./errors.ts"
+import { promiseOf } from "./errors.ts"
 import { ownSignal, runAs, type Running } from "./currentJob.ts"
 
 type Result = Effect.Effect<unknown, unknown>
@@ -21,6 +21,7 @@ export class Invocation implements Running {
   fiber: AnyFiber | undefined = undefined
   /** Those of the job. A generator runs on between the calls that have a fiber. */
   private services: Context.Context<never> | undefined = undefined
+  private calls: Set<AnyFiber> | undefined = undefined
   private readonly blame: Blame
   /** Made when it is first needed, as it costs more than a small job does. */
   private made: AbortController | undefined = undefined
@@ -40,6 +41,7 @@ export class Invocation implements Running {
 
   abort(): void {
     this.controller.abort()
+    for (const call of this.calls ?? []) call.interruptUnsafe()
   }
 
   /** Calls `f` on the fiber that runs the result. */
@@ -64,8 +66,10 @@ export class Invocation implements Running {
   promise(effect: Result): Promise<unknown> {
     const { services = Context.empty(), signal } = this
     if (signal.aborted) return Promise.reject(signal.reason)
-    const ended = Effect.runPromiseExitWith(services)(effect, { signal })
-    return ended.then((exit) => (Exit.isSuccess(exit) ? exit.value : Promise.reject(errorOf(exit.cause, signal))))
+    const call = Effect.runForkWith(services)(effect)
+    ;(this.calls ??= new Set()).add(call)
+    call.addObserver(() => this.calls!.delete(call))
+    return promiseOf(call, signal)
   }
 
   /** Calls `f` at once, so that a worker needs no fiber for a function that is not async. The result must be run. */

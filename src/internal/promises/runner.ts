@@ -1,10 +1,9 @@
 import * as Effect from "effect/Effect"
-import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type { Executor } from "../scheduler/executor.ts"
 import { type AnyFiber, markAsFork } from "../scheduler/lending/supervisor.ts"
 import { callingFiber, NestedPromise } from "./currentJob.ts"
-import { errorOf } from "./errors.ts"
+import { promiseOf } from "./errors.ts"
 
 type Fork = <A>(effect: Effect.Effect<A, unknown>) => Fiber.Fiber<A, unknown>
 
@@ -15,13 +14,6 @@ const forkFrom =
     markAsFork(fiber)
     return fiber
   }
-
-const promiseOf = <A>(fiber: Fiber.Fiber<A, unknown>, signal: AbortSignal | undefined): Promise<A> =>
-  new Promise((resolve, reject) => {
-    fiber.addObserver((exit: Exit.Exit<A, unknown>) =>
-      exit._tag === "Success" ? resolve(exit.value) : reject(errorOf(exit.cause, signal))
-    )
-  })
 
 /** Runs the Effects of one pool for plain code, each on a fiber of its own. */
 export class Runner {

@@ -80,7 +80,7 @@ const submitted = (runner: Runner, options: unknown, make: (others: unknown) => 
   return new Promise((resolve, reject) => {
     const watch = (job: AnyJob) => {
       resolve(promiseJob(runner, job, options.signal as AbortSignal))
-      return Effect.onInterrupt(Effect.interruptible(watchHandle(job)), () => job.cancel)
+      return watchHandle(job)
     }
     // With no wait for room to give up, an abort waits for the job: Redis may be storing it already.
     const accept = (submit: Result<AnyJob>) => (runner.acceptsAtOnce ? submit : Effect.interruptible(submit))

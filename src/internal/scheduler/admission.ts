@@ -37,10 +37,12 @@ export class Admission {
 
   constructor(parts: AdmissionParts) {
     this.parts = parts
+    const hasSpare = () => this.freeSlots() > parts.dispatcher.due
     this.tenants = new TenantQueues({
       count: () => this.freeSlots(),
+      hasSpare,
       hasOneFor: (job, others) => {
-        const room = this.freeSlots() > parts.dispatcher.due ? parts.limits.room(job) : 0
+        const room = hasSpare() ? parts.limits.room(job) : 0
         // Those that are fed ahead hold their permits already.
         return room > others.size || room > Array.from(others).filter(({ state }) => state === "ready").length
       }

@@ -18,8 +18,7 @@ export interface DedupeParts {
   readonly registry: Pick<JobRegistry, "follow" | "settleFollower" | "reject">
   readonly queue: Pick<LimitQueue, "putBack">
   readonly lending: Pick<Lending, "waitFor">
-  /** Submits a leader. */
-  consider(job: JobRecord): void
+  readonly submissions: () => { consider(job: JobRecord): void; admit(job: JobRecord): unknown }
   readonly cancel: End
 }
 
@@ -96,11 +95,14 @@ export class Dedupe implements Limit {
     this.parts.registry.follow(call)
     if (joined === undefined) {
       this.jobs.set(dedupe, [...all, shared])
-      this.parts.consider(leader)
+      this.parts.submissions().consider(leader)
     }
+    const caller = callerOf(call.spec.executor, call.context)
+    // As for a job's own submissions, the room may never come while that job waits.
+    if (caller instanceof Attempt && leader.state === "waitingForRoom") this.parts.submissions().admit(leader)
     if (call.isSettled) return
     shared.mirror(call)
-    this.lendTo(shared, call)
+    if (caller instanceof Attempt) this.lendTo(shared, call, caller)
   }
 
   /** The call gives up. The last to do so has the job ended, and stays until it has stopped. */
@@ -149,10 +151,9 @@ export class Dedupe implements Limit {
     end(shared.leader, reason)
   }
 
-  private lendTo(shared: Shared, follower: JobRecord): void {
-    const { context, owner, spec } = follower
-    const caller = callerOf(spec.executor, context)
-    if (!(caller instanceof Attempt) || owner?.waiter === undefined) return
+  private lendTo(shared: Shared, follower: JobRecord, caller: Attempt): void {
+    const { context, owner } = follower
+    if (owner?.waiter === undefined) return
     const endless = () => this.unfollow(follower, failure(deadlock()), this.parts.cancel)
     const endWait = this.parts.lending.waitFor(caller, owner.waiter, shared.leader, context, endless)
     if (!follower.isSettled) (shared.waits ??= new Map()).set(follower, endWait)

@@ -29,6 +29,8 @@ export interface Executor {
   send(job: JobRecord): void
   /** Asks for the job to end. It settles once it has really stopped. Call it inside a step. */
   cancel(job: JobRecord, reason: StopReason): void
+  /** As `cancel`, but of a job that several calls share, it ends only this call's part. */
+  abort?(job: JobRecord, reason: StopReason): void
   /** Keeps queued jobs from starting until the step is over. Call it before cancelling several. */
   recall(): void
   /** Call it inside a step. */

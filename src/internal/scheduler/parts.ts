@@ -9,7 +9,7 @@ import { Admission } from "./admission.ts"
 import { type AttemptParts, Attempts } from "./attempts.ts"
 import type { Backend, BackendContext } from "./backend.ts"
 import { Deadlines } from "./deadlines.ts"
-import { Dedupe } from "./dedupe.ts"
+import { Dedupe, type DedupeParts } from "./dedupe.ts"
 import { Dispatcher } from "./dispatcher.ts"
 import { Lending } from "./lending/lending.ts"
 import { BudgetLimit } from "./limits/budget.ts"
@@ -33,8 +33,7 @@ import { Workers } from "./workers.ts"
 export interface JobEvents extends Pick<AttemptParts["jobs"], "attemptEnded" | "attemptUndone" | "refresh"> {
   readonly reasons: StopReasons
   cancel(job: JobRecord, reason: StopReason): void
-  /** Accepts a job, turns it away or has it wait for room. */
-  consider(job: JobRecord): void
+  readonly submissions: ReturnType<DedupeParts["submissions"]>
   /** Its deadline has passed. */
   expire(job: JobRecord): void
   unclaim(job: JobRecord): void
@@ -104,7 +103,7 @@ export const makeParts = (
     }
   })
   const lending = new Lending({ loop, keys, queue, limits, cancel })
-  const dedupe = new Dedupe({ registry, queue, lending, cancel, consider: (job) => jobs.consider(job) })
+  const dedupe = new Dedupe({ registry, queue, lending, cancel, submissions: () => jobs.submissions })
   // A job that waits for its group or its tenant is set aside before it can hold up the rest by waiting for the rate or
   // the budget. Routing comes last, so that no worker is started for a job that may not start.
   limits.setAll([

@@ -41,8 +41,8 @@ export class Scheduler implements Executor, JobEvents {
   readonly reasons: StopReasons = new StopReasons()
   readonly acceptsAtOnce: boolean
   readonly workers: Pick<Workers, "slots" | "liveIds" | "warmUp">
+  readonly submissions: Submissions
   private readonly parts: Parts
-  private readonly submissions: Submissions
 
   constructor(fiber: Fiber.Fiber<unknown, unknown>, settings: Settings, backend: (context: BackendContext) => Backend) {
     this.loop = new Loop(fiber, () => this.advance())
@@ -66,6 +66,7 @@ export class Scheduler implements Executor, JobEvents {
     do dispatcher.dispatch()
     while (admission.waiters > 0 && this.submissions.admit(admission.next()))
     backend.feed?.publish()
+    if (this.registry.oldest === undefined && admission.waiters === 0) this.parts.limits.rest()
     this.lifecycle.advance()
   }
 
@@ -86,10 +87,6 @@ export class Scheduler implements Executor, JobEvents {
 
   submit(job: JobRecord): void {
     this.submissions.submit(job)
-  }
-
-  consider(job: JobRecord): void {
-    this.submissions.consider(job)
   }
 
   drop(job: JobRecord, reason: StopReason): void {

@@ -134,7 +134,7 @@ export class Submissions {
     this.pool.registry.accept(job)
     if (limits.enter(job)) queue.add(job)
     else job.state = "blocked"
-    if (job.spec.group?.failed === true) this.pool.cancel(job, this.pool.reasons.cancelled)
+    if (job.spec.group?.failed === true && !job.extras?.followers) this.pool.cancel(job, this.pool.reasons.cancelled)
   }
 
   /** Whether its submitter is no job or hook. A run of jobs from one submitter takes one search of its services. */

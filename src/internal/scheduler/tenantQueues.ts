@@ -5,6 +5,8 @@ import { Fifo } from "./queue/fifo.ts"
 export interface FreeSlots {
   /** The slots that could take a job now. */
   count(): number
+  /** Whether one of them is left over, once the jobs that are due have taken theirs. */
+  hasSpare(): boolean
   /** Whether one of them is left for this job, once `others` of its tenant have taken theirs. */
   hasOneFor(job: JobRecord, others: ReadonlySet<JobRecord>): boolean
 }
@@ -53,23 +55,29 @@ export class TenantQueue {
   }
 
   delete(job: JobRecord): void {
-    if ((this.queued.delete(job) || this.passing.delete(job)) && this.waiting.size > 0) this.all.changed.add(this)
+    if ((this.queued.delete(job) || this.passing.delete(job)) && this.waiting.size > 0) this.all.mayHaveRoom(this)
   }
 
   wait(job: JobRecord): void {
     job.list = this
     this.waiting.add(job)
     this.all.full.add(this)
-    this.all.changed.add(this)
+    this.all.mayHaveRoom(this)
+  }
+
+  admitFirst(): JobRecord {
+    const job = this.waiting.first!
+    this.remove(job)
+    this.add(job)
+    return job
   }
 
   /** Ends a job's wait for room. */
   remove(job: JobRecord): void {
     job.list = undefined
     this.waiting.remove(job)
-    if (this.waiting.size > 0) return void this.all.changed.add(this)
-    this.all.full.delete(this)
-    this.all.changed.delete(this)
+    if (this.waiting.size > 0) return this.all.mayHaveRoom(this)
+    this.all.forget(this)
   }
 
   reorder(): void {}
@@ -80,8 +88,10 @@ export class TenantQueues {
   readonly free: FreeSlots
   /** Those that have waiting submitters. */
   readonly full: Set<TenantQueue> = new Set()
-  /** Those of them that may have room. With a capacity of 0, that is whenever a slot is free. */
-  readonly changed: Set<TenantQueue> = new Set()
+  /** Those of them that may have room. */
+  private readonly changed = new Set<TenantQueue>()
+  /** Those of them whose capacity is 0, and which have room whenever their next job could start. */
+  private readonly queueless = new Set<TenantQueue>()
 
   constructor(free: FreeSlots) {
     this.free = free
@@ -94,18 +104,27 @@ export class TenantQueues {
     return (tenant.queued ??= new TenantQueue(tenant.capacity, this)) as TenantQueue
   }
 
+  mayHaveRoom(queue: TenantQueue): void {
+    ;(queue.capacity === 0 ? this.queueless : this.changed).add(queue)
+  }
+
+  /** It has no more waiting submitters. */
+  forget(queue: TenantQueue): void {
+    for (const queues of [this.full, this.changed, this.queueless]) queues.delete(queue)
+  }
+
   /** Takes out a waiting job that its tenant now has room for, and keeps that room for it. */
   next(): JobRecord | undefined {
     for (const queue of this.changed) {
-      const job = queue.waiting.first!
-      if (queue.capacity === 0 ? queue.hasRoomFor(job) : !queue.isFull) {
-        // It goes to the back, so that tenants that wait for a free slot take turns.
-        this.changed.delete(queue)
-        queue.remove(job)
-        queue.add(job)
-        return job
-      }
-      if (queue.capacity > 0) this.changed.delete(queue)
+      this.changed.delete(queue)
+      if (!queue.isFull) return queue.admitFirst()
+    }
+    if (this.queueless.size === 0 || !this.free.hasSpare()) return undefined
+    for (const queue of this.queueless) {
+      if (!queue.hasRoomFor(queue.waiting.first!)) continue
+      // It goes to the back, so that these tenants take turns too.
+      this.queueless.delete(queue)
+      return queue.admitFirst()
     }
     return undefined
   }

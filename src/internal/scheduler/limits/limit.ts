@@ -55,13 +55,15 @@ export interface Limit {
   /** For a bounded queue: how many jobs in its closed lists wait only for a worker to start. */
   due?(): number
 
+  /** The pool has no jobs, so no timer of this limit's should keep the process alive. */
+  rest?(): void
   /** The pool has no jobs left, and is closing. */
   close?(): void
 }
 
 type With<Method extends keyof Limit> = Limit & Required<Pick<Limit, Method>>
 
-/** For each method that every job meets, the limits that have it. */
+/** For each method that is called often, the limits that have it. */
 const byMethod = (limits: ReadonlyArray<Limit>) => {
   const having = <Method extends keyof Limit>(method: Method) =>
     limits.filter((limit): limit is With<Method> => limit[method] !== undefined)
@@ -74,7 +76,8 @@ const byMethod = (limits: ReadonlyArray<Limit>) => {
     acquire: having("acquire"),
     started: having("started"),
     release: having("release"),
-    leave: having("leave")
+    leave: having("leave"),
+    rest: having("rest")
   }
 }
 
@@ -181,6 +184,10 @@ export class Limits {
 
   due(): number {
     return this.used.reduce((sum, limit) => sum + (limit.due?.() ?? 0), 0)
+  }
+
+  rest(): void {
+    for (let at = 0, all = this.having.rest; at < all.length; at++) all[at]!.rest()
   }
 
   close(): void {

@@ -22,6 +22,10 @@ export class PauseLimit implements Limit {
 
   resume(): void {
     this.until = -Infinity
+    this.rest()
+  }
+
+  rest(): void {
     this.timer?.cancel()
     this.timer = undefined
   }

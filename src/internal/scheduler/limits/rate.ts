@@ -32,7 +32,7 @@ export class RateLimit implements Limit {
   set(rate: Rate | undefined): void {
     this.rate = rate
     this.starts.setWindow(rate?.per ?? 0)
-    this.close()
+    this.rest()
   }
 
   begin(): void {
@@ -72,7 +72,7 @@ export class RateLimit implements Limit {
     return this.fit(job ?? this.parts.queue.first, this.unstarted.cost - this.fed.cost)
   }
 
-  close(): void {
+  rest(): void {
     this.timer?.cancel()
     this.timer = undefined
   }

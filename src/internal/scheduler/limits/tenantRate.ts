@@ -117,7 +117,7 @@ export class TenantRateLimit implements Limit {
     return job.priority <= (window.unfit?.priority ?? Number.NaN) ? 0 : this.fit(job, window, window.unstarted.cost)
   }
 
-  close(): void {
+  rest(): void {
     this.alarms.clear()
   }
 

@@ -48,6 +48,7 @@ endPause()
 local per, left = call("HGET", meta, "duration"), call("PTTL", limiter)
 if ARGV[3] then call("HSET", meta, "max", ARGV[3], "duration", ARGV[4]) else call("HDEL", meta, "max", "duration") end
 if ARGV[3] and per and left > 0 then call("PEXPIRE", limiter, string.format("%d", left + ARGV[4] - per)) end
+if not ARGV[3] or not per then call("DEL", limiter) end
 if pausedUntil then beginPause(pausedUntil, time) end
 wake()
 `
