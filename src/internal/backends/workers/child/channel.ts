@@ -9,8 +9,11 @@ export interface Channel {
   readonly transfers: boolean
   /** Throws if the message cannot be cloned. */
   send(message: FromWorker, transfer?: ReadonlyArray<object>): void
-  /** Calls `begin` once the pool is sure to learn that a job that it sent has started, even if the worker then dies. */
-  starting(ref: number, begin: () => void): void
+  /**
+   * Calls `begin` once the pool is sure to learn that a job that it sent has started, even if the worker then dies. Unless
+   * that `isAwaited`, the pool may learn it as late as with the job's result.
+   */
+  starting(ref: number, begin: () => void, isAwaited: boolean): void
   /** Reports a success without a message, if it can. Throws `CodecError`. */
   succeeded(ref: number, codec: Codec, value: unknown): boolean
   /** Whether the pool has asked a job to stop, as far as that can be known without reading messages. */

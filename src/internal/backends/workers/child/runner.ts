@@ -112,9 +112,9 @@ export class Runner {
     }
   }
 
-  runSent({ copied, id, labels, level, payload, ref, task }: ToWorker & { _tag: "Run" }): void {
+  runSent({ copied, id, isStartAwaited, labels, level, payload, ref, task }: ToWorker & { _tag: "Run" }): void {
     countWorkerBuffers(copied)
-    const report = (begin: () => void) => this.parts.channel.starting(ref, begin)
+    const report = (begin: () => void) => this.parts.channel.starting(ref, begin, isStartAwaited)
     this.start({ ref, id, task, level, labels }, report, () => this.decode(task, payload))
   }
 

@@ -61,7 +61,6 @@ class Server {
       case "Text":
         return this.texts!.run(message.text, this.runner!)
       case "Run":
-        if (this.texts !== undefined) this.texts.isStartAwaited = message.isStartAwaited
         this.claims?.received()
         return this.runner!.runSent(message)
       case "Stop":

@@ -9,8 +9,6 @@ import type { Runner } from "./runner.ts"
 
 /** The channel of a Web Worker that shares no memory. A job that ends without waiting costs it one message. */
 export class TextChannel extends PortChannel {
-  /** Whether the pool must hear at once of the next start. */
-  isStartAwaited = true
   private readonly buffer = new TextBuffer()
   private readonly carriesValues: boolean
   /** The start that the pool has yet to be told of. */
@@ -25,17 +23,17 @@ export class TextChannel extends PortChannel {
   run(text: string, runner: Pick<Runner, "read" | "start">): void {
     const cursor = this.buffer.load(text, JobText.BYTES)
     const ref = cursor.view.getInt32(JobText.REF, true)
-    this.isStartAwaited = cursor.bytes[JobText.IS_START_AWAITED] === 1
+    const isAwaited = cursor.bytes[JobText.IS_START_AWAITED] === 1
     const request = readRequest(ref, cursor, JobText.BYTES)
     runner.start(
       request,
-      (begin) => this.starting(ref, begin),
+      (begin) => this.starting(ref, begin, isAwaited),
       () => runner.read(request.task, cursor)
     )
   }
 
-  override starting(ref: number, begin: () => void): void {
-    if (this.isStartAwaited) return super.starting(ref, begin)
+  override starting(ref: number, begin: () => void, isAwaited = true): void {
+    if (isAwaited) return super.starting(ref, begin)
     this.held = { ref, at: processTime() }
     begin()
     this.flush()
