@@ -1,14 +1,5 @@
-import { fibers, supervisedBackends } from "../support/backends.ts"
-import { conformance } from "./everyBackend.ts"
-import { localConformance } from "./localBackend.ts"
+import { fibers, threads } from "../support/backends.ts"
+import { conformsLocally, withLongKillAfter } from "./local.ts"
 
-/** These jobs all stop when asked, so on a busy machine none is to be killed before it has said so. */
-const withLongKillAfter = ({ make, name }) => ({
-  name,
-  make: (options, tasks) => make({ killAfter: "30 seconds", ...options }, tasks)
-})
-
-for (const backend of [fibers, ...supervisedBackends.map(withLongKillAfter)]) {
-  conformance(backend)
-  localConformance(backend)
-}
+conformsLocally(fibers)
+conformsLocally(withLongKillAfter(threads))
