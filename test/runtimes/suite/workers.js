@@ -113,9 +113,12 @@ export const workers = (backend, can) =>
     })
 
     test("a worker file that throws says what it threw", function* () {
-      const error = yield* Effect.flip(make({}, "throwingWorker.js"))
-      expect(error).toMatchObject({ _tag: "WorkerStartFailed", reason: "import" })
-      expect(error.message).toContain("no good")
+      // Many at once, as a busy machine is where a dying worker's last words are lost.
+      const failing = range(8).map(() => Effect.flip(make({}, "throwingWorker.js")))
+      for (const error of yield* Effect.all(failing, { concurrency: "unbounded" })) {
+        expect(error).toMatchObject({ _tag: "WorkerStartFailed", reason: "import" })
+        expect(error.message).toContain("no good")
+      }
     })
 
     test("a worker file that is missing says what to write", function* () {

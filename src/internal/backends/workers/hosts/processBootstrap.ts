@@ -2,6 +2,7 @@
  * What runs in a child process before its entry file. `bootstrap.ts` says what these functions may not use.
  */
 import { runtime } from "../../../util/runtime.ts"
+import { Kind, seal } from "../protocol/frames.ts"
 import { bootstrap, call, LINK, type Link } from "./bootstrap.ts"
 
 /** Until `serve` has opened the sockets, notices go by Node's own channel, under a key that is ours. */
@@ -22,6 +23,17 @@ function connect(key: string, parent: number, fd: number, entry: string): Link |
     tell(notice) {
       Reflect.apply(send, process, [{ [key]: notice }, () => {}])
     }
+  }
+}
+
+/** Deno's `process.send` writes later, so a child that is dying would lose the notice that says why. */
+function tellByFrame(link: Link, sealOf: typeof seal, kind: number): void {
+  link.tell = function (notice) {
+    const body = process.getBuiltinModule("node:v8").serialize(notice)
+    const header = Int32Array.of(body.length, 0, sealOf(body.length, 0, kind))
+    const bytes = Buffer.concat([new Uint8Array(header.buffer), body])
+    const { writeSync } = process.getBuiltinModule("node:fs")
+    for (let at = 0; at < bytes.length;) at += writeSync((link.channel as number) + 1, bytes, at)
   }
 }
 
@@ -90,6 +102,7 @@ export const bootstrapFlag = (fd: number, entry: string): string =>
   asFlag(
     bootstrap(
       call(connect, JSON.stringify(LINK), process.pid, fd, JSON.stringify(entry)),
+      ...(runtime === "Deno" ? [call(tellByFrame, "link", seal, Kind.SERIALIZED)] : []),
       call(writeOutputAtOnce),
       call(startWatchdog, JSON.stringify(call(watchParent, process.pid)))
     )

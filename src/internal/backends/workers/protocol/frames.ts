@@ -16,7 +16,7 @@ const READ_BYTES = 64 << 10
 const MIN_APART_BYTES = 16 << 10
 
 /** The messages that every job has are written field by field, as making a serializer costs more than such a job. */
-const Kind = { WAKE: 0, STARTED: 1, CLAIMED: 2, ARRAY: 3, SERIALIZED: 4 } as const
+export const Kind = { WAKE: 0, STARTED: 1, CLAIMED: 2, ARRAY: 3, SERIALIZED: 4 } as const
 /** The kinds from `SERIALIZED` up. The header says what a body holds, in case that cannot be read. */
 const contents: ReadonlyArray<Unreadable["of"]> = [
   "report",
@@ -41,8 +41,11 @@ const arrayTypes = [
   ...["Float16", "Float32", "Float64", "BigUint64", "BigInt64"].map((name) => `${name}Array`)
 ]
 
-/** The kind, and 24 bits that show whether the header is whole. A wrong size would be waited for, or allocated. */
-const seal = (size: number, ref: number, kind: number): number =>
+/**
+ * The kind, and 24 bits that show whether the header is whole. A wrong size would be waited for, or allocated.
+ * A bootstrap runs this by its source, so it must stand alone.
+ */
+export const seal = (size: number, ref: number, kind: number): number =>
   ((Math.imul(size ^ Math.imul(ref ^ Math.imul(kind + 1, 0x85ebca6b), 0xc2b2ae35), 0x9e3779b1) >>> 8) << 8) | kind
 
 /** A header, and `room` for as much of the body as is written with it. */
