@@ -8,11 +8,11 @@ import { makeRandom } from "./fixtures/random.js"
 const TENANTS = [undefined, "a", "b", "c"]
 
 /** Queues jobs behind a running one, changes its mind about some, and gives the order in which the rest then start. */
-const orderOn = Effect.fnUntraced(function* ({ pool, stage }, seed) {
+const orderOn = Effect.fnUntraced(function* ({ pool, reaches, stage }, seed) {
   const random = makeRandom(seed)
   const label = `blocker ${seed}`
   yield* pool.map(Double, range(500), { tenant: (n) => n % 3 })
-  yield* Effect.andThen(pool.submit(Act, stage.job(label)), stage.started(label))
+  yield* Effect.andThen(pool.submit(Act, stage.job(label)), reaches({ running: 1 }))
   const jobs = []
   for (const n of range(120)) {
     const tenant = TENANTS[random.below(1 + random.below(4))]

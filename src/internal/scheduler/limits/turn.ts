@@ -99,15 +99,12 @@ export class TurnLimit implements Limit {
     next.taken = ++ring.taken
     lane.next = new Turn(Math.max(ring.time, next.time) + lane.stride, ring.taken, 0)
     lane.youngestTaker = Math.max(lane.youngestTaker, job.id)
+    // Its worker reports the start later, and the order of turns must not depend on when.
+    if (job.state !== "fed") this.startTurn(job)
   }
 
   started({ job }: Attempt): void {
-    const ring = laneOf(job)?.ring
-    if (ring === undefined) return
-    const { taken, time } = job.extras!.turn!
-    ring.time = Math.max(ring.time, time)
-    ring.started = Math.max(ring.started, taken)
-    this.leave(job)
+    this.startTurn(job)
   }
 
   release(job: JobRecord): void {
@@ -127,6 +124,15 @@ export class TurnLimit implements Limit {
     terms.lane = terms.turn = undefined
     if (--lane.jobs === 0) lanes.delete(terms.tenantName)
     if (lanes.size === 0) this.rings.delete(priority)
+  }
+
+  private startTurn(job: JobRecord): void {
+    const ring = laneOf(job)?.ring
+    if (ring === undefined) return
+    const { taken, time } = job.extras!.turn!
+    ring.time = Math.max(ring.time, time)
+    ring.started = Math.max(ring.started, taken)
+    this.leave(job)
   }
 
   private join(job: JobRecord): RingLane {
