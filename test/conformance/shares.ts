@@ -1,9 +1,12 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Exit, Fiber, Stream } from "effect"
 import { Act, Double } from "../fixtures/staged.js"
-import { defectOf, endsOf, range, start } from "../support/rig.ts"
+import { defectOf, endsOf, eventually, range, start } from "../support/rig.ts"
 import { makeStage } from "../support/stage.ts"
 import { Add, Count } from "./tasks.js"
+
+/** A worker may tell the stage of a start before it is known to its pool. */
+const reaches = (pool, counts) => eventually(() => expect(Effect.runSync(pool.stats)).toMatchObject(counts))
 
 /** `Add` gives a worker's running total, so on one worker it tells the order of the starts. */
 export const shares = (make) =>
@@ -29,7 +32,7 @@ export const shares = (make) =>
       const submit = (label, cost) => pool.submit(Act, stage.job(label), { cost })
       yield* Effect.andThen(submit("first", 1), stage.started("first"))
       yield* Effect.andThen(submit("costly", 10), submit("cheap", 1))
-      expect(yield* pool.stats).toMatchObject({ running: 1, queued: 2 })
+      yield* reaches(pool, { running: 1, queued: 2 })
       for (const label of ["first", "costly", "cheap"]) yield* stage.cue(label)
       yield* pool.awaitIdle
       expect(stage.starts()).toEqual(["first", "costly", "cheap"])
@@ -42,8 +45,7 @@ export const shares = (make) =>
       for (const label of ["first", "second"]) yield* pool.submit(Act, stage.job(label), { tenant: "a" })
       expect(yield* Effect.flip(pool.run(Double, 1, { tenant: "a" }))).toMatchObject({ _tag: "QueueFull", capacity: 1 })
       expect(yield* pool.map(Double, [1, 2, 3], { tenant: "b" })).toEqual([2, 4, 6])
-      yield* stage.started("first")
-      expect(yield* pool.stats).toMatchObject({ running: 1, queued: 1 })
+      yield* reaches(pool, { running: 1, queued: 1 })
       yield* pool.close("interrupt")
     })
 

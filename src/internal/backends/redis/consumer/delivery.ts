@@ -107,15 +107,15 @@ export class Delivery {
     this.id = publicId(claim.id)
     this.wantsNext = wantsNext
     this.data = readJobData(claim.data)
+    const { delay } = this.data as Partial<JobData>
     const earlier = typeof claim.progress === "object" ? readReport(claim.progress) : undefined
     const {
       due,
-      queuedFor = this.age(),
+      queuedFor = Math.max(this.age(), delay ?? 0),
       ranFor = 0,
       retries = 0,
       workerId
     } = earlier instanceof Error ? {} : (earlier ?? {})
-    const { delay } = this.data as Partial<JobData>
     this.due = due ?? (delay === undefined ? undefined : claim.timestamp + delay)
     this.report = { v: VERSION, task: claim.task, attempts: claim.starts - 1, retries, workerId, queuedFor, ranFor }
   }

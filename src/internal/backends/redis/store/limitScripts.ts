@@ -32,12 +32,14 @@ local function endPause()
 end
 `
 
-/** `until`, on Redis's clock. */
-const pauseUntil = `${pausing}
+/** `millis`. Gives the end of the group's pause, on Redis's clock. */
+const pauseFor = `${pausing}
 evenIfFull()
-if tonumber(ARGV[3]) <= tonumber(call("HGET", pause, "until") or 0) then return end
+local time = now()
+local ends = math.max(time + ARGV[3], tonumber(call("HGET", pause, "until") or 0))
 endPause()
-beginPause(ARGV[3], now())
+beginPause(string.format("%d", ends), time)
+return ends
 `
 
 /** `limit, per`, or nothing. The window that is open keeps its count, and ends `per` after it began. */
@@ -53,10 +55,10 @@ if pausedUntil then beginPause(pausedUntil, time) end
 wake()
 `
 
-export type LimitScript = "pauseUntil" | "endPause" | "setRateLimit"
+export type LimitScript = "pauseFor" | "endPause" | "setRateLimit"
 
 export const limitScripts: Record<LimitScript, string> = {
-  pauseUntil,
+  pauseFor,
   endPause: `${pausing} evenIfFull() endPause()`,
   setRateLimit
 }

@@ -98,7 +98,8 @@ for at = 5, #ARGV, 7 do
       call("SADD", ours .. "lines", line)
     end
     if wait ~= "0" then
-      local due = string.format("%d", ARGV[at + 4] + wait)
+      -- The timestamp is the submitter's estimate of this clock, and may be early.
+      local due = string.format("%d", math.max(ARGV[at + 4], now() + 1) + wait)
       if last then call("ZADD", ours .. "held", due, id) else delay(id, due) end
     else
       if last then call("ZADD", bull .. "waiting-children", ARGV[at + 4], id)

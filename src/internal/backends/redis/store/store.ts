@@ -157,10 +157,8 @@ export class Store {
     this.paused = true
   }
 
-  /** `until` is on Redis's clock. */
-  async pauseUntil(until: number): Promise<void> {
-    await this.run("pauseUntil", [until])
-    this.pausedUntil = Math.max(this.pausedUntil, until)
+  async pauseFor(millis: number): Promise<void> {
+    this.pausedUntil = await this.run<number>("pauseFor", [millis])
   }
 
   async resume(): Promise<void> {

@@ -89,8 +89,8 @@ const steering = (submitter: Submitter): Pick<BullPool<never>, Steering> => {
       Effect.suspend(() => {
         const millis = check.millis("duration", duration)
         if (millis === Infinity) return pause
-        const until = store.now() + storedDelay("duration", millis)
-        return steer(submitter, () => store.pauseUntil(until))
+        const whole = storedDelay("duration", millis)
+        return steer(submitter, () => store.pauseFor(whole))
       }),
     resume: steer(submitter, () => store.resume()),
     setRateLimit: (limit) =>
