@@ -4,7 +4,7 @@
  * @module
  */
 import type * as Layer from "effect/Layer"
-import { serveGroup } from "./internal/backends/workers/child/serve.ts"
+import { serveGroup } from "./internal/backends/workers/serve.ts"
 import type * as Task from "./Task.ts"
 import type * as TaskGroup from "./TaskGroup.ts"
 

@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { FrameReader, toFrames } from "../../dist/internal/backends/workers/protocol/frames.js"
+import { FrameReader, toFrames } from "../../dist/internal/backends/workers/transports/socket/frames.js"
 import { makeRandom } from "./fixtures/random.js"
 
 const HEADER_BYTES = 12

@@ -8,6 +8,9 @@ const host = globalThis.process
 export const runtime: "Node" | "Bun" | "Deno" | "browser" =
   host?.getBuiltinModule === undefined ? "browser" : host.versions.bun ? "Bun" : host.versions.deno ? "Deno" : "Node"
 
+/** Deno's `receiveMessageOnPort` overtakes a message that is on its way to the port's listener. */
+export const receivesInOrder: boolean = runtime !== "Deno"
+
 /** Node's `Buffer`, which a browser lacks. */
 export const NodeBuffer: typeof Buffer | undefined = runtime === "browser" ? undefined : globalThis.Buffer
 

@@ -1,6 +1,6 @@
 import * as check from "../../../options/check.ts"
 import { localOptionNames, mostWarmWorkers } from "../../../options/pool.ts"
-import type { Host } from "../hosts/host.ts"
+import type { Host } from "./host.ts"
 
 /** The checked options of every pool of workers. Times are in milliseconds, and infinite for no limit. */
 export interface WorkerSettings {

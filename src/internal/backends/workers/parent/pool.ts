@@ -10,7 +10,7 @@ import * as check from "../../../options/check.ts"
 import { encodeData } from "../../../options/data.ts"
 import { localSettings } from "../../../options/pool.ts"
 import { usedPools } from "../../usedPools.ts"
-import type { Host } from "../hosts/host.ts"
+import type { Host } from "./host.ts"
 import { type Plan, WorkerBackend } from "./backend.ts"
 import { mostOn, optionNamesOn, workerSettings } from "./options.ts"
 

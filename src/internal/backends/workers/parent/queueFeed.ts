@@ -2,7 +2,7 @@
  * What feeding ahead has in common, whether the workers claim from shared memory or from a file.
  */
 import type { Cursor } from "../../../codec/binary/cursor.ts"
-import type { JobRecord } from "../../../model/job.ts"
+import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { ANY_WORKER, MAX_TARGET } from "../protocol/memory.ts"
 import type { FromWorker, Init, WAKE } from "../protocol/messages.ts"
@@ -24,6 +24,13 @@ export interface ReportHandler {
   caughtUp(): void
   /** A job that was sent to the worker has yet to start. */
   readonly awaitsStart: boolean
+}
+
+/** The pool's side of jobs and results that go as text. */
+export interface Texts {
+  /** Gives nothing for a job that must go as a clone. */
+  write(attempt: Attempt, ref: number, isStartAwaited: boolean): string | undefined
+  read(text: string, handler: Pick<ReportHandler, "started" | "succeeded">): void
 }
 
 /** One worker's part in a feed. Every method but `receive` is called inside a step. */

@@ -6,7 +6,7 @@ import { WorkerStartFailed } from "../../../api/errors.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { runtime } from "../../../util/runtime.ts"
 import { quote } from "../../../util/text.ts"
-import { type Host, MAKES_OWN_POOL, showPath, type WorkerExit } from "../hosts/host.ts"
+import { type Host, MAKES_OWN_POOL, showPath, type WorkerExit } from "./host.ts"
 import type { Hello } from "../protocol/messages.ts"
 
 const CALL_SERVE = 'Call serve(group, handlers) from "effect-workpool/worker" at its top level.'

@@ -8,7 +8,7 @@ import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { Condition } from "../../../scheduler/condition.ts"
 import { processTime, type Timer } from "../../../util/clock.ts"
 import type { UsedPools } from "../../usedPools.ts"
-import type { Host, LaunchedWorker, Launcher, WorkerExit } from "../hosts/host.ts"
+import type { Host, LaunchedWorker, Launcher, WorkerExit } from "./host.ts"
 import { Clone } from "../protocol/clone.ts"
 import type { FromWorker, Hello, Init, Unreadable } from "../protocol/messages.ts"
 import { decodeFor, decodeUncaught } from "../protocol/redaction.ts"
@@ -18,7 +18,6 @@ import type { Work } from "./requests.ts"
 import type { FeedLink, QueueFeed, ReportHandler } from "./queueFeed.ts"
 import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
 import { replayLog, SpanMirror } from "./telemetry.ts"
-import { TextJobs } from "./textJobs.ts"
 import { WorkerCalls } from "./workerCalls.ts"
 import { refOf, WorkerJobs } from "./workerJobs.ts"
 import { workerTimer } from "./workerTimer.ts"
@@ -236,7 +235,7 @@ export class Worker implements ReportHandler {
     const { feed, recall, works } = this.parts
     // The worker has its own copy of the schemas, which a stale build may have left different.
     const carriesValues = works.every((work) => tasks.get(work.task.name) === taskFingerprint(work))
-    if (carriesValues && this.port.takesText) this.jobs.texts = new TextJobs()
+    if (carriesValues) this.jobs.texts = this.port.texts
     if (feed !== undefined && !carriesValues) {
       feed.enabled = false
       recall()

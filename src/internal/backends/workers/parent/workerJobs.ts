@@ -6,16 +6,15 @@ import type { AnyExit, Attempt, JobRecord } from "../../../model/job.ts"
 import { failure } from "../../../model/stopReasons.ts"
 import type { BackendContext } from "../../../scheduler/backend.ts"
 import { LATE_MILLIS } from "../../../util/clock.ts"
-import { countBuffers } from "../hosts/minorGc.ts"
+import { countBuffers } from "../../../util/minorGc.ts"
 import { Clone } from "../protocol/clone.ts"
 import { nextCount } from "../protocol/memory.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import { decodeFor } from "../protocol/redaction.ts"
 import { type ProgressMessage, ProgressReader } from "./progressReader.ts"
 import { labelsOf, levelOf, workOf } from "./requests.ts"
-import type { QueueFeed } from "./queueFeed.ts"
+import type { QueueFeed, Texts } from "./queueFeed.ts"
 import type { Recipient } from "./telemetry.ts"
-import type { TextJobs } from "./textJobs.ts"
 
 export interface WorkerJobParts extends Pick<BackendContext, "loop" | "attempts"> {
   readonly workerId: number
@@ -36,7 +35,7 @@ export const refOf = (attempt: Attempt): number => attempt.handle as number
  */
 export class WorkerJobs {
   /** Set if the worker takes jobs as text. */
-  texts: TextJobs | undefined = undefined
+  texts: Texts | undefined = undefined
   private readonly parts: WorkerJobParts
   private readonly attempts = new Map<number, Attempt>()
   /** The attempt that was claimed last. Most end with the very next report, and never need the map or a timer. */

@@ -4,6 +4,9 @@
 import type { MailboxStore } from "./mailbox.ts"
 import type { FromWorker, ToWorker, WAKE } from "./messages.ts"
 
+/** What `serve` throws the second time. */
+export const SERVED_TWICE = "serve was called twice. A worker serves one group: put all its tasks in that."
+
 export interface Port<Sent, Received> {
   /** Whether `send` takes a transfer list. */
   readonly transfers: boolean

@@ -1,5 +1,0 @@
-/**
- * `#surroundings` is this file under Node, Bun and Deno. It is all that a worker loads of Node's modules.
- */
-export { takeParentPort } from "../hosts/parentPort.ts"
-export { FileClaims } from "./fileClaims.ts"

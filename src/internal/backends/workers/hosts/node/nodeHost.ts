@@ -1,0 +1,69 @@
+/**
+ * What threads and processes have in common as hosts, under Node and under Bun and Deno, which have its modules.
+ */
+import { realpathSync } from "node:fs"
+import { isAbsolute } from "node:path"
+import type { FromWorker, WAKE } from "../../protocol/messages.ts"
+import type { WorkerPort } from "../../protocol/ports.ts"
+import { currentLink } from "../../inside/bootstrap.ts"
+import { locate } from "./entry.ts"
+import { type Host, MAKES_OWN_POOL, type WorkerExit } from "../../parent/host.ts"
+import { nodeOptionNames, type NodeOptions, nodeOptions, type Spawn } from "./nodeOptions.ts"
+import { refuseIgnored } from "./otherRuntimes.ts"
+import { advice, obstacle } from "./startFailures.ts"
+import { connectSpawned, type Entry } from "../../inside/threadBootstrap.ts"
+
+export interface LaunchOptions extends Omit<NodeOptions, "entry"> {
+  readonly entry: Entry | Spawn
+  /** The descriptors that it is to inherit. */
+  readonly files: ReadonlyArray<number>
+}
+
+interface Parts extends Pick<Host, "shares" | "cannotKill"> {
+  warnings(options: NodeOptions): ReadonlyArray<string>
+  launch(
+    options: LaunchOptions,
+    message: (message: FromWorker | typeof WAKE) => void,
+    exited: (exit: WorkerExit) => void
+  ): WorkerPort
+}
+
+/**
+ * Ends this worker if the top level of its file is about to start the same file again. It does not throw, as that is the
+ * main program running by mistake, which might catch the error and go on.
+ */
+const refuseOwnEntry = (entry: Entry | Spawn): void => {
+  const link = currentLink() ?? connectSpawned()
+  if (link === undefined || link.stage === "serving") return
+  const isOwn =
+    typeof entry === "function"
+      ? link.entry === String(entry)
+      : isAbsolute(link.entry) && realpathSync(link.entry) === realpathSync(entry.path)
+  if (!isOwn) return
+  link.tell({ _tag: "Dying", error: { _tag: "Value", value: MAKES_OWN_POOL } })
+  process.exit(1)
+}
+
+export const nodeHost = ({ cannotKill, launch, shares, warnings }: Parts): Host => ({
+  shares,
+  cannotKill,
+  optionNames: nodeOptionNames,
+  obstacle,
+  advice,
+  launcher(given) {
+    refuseIgnored(given, shares === "memory")
+    const options = nodeOptions(given, shares === "memory")
+    return {
+      warnings: warnings(options),
+      launch(files, message, exited) {
+        const entry =
+          typeof options.entry === "function"
+            ? options.entry
+            : locate(options.entry, options.execArgv ?? process.execArgv)
+        refuseOwnEntry(entry)
+        const path = typeof entry === "function" ? undefined : entry.path
+        return { ...launch({ ...options, entry, files }, message, exited), entry: path }
+      }
+    }
+  }
+})

@@ -1,0 +1,156 @@
+import { type ChildProcess, fork } from "node:child_process"
+import type { Socket } from "node:net"
+import { dirname } from "node:path"
+import { constVoid } from "effect/Function"
+import { WorkerStartFailed } from "../../../../api/errors.ts"
+import { clearTimeout, setTimeout } from "../../../../util/clock.ts"
+import { runtime } from "../../../../util/runtime.ts"
+import { decodeUncaught } from "../../protocol/redaction.ts"
+import type { FromWorker } from "../../protocol/messages.ts"
+import { LINK } from "../../inside/bootstrap.ts"
+import type { Notice } from "../../protocol/notices.ts"
+import { canEnter, currentDirectory } from "./directories.ts"
+import type { Entry } from "../../inside/threadBootstrap.ts"
+import { mentionsTsx } from "./entry.ts"
+import * as Flags from "./flags.ts"
+import { type Host, showPath, type WorkerExit } from "../../parent/host.ts"
+import { openMailbox } from "../../transports/socket/mailboxFile.ts"
+import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
+import { bootstrapFlag, directoryFlag } from "../../inside/processBootstrap.ts"
+import { readFromChild, writeToChild } from "../../transports/socket/sockets.ts"
+import { HAS_GROUPS, kill } from "../../../../util/subprocesses.ts"
+
+/**
+ * How long a child has to end once `process.exit` has run its listeners. Node 24 can hang there for ever, joining a
+ * compiler thread that waits for a garbage collection.
+ */
+const EXIT_MILLIS = 2000
+/** How often a child is launched again that a signal has ended before it could ignore that. */
+const MAX_RELAUNCHES = 5
+
+/** Only a thread may be given `spawn` in place of an entry. */
+type ProcessOptions = LaunchOptions & { readonly entry: Entry }
+
+const limitFlags: { readonly [limit: string]: (megabytes: number) => string } = {
+  maxOldGenerationSizeMb: (megabytes) => `--max-old-space-size=${Math.ceil(megabytes)}`,
+  // The young generation is three semi-spaces.
+  maxYoungGenerationSizeMb: (megabytes) => `--max-semi-space-size=${Math.ceil(megabytes / 3)}`,
+  stackSizeMb: (megabytes) => `--stack-size=${Math.ceil(megabytes * 1024)}`
+}
+
+/** Of two flags with one name the last wins, and that is ours. */
+const overruling = { maxOldGenerationSizeMb: ["--max-old-space-size-percentage"] }
+
+/**
+ * A child starts where its flags mean what they meant to the program, and then moves to where it is to work. In place of
+ * a directory that has been removed it gets the entry's, as much of Node does not work without one.
+ */
+const directoriesOf = ({ cwd, entry, flagsFrom }: ProcessOptions) => {
+  if (cwd !== undefined && !canEnter(cwd)) {
+    throw new WorkerStartFailed({ reason: "import", detail: `there is no directory at ${showPath(cwd)}. Check cwd.` })
+  }
+  const current = currentDirectory()
+  const last = cwd ?? current ?? dirname(entry.path)
+  const first = flagsFrom !== undefined && flagsFrom !== last && canEnter(flagsFrom) ? flagsFrom : last
+  return { start: first === current ? undefined : first, moveTo: first === last ? undefined : last }
+}
+
+const firstFlags = ({ env }: ProcessOptions): Array<string> => {
+  // Unless they begin with a command of its own, Deno takes flags for Node's, drops most, and puts these two first.
+  if (runtime === "Deno") return ["run", "-A"]
+  return runtime === "Bun" && env !== undefined ? ["--no-env-file"] : []
+}
+
+/** Its sockets are the last two of its descriptors. */
+const spawn = (options: ProcessOptions): ChildProcess => {
+  const { entry, env, execArgv = Flags.inheritedFlags(), files, resourceLimits = {} } = options
+  const { moveTo, start } = directoriesOf(options)
+  const others = ["ignore", "inherit", "inherit", "ipc", ...files] as const
+  const limits = Object.entries(resourceLimits).flatMap(([limit, size]) =>
+    size === undefined ? [] : limitFlags[limit]!(size)
+  )
+  return fork(entry.path, [], {
+    serialization: "advanced",
+    stdio: [...others, "pipe", "pipe"],
+    // In a process group of its own, it is out of Ctrl-C's reach, and its subprocesses can be killed with it.
+    detached: HAS_GROUPS,
+    cwd: start,
+    env: Flags.withWatch(env) ?? process.env,
+    execArgv: [
+      ...firstFlags(options),
+      bootstrapFlag(others.length, entry.path),
+      ...execArgv,
+      ...(entry.tsx && !mentionsTsx(execArgv) ? [`--import=${entry.tsx.loader}`] : []),
+      ...(runtime === "Deno" && limits.length > 0 ? [`--v8-flags=${limits.join()}`] : limits),
+      ...(moveTo === undefined ? [] : [directoryFlag(moveTo)])
+    ]
+  })
+}
+
+/** One child, from its launch until it and its subprocesses have gone. */
+const launchOnce = (
+  options: ProcessOptions,
+  message: (message: FromWorker) => void,
+  exited: (exit: WorkerExit) => void
+) => {
+  const child = spawn(options)
+  const killChild = () => void child.kill("SIGKILL")
+  let uncaught: WorkerExit["uncaught"]
+  let exiting: { readonly code: number; readonly timer: NodeJS.Timeout } | undefined
+
+  const receive = (told: FromWorker | Notice) => {
+    if (told._tag === "Dying") uncaught = { error: decodeUncaught(told.error) }
+    else if (told._tag === "Loaded") Flags.tellWatcher(told.report)
+    else if (told._tag === "Exiting") exiting ??= { code: told.code, timer: setTimeout(killChild, EXIT_MILLIS) }
+    else message(told as FromWorker)
+  }
+  // A process that could not be spawned may have no sockets.
+  const [requests, reports] = (child.stdio?.slice(-2) ?? []) as Array<Socket | undefined>
+  requests?.on("error", constVoid)
+  readFromChild(reports, receive, (error) => {
+    uncaught = { error }
+    killChild()
+  })
+  child.on("message", (sent: { readonly [LINK]?: Notice } | null) => sent?.[LINK] && receive(sent[LINK]))
+  child.on("error", (error) => (uncaught ??= { error }))
+  if (HAS_GROUPS) child.on("exit", () => kill(-child.pid!))
+  // Unlike `exit`, `close` comes after the last message, and also when the process could not be spawned.
+  child.on("close", (code, signal) => {
+    clearTimeout(exiting?.timer)
+    const exitCode = code ?? exiting?.code
+    exited({ exitCode, signal: exitCode === undefined ? signal! : undefined, uncaught, began: child.pid !== undefined })
+  })
+  return { requests, kill: killChild }
+}
+
+export const processes: Host = nodeHost({
+  shares: "files",
+  warnings: ({ env = process.env, execArgv = process.execArgv, resourceLimits }) =>
+    Flags.overruled(resourceLimits, [...execArgv, ...Flags.flagsIn(env.NODE_OPTIONS)], overruling),
+  launch(given, message, exited) {
+    const options = given as ProcessOptions
+    let relaunches = MAX_RELAUNCHES
+    const ended = (exit: WorkerExit): void => {
+      if ((exit.signal !== "SIGINT" && exit.signal !== "SIGTERM") || relaunches-- <= 0) return exited(exit)
+      try {
+        child = launchOnce(options, message, ended)
+      } catch {
+        exited(exit)
+      }
+    }
+    let child = launchOnce(options, message, ended)
+    return {
+      transfers: false,
+      blocksWorker: true,
+      openMailbox,
+      send(sent) {
+        relaunches = 0
+        writeToChild(child.requests, sent)
+      },
+      kill() {
+        relaunches = 0
+        child.kill()
+      }
+    }
+  }
+})

@@ -1,0 +1,164 @@
+import {
+  MessageChannel,
+  receiveMessageOnPort,
+  type Transferable,
+  type Worker,
+  type WorkerOptions
+} from "node:worker_threads"
+import { constVoid } from "effect/Function"
+import { forgive } from "../../../../util/output.ts"
+import { receivesInOrder } from "../../../../util/runtime.ts"
+import { decodeUncaught } from "../../protocol/redaction.ts"
+import { LINK } from "../../inside/bootstrap.ts"
+import type { Notice } from "../../protocol/notices.ts"
+import { currentDirectory } from "./directories.ts"
+import * as Flags from "./flags.ts"
+import type { Host, WorkerExit } from "../../parent/host.ts"
+import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
+import { LastMessages } from "../lastMessages.ts"
+import { threadsCannotBeKilled } from "./otherRuntimes.ts"
+import { withoutPublicPath } from "./publicPath.ts"
+import { callSpawn } from "../spawn.ts"
+import { killTrees } from "../../../../util/subprocesses.ts"
+import { type SpawnedData, threadBootstrap, type ThreadData } from "../../inside/threadBootstrap.ts"
+
+/** V8's flags hold for every heap of a process. */
+const overruling = {
+  maxOldGenerationSizeMb: ["--max-old-space-size", "--max-old-space-size-percentage", "--max-heap-size"],
+  maxYoungGenerationSizeMb: ["--max-semi-space-size", "--max-heap-size"]
+}
+
+/** It lets no failure end the program. `written` is called once the stream wants more. */
+const print = (to: "stdout" | "stderr", data: string | Uint8Array, written: () => void): void => {
+  const stream = process[to]
+  let isWaiting = false
+  const done = (error?: Error | null) => {
+    forgive(stream, error)
+    if (isWaiting) written()
+  }
+  try {
+    const chunk = typeof data === "string" ? data : Buffer.from(data.buffer, data.byteOffset, data.length)
+    isWaiting = stream.write(chunk, done) === false
+  } catch {
+    // The output is dropped.
+  }
+  if (!isWaiting) written()
+}
+
+/** Node passes the program's flags on by itself, which is right unless they name an env file or a preload has moved. */
+const flagsOf = ({ env, execArgv, flagsFrom }: LaunchOptions): Pick<WorkerOptions, "env" | "execArgv"> => {
+  const options = { env: Flags.withWatch(env), execArgv: execArgv && [...execArgv] }
+  if (process.execArgv.some(Flags.isEnvFile)) options.execArgv ??= Flags.inheritedFlags()
+  if (flagsFrom === undefined || flagsFrom === currentDirectory()) return options
+  const given = options.env ?? process.env
+  const NODE_OPTIONS = Flags.asNodeOptions(Flags.pinPreloads(Flags.flagsIn(given.NODE_OPTIONS), flagsFrom))
+  const hasMoved = NODE_OPTIONS !== Flags.asNodeOptions(Flags.flagsIn(given.NODE_OPTIONS))
+  return {
+    env: hasMoved ? { ...given, NODE_OPTIONS } : options.env,
+    execArgv: Flags.pinPreloads(execArgv ?? Flags.inheritedFlags(), flagsFrom)
+  }
+}
+
+/** Only Node knows which of the program's flags are for the whole process, and it names them as it refuses them. */
+const start = (make: (options: WorkerOptions) => unknown, options: WorkerOptions, isInherited: boolean): unknown => {
+  try {
+    return make(options)
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException
+    if (!isInherited || code !== "ERR_WORKER_INVALID_EXEC_ARGV") throw error
+    return start(
+      make,
+      { ...options, execArgv: options.execArgv?.filter((flag) => !`${message},`.includes(` ${flag},`)) },
+      false
+    )
+  }
+}
+
+/** A bundler takes any `new Worker` that it sees for a file to build, so the class is not imported. */
+const withBootstrap = (options: WorkerOptions): Worker =>
+  Reflect.construct(process.getBuiltinModule("node:worker_threads").Worker, [
+    threadBootstrap(),
+    { ...options, eval: true }
+  ])
+
+const startThread = (options: LaunchOptions, data: Omit<ThreadData, "entry">): Worker => {
+  const { entry, execArgv, resourceLimits } = options
+  const transferList = [data.port, data.notices]
+  const common = { ...flagsOf(options), stdout: true, stderr: true, transferList, resourceLimits }
+  if (typeof entry !== "function") {
+    const workerData: ThreadData = { ...data, entry }
+    return start(withBootstrap, { ...common, workerData }, execArgv === undefined) as Worker
+  }
+  const workerData = { [LINK]: { ...data, spawn: String(entry) } satisfies SpawnedData }
+  const spawn = () => withoutPublicPath(() => start(entry, { ...common, workerData }, execArgv === undefined))
+  return callSpawn<Worker>(spawn, "threadId", 'Worker of "worker_threads"')
+}
+
+export const threads: Host = nodeHost({
+  shares: "memory",
+  cannotKill: threadsCannotBeKilled,
+  warnings: ({ resourceLimits }) =>
+    Flags.overruled(resourceLimits, [...process.execArgv, ...Flags.flagsIn(process.env.NODE_OPTIONS)], overruling),
+  launch(options, message, exited) {
+    // Channels of its own leave `parentPort` to the worker's code.
+    const { port1: port, port2 } = new MessageChannel()
+    const { port1: notices, port2: noticesThere } = new MessageChannel()
+    const backlog = new Int32Array(new SharedArrayBuffer(4))
+    const worker = startThread(options, { port: port2, notices: noticesThere, backlog })
+    const subprocesses = new Set<number>()
+    let uncaught: WorkerExit["uncaught"]
+    let dying: WorkerExit["uncaught"]
+    let began = false
+
+    const notice = (told: Notice) => {
+      if (told._tag === "Dying") dying = { error: decodeUncaught(told.error) }
+      else if (told._tag === "Loaded") Flags.tellWatcher(told.report)
+      else if (told._tag === "Subprocess") subprocesses[told.isRunning ? "add" : "delete"](told.pid)
+      else if (told._tag === "Output") {
+        print(told.to, told.data, () => {
+          Atomics.sub(backlog, 0, told.cost)
+          Atomics.notify(backlog, 0)
+        })
+      }
+    }
+    // Nothing says whose a message was that cannot be read, so only a crash can settle its job.
+    const unreadable = (error: unknown) => {
+      uncaught ??= { error }
+      void worker.terminate()
+    }
+    const receive = (from = port) => {
+      try {
+        return receiveMessageOnPort(from)?.message
+      } catch (error) {
+        return unreadable(error)
+      }
+    }
+    port.on("message", message).on("messageerror", unreadable)
+    notices.on("message", notice)
+    // A preload prints before the bootstrap has run.
+    for (const to of ["stdout", "stderr"] as const) worker[to].on("data", (data) => print(to, data, constVoid))
+    worker.on("online", () => (began = true))
+    worker.on("error", (error) => (uncaught ??= { error }))
+    const exit = (exitCode: number) => {
+      for (let last = receive(notices); last !== undefined; last = receive(notices)) notice(last)
+      killTrees(subprocesses)
+      for (let last = receive(); last !== undefined; last = receive()) message(last)
+      port.close()
+      notices.close()
+      exited({ exitCode, signal: undefined, uncaught: dying ?? uncaught, began })
+    }
+    if (receivesInOrder) {
+      worker.on("exit", exit)
+    } else {
+      const last = new LastMessages()
+      for (const each of [port, notices]) each.on("message", () => last.heard())
+      worker.on("exit", (exitCode) => last.after(() => exit(exitCode)))
+    }
+    return {
+      transfers: true,
+      send: (sent, transfer) => port.postMessage(sent, transfer as Array<Transferable>),
+      ...(receivesInOrder && { receive }),
+      kill: () => void worker.terminate()
+    }
+  }
+})

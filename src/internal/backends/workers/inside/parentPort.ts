@@ -1,0 +1,83 @@
+/**
+ * All that differs between threads and processes, on the side of the worker.
+ */
+import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
+import { receivesInOrder } from "../../../util/runtime.ts"
+import type { FromWorker, WAKE } from "../protocol/messages.ts"
+import { type ParentPort, SERVED_TWICE } from "../protocol/ports.ts"
+import { encodeDefect } from "../protocol/redaction.ts"
+import { currentLink, type Link } from "./bootstrap.ts"
+import { makeMailbox } from "../transports/socket/mailboxFile.ts"
+import { readFromPool, writeToPool } from "../transports/socket/sockets.ts"
+import { enterJob, onJobRejection } from "./strayRejections.ts"
+import { HAS_GROUPS, kill } from "../../../util/subprocesses.ts"
+import { connectSpawned } from "./threadBootstrap.ts"
+
+const common: Pick<ParentPort, "serving" | "enterJob" | "heapBytes" | "exit"> = {
+  serving(spare) {
+    // Whatever makes a pool from now on is a Layer or a handler, and not the file's top level.
+    currentLink()!.stage = "serving"
+    onJobRejection(spare)
+  },
+  enterJob,
+  heapBytes: () => process.getBuiltinModule("node:v8").getHeapStatistics().used_heap_size,
+  // A stream may still hold writes, as a terminal does on Windows, and `process.exit` would cut them short.
+  exit: () => void process.stdout.write("", () => process.stderr.write("", () => process.exit(0)))
+}
+
+const ofThread = (port: MessagePort): ParentPort => ({
+  ...common,
+  transfers: true,
+  listen: (receive) => port.on("message", receive),
+  ...(receivesInOrder && { receive: () => receiveMessageOnPort(port)?.message }),
+  send: (message, transfer) => port.postMessage(message, transfer as Array<Transferable>),
+  sendThen(message, next) {
+    port.postMessage(message)
+    next()
+  }
+})
+
+/** `process.exit` calls `reallyExit` after the `exit` listeners. See `EXIT_MILLIS` for why the pool is told. */
+const reportExit = (link: Link): void => {
+  const { reallyExit } = process as unknown as { reallyExit?: (code: number) => void }
+  if (reallyExit === undefined) return
+  Reflect.set(process, "reallyExit", (code: number) => {
+    link.tell({ _tag: "Exiting", code })
+    // There may be no parent left to end its subprocesses.
+    if (HAS_GROUPS && !process.connected) kill(-process.pid)
+    reallyExit.call(process, code)
+  })
+}
+
+const ofProcess = (link: Link, fd: number): ParentPort => {
+  link.tell = (notice) => void writeToPool(fd + 1, notice)
+  reportExit(link)
+  // A handler that disconnects ends its worker, and the pool is to see a crash and not jobs that were interrupted.
+  const send = (message: FromWorker | typeof WAKE) => process.connected && writeToPool(fd + 1, message)
+  return {
+    ...common,
+    transfers: false,
+    makeMailbox,
+    listen(receive) {
+      readFromPool(fd, receive)
+      process.on("disconnect", () => receive({ _tag: "Close" }))
+      if (!process.connected) process.nextTick(receive, { _tag: "Close" })
+    },
+    send,
+    sendThen: (message, next) => void (send(message) && next())
+  }
+}
+
+/** Throws outside a worker, and the second time. */
+export const takeParentPort = (): ParentPort => {
+  const link = currentLink() ?? connectSpawned()
+  if (link === undefined) {
+    throw new Error(
+      "serve was called outside a worker. Do not run or import this file: give it to ThreadPool or ProcessPool as `entry`. A `spawn` must pass its options on to `new Worker`."
+    )
+  }
+  if (link.stage !== "importing") throw new Error(SERVED_TWICE)
+  link.stage = "greeting"
+  link.encode = encodeDefect
+  return typeof link.channel === "number" ? ofProcess(link, link.channel) : ofThread(link.channel)
+}

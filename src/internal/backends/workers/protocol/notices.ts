@@ -1,0 +1,19 @@
+import type { Thrown } from "../../../util/thrown.ts"
+
+/** What a worker tells its host. The pool sees none of these. */
+export type Notice =
+  /** The uncaught error that it is about to die of. */
+  | { readonly _tag: "Dying"; readonly error: Thrown }
+  /** For `node --watch`: a report of Node's on a file that it has loaded. */
+  | { readonly _tag: "Loaded"; readonly report: object }
+  /** From a process: it is exiting, and its `exit` listeners have run. */
+  | { readonly _tag: "Exiting"; readonly code: number }
+  /** From a thread. `cost` is what it has added to its backlog. */
+  | {
+      readonly _tag: "Output"
+      readonly to: "stdout" | "stderr"
+      readonly data: string | Uint8Array
+      readonly cost: number
+    }
+  /** From a thread. */
+  | { readonly _tag: "Subprocess"; readonly pid: number; readonly isRunning: boolean }

@@ -1,0 +1,34 @@
+/**
+ * The mailbox of a job in a child process. The file loses its name as soon as the pool has opened it.
+ */
+import { closeSync, openSync, readSync, rmSync, writeSync } from "node:fs"
+import type { MailboxStore } from "../../protocol/mailbox.ts"
+
+const inFile = (path: string, fd: number): MailboxStore => ({
+  place: path,
+  write: (bytes) => void writeSync(fd, bytes, 0, bytes.length, 0),
+  read: (into) => void readSync(fd, into, 0, into.length, 0),
+  close() {
+    closeSync(fd)
+    rmSync(path, { force: true })
+  }
+})
+
+const create = (folder: string): MailboxStore => {
+  const path = `${folder}/effect-workpool-${crypto.randomUUID()}`
+  return inFile(path, openSync(path, "wx", 0o600))
+}
+
+export const makeMailbox = (): MailboxStore => {
+  try {
+    return create("/dev/shm")
+  } catch {
+    return create(process.getBuiltinModule("node:os").tmpdir())
+  }
+}
+
+export const openMailbox = (path: string): MailboxStore => {
+  const store = inFile(path, openSync(path, "r"))
+  rmSync(path, { force: true })
+  return store
+}

@@ -1,0 +1,26 @@
+import type { Attempt } from "../../../../model/job.ts"
+import { JobText, ResultText, TextBuffer } from "./texts.ts"
+import type { ReportHandler, Texts } from "../../parent/queueFeed.ts"
+import { levelOf, workOf, writeRecord } from "../../parent/requests.ts"
+
+export class TextJobs implements Texts {
+  private readonly jobs = new TextBuffer()
+  private readonly results = new TextBuffer()
+
+  write({ job, number }: Attempt, ref: number, isStartAwaited: boolean): string | undefined {
+    if (workOf(job).payload.transfers) return undefined
+    const cursor = this.jobs.begin(JobText.BYTES)
+    if (writeRecord(job, number, levelOf(job.context), cursor) !== "written") return undefined
+    cursor.view.setInt32(JobText.REF, ref, true)
+    cursor.bytes[JobText.IS_START_AWAITED] = Number(isStartAwaited)
+    return this.jobs.toText()
+  }
+
+  read(text: string, handler: Pick<ReportHandler, "started" | "succeeded">): void {
+    const cursor = this.results.load(text, ResultText.BYTES)
+    const ref = cursor.view.getInt32(ResultText.REF, true)
+    const startedAt = cursor.view.getFloat64(ResultText.STARTED_AT, true)
+    if (!Number.isNaN(startedAt)) handler.started(ref, startedAt)
+    handler.succeeded(ref, cursor.view.getFloat64(ResultText.AT, true), cursor)
+  }
+}
