@@ -8,14 +8,14 @@ import { ANY_WORKER, MAX_TARGET } from "../protocol/memory.ts"
 import type { FromWorker, Init, WAKE } from "../protocol/messages.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import { workOf } from "./requests.ts"
-import { SharedQueue } from "./sharedQueue.ts"
+import { OfferQueue } from "./offerQueue.ts"
 
 /** How much work to keep on offer for each slot. The main thread may be away for a time slice or two. */
 const HORIZON_MILLIS = 10
 const MAX_DEPTH = 1024
 
 /** Who is told of a worker's reports, in the order in which the worker made them. */
-export interface ReportHandler {
+export interface WorkerListener {
   started(ref: number, at: number): void
   /** The value is at the cursor. */
   succeeded(ref: number, at: number, value: Cursor): void
@@ -30,11 +30,11 @@ export interface ReportHandler {
 export interface Texts {
   /** Gives nothing for a job that must go as a clone. */
   write(attempt: Attempt, ref: number, isStartAwaited: boolean): string | undefined
-  read(text: string, handler: Pick<ReportHandler, "started" | "succeeded">): void
+  read(text: string, handler: Pick<WorkerListener, "started" | "succeeded">): void
 }
 
 /** One worker's part in a feed. Every method but `receive` is called inside a step. */
-export interface FeedLink {
+export interface FeedConnection {
   /** What the worker needs in order to claim jobs. */
   describe(carriesValues: boolean): Init["feed"]
   /** The worker is ready to claim. */
@@ -56,7 +56,7 @@ export interface FeedLink {
 export type FeedContext = Pick<BackendContext, "loop" | "workers" | "unclaim">
 
 export abstract class QueueFeed implements Feed {
-  readonly queue: SharedQueue = new SharedQueue()
+  readonly queue: OfferQueue = new OfferQueue()
   /** Workers time their jobs by the real clock, and must lay out values as the pool does. */
   enabled: boolean
   depth = 0
@@ -74,7 +74,7 @@ export abstract class QueueFeed implements Feed {
 
   /** The descriptors that a worker is to inherit. */
   abstract readonly files: ReadonlyArray<number>
-  abstract link(workerId: number, slots: number, port: WorkerPort, handler: ReportHandler): FeedLink
+  abstract connect(workerId: number, slots: number, port: WorkerPort, handler: WorkerListener): FeedConnection
   abstract takeBack(job: JobRecord): boolean
   /** Lets the workers know of the offers that are new. */
   protected abstract announce(): void

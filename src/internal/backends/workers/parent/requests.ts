@@ -7,7 +7,7 @@ import type { Cursor, WriteResult } from "../../../codec/binary/cursor.ts"
 import { writeValue } from "../../../codec/binary/tagged.ts"
 import type { TaskCodec } from "../../../codec/codec.ts"
 import type { JobRecord } from "../../../model/job.ts"
-import { JobHeader as Header } from "../protocol/memory.ts"
+import { OfferHeader as Header } from "../protocol/memory.ts"
 import { idOf, type Labels, logLevels } from "../protocol/messages.ts"
 
 /** The `work` in the spec of a job for a worker. */
@@ -24,8 +24,8 @@ export const labelsOf = ({ extras, key, name, spec }: JobRecord, attempt: number
   return attempt === 1 && key === undefined && name === spec.task ? undefined : [name, key, attempt]
 }
 
-/** Writes the record of a job's attempt from the cursor on. `readRequest` reads it. */
-export const writeRecord = (job: JobRecord, attempt: number, level: number, cursor: Cursor): WriteResult => {
+/** Writes the record of a job's attempt from the cursor on. `readOffer` reads it. */
+export const writeOffer = (job: JobRecord, attempt: number, level: number, cursor: Cursor): WriteResult => {
   const { at: start, view } = cursor
   const { index, payload } = workOf(job)
   const labels = labelsOf(job, attempt)

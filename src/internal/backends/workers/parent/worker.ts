@@ -15,7 +15,7 @@ import { decodeFor, decodeUncaught } from "../protocol/redaction.ts"
 import { restore } from "../protocol/restore.ts"
 import type { WorkerSettings } from "./options.ts"
 import type { Work } from "./requests.ts"
-import type { FeedLink, QueueFeed, ReportHandler } from "./queueFeed.ts"
+import type { FeedConnection, QueueFeed, WorkerListener } from "./queueFeed.ts"
 import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
 import { replayLog, SpanMirror } from "./telemetry.ts"
 import { WorkerCalls } from "./workerCalls.ts"
@@ -44,13 +44,13 @@ export interface WorkerParts extends BackendContext {
 }
 
 /** The life of one worker, as the pool sees it. */
-export class Worker implements ReportHandler {
+export class Worker implements WorkerListener {
   private readonly parts: WorkerParts
   private readonly id: number
   private readonly port: LaunchedWorker
   private readonly jobs: WorkerJobs
   private readonly calls: WorkerCalls
-  private readonly link: FeedLink | undefined
+  private readonly connection: FeedConnection | undefined
   private readonly changed: Condition
   private readonly spans = new SpanMirror()
   /** For the attempts that have been asked to stop, by `ref`. */
@@ -69,13 +69,14 @@ export class Worker implements ReportHandler {
     this.changed = new Condition(loop)
     this.port = launcher.launch(
       feed?.files ?? [],
-      (message) => (this.link ? this.link.receive(message) : loop.step(() => this.message(message as FromWorker))),
+      (message) =>
+        this.connection ? this.connection.receive(message) : loop.step(() => this.message(message as FromWorker)),
       (exit) => loop.step(() => this.exited(exit))
     )
     const [took, stopped] = [() => this.took(), (ref: number) => this.stopped(ref)]
     this.jobs = new WorkerJobs({ loop, attempts, feed, workerId: id, port: this.port, took, stopped })
     this.calls = new WorkerCalls({ loop, port: this.port, used: parts.used, attemptOf: (ref) => this.jobs.get(ref) })
-    this.link = feed?.link(id, init.concurrency, this.port, this)
+    this.connection = feed?.connect(id, init.concurrency, this.port, this)
     this.timer = this.after(settings.startTimeout, () => {
       this.failToStart(tooSlow(this.port.entry, this.state === "building", settings.startTimeout))
     })
@@ -108,7 +109,7 @@ export class Worker implements ReportHandler {
   /** Sends a job by message. Throws `CodecError`. */
   run(attempt: Attempt): void {
     this.jobs.send(attempt)
-    this.link?.sent()
+    this.connection?.sent()
     this.took()
   }
 
@@ -116,12 +117,12 @@ export class Worker implements ReportHandler {
   stop(attempt: Attempt): void {
     const { feed, host, settings, workers } = this.parts
     const ref = refOf(attempt)
-    this.link?.setStopping?.(ref, true)
+    this.connection?.setStopping?.(ref, true)
     this.port.send({ _tag: "Stop", ref })
     this.calls.cancelThoseOf(attempt)
     const killIfStuck = () => {
       feed?.collect?.()
-      if (attempt.isRunning && this.link?.hasMovedOn !== true) this.kill()
+      if (attempt.isRunning && this.connection?.hasMovedOn !== true) this.kill()
     }
     const timer = this.after(settings.killAfter, () => {
       feed?.collect?.()
@@ -129,8 +130,8 @@ export class Worker implements ReportHandler {
       if (host.cannotKill) return this.warn(`has a job that has not stopped, and waits for it, as ${host.cannotKill}.`)
       // Excluded first and looked at again: if the job ends now, the worker cannot claim one that would die with it.
       workers.replace(this.id)
-      if (this.link?.afterMessages === undefined) killIfStuck()
-      else this.link.afterMessages(killIfStuck)
+      if (this.connection?.afterMessages === undefined) killIfStuck()
+      else this.connection.afterMessages(killIfStuck)
     })
     this.killTimers.set(ref, timer)
   }
@@ -240,14 +241,14 @@ export class Worker implements ReportHandler {
       feed.enabled = false
       recall()
     }
-    return { feed: this.link?.describe(carriesValues), carriesValues }
+    return { feed: this.connection?.describe(carriesValues), carriesValues }
   }
 
   private becomeReady(): void {
     if (this.state !== "building" || this.startFailure !== undefined) return
     this.state = "serving"
     this.timer.cancel()
-    this.link?.open()
+    this.connection?.open()
     this.changed.notifyAll()
   }
 
@@ -267,7 +268,7 @@ export class Worker implements ReportHandler {
     if (timer === undefined) return
     timer.cancel()
     this.killTimers.delete(ref)
-    this.link?.setStopping?.(ref, false)
+    this.connection?.setStopping?.(ref, false)
   }
 
   private exited(exit: WorkerExit): void {
@@ -279,7 +280,7 @@ export class Worker implements ReportHandler {
     this.timer.cancel()
     this.changed.notifyAll()
     if (was === "serving") workers.replace(this.id)
-    this.link?.close()
+    this.connection?.close()
     this.spans.abandon()
     this.calls.cancelAll()
 

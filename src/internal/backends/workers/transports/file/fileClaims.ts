@@ -3,8 +3,8 @@ import { Cursor } from "../../../../codec/binary/cursor.ts"
 import type { Codec } from "../../../../codec/codec.ts"
 import { processTime } from "../../../../util/clock.ts"
 import { WORTH_TRANSFER } from "../../protocol/clone.ts"
-import { readRequest } from "../../protocol/jobRecord.ts"
-import { JOB_RING_BYTES, nextCount, REPORT_RING_BYTES } from "../../protocol/memory.ts"
+import { readOffer } from "../../protocol/offers.ts"
+import { JOB_RING_BYTES, nextCount } from "../../protocol/memory.ts"
 import type { FromWorker, WrittenResult } from "../../protocol/messages.ts"
 import type { ParentPort } from "../../protocol/ports.ts"
 import * as Files from "./layout.ts"
@@ -25,7 +25,7 @@ export class FileClaims extends PortChannel {
   private readonly count = new Int32Array(1)
   private readonly offer = new Int32Array(Files.Offer.WORDS)
   private readonly read = new Int32Array(1)
-  private readonly space = new RingSpace(REPORT_RING_BYTES)
+  private readonly space = new RingSpace(Files.RESULT_RING_BYTES)
   private readonly job = cursorOf(JOB_RING_BYTES)
   private readonly result = cursorOf(Files.MAX_RESULT_BYTES)
   /** The job whose result is in `result`, and has yet to be sent. */
@@ -98,7 +98,7 @@ export class FileClaims extends PortChannel {
     if (next === undefined) return this.port.send(message)
 
     readSync(Files.DATA_FD, job.bytes, 0, offer[Files.Offer.SIZE]!, offer[Files.Offer.OFFSET]!)
-    const request = readRequest(next, job, 0)
+    const request = readOffer(next, job, 0)
     runner.start(
       request,
       (begin) => this.port.sendThen(message, begin),

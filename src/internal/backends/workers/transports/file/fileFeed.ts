@@ -9,7 +9,7 @@ import { endsJob, type FromWorker, WAKE } from "../../protocol/messages.ts"
 import type { WorkerPort } from "../../protocol/ports.ts"
 import { MAX_RESULT_BYTES } from "./layout.ts"
 import { OfferFile } from "./offerFile.ts"
-import { type FeedContext, type FeedLink, QueueFeed, type ReportHandler } from "../../parent/queueFeed.ts"
+import { type FeedContext, type FeedConnection, QueueFeed, type WorkerListener } from "../../parent/queueFeed.ts"
 
 /** What the pool knows of one child process. */
 interface Claimer {
@@ -56,7 +56,7 @@ export class FileFeed extends QueueFeed {
     this.recall = context.recall
   }
 
-  link(id: number, _slots: number, port: WorkerPort, handler: ReportHandler): FeedLink {
+  connect(id: number, _slots: number, port: WorkerPort, listener: WorkerListener): FeedConnection {
     const { context, file, usedParts } = this
     let part = 0
     while (usedParts.has(part)) part++
@@ -72,7 +72,7 @@ export class FileFeed extends QueueFeed {
       },
       receive: (message) => {
         context.loop.enter()
-        this.handle(claimer, handler, message as FromWorker)
+        this.handle(claimer, listener, message as FromWorker)
         context.loop.leave()
       },
       sent: () => (claimer.state = "busy"),
@@ -153,9 +153,9 @@ export class FileFeed extends QueueFeed {
     }
   }
 
-  private handle(claimer: Claimer, handler: ReportHandler, message: FromWorker): void {
+  private handle(claimer: Claimer, listener: WorkerListener, message: FromWorker): void {
     if (endsJob(message)) this.rest(claimer)
-    if (message._tag !== "Claimed") return handler.message(message)
+    if (message._tag !== "Claimed") return listener.message(message)
     const { at, next, result } = message
     const { results } = this
     claimer.claims = nextCount(claimer.claims)
@@ -168,12 +168,12 @@ export class FileFeed extends QueueFeed {
         typeof result === "string"
           ? results.buffer!.write(result, "latin1")
           : this.file.readResult(claimer.part, ...result, results.bytes)
-      handler.succeeded(message.ref, at, results)
+      listener.succeeded(message.ref, at, results)
     }
     if (next !== undefined) {
       this.queue.memory.states[next & CELL_MASK] = EMPTY
-      handler.started(next, at)
-      handler.caughtUp()
+      listener.started(next, at)
+      listener.caughtUp()
     }
     if (this.suspects !== undefined) this.judge(this.suspects)
   }
@@ -192,7 +192,7 @@ export class FileFeed extends QueueFeed {
     const claimers = (this.claimers = this.claimers.filter((other) => other !== dead))
     if (!isAhead(file.claimCount(dead.part), dead.claims) && this.suspects === undefined) return
     file.withdraw()
-    const offers = this.queue.unreported().filter((offer) => !file.held.has(offer))
+    const offers = this.queue.outstanding().filter((offer) => !file.held.has(offer))
     this.judge({ offers, begun: new Map(claimers.map((claimer) => [claimer, file.claimCount(claimer.part)])) })
   }
 
@@ -201,7 +201,7 @@ export class FileFeed extends QueueFeed {
     const isOpen = Array.from(suspects.begun).some(([claimer, begun]) => isAhead(begun, claimer.claims))
     this.suspects = isOpen ? suspects : undefined
     if (isOpen) return
-    for (const offer of this.queue.unreported()) {
+    for (const offer of this.queue.outstanding()) {
       if (!suspects.offers.includes(offer)) continue
       this.queue.memory.states[offer & CELL_MASK] = EMPTY
       this.unclaim(offer)

@@ -1,7 +1,7 @@
 /**
- * The layout of the two files that a pool shares with its child processes. README.md, beside this file, has the protocol.
+ * The layout of the two files that a pool shares with its child processes. `../../protocol/README.md` has the protocol.
  */
-import { JOB_RING_BYTES, REPORT_RING_BYTES } from "../../protocol/memory.ts"
+import { JOB_RING_BYTES } from "../../protocol/memory.ts"
 
 /** What a child process knows the files by. */
 export const OFFERS_FD = 4
@@ -16,6 +16,8 @@ export const MAX_RESULT_BYTES: number = 2 << 20
 /** A smaller one is quicker in the message that reports it than in the child's ring. */
 export const MIN_RING_RESULT_BYTES: number = 16 << 10
 
+export const RESULT_RING_BYTES: number = 4 << 20
+
 /** The data file is the ring of jobs, and then a part for each live child. These are offsets in such a part. */
 export const Part = {
   /** Written by the child: how many claims it has begun. */
@@ -25,4 +27,4 @@ export const Part = {
   RESULTS: 8
 } as const
 
-export const partAt = (part: number): number => JOB_RING_BYTES + part * (Part.RESULTS + REPORT_RING_BYTES)
+export const partAt = (part: number): number => JOB_RING_BYTES + part * (Part.RESULTS + RESULT_RING_BYTES)

@@ -1,6 +1,6 @@
 import { ftruncateSync, readSync, writeSync } from "node:fs"
 import type { QueueFiles } from "./queueFiles.ts"
-import { CELL_MASK, CELLS, JobHeader, type QueueMemory } from "../../protocol/memory.ts"
+import { CELL_MASK, CELLS, OfferHeader, type QueueMemory } from "../../protocol/memory.ts"
 import { Offer, Part, partAt } from "./layout.ts"
 
 /** The file only grows, so its front is given back to the system after this much. */
@@ -46,7 +46,7 @@ export class OfferFile {
     let [from, to] = [0, 0]
     for (const offer of this.held) {
       const offset = offsets[offer & CELL_MASK]!
-      const size = jobs.view.getInt32(offset + JobHeader.SIZE, true)
+      const size = jobs.view.getInt32(offset + OfferHeader.SIZE, true)
       if (offset !== to) {
         this.copy(from, to)
         from = offset

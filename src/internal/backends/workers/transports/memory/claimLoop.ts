@@ -1,9 +1,10 @@
 import { processTime as now, setImmediate } from "../../../../util/clock.ts"
-import { readRequest } from "../../protocol/jobRecord.ts"
+import { readOffer } from "../../protocol/offers.ts"
 import * as M from "../../protocol/memory.ts"
 import { SPIN_MILLIS, SpinBackoff } from "./spinBackoff.ts"
 import type { Runner } from "../../child/runner.ts"
 import type { SharedChannel } from "./sharedChannel.ts"
+import * as W from "./workerMemory.ts"
 
 /** How long a worker runs synchronous jobs before it lets its timers and messages in. */
 const SLICE_MILLIS = 10
@@ -38,7 +39,7 @@ export class ClaimLoop {
   /** A job has come by message. */
   received(): void {
     this.sent = M.nextCount(this.sent)
-    Atomics.store(this.words, M.MODE, M.BUSY)
+    Atomics.store(this.words, W.MODE, W.BUSY)
     this.workSoon()
   }
 
@@ -51,7 +52,7 @@ export class ClaimLoop {
   /** Runs jobs one after another, until the slots are full, none is left or the slice is over. */
   work(): void {
     const { channel, runner } = this
-    if (!runner.mayClaim) return void Atomics.store(this.words, M.MODE, M.BUSY)
+    if (!runner.mayClaim) return void Atomics.store(this.words, W.MODE, W.BUSY)
     if (!this.peek() && !(runner.isIdle && this.spin())) return this.sleep()
     if (!this.peek()) {
       this.workSoon()
@@ -87,7 +88,7 @@ export class ClaimLoop {
     const floor = Atomics.load(words, M.FLOOR)
     const tail = Atomics.load(words, M.TAIL)
     // These are read after the tail, so every offer in sight was made before they were read.
-    if (Atomics.load(this.words, M.SENT) !== this.sent || Atomics.load(this.words, M.FAILURES) !== this.failures)
+    if (Atomics.load(this.words, W.SENT) !== this.sent || Atomics.load(this.words, W.FAILURES) !== this.failures)
       return false
     let offer =
       ((this.channel.next - floor) & M.COUNT_MASK) > ((tail - floor) & M.COUNT_MASK) ? floor : this.channel.next
@@ -102,7 +103,7 @@ export class ClaimLoop {
 
   private taskAhead(): number {
     const { jobs, offsets } = this.queue
-    return jobs.view.getUint16(offsets[this.channel.next & M.CELL_MASK]! + M.JobHeader.TASK, true)
+    return jobs.view.getUint16(offsets[this.channel.next & M.CELL_MASK]! + M.OfferHeader.TASK, true)
   }
 
   /** Runs the job that `peek` found, unless another worker or the pool gets it first. */
@@ -116,12 +117,12 @@ export class ClaimLoop {
     // The pool's timer ends it.
     if (deadlines[cell]! <= startedAt) return
     // Before the claim, or the pool could see the job taken and still count on this worker for the next.
-    Atomics.store(this.words, M.MODE, M.BUSY)
+    Atomics.store(this.words, W.MODE, W.BUSY)
     if (Atomics.compareExchange(states, cell, M.offered(ref), M.claimedBy(channel.shared.tag)) !== M.offered(ref))
       return
     channel.started(ref)
 
-    const request = readRequest(ref, jobs, offsets[cell]!)
+    const request = readOffer(ref, jobs, offsets[cell]!)
     const payload = runner.read(request.task, jobs)
     Atomics.store(states, cell, M.EMPTY)
 
@@ -134,7 +135,7 @@ export class ClaimLoop {
     const { words } = this.queue
     if (!this.backoff.maySpin() || Atomics.compareExchange(words, M.SPINNER, 0, this.channel.shared.tag) !== 0)
       return false
-    Atomics.store(this.words, M.MODE, M.LOOKING)
+    Atomics.store(this.words, W.MODE, W.LOOKING)
     let found = false
     for (const until = now() + SPIN_MILLIS; !found && now() < until;) found = this.peek() || this.isJobOnItsWay()
     Atomics.store(words, M.SPINNER, 0)
@@ -143,12 +144,12 @@ export class ClaimLoop {
   }
 
   private isJobOnItsWay(): boolean {
-    return Atomics.load(this.words, M.SENT) > this.sent
+    return Atomics.load(this.words, W.SENT) > this.sent
   }
 
   /** The pool wakes a worker that it finds asleep after an offer, and the worker looks once more, so neither can miss the other. */
   private sleep(): void {
-    Atomics.store(this.words, M.MODE, M.ASLEEP)
-    if (this.peek() && Atomics.compareExchange(this.words, M.MODE, M.ASLEEP, M.LOOKING) === M.ASLEEP) this.workSoon()
+    Atomics.store(this.words, W.MODE, W.ASLEEP)
+    if (this.peek() && Atomics.compareExchange(this.words, W.MODE, W.ASLEEP, W.LOOKING) === W.ASLEEP) this.workSoon()
   }
 }

@@ -6,16 +6,17 @@ import {
   setImmediate,
   setTimeout
 } from "../../../../util/clock.ts"
-import { ASLEEP, LOOKING, NAPPING, POOL_MODE, WAKE_AT } from "../../protocol/memory.ts"
+import { POOL_MODE, WAKE_AT } from "../../protocol/memory.ts"
 import { SPIN_MILLIS, SpinBackoff } from "./spinBackoff.ts"
+import { ASLEEP, LOOKING, NAPPING } from "./workerMemory.ts"
 
 /** The longest that a result waits while the pool naps. */
 export const NAP_MILLIS = 2
 
 export interface Polled {
-  hasReports(): boolean
+  hasEntries(): boolean
   /** Some job is with the workers, so a report is to come. */
-  expectsReports(): boolean
+  expectsEntries(): boolean
   /** If the workers have plenty to go on with, the offer at which they will need more. */
   napUntil(): number | undefined
   /** Handles the reports, as a step. */
@@ -67,7 +68,7 @@ export class Poller {
     this.turn = undefined
     this.spinUntil = 0
     Atomics.store(this.words, POOL_MODE, ASLEEP)
-    if (this.polled.hasReports()) this.pollSoon()
+    if (this.polled.hasEntries()) this.pollSoon()
   }
 
   private startNap(wakeAt: number): void {
@@ -91,12 +92,12 @@ export class Poller {
     const wakeAt = this.polled.napUntil()
     if (wakeAt !== undefined) return this.startNap(wakeAt)
     this.endNap()
-    if (this.polled.hasReports()) {
+    if (this.polled.hasEntries()) {
       this.heard()
       return this.poll()
     }
     if (this.spinUntil === 0) {
-      if (!this.polled.expectsReports() || !this.backoff.maySpin()) return this.sleep()
+      if (!this.polled.expectsEntries() || !this.backoff.maySpin()) return this.sleep()
       this.spinUntil = processTime() + SPIN_MILLIS
     } else if (processTime() > this.spinUntil) {
       this.backoff.spun(false)

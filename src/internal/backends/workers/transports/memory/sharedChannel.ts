@@ -6,15 +6,16 @@ import { type FromWorker, type Init, type SharedMemory, WAKE } from "../../proto
 import type { ParentPort } from "../../protocol/ports.ts"
 import { RingSpace } from "../../protocol/ringSpace.ts"
 import type { Channel } from "../../child/channel.ts"
+import * as W from "./workerMemory.ts"
 
-const Header = M.ReportHeader
+const Header = W.EntryHeader
 
 /** Writes starts and successes to the worker's ring, and sends by message whatever does not go there. */
 export class SharedChannel implements Channel {
   readonly transfers = true
   readonly shared: SharedMemory
   readonly queue: M.QueueMemory
-  readonly memory: M.WorkerMemory
+  readonly memory: W.WorkerMemory
   /** The clock's last reading, which is the end of one job and the start of the next. */
   time = 0
   /** While this is set the next claim is microseconds away, and one wake-up does for a result and that start. */
@@ -23,7 +24,7 @@ export class SharedChannel implements Channel {
   next = 0
   private readonly port: ParentPort
   private readonly carriesValues: boolean
-  private readonly space = new RingSpace(M.REPORT_RING_BYTES)
+  private readonly space = new RingSpace(W.RESULT_RING_BYTES)
   /** `Hello` was sent before there was any memory to count it in. */
   private messages = 1
   /** The next result is likely to be about as large as the last. */
@@ -34,14 +35,14 @@ export class SharedChannel implements Channel {
     this.shared = shared
     this.carriesValues = carriesValues
     this.queue = new M.QueueMemory(shared.queue)
-    this.memory = new M.WorkerMemory(concurrency, shared.worker)
-    this.memory.reports.maxArrayBytes = WORTH_TRANSFER.worker
-    Atomics.store(this.memory.words, M.MESSAGES, this.messages)
+    this.memory = new W.WorkerMemory(concurrency, shared.worker)
+    this.memory.ring.maxArrayBytes = WORTH_TRANSFER.worker
+    Atomics.store(this.memory.words, W.MESSAGES, this.messages)
   }
 
   send(message: FromWorker, transfer?: ReadonlyArray<object>): void {
     this.port.send(message, transfer)
-    Atomics.store(this.memory.words, M.MESSAGES, (this.messages = M.nextCount(this.messages)))
+    Atomics.store(this.memory.words, W.MESSAGES, (this.messages = M.nextCount(this.messages)))
   }
 
   starting(ref: number, begin: () => void): void {
@@ -59,14 +60,14 @@ export class SharedChannel implements Channel {
   succeeded(ref: number, codec: Codec, value: unknown): boolean {
     if (!this.carriesValues || codec.transfers) return false
     if (!(this.reserve(this.expectedBytes) || this.reserve(Header.BYTES))) return false
-    const { reports, words } = this.memory
-    const result = codec.write(value, reports)
-    if (result === "full") this.expectedBytes = Header.BYTES + reports.needed
+    const { ring, words } = this.memory
+    const result = codec.write(value, ring)
+    if (result === "full") this.expectedBytes = Header.BYTES + ring.needed
     if (result !== "written") return false
-    this.expectedBytes = reports.at - this.space.start
+    this.expectedBytes = ring.at - this.space.start
     this.time = processTime()
     // Before the pool can see the result, or it would wake another worker for the job that it submits next.
-    Atomics.store(words, M.MODE, M.LOOKING)
+    Atomics.store(words, W.MODE, W.LOOKING)
     this.commit(ref)
     if (!this.batching) this.wakePool()
     return true
@@ -74,35 +75,35 @@ export class SharedChannel implements Channel {
 
   mustStop(ref: number): boolean {
     const { words } = this.memory
-    for (let at = M.STOPS; at < words.length; at++) if (Atomics.load(words, at) === ref) return true
+    for (let at = W.STOPS; at < words.length; at++) if (Atomics.load(words, at) === ref) return true
     return false
   }
 
   wakePool(): void {
     const { words } = this.queue
     const mode = Atomics.load(words, M.POOL_MODE)
-    if (mode === M.LOOKING || (mode === M.NAPPING && M.isAhead(Atomics.load(words, M.WAKE_AT), this.next))) return
-    if (Atomics.exchange(words, M.POOL_MODE, M.LOOKING) !== M.LOOKING) this.port.send(WAKE)
+    if (mode === W.LOOKING || (mode === W.NAPPING && M.isAhead(Atomics.load(words, M.WAKE_AT), this.next))) return
+    if (Atomics.exchange(words, M.POOL_MODE, W.LOOKING) !== W.LOOKING) this.port.send(WAKE)
   }
 
   /** Finds room for a record, and leaves the cursor after its header. */
   private reserve(bytes: number): boolean {
-    const { reports, words } = this.memory
-    if (!this.space.find(Atomics.load(words, M.READ), bytes)) return false
-    reports.at = this.space.start + Header.BYTES
-    reports.end = this.space.end
+    const { ring, words } = this.memory
+    if (!this.space.find(Atomics.load(words, W.READ), bytes)) return false
+    ring.at = this.space.start + Header.BYTES
+    ring.end = this.space.end
     return true
   }
 
   private commit(ref: number): void {
-    const { reports, words } = this.memory
+    const { ring, words } = this.memory
     const { head, start } = this.space
-    const { view } = reports
-    if (start !== head) view.setInt32(head, M.WRAP, true)
-    view.setInt32(start + Header.SIZE, reports.at - start, true)
+    const { view } = ring
+    if (start !== head) view.setInt32(head, W.WRAP, true)
+    view.setInt32(start + Header.SIZE, ring.at - start, true)
     view.setInt32(start + Header.MESSAGES_BEFORE, this.messages, true)
     view.setInt32(start + Header.REF, ref, true)
     view.setFloat64(start + Header.TIME, this.time, true)
-    Atomics.store(words, M.WRITTEN, (this.space.head = reports.at))
+    Atomics.store(words, W.WRITTEN, (this.space.head = ring.at))
   }
 }

@@ -1,11 +1,11 @@
 import type { JobRecord } from "../../../../model/job.ts"
 import { availableCores } from "../../../../util/runtime.ts"
-import * as M from "../../protocol/memory.ts"
 import { type FromWorker, WAKE } from "../../protocol/messages.ts"
 import type { WorkerPort } from "../../protocol/ports.ts"
 import { NAP_MILLIS, type Polled, Poller } from "./poller.ts"
-import { type FeedContext, type FeedLink, QueueFeed, type ReportHandler } from "../../parent/queueFeed.ts"
+import { type FeedContext, type FeedConnection, QueueFeed, type WorkerListener } from "../../parent/queueFeed.ts"
 import { SharedWorker } from "./sharedWorker.ts"
+import * as W from "./workerMemory.ts"
 
 /** With less work on offer, the workers could run out while the pool wakes up. */
 const MIN_BACKLOG_MILLIS = 0.2
@@ -25,9 +25,9 @@ export class SharedFeed extends QueueFeed implements Polled {
   /** Jobs were to be taken back, and the step must report those that had been claimed. */
   private behind = false
 
-  link(workerId: number, slots: number, port: WorkerPort, handler: ReportHandler): FeedLink {
+  connect(workerId: number, slots: number, port: WorkerPort, listener: WorkerListener): FeedConnection {
     const { maySpin, poller, queue } = this
-    const worker = new SharedWorker(workerId, slots, port, handler, () => poller.pollSoon())
+    const worker = new SharedWorker(workerId, slots, port, listener, () => poller.pollSoon())
     const memory = { tag: worker.tag, queue: queue.memory.buffer, worker: worker.memory.buffer, maySpin }
     return {
       describe: () => ({ _tag: "Memory", ...memory }),
@@ -37,7 +37,7 @@ export class SharedFeed extends QueueFeed implements Polled {
       },
       receive: (message) => (message === WAKE ? poller.poll() : this.deliver(worker, message)),
       sent: () => worker.countSent(),
-      setStopping: (ref, stopping) => (stopping ? worker.swapStop(M.NO_JOB, ref) : worker.swapStop(ref, M.NO_JOB)),
+      setStopping: (ref, stopping) => (stopping ? worker.swapStop(W.NO_JOB, ref) : worker.swapStop(ref, W.NO_JOB)),
       afterMessages: (then) => worker.afterMessages(then),
       close: () => {
         worker.isDead = true
@@ -85,11 +85,11 @@ export class SharedFeed extends QueueFeed implements Polled {
     while (this.behind && !this.collecting) this.collect()
   }
 
-  hasReports(): boolean {
-    return this.workers.some((worker) => worker.hasReports)
+  hasEntries(): boolean {
+    return this.workers.some((worker) => worker.hasEntries)
   }
 
-  expectsReports(): boolean {
+  expectsEntries(): boolean {
     return this.queue.size > 0 || this.context.workers.busy > 0
   }
 
@@ -118,8 +118,8 @@ export class SharedFeed extends QueueFeed implements Polled {
     for (const worker of workers) {
       if (queue.size > queue.untargeted && (queue.targeted[worker.id] ?? 0) > 0) worker.wake()
       const mode = worker.mode
-      if (mode === M.LOOKING) looking++
-      else if (mode === M.ASLEEP) asleep++
+      if (mode === W.LOOKING) looking++
+      else if (mode === W.ASLEEP) asleep++
     }
     const unclaimed = asleep === 0 ? 0 : queue.unclaimed(looking + asleep)
     for (let at = 0; at < workers.length && looking < unclaimed; at++) if (workers[at]!.wake()) looking++

@@ -1,9 +1,10 @@
 import * as M from "../../protocol/memory.ts"
 import { type FromWorker, WAKE } from "../../protocol/messages.ts"
 import type { WorkerPort } from "../../protocol/ports.ts"
-import type { ReportHandler } from "../../parent/queueFeed.ts"
+import type { WorkerListener } from "../../parent/queueFeed.ts"
+import * as W from "./workerMemory.ts"
 
-const Header = M.ReportHeader
+const Header = W.EntryHeader
 
 let lastTag = 0
 
@@ -16,11 +17,11 @@ let lastTag = 0
 export class SharedWorker {
   readonly tag: number = (lastTag = M.nextCount(lastTag) || 1)
   readonly id: number
-  readonly memory: M.WorkerMemory
+  readonly memory: W.WorkerMemory
   /** No more messages will come, whatever it has counted. */
   isDead = false
   private readonly port: WorkerPort
-  private readonly handler: ReportHandler
+  private readonly listener: WorkerListener
   private readonly woken: () => void
   private read = 0
   private messages = 0
@@ -32,29 +33,29 @@ export class SharedWorker {
   private readonly waiters: Array<{ readonly messages: number; readonly call: () => void }> = []
 
   /** `woken` is called for a wake-up that is found among its messages. */
-  constructor(id: number, slots: number, port: WorkerPort, handler: ReportHandler, woken: () => void) {
+  constructor(id: number, slots: number, port: WorkerPort, listener: WorkerListener, woken: () => void) {
     this.id = id
-    this.memory = new M.WorkerMemory(slots)
+    this.memory = new W.WorkerMemory(slots)
     this.port = port
-    this.handler = handler
+    this.listener = listener
     this.woken = woken
   }
 
   /** What the worker is doing. One that may not claim is as good as busy. */
   get mode(): number {
-    return this.isExcluded || this.handler.awaitsStart ? M.BUSY : Atomics.load(this.memory.words, M.MODE)
+    return this.isExcluded || this.listener.awaitsStart ? W.BUSY : Atomics.load(this.memory.words, W.MODE)
   }
 
-  get hasReports(): boolean {
+  get hasEntries(): boolean {
     const { words } = this.memory
-    if (Atomics.load(words, M.WRITTEN) !== this.read) return !this.isHeldUp
-    return this.port.receive !== undefined && M.isAhead(Atomics.load(words, M.MESSAGES), this.messages)
+    if (Atomics.load(words, W.WRITTEN) !== this.read) return !this.isHeldUp
+    return this.port.receive !== undefined && M.isAhead(Atomics.load(words, W.MESSAGES), this.messages)
   }
 
   /** Lets the worker claim jobs, or keeps it from that. */
   setExcluded(excluded: boolean): void {
     this.isExcluded = excluded
-    Atomics.store(this.memory.words, M.SENT, excluded ? M.EXCLUDED : this.sent)
+    Atomics.store(this.memory.words, W.SENT, excluded ? W.EXCLUDED : this.sent)
   }
 
   /** Counts a job that was sent by message. */
@@ -65,8 +66,8 @@ export class SharedWorker {
 
   /** False unless it was asleep. */
   wake(): boolean {
-    if (this.mode !== M.ASLEEP) return false
-    if (Atomics.compareExchange(this.memory.words, M.MODE, M.ASLEEP, M.LOOKING) !== M.ASLEEP) return false
+    if (this.mode !== W.ASLEEP) return false
+    if (Atomics.compareExchange(this.memory.words, W.MODE, W.ASLEEP, W.LOOKING) !== W.ASLEEP) return false
     this.port.send(WAKE)
     return true
   }
@@ -74,28 +75,28 @@ export class SharedWorker {
   /** Puts `to` in the stop word that holds `from`, if one does. */
   swapStop(from: number, to: number): void {
     const { words } = this.memory
-    const at = words.indexOf(from, M.STOPS)
+    const at = words.indexOf(from, W.STOPS)
     if (at >= 0) Atomics.store(words, at, to)
   }
 
   /** Handles everything that the worker had reported when this was called. */
   drain(): void {
-    const sent = Atomics.load(this.memory.words, M.MESSAGES)
+    const sent = Atomics.load(this.memory.words, W.MESSAGES)
     this.readRing(true)
     this.pull(sent)
-    this.handler.caughtUp()
+    this.listener.caughtUp()
   }
 
   /** Handles a message from the event loop, after the records that were written before it. */
   deliver(message: FromWorker): void {
     this.readRing(false)
     this.handle(message)
-    this.handler.caughtUp()
+    this.listener.caughtUp()
   }
 
   /** Calls back once the messages that it has sent so far can be handled: at once, unless they must be waited for. */
   afterMessages(call: () => void): void {
-    const messages = Atomics.load(this.memory.words, M.MESSAGES)
+    const messages = Atomics.load(this.memory.words, W.MESSAGES)
     if (this.port.receive === undefined && M.isAhead(messages, this.messages)) this.waiters.push({ messages, call })
     else call()
   }
@@ -105,22 +106,22 @@ export class SharedWorker {
   }
 
   private readRing(pullMessages: boolean): void {
-    const { reports, words } = this.memory
-    const { view } = reports
-    const written = Atomics.load(words, M.WRITTEN)
+    const { ring, words } = this.memory
+    const { view } = ring
+    const written = Atomics.load(words, W.WRITTEN)
     if (written === this.read) return
     while (this.read !== written) {
-      const at = view.getInt32(this.read, true) === M.WRAP ? 0 : this.read
+      const at = view.getInt32(this.read, true) === W.WRAP ? 0 : this.read
       const sentBefore = view.getInt32(at + Header.MESSAGES_BEFORE, true)
       if (sentBefore !== this.messages && (!pullMessages || (this.isHeldUp = !this.pull(sentBefore)))) break
       const ref = view.getInt32(at + Header.REF, true)
       const time = view.getFloat64(at + Header.TIME, true)
-      reports.at = at + Header.BYTES
-      reports.end = this.read = at + view.getInt32(at + Header.SIZE, true)
-      if (reports.at === reports.end) this.handler.started(ref, time)
-      else this.handler.succeeded(ref, time, reports)
+      ring.at = at + Header.BYTES
+      ring.end = this.read = at + view.getInt32(at + Header.SIZE, true)
+      if (ring.at === ring.end) this.listener.started(ref, time)
+      else this.listener.succeeded(ref, time, ring)
     }
-    Atomics.store(words, M.READ, this.read)
+    Atomics.store(words, W.READ, this.read)
   }
 
   /** The worker counts a message after it has sent it, so the pool may be one ahead. False if they must be waited for. */
@@ -138,8 +139,8 @@ export class SharedWorker {
   private handle(message: FromWorker): void {
     this.messages = M.nextCount(this.messages)
     this.isHeldUp = false
-    this.handler.message(message)
+    this.listener.message(message)
     if (message._tag !== "Done" || message.exit._tag !== "Failure") return
-    Atomics.store(this.memory.words, M.FAILURES, (this.failures = M.nextCount(this.failures)))
+    Atomics.store(this.memory.words, W.FAILURES, (this.failures = M.nextCount(this.failures)))
   }
 }

@@ -1,6 +1,6 @@
 import type { Codec } from "../../../../codec/codec.ts"
 import { processTime } from "../../../../util/clock.ts"
-import { readRequest } from "../../protocol/jobRecord.ts"
+import { readOffer } from "../../protocol/offers.ts"
 import type { FromWorker, Init } from "../../protocol/messages.ts"
 import type { ParentPort } from "../../protocol/ports.ts"
 import { JobText, ResultText, TextBuffer } from "./texts.ts"
@@ -24,7 +24,7 @@ export class TextChannel extends PortChannel {
     const cursor = this.buffer.load(text, JobText.BYTES)
     const ref = cursor.view.getInt32(JobText.REF, true)
     const isAwaited = cursor.bytes[JobText.IS_START_AWAITED] === 1
-    const request = readRequest(ref, cursor, JobText.BYTES)
+    const request = readOffer(ref, cursor, JobText.BYTES)
     runner.start(
       request,
       (begin) => this.starting(ref, begin, isAwaited),

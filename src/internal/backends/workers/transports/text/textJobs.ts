@@ -1,7 +1,7 @@
 import type { Attempt } from "../../../../model/job.ts"
 import { JobText, ResultText, TextBuffer } from "./texts.ts"
-import type { ReportHandler, Texts } from "../../parent/queueFeed.ts"
-import { levelOf, workOf, writeRecord } from "../../parent/requests.ts"
+import type { WorkerListener, Texts } from "../../parent/queueFeed.ts"
+import { levelOf, workOf, writeOffer } from "../../parent/requests.ts"
 
 export class TextJobs implements Texts {
   private readonly jobs = new TextBuffer()
@@ -10,17 +10,17 @@ export class TextJobs implements Texts {
   write({ job, number }: Attempt, ref: number, isStartAwaited: boolean): string | undefined {
     if (workOf(job).payload.transfers) return undefined
     const cursor = this.jobs.begin(JobText.BYTES)
-    if (writeRecord(job, number, levelOf(job.context), cursor) !== "written") return undefined
+    if (writeOffer(job, number, levelOf(job.context), cursor) !== "written") return undefined
     cursor.view.setInt32(JobText.REF, ref, true)
     cursor.bytes[JobText.IS_START_AWAITED] = Number(isStartAwaited)
     return this.jobs.toText()
   }
 
-  read(text: string, handler: Pick<ReportHandler, "started" | "succeeded">): void {
+  read(text: string, listener: Pick<WorkerListener, "started" | "succeeded">): void {
     const cursor = this.results.load(text, ResultText.BYTES)
     const ref = cursor.view.getInt32(ResultText.REF, true)
     const startedAt = cursor.view.getFloat64(ResultText.STARTED_AT, true)
-    if (!Number.isNaN(startedAt)) handler.started(ref, startedAt)
-    handler.succeeded(ref, cursor.view.getFloat64(ResultText.AT, true), cursor)
+    if (!Number.isNaN(startedAt)) listener.started(ref, startedAt)
+    listener.succeeded(ref, cursor.view.getFloat64(ResultText.AT, true), cursor)
   }
 }

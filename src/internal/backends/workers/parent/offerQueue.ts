@@ -4,9 +4,9 @@ import type { JobRecord } from "../../../model/job.ts"
 import { deadlineOf } from "../../../scheduler/deadlines.ts"
 import * as M from "../protocol/memory.ts"
 import { RingSpace } from "../protocol/ringSpace.ts"
-import { levelOf, writeRecord } from "./requests.ts"
+import { levelOf, writeOffer } from "./requests.ts"
 
-const Header = M.JobHeader
+const Header = M.OfferHeader
 
 /** Workers can start on a long run of offers before the end of it has been written. */
 const PUBLISH_EVERY = 256
@@ -17,7 +17,7 @@ const PUBLISH_EVERY = 256
  * Offers from `floor` to `tail` may be unclaimed. Those before `floor` have been reported or taken back, and
  * those before `free` may be overwritten. These count without wrapping; shared memory has them wrapped.
  */
-export class SharedQueue {
+export class OfferQueue {
   readonly memory: M.QueueMemory = new M.QueueMemory()
   /** Jobs on offer, and claimed jobs whose start has not been reported. */
   size = 0
@@ -127,18 +127,18 @@ export class SharedQueue {
   /** Undoes what a dead worker was in the middle of. Gives the offers that it claimed and never reported. */
   release(tag: number): Array<number> {
     const { states, words } = this.memory
-    const unreported: Array<number> = []
+    const outstanding: Array<number> = []
     for (let offer = this.free; offer < this.tail; offer++) {
       const cell = offer & M.CELL_MASK
       const held = Atomics.compareExchange(states, cell, M.claimedBy(tag), M.EMPTY) === M.claimedBy(tag)
-      if (held && this.jobs[cell] !== undefined) unreported.push(offer & M.COUNT_MASK)
+      if (held && this.jobs[cell] !== undefined) outstanding.push(offer & M.COUNT_MASK)
     }
     Atomics.compareExchange(words, M.SPINNER, tag, 0)
-    return unreported
+    return outstanding
   }
 
   /** The offers that have been neither reported as started nor taken back. */
-  unreported(): Array<number> {
+  outstanding(): Array<number> {
     const offers = Array.from({ length: this.tail - this.floor }, (_, at) => (this.floor + at) & M.COUNT_MASK)
     return offers.filter((offer) => this.jobs[offer & M.CELL_MASK] !== undefined)
   }
@@ -172,6 +172,6 @@ export class SharedQueue {
     if (job.context !== this.lastContext) this.lastLevel = levelOf((this.lastContext = job.context))
     jobs.at = start
     jobs.end = end
-    return writeRecord(job, job.nextAttempt, this.lastLevel, jobs)
+    return writeOffer(job, job.nextAttempt, this.lastLevel, jobs)
   }
 }

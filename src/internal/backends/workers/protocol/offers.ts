@@ -1,10 +1,10 @@
 import type { Cursor } from "../../../codec/binary/cursor.ts"
 import { readValue } from "../../../codec/binary/tagged.ts"
-import { JobHeader as Header } from "./memory.ts"
+import { OfferHeader as Header } from "./memory.ts"
 import type { JobRequest, Labels } from "./messages.ts"
 
 /** Reads the record at `at` as far as its payload, and leaves the cursor on that. */
-export const readRequest = (ref: number, cursor: Cursor, at: number): JobRequest => {
+export const readOffer = (ref: number, cursor: Cursor, at: number): JobRequest => {
   const { view } = cursor
   cursor.at = at + Header.BYTES
   cursor.end = at + view.getInt32(at + Header.SIZE, true)
