@@ -1,4 +1,4 @@
-import { forgive } from "../util/output.ts"
+import { ignoreWriteError } from "../util/output.ts"
 import { Footer, type Row } from "./footer.ts"
 import { barLine, plainLine } from "./line.ts"
 import type { Reading } from "./meter.ts"
@@ -14,7 +14,7 @@ export interface Display {
 const plain = (label: string | undefined): Display => {
   const { stderr } = process
   const print = (reading: Reading) =>
-    void stderr.write(`${plainLine(label, reading)}\n`, (error) => forgive(stderr, error))
+    void stderr.write(`${plainLine(label, reading)}\n`, (error) => ignoreWriteError(stderr, error))
   return { everyMillis: 5000, update: print, close: print }
 }
 

@@ -1,4 +1,4 @@
-import { forgive } from "../util/output.ts"
+import { ignoreWriteError } from "../util/output.ts"
 
 /** Gives a line that is at most this wide. */
 export type Row = (columns: number) => string
@@ -53,7 +53,7 @@ export class Footer {
   }
 
   private write(text: string): void {
-    this.bareWrite(text, (error) => forgive(process.stderr, error))
+    this.bareWrite(text, (error) => ignoreWriteError(process.stderr, error))
   }
 
   private home(): string {

@@ -11,9 +11,9 @@ import type { Thrown } from "../../../util/thrown.ts"
 import type { Notice } from "../protocol/notices.ts"
 
 /** The global through which the bootstrap tells `serve` where it is. */
-export const LINK = "effect-workpool/link"
+export const CONNECTION_KEY = "effect-workpool/connection"
 
-export interface Link {
+export interface Connection {
   /** A thread's port, or the socket that a process reads. It writes to the next. */
   readonly channel: MessagePort | number
   /** The path of the worker's entry file, or the text of the `spawn` that made it. */
@@ -24,7 +24,7 @@ export interface Link {
   encode?(error: unknown): Thrown
 }
 
-export const currentLink = (): Link | undefined => Reflect.get(globalThis, Symbol.for(LINK))
+export const currentConnection = (): Connection | undefined => Reflect.get(globalThis, Symbol.for(CONNECTION_KEY))
 
 /** A small `encodeThrown`, for an error that comes before that can have been loaded. */
 function encodeEarly(value: unknown, depth: number): Thrown {
@@ -43,7 +43,7 @@ function encodeEarly(value: unknown, depth: number): Thrown {
 }
 
 /** Node says nothing of what a process died of, and of a thread it loses all but the plainest errors. */
-function reportUncaught(link: Link, encode: typeof encodeEarly): void {
+function tellUncaught(connection: Connection, encode: typeof encodeEarly): void {
   // Bun dies of a rejected promise without a word to the monitor.
   if (process.versions.bun) {
     process.on("unhandledRejection", (error) => {
@@ -53,7 +53,7 @@ function reportUncaught(link: Link, encode: typeof encodeEarly): void {
   process.on("uncaughtExceptionMonitor", (error) => {
     if (process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback()) return
     try {
-      link.tell({ _tag: "Dying", error: link.encode ? link.encode(error) : encode(error, 0) })
+      connection.tell({ _tag: "Dying", error: connection.encode ? connection.encode(error) : encode(error, 0) })
     } catch {
       // The parent still learns the exit code.
     }
@@ -62,14 +62,14 @@ function reportUncaught(link: Link, encode: typeof encodeEarly): void {
 
 /**
  * Nobody listens to a handler's own messages, and the parent would die of one that it could not read. So they go
- * nowhere. Under `--watch`, Node's loaders report each file in the same way, and those reports are passed on.
+ * nowhere. Under `--watch`, Node's loaders name each file in the same way, and those messages are passed on.
  */
-function replaceSend(link: Link): void {
+function replaceSend(connection: Connection): void {
   if (!process.send && !process.env.WATCH_REPORT_DEPENDENCIES) return
   process.send = function (message: Record<string, unknown> | null) {
     for (const key of ["watch:import", "watch:require"]) {
       const files = message?.[key]
-      if (Array.isArray(files)) link.tell({ _tag: "Loaded", report: { [key]: files.map(String) } })
+      if (Array.isArray(files)) connection.tell({ _tag: "Loaded", files: { [key]: files.map(String) } })
     }
     const callback: unknown = arguments[arguments.length - 1]
     if (typeof callback === "function") process.nextTick(callback, null)
@@ -78,20 +78,20 @@ function replaceSend(link: Link): void {
 }
 
 /** Does by a call what `bootstrap` does by its text, for a worker that began without that. */
-export const installLink = (link: Link): Link => {
-  Reflect.set(globalThis, Symbol.for(LINK), link)
-  reportUncaught(link, encodeEarly)
-  replaceSend(link)
-  return link
+export const installConnection = (connection: Connection): Connection => {
+  Reflect.set(globalThis, Symbol.for(CONNECTION_KEY), connection)
+  tellUncaught(connection, encodeEarly)
+  replaceSend(connection)
+  return connection
 }
 
 /** The text of a call. Each argument is the text of an expression, or a function. */
 export const call = (f: (...args: Array<never>) => unknown, ...args: Array<unknown>): string =>
   `(${f})(${args.join(", ")})`
 
-/** `connect` gives the `Link`, or nothing outside a worker. The steps know it as `link`. */
+/** `connect` gives the `Connection`, or nothing outside a worker. The steps know it as `connection`. */
 export const bootstrap = (connect: string, ...steps: Array<string>): string => {
-  const publish = `globalThis[Symbol.for(${JSON.stringify(LINK)})] = link`
-  const all = [publish, call(reportUncaught, "link", encodeEarly), call(replaceSend, "link"), ...steps]
-  return `((link) => { if (link) { ${all.join("; ")} } })(${connect})`
+  const publish = `globalThis[Symbol.for(${JSON.stringify(CONNECTION_KEY)})] = connection`
+  const all = [publish, call(tellUncaught, "connection", encodeEarly), call(replaceSend, "connection"), ...steps]
+  return `((connection) => { if (connection) { ${all.join("; ")} } })(${connect})`
 }

@@ -6,7 +6,7 @@ import { receivesInOrder } from "../../../util/runtime.ts"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import { type ParentPort, SERVED_TWICE } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
-import { currentLink, type Link } from "./bootstrap.ts"
+import { currentConnection, type Connection } from "./bootstrap.ts"
 import { makeMailbox } from "../transports/socket/mailboxFile.ts"
 import { readFromPool, writeToPool } from "../transports/socket/sockets.ts"
 import { enterJob, onJobRejection } from "./strayRejections.ts"
@@ -14,10 +14,10 @@ import { HAS_GROUPS, kill } from "../../../util/subprocesses.ts"
 import { connectSpawned } from "./threadBootstrap.ts"
 
 const common: Pick<ParentPort, "serving" | "enterJob" | "heapBytes" | "exit"> = {
-  serving(spare) {
+  serving(survives) {
     // Whatever makes a pool from now on is a Layer or a handler, and not the file's top level.
-    currentLink()!.stage = "serving"
-    onJobRejection(spare)
+    currentConnection()!.stage = "serving"
+    onJobRejection(survives)
   },
   enterJob,
   heapBytes: () => process.getBuiltinModule("node:v8").getHeapStatistics().used_heap_size,
@@ -38,20 +38,20 @@ const ofThread = (port: MessagePort): ParentPort => ({
 })
 
 /** `process.exit` calls `reallyExit` after the `exit` listeners. See `EXIT_MILLIS` for why the pool is told. */
-const reportExit = (link: Link): void => {
+const tellExit = (connection: Connection): void => {
   const { reallyExit } = process as unknown as { reallyExit?: (code: number) => void }
   if (reallyExit === undefined) return
   Reflect.set(process, "reallyExit", (code: number) => {
-    link.tell({ _tag: "Exiting", code })
+    connection.tell({ _tag: "Exiting", code })
     // There may be no parent left to end its subprocesses.
     if (HAS_GROUPS && !process.connected) kill(-process.pid)
     reallyExit.call(process, code)
   })
 }
 
-const ofProcess = (link: Link, fd: number): ParentPort => {
-  link.tell = (notice) => void writeToPool(fd + 1, notice)
-  reportExit(link)
+const ofProcess = (connection: Connection, fd: number): ParentPort => {
+  connection.tell = (notice) => void writeToPool(fd + 1, notice)
+  tellExit(connection)
   // A handler that disconnects ends its worker, and the pool is to see a crash and not jobs that were interrupted.
   const send = (message: FromWorker | typeof WAKE) => process.connected && writeToPool(fd + 1, message)
   return {
@@ -70,14 +70,16 @@ const ofProcess = (link: Link, fd: number): ParentPort => {
 
 /** Throws outside a worker, and the second time. */
 export const takeParentPort = (): ParentPort => {
-  const link = currentLink() ?? connectSpawned()
-  if (link === undefined) {
+  const connection = currentConnection() ?? connectSpawned()
+  if (connection === undefined) {
     throw new Error(
       "serve was called outside a worker. Do not run or import this file: give it to ThreadPool or ProcessPool as `entry`. A `spawn` must pass its options on to `new Worker`."
     )
   }
-  if (link.stage !== "importing") throw new Error(SERVED_TWICE)
-  link.stage = "greeting"
-  link.encode = encodeDefect
-  return typeof link.channel === "number" ? ofProcess(link, link.channel) : ofThread(link.channel)
+  if (connection.stage !== "importing") throw new Error(SERVED_TWICE)
+  connection.stage = "greeting"
+  connection.encode = encodeDefect
+  return typeof connection.channel === "number"
+    ? ofProcess(connection, connection.channel)
+    : ofThread(connection.channel)
 }

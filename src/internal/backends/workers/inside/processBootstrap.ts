@@ -3,10 +3,10 @@
  */
 import { runtime } from "../../../util/runtime.ts"
 import { Kind, seal } from "../transports/socket/frames.ts"
-import { bootstrap, call, LINK, type Link } from "./bootstrap.ts"
+import { bootstrap, call, CONNECTION_KEY, type Connection } from "./bootstrap.ts"
 
 /** Until `serve` has opened the sockets, notices go by Node's own channel, under a key that is ours. */
-function connect(key: string, parent: number, fd: number, entry: string): Link | undefined {
+function connect(key: string, parent: number, fd: number, entry: string): Connection | undefined {
   const { send } = process
   // A process that the worker starts may inherit its flags, and so run this too.
   if (!send || process.ppid !== parent) return undefined
@@ -27,13 +27,13 @@ function connect(key: string, parent: number, fd: number, entry: string): Link |
 }
 
 /** Deno's `process.send` writes later, so a child that is dying would lose the notice that says why. */
-function tellByFrame(link: Link, sealOf: typeof seal, kind: number): void {
-  link.tell = function (notice) {
+function tellByFrame(connection: Connection, sealOf: typeof seal, kind: number): void {
+  connection.tell = function (notice) {
     const body = process.getBuiltinModule("node:v8").serialize(notice)
     const header = Int32Array.of(body.length, 0, sealOf(body.length, 0, kind))
     const bytes = Buffer.concat([new Uint8Array(header.buffer), body])
     const { writeSync } = process.getBuiltinModule("node:fs")
-    for (let at = 0; at < bytes.length;) at += writeSync((link.channel as number) + 1, bytes, at)
+    for (let at = 0; at < bytes.length;) at += writeSync((connection.channel as number) + 1, bytes, at)
   }
 }
 
@@ -101,8 +101,8 @@ const asFlag = (source: string): string =>
 export const bootstrapFlag = (fd: number, entry: string): string =>
   asFlag(
     bootstrap(
-      call(connect, JSON.stringify(LINK), process.pid, fd, JSON.stringify(entry)),
-      ...(runtime === "Deno" ? [call(tellByFrame, "link", seal, Kind.SERIALIZED)] : []),
+      call(connect, JSON.stringify(CONNECTION_KEY), process.pid, fd, JSON.stringify(entry)),
+      ...(runtime === "Deno" ? [call(tellByFrame, "connection", seal, Kind.SERIALIZED)] : []),
       call(writeOutputAtOnce),
       call(startWatchdog, JSON.stringify(call(watchParent, process.pid)))
     )
@@ -110,4 +110,6 @@ export const bootstrapFlag = (fd: number, entry: string): string =>
 
 /** The child's last flag, which moves it once its preloads have run. Its threads run preloads too, and cannot move. */
 export const directoryFlag = (directory: string): string =>
-  asFlag(`if (globalThis[Symbol.for(${JSON.stringify(LINK)})]) ${call(changeDirectory, JSON.stringify(directory))}`)
+  asFlag(
+    `if (globalThis[Symbol.for(${JSON.stringify(CONNECTION_KEY)})]) ${call(changeDirectory, JSON.stringify(directory))}`
+  )

@@ -9,7 +9,7 @@ const origin = ((store) => ("enabled" in store ? undefined : store))(new AsyncLo
 
 /**
  * Entering a store takes 140 ns, a fifth of a tiny job. So once this many jobs have begun in one turn of the event loop,
- * the next takes over the store of the last, and with it the blame for what that has left behind.
+ * the next takes over the store of the last, and whatever that has left behind then counts as its own.
  */
 const STORES_PER_TURN = 16
 
@@ -25,13 +25,13 @@ export const enterJob = (ref: number, isAlone: boolean): void => {
 }
 
 /**
- * Asks `spare` before the worker dies of a job's rejected promise. An exception that nothing caught is another matter:
+ * Asks `survives` before the worker dies of a job's rejected promise. An exception that nothing caught is another matter:
  * it may have left anything half done.
  */
-export const onJobRejection = (spare: (ref: number, error: unknown) => boolean): void => {
+export const onJobRejection = (survives: (ref: number, error: unknown) => boolean): void => {
   process.prependListener("uncaughtExceptionMonitor", (error, kind) => {
     const ref = origin?.getStore()?.ref
     if (kind !== "unhandledRejection" || ref === undefined || process.listenerCount("uncaughtException") > 0) return
-    if (spare(ref, error)) process.once("uncaughtException", constVoid)
+    if (survives(ref, error)) process.once("uncaughtException", constVoid)
   })
 }

@@ -3,7 +3,7 @@
  */
 import type { ChildProcess } from "node:child_process"
 import type { MessagePort } from "node:worker_threads"
-import { bootstrap, call, installLink, LINK, type Link } from "./bootstrap.ts"
+import { bootstrap, call, installConnection, CONNECTION_KEY, type Connection } from "./bootstrap.ts"
 
 export interface Entry {
   readonly path: string
@@ -20,7 +20,7 @@ export interface ThreadData {
   readonly entry: Entry
 }
 
-/** A thread that the user's `spawn` made has this under the key `LINK`, as a bundler may add data of its own. */
+/** A thread that the user's `spawn` made has this under the key `CONNECTION_KEY`, as a bundler may add data of its own. */
 export interface SpawnedData extends Omit<ThreadData, "entry"> {
   /** The text of `spawn`. */
   readonly spawn: string
@@ -31,7 +31,7 @@ const MAX_BACKLOG = 4 << 20
 /** What each write counts for beside its bytes, so that tiny ones cannot flood the parent's event loop. */
 const WRITE_COST = 256
 
-function connect(data: ThreadData | SpawnedData): Link {
+function connect(data: ThreadData | SpawnedData): Connection {
   const { notices, port } = data
   const entry = "spawn" in data ? data.spawn : data.entry.path
   return { channel: port, entry, stage: "importing", tell: notices.postMessage.bind(notices) }
@@ -41,7 +41,12 @@ function connect(data: ThreadData | SpawnedData): Link {
  * Node holds back all but a thread's first write until the parent has answered, and a thread that spins never hears the
  * answer. So each write is sent at once, and it is the thread that waits if the parent falls far behind.
  */
-function sendOutput(link: Link, data: ThreadData | SpawnedData, maxBacklog: number, writeCost: number): void {
+function sendOutput(
+  connection: Connection,
+  data: ThreadData | SpawnedData,
+  maxBacklog: number,
+  writeCost: number
+): void {
   const { backlog } = data
   for (const to of ["stdout", "stderr"] as const) {
     process[to]._writev = (chunks, done) => {
@@ -53,7 +58,7 @@ function sendOutput(link: Link, data: ThreadData | SpawnedData, maxBacklog: numb
         const cost = Math.min(output.length + writeCost, maxBacklog)
         for (let behind; (behind = Atomics.load(backlog, 0)) > maxBacklog;) Atomics.wait(backlog, 0, behind)
         Atomics.add(backlog, 0, cost)
-        link.tell({ _tag: "Output", to, data: output, cost })
+        connection.tell({ _tag: "Output", to, data: output, cost })
       }
       done()
     }
@@ -61,15 +66,15 @@ function sendOutput(link: Link, data: ThreadData | SpawnedData, maxBacklog: numb
 }
 
 /** The `spawn` event would be too late, as the handler may spin before it comes. */
-function reportSubprocesses(link: Link): void {
+function tellSubprocesses(connection: Connection): void {
   process.getBuiltinModule("node:diagnostics_channel").subscribe("child_process", (message) => {
     const child = (message as { process: ChildProcess & { spawn(options: { detached?: boolean }): unknown } }).process
     child.spawn = (options) => {
       const result = Object.getPrototypeOf(child).spawn.call(child, options)
       const { pid } = child
       if (pid === undefined || options.detached) return result
-      link.tell({ _tag: "Subprocess", pid, isRunning: true })
-      child.once("exit", () => link.tell({ _tag: "Subprocess", pid, isRunning: false }))
+      connection.tell({ _tag: "Subprocess", pid, isRunning: true })
+      child.once("exit", () => connection.tell({ _tag: "Subprocess", pid, isRunning: false }))
       return result
     }
   })
@@ -106,13 +111,13 @@ function importEntry(data: ThreadData, load: (url: string) => Promise<{ register
 }
 
 /** A thread that `spawn` made begins at its worker file, so it is set up only when this package is first called there. */
-export const connectSpawned = (): Link | undefined => {
-  const data: SpawnedData | undefined = process.getBuiltinModule("node:worker_threads").workerData?.[LINK]
+export const connectSpawned = (): Connection | undefined => {
+  const data: SpawnedData | undefined = process.getBuiltinModule("node:worker_threads").workerData?.[CONNECTION_KEY]
   if (data === undefined) return undefined
-  const link = installLink(connect(data))
-  sendOutput(link, data, MAX_BACKLOG, WRITE_COST)
-  reportSubprocesses(link)
-  return link
+  const connection = installConnection(connect(data))
+  sendOutput(connection, data, MAX_BACKLOG, WRITE_COST)
+  tellSubprocesses(connection)
+  return connection
 }
 
 /** It works as a script and as a module, whichever the parent's flags make it. */
@@ -120,8 +125,8 @@ export const threadBootstrap = (): string => {
   const data = 'process.getBuiltinModule("node:worker_threads").workerData'
   return bootstrap(
     call(connect, data),
-    call(sendOutput, "link", data, MAX_BACKLOG, WRITE_COST),
-    call(reportSubprocesses, "link"),
+    call(sendOutput, "connection", data, MAX_BACKLOG, WRITE_COST),
+    call(tellSubprocesses, "connection"),
     call(importEntry, data, "(url) => import(url)")
   )
 }

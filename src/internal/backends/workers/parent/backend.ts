@@ -11,7 +11,7 @@ import { Worker, type WorkerParts } from "./worker.ts"
 
 const FIRST_BACKOFF_MILLIS = 50
 const MAX_BACKOFF_MILLIS = 5000
-/** A job that workers keep dying of before it begins, of its size say, is not innocent. */
+/** If workers keep dying before a job begins, that job is the likely cause, by its size say. */
 const MAX_RESENDS = 3
 
 export interface Plan extends Pick<
@@ -19,7 +19,7 @@ export interface Plan extends Pick<
   "host" | "launcher" | "settings" | "group" | "works" | "data" | "used"
 > {
   readonly concurrency: number
-  /** It is given, so that a browser loads no feed that needs Node. */
+  /** The public module gives the feed, so that a browser loads no feed that needs Node. */
   makeFeed(context: BackendContext, concurrency: number): WorkerParts["feed"]
 }
 

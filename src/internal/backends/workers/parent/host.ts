@@ -30,7 +30,7 @@ export const IF_BUNDLED: string =
 export const showPath = (path: string): string => quote(path, 600)
 
 export interface LaunchedWorker extends WorkerPort {
-  /** The file that it runs, for messages. Unknown if the user's `spawn` made it. */
+  /** The file that the worker runs, for messages. Unknown if the user's `spawn` made it. */
   readonly entry: string | undefined
   /** Set if the worker takes small jobs as text. */
   readonly texts?: Texts | undefined
@@ -50,11 +50,11 @@ export interface Launcher {
 
 /** All that differs between threads, processes and Web Workers, on the side of the pool. */
 export interface Host {
-  /** What its workers can share with the pool. */
+  /** What the workers can share with the pool. */
   readonly shares: "memory" | "files" | "nothing"
-  /** Why it cannot kill a worker that is in a loop, and what to use, if that is so. */
+  /** Why the host cannot kill a worker that is in a loop, and what to use, if that is so. */
   readonly cannotKill?: string | undefined
-  /** The options that it reads, beside those of every pool of workers. */
+  /** The options that the host reads, beside those of every pool of workers. */
   readonly optionNames: ReadonlyArray<string>
   /** Throws `InvalidOption`. */
   launcher(given: Fields): Launcher

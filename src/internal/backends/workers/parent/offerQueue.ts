@@ -14,12 +14,12 @@ const PUBLISH_EVERY = 256
 /**
  * The pool's side of the shared queue: writes offers, and takes them back.
  *
- * Offers from `floor` to `tail` may be unclaimed. Those before `floor` have been reported or taken back, and
+ * Offers from `floor` to `tail` may be unclaimed. Those before `floor` have started or been taken back, and
  * those before `free` may be overwritten. These count without wrapping; shared memory has them wrapped.
  */
 export class OfferQueue {
   readonly memory: M.QueueMemory = new M.QueueMemory()
-  /** Jobs on offer, and claimed jobs whose start has not been reported. */
+  /** Jobs on offer, and claimed jobs whose start the pool has yet to read. */
   size = 0
   /** How many of those any worker may claim. */
   untargeted = 0
@@ -33,7 +33,7 @@ export class OfferQueue {
   private published = 0
   /** No offer from here on is unclaimed. */
   private top = 0
-  /** The next record is likely to be about as large as the last, and encoding one that does not fit is wasted work. */
+  /** The next offer is likely to be about as large as the last, and encoding one that does not fit is wasted work. */
   private expectedBytes: number = Header.BYTES
   /** Most jobs have the submitter of the one before, and finding its log level is a search. */
   private lastContext: Context.Context<never> | undefined = undefined
@@ -45,7 +45,7 @@ export class OfferQueue {
     return this.top > this.floor ? this.jobs[(this.top - 1) & M.CELL_MASK] : undefined
   }
 
-  /** Finds a cell and room for the next record. Call it just before `offer`. */
+  /** Finds a cell and room for the next offer. Call it just before `offer`. */
   hasRoom(): boolean {
     if (this.free < this.floor) this.reclaim()
     if (this.free < this.tail) {
@@ -93,7 +93,7 @@ export class OfferQueue {
     Atomics.store(this.memory.words, M.FLOOR, Math.min(this.floor, this.published) & M.COUNT_MASK)
   }
 
-  /** The offer that is halfway through those that are unreported, unless the workers have got that far. */
+  /** The offer that is halfway through those that are outstanding, unless the workers have got that far. */
   get middle(): number | undefined {
     const offer = Math.ceil((this.floor + this.tail) / 2) & M.COUNT_MASK
     return Atomics.load(this.memory.states, offer & M.CELL_MASK) === M.offered(offer) ? offer : undefined
@@ -124,7 +124,7 @@ export class OfferQueue {
     return job
   }
 
-  /** Undoes what a dead worker was in the middle of. Gives the offers that it claimed and never reported. */
+  /** Undoes what a dead worker was in the middle of. Gives the offers that it claimed and never began. */
   release(tag: number): Array<number> {
     const { states, words } = this.memory
     const outstanding: Array<number> = []
@@ -137,7 +137,7 @@ export class OfferQueue {
     return outstanding
   }
 
-  /** The offers that have been neither reported as started nor taken back. */
+  /** The offers that are not known to have started, and have not been taken back. */
   outstanding(): Array<number> {
     const offers = Array.from({ length: this.tail - this.floor }, (_, at) => (this.floor + at) & M.COUNT_MASK)
     return offers.filter((offer) => this.jobs[offer & M.CELL_MASK] !== undefined)

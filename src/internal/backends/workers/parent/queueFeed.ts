@@ -14,13 +14,13 @@ import { OfferQueue } from "./offerQueue.ts"
 const HORIZON_MILLIS = 10
 const MAX_DEPTH = 1024
 
-/** Who is told of a worker's reports, in the order in which the worker made them. */
+/** Hears of a worker's starts, results and messages, in the order in which they happened. */
 export interface WorkerListener {
   started(ref: number, at: number): void
   /** The value is at the cursor. */
   succeeded(ref: number, at: number, value: Cursor): void
   message(message: FromWorker): void
-  /** There are no more for now. */
+  /** The worker has nothing more to say for now. */
   caughtUp(): void
   /** A job that was sent to the worker has yet to start. */
   readonly awaitsStart: boolean
@@ -45,9 +45,9 @@ export interface FeedConnection {
   sent(): void
   /** Tells a job that it must stop, in a way that it can see without reading messages. Or forgets that. */
   setStopping?(ref: number, stopping: boolean): void
-  /** The worker has finished every job that it is known to have, and the report is on its way. */
+  /** The worker has finished every job that it is known to have, and the result is on its way. */
   readonly hasMovedOn?: boolean
-  /** Calls `then`, inside a step, once `collect` can report all that the worker has done so far. */
+  /** Calls `then`, inside a step, once `collect` can read all that the worker has done so far. */
   afterMessages?(then: () => void): void
   /** The worker has died, and all its messages have been received. */
   close(): void

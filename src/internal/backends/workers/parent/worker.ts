@@ -61,7 +61,7 @@ export class Worker implements WorkerListener {
   private timer: Timer
   private jobsTaken = 0
 
-  /** Launches it. Throws if that cannot even begin. */
+  /** Launches the worker. Throws if that cannot even begin. */
   constructor(parts: WorkerParts, id: number) {
     const { attempts, feed, init, launcher, loop, settings } = parts
     this.parts = parts
@@ -286,7 +286,7 @@ export class Worker implements WorkerListener {
 
     const { exitCode, signal, uncaught } = exit
     const how = signal ?? `exit code ${exitCode}`
-    // The error that kept it from starting has been reported, and says more.
+    // The error that kept it from starting has reached the caller, and says more.
     if (was === "closing" && exitCode !== 0 && !this.killed && this.startFailure === undefined) {
       this.warn(`died while it was releasing its Layer (${how}).`, uncaught)
     }

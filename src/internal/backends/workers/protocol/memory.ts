@@ -36,7 +36,7 @@ export const SPINNER: number = 3 * LINE
 
 /** The system gives a page memory only once it is written, so small jobs use little of this. */
 export const JOB_RING_BYTES: number = 8 << 20
-/** A job's record. Its labels, if it has any, and its payload follow. */
+/** The start of an offer in the job ring. The job's labels, if it has any, and its payload follow. */
 export const OfferHeader = { SIZE: 0, TASK: 4, LEVEL: 6, HAS_LABELS: 7, ID: 8, BYTES: 16 } as const
 
 const STATES_AT = 4 * LINE * 4

@@ -2,10 +2,10 @@ import type { Thrown } from "../../../util/thrown.ts"
 
 /** What a worker tells its host. The pool sees none of these. */
 export type Notice =
-  /** The uncaught error that it is about to die of. */
+  /** The uncaught error that the worker is about to die of. */
   | { readonly _tag: "Dying"; readonly error: Thrown }
-  /** For `node --watch`: a report of Node's on a file that it has loaded. */
-  | { readonly _tag: "Loaded"; readonly report: object }
+  /** For `node --watch`: Node's own message, which names files that the worker has loaded. */
+  | { readonly _tag: "Loaded"; readonly files: object }
   /** From a process: it is exiting, and its `exit` listeners have run. */
   | { readonly _tag: "Exiting"; readonly code: number }
   /** From a thread. `cost` is what it has added to its backlog. */

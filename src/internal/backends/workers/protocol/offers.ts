@@ -3,7 +3,7 @@ import { readValue } from "../../../codec/binary/tagged.ts"
 import { OfferHeader as Header } from "./memory.ts"
 import type { JobRequest, Labels } from "./messages.ts"
 
-/** Reads the record at `at` as far as its payload, and leaves the cursor on that. */
+/** Reads the offer at `at` as far as its payload, and leaves the cursor on that. */
 export const readOffer = (ref: number, cursor: Cursor, at: number): JobRequest => {
   const { view } = cursor
   cursor.at = at + Header.BYTES

@@ -10,7 +10,7 @@ export const SERVED_TWICE = "serve was called twice. A worker serves one group: 
 export interface Port<Sent, Received> {
   /** Whether `send` takes a transfer list. */
   readonly transfers: boolean
-  /** Whether small jobs and results go as `Text`, and a start is reported with the next message unless it is awaited. */
+  /** Whether small jobs and results go as `Text`, and a start is sent with the next message unless it is awaited. */
   readonly takesText?: boolean
   /** Throws if the message cannot be cloned. A message to an end that has gone is dropped. */
   send(message: Sent | typeof WAKE, transfer?: ReadonlyArray<object>): void
@@ -33,10 +33,10 @@ export interface ParentPort extends Port<FromWorker, ToWorker> {
   /** Calls `next` once the message is sure to arrive, even if the worker then dies. */
   sendThen(message: FromWorker, next: () => void): void
   /**
-   * The pool has answered. If the host can tell which job left a promise rejected, it asks `spare` from now on whether
+   * The pool has answered. If the host can tell which job left a promise rejected, it asks `survives` from now on whether
    * the worker is to outlive that.
    */
-  serving(spare: (ref: number, error: unknown) => boolean): void
+  serving(survives: (ref: number, error: unknown) => boolean): void
   /** The promises and callbacks that are made from here on are this job's. `isAlone` if no other is running. */
   enterJob(ref: number, isAlone: boolean): void
   /** For a worker that shares no memory: a new file that the pool can open by its path. Throws if there can be none. */

@@ -1,11 +1,11 @@
 /** A ring starts afresh from here on if it can, so that it stays in the processor's cache and touches few pages. */
 const WARM_BYTES = 256 << 10
-/** Kept free at the end for a mark, and before the oldest record so that a full ring does not look empty. */
-const SPARE_BYTES = 4
+/** Kept free at the end for a mark, and before the oldest entry so that a full ring does not look empty. */
+const GAP_BYTES = 4
 
-/** Finds room in a ring for records of any size, each in one piece. Only the ring's one writer uses it. */
+/** Finds room in a ring for entries of any size, each in one piece. Only the ring's one writer uses it. */
 export class RingSpace {
-  /** Where the last record ended. */
+  /** Where the last entry ended. */
   head = 0
   /** The room that `find` last found. */
   start = 0
@@ -16,14 +16,14 @@ export class RingSpace {
     this.size = size
   }
 
-  /** Whether there is room for `bytes` at least, which leaves alone the records from `oldest` up to `head`. */
+  /** Whether there is room for `bytes` at least, which leaves alone the entries from `oldest` up to `head`. */
   find(oldest: number, bytes: number): boolean {
     const { head } = this
     const isWrapped = head < oldest
     const startsAfresh =
-      !isWrapped && oldest - SPARE_BYTES >= bytes && (head + bytes > this.size - SPARE_BYTES || this.isCold(oldest))
+      !isWrapped && oldest - GAP_BYTES >= bytes && (head + bytes > this.size - GAP_BYTES || this.isCold(oldest))
     this.start = startsAfresh ? 0 : head
-    this.end = (isWrapped || startsAfresh ? oldest : this.size) - SPARE_BYTES
+    this.end = (isWrapped || startsAfresh ? oldest : this.size) - GAP_BYTES
     return this.end - this.start >= bytes
   }
 

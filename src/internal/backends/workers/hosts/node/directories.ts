@@ -5,7 +5,7 @@ import { realpathSync, statSync } from "node:fs"
 
 const isDenied = (error: unknown) => (error as NodeJS.ErrnoException).code === "ERR_ACCESS_DENIED"
 
-/** Nothing, if it has been removed. `process.cwd` may go on giving its old path. */
+/** The working directory, or nothing if it has been removed. `process.cwd` may go on giving its old path. */
 export const currentDirectory = (): string | undefined => {
   try {
     try {

@@ -17,7 +17,7 @@ const joinValues = (words: ReadonlyArray<string>): Array<string> => {
   return flags
 }
 
-/** Its variables are in the environment already, and must not be added to a worker's own. */
+/** The variables of an env file are in the environment already, and must not be added to a worker's own. */
 export const isEnvFile = (flag: string): boolean => flag.startsWith("--env-file")
 
 /** For flags that were copied from `process.execArgv`. An env file that only the worker is given stays. */
@@ -75,12 +75,12 @@ export const overruled = (
   })
 }
 
-/** Under `--watch`, the variable that has a worker report its files is the one thing that is added to its own `env`. */
+/** Under `--watch`, the variable that has a worker list its files is the one thing that is added to its own `env`. */
 export const withWatch = <Env extends object>(env: Env | undefined): Env | undefined => {
   const { WATCH_REPORT_DEPENDENCIES } = process.env
   return env && WATCH_REPORT_DEPENDENCIES ? { ...env, WATCH_REPORT_DEPENDENCIES } : env
 }
 
-export const tellWatcher = (report: object): void => {
-  if (process.env.WATCH_REPORT_DEPENDENCIES) process.send?.(report, undefined, undefined, () => {})
+export const tellWatcher = (files: object): void => {
+  if (process.env.WATCH_REPORT_DEPENDENCIES) process.send?.(files, undefined, undefined, () => {})
 }

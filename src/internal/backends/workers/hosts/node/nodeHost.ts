@@ -5,7 +5,7 @@ import { realpathSync } from "node:fs"
 import { isAbsolute } from "node:path"
 import type { FromWorker, WAKE } from "../../protocol/messages.ts"
 import type { WorkerPort } from "../../protocol/ports.ts"
-import { currentLink } from "../../inside/bootstrap.ts"
+import { currentConnection } from "../../inside/bootstrap.ts"
 import { locate } from "./entry.ts"
 import { type Host, MAKES_OWN_POOL, type WorkerExit } from "../../parent/host.ts"
 import { nodeOptionNames, type NodeOptions, nodeOptions, type Spawn } from "./nodeOptions.ts"
@@ -15,7 +15,7 @@ import { connectSpawned, type Entry } from "../../inside/threadBootstrap.ts"
 
 export interface LaunchOptions extends Omit<NodeOptions, "entry"> {
   readonly entry: Entry | Spawn
-  /** The descriptors that it is to inherit. */
+  /** The descriptors that the worker is to inherit. */
   readonly files: ReadonlyArray<number>
 }
 
@@ -33,14 +33,14 @@ interface Parts extends Pick<Host, "shares" | "cannotKill"> {
  * main program running by mistake, which might catch the error and go on.
  */
 const refuseOwnEntry = (entry: Entry | Spawn): void => {
-  const link = currentLink() ?? connectSpawned()
-  if (link === undefined || link.stage === "serving") return
+  const connection = currentConnection() ?? connectSpawned()
+  if (connection === undefined || connection.stage === "serving") return
   const isOwn =
     typeof entry === "function"
-      ? link.entry === String(entry)
-      : isAbsolute(link.entry) && realpathSync(link.entry) === realpathSync(entry.path)
+      ? connection.entry === String(entry)
+      : isAbsolute(connection.entry) && realpathSync(connection.entry) === realpathSync(entry.path)
   if (!isOwn) return
-  link.tell({ _tag: "Dying", error: { _tag: "Value", value: MAKES_OWN_POOL } })
+  connection.tell({ _tag: "Dying", error: { _tag: "Value", value: MAKES_OWN_POOL } })
   process.exit(1)
 }
 

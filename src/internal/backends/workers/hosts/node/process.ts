@@ -7,7 +7,7 @@ import { clearTimeout, setTimeout } from "../../../../util/clock.ts"
 import { runtime } from "../../../../util/runtime.ts"
 import { decodeUncaught } from "../../protocol/redaction.ts"
 import type { FromWorker } from "../../protocol/messages.ts"
-import { LINK } from "../../inside/bootstrap.ts"
+import { CONNECTION_KEY } from "../../inside/bootstrap.ts"
 import type { Notice } from "../../protocol/notices.ts"
 import { canEnter, currentDirectory } from "./directories.ts"
 import type { Entry } from "../../inside/threadBootstrap.ts"
@@ -61,7 +61,7 @@ const firstFlags = ({ env }: ProcessOptions): Array<string> => {
   return runtime === "Bun" && env !== undefined ? ["--no-env-file"] : []
 }
 
-/** Its sockets are the last two of its descriptors. */
+/** Starts a child, whose sockets are the last two of its descriptors. */
 const spawn = (options: ProcessOptions): ChildProcess => {
   const { entry, env, execArgv = Flags.inheritedFlags(), files, resourceLimits = {} } = options
   const { moveTo, start } = directoriesOf(options)
@@ -100,18 +100,21 @@ const launchOnce = (
 
   const receive = (told: FromWorker | Notice) => {
     if (told._tag === "Dying") uncaught = { error: decodeUncaught(told.error) }
-    else if (told._tag === "Loaded") Flags.tellWatcher(told.report)
+    else if (told._tag === "Loaded") Flags.tellWatcher(told.files)
     else if (told._tag === "Exiting") exiting ??= { code: told.code, timer: setTimeout(killChild, EXIT_MILLIS) }
     else message(told as FromWorker)
   }
   // A process that could not be spawned may have no sockets.
-  const [requests, reports] = (child.stdio?.slice(-2) ?? []) as Array<Socket | undefined>
-  requests?.on("error", constVoid)
-  readFromChild(reports, receive, (error) => {
+  const [toChild, fromChild] = (child.stdio?.slice(-2) ?? []) as Array<Socket | undefined>
+  toChild?.on("error", constVoid)
+  readFromChild(fromChild, receive, (error) => {
     uncaught = { error }
     killChild()
   })
-  child.on("message", (sent: { readonly [LINK]?: Notice } | null) => sent?.[LINK] && receive(sent[LINK]))
+  child.on(
+    "message",
+    (sent: { readonly [CONNECTION_KEY]?: Notice } | null) => sent?.[CONNECTION_KEY] && receive(sent[CONNECTION_KEY])
+  )
   child.on("error", (error) => (uncaught ??= { error }))
   if (HAS_GROUPS) child.on("exit", () => kill(-child.pid!))
   // Unlike `exit`, `close` comes after the last message, and also when the process could not be spawned.
@@ -120,7 +123,7 @@ const launchOnce = (
     const exitCode = code ?? exiting?.code
     exited({ exitCode, signal: exitCode === undefined ? signal! : undefined, uncaught, began: child.pid !== undefined })
   })
-  return { requests, kill: killChild }
+  return { toChild, kill: killChild }
 }
 
 export const processes: Host = nodeHost({
@@ -145,7 +148,7 @@ export const processes: Host = nodeHost({
       openMailbox,
       send(sent) {
         relaunches = 0
-        writeToChild(child.requests, sent)
+        writeToChild(child.toChild, sent)
       },
       kill() {
         relaunches = 0

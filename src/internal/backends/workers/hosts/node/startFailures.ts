@@ -22,17 +22,17 @@ const permissionFlags: { readonly [permission: string]: string } = {
 }
 
 /** More than a worker needs in order to start, and so more than one that failed has just given back. */
-const SPARE_DESCRIPTORS = 16
+const PROBE_DESCRIPTORS = 16
 
 type Cause = (NodeJS.ErrnoException & { readonly permission?: string }) | null | undefined
 
 const isOutOfDescriptors = (error: unknown) => ["EMFILE", "ENFILE"].includes((error as Cause)?.code ?? "")
 
-/** Node often reports the lack as something else, such as a module that cannot be found. */
+/** Node often mistakes a lack of descriptors for something else, such as a module that cannot be found. */
 const lacksDescriptors = (): boolean => {
   const opened: Array<number> = []
   try {
-    while (opened.length < SPARE_DESCRIPTORS) opened.push(openSync(devNull, "r"))
+    while (opened.length < PROBE_DESCRIPTORS) opened.push(openSync(devNull, "r"))
     return false
   } catch (error) {
     return isOutOfDescriptors(error)

@@ -6,10 +6,10 @@ import {
   type WorkerOptions
 } from "node:worker_threads"
 import { constVoid } from "effect/Function"
-import { forgive } from "../../../../util/output.ts"
+import { ignoreWriteError } from "../../../../util/output.ts"
 import { receivesInOrder } from "../../../../util/runtime.ts"
 import { decodeUncaught } from "../../protocol/redaction.ts"
-import { LINK } from "../../inside/bootstrap.ts"
+import { CONNECTION_KEY } from "../../inside/bootstrap.ts"
 import type { Notice } from "../../protocol/notices.ts"
 import { currentDirectory } from "./directories.ts"
 import * as Flags from "./flags.ts"
@@ -28,12 +28,12 @@ const overruling = {
   maxYoungGenerationSizeMb: ["--max-semi-space-size", "--max-heap-size"]
 }
 
-/** It lets no failure end the program. `written` is called once the stream wants more. */
+/** Prints a thread's output, and lets no failure end the program. `written` is called once the stream wants more. */
 const print = (to: "stdout" | "stderr", data: string | Uint8Array, written: () => void): void => {
   const stream = process[to]
   let isWaiting = false
   const done = (error?: Error | null) => {
-    forgive(stream, error)
+    ignoreWriteError(stream, error)
     if (isWaiting) written()
   }
   try {
@@ -89,7 +89,7 @@ const startThread = (options: LaunchOptions, data: Omit<ThreadData, "entry">): W
     const workerData: ThreadData = { ...data, entry }
     return start(withBootstrap, { ...common, workerData }, execArgv === undefined) as Worker
   }
-  const workerData = { [LINK]: { ...data, spawn: String(entry) } satisfies SpawnedData }
+  const workerData = { [CONNECTION_KEY]: { ...data, spawn: String(entry) } satisfies SpawnedData }
   const spawn = () => withoutPublicPath(() => start(entry, { ...common, workerData }, execArgv === undefined))
   return callSpawn<Worker>(spawn, "threadId", 'Worker of "worker_threads"')
 }
@@ -112,7 +112,7 @@ export const threads: Host = nodeHost({
 
     const notice = (told: Notice) => {
       if (told._tag === "Dying") dying = { error: decodeUncaught(told.error) }
-      else if (told._tag === "Loaded") Flags.tellWatcher(told.report)
+      else if (told._tag === "Loaded") Flags.tellWatcher(told.files)
       else if (told._tag === "Subprocess") subprocesses[told.isRunning ? "add" : "delete"](told.pid)
       else if (told._tag === "Output") {
         print(told.to, told.data, () => {

@@ -39,9 +39,9 @@ const launch = (
 ): LaunchedWorker => {
   const worker = callSpawn<Worker>(spawn, "onmessage", "Web Worker")
   let isAlive = false
-  /** Whether a lock will tell when it has gone. */
+  /** Whether a lock will tell when the worker has gone. */
   let isWatched = false
-  /** How it is ending, if not by `kill`. */
+  /** How the worker is ending, if not by `kill`. */
   let ending: WorkerExit | undefined
   let isTerminated = false
   let hasExited = false
@@ -52,7 +52,7 @@ const launch = (
       hasExited = true
       exited(ending ?? endedBy(undefined, 1))
     })
-  /** Until it has really gone, it may still run a job and write to shared memory. */
+  /** Until the worker has really gone, it may still run a job and write to shared memory. */
   const end = (how?: WorkerExit, mayBeStuck = false) => {
     ending ??= how
     isTerminated = true
@@ -76,7 +76,7 @@ const launch = (
     end(told.uncaught ? endedBy({ error: decodeUncaught(told.uncaught) }, 1) : endedBy(undefined, 0))
   }
   listen(worker, receive, (error) => end(endedBy({ error }, 1), true))
-  // Once it has called `serve`, the worker reports its own errors.
+  // Once it has called `serve`, the worker sends its own errors.
   worker.addEventListener("error", (event) => {
     event.preventDefault()
     if (event.message)

@@ -14,7 +14,7 @@ import type { Runner } from "../../child/runner.ts"
 
 type Jobs = Pick<Runner, "mayClaim" | "read" | "start">
 
-/** Nobody shares it. V8 would count an ordinary buffer, though mostly untouched, as a reason to collect the heap. */
+/** Nobody shares this buffer. V8 would count an ordinary buffer, though mostly untouched, as a reason to collect the heap. */
 const cursorOf = (bytes: number) => new Cursor(new SharedArrayBuffer(bytes), 0, bytes)
 
 /** The channel of a child process that claims its jobs from a file. One message has a result and the next start. */
@@ -44,8 +44,8 @@ export class FileClaims extends PortChannel {
   }
 
   /**
-   * The claim waits for a later turn of the event loop. That is when Node reports a promise that the job left
-   * rejected, so the process dies of it before it has claimed a job that is not to blame.
+   * The claim waits for a later turn of the event loop. That is when Node notices a promise that the job left
+   * rejected, so the process dies of it before it has claimed another job.
    */
   override succeeded(ref: number, codec: Codec, value: unknown): boolean {
     this.result.at = 0
@@ -88,7 +88,7 @@ export class FileClaims extends PortChannel {
     const { count, finished, job, offer } = this
     const runner = this.runner!
     const result = finished === undefined ? undefined : this.storeResult()
-    // Counted first, so that if this process dies before it has reported, the pool knows to look for the offer.
+    // Counted first, so that if this process dies before it has sent `Claimed`, the pool knows to look for the offer.
     count[0] = nextCount(count[0]!)
     writeSync(Files.DATA_FD, count, 0, 4, this.part + Files.Part.CLAIMS)
     const found = may && runner.mayClaim && readSync(Files.OFFERS_FD, offer, 0, Files.OFFER_BYTES, null) > 0

@@ -14,25 +14,25 @@ import { type FeedContext, type FeedConnection, QueueFeed, type WorkerListener }
 /** What the pool knows of one child process. */
 interface Claimer {
   readonly id: number
-  /** The number of its part of the data file. Its id would not do, as `routing` may choose a huge one. */
+  /** The number of the child's part of the data file. Its id would not do, as `routing` may choose a huge one. */
   readonly part: number
   readonly port: WorkerPort
-  /** A child claims only when it is woken, or as it reports a success. So one that is `"asleep"` stays so. */
+  /** A child claims only when it is woken, or as it sends a success. So one that is `"asleep"` stays so. */
   state: "asleep" | "woken" | "busy"
-  /** The version of the file that it was last woken for. */
+  /** The version of the file that the child was last woken for. */
   wokenFor: number
-  /** How many of its claims it has reported, those that found nothing included. */
+  /** How many `Claimed` messages have come from the child, those of claims that found nothing included. */
   claims: number
 }
 
-/** Offers that some child had read, and none had reported, when a child died. */
-interface Suspects {
+/** Offers that some child had read, and none had named in a `Claimed`, when a child died. */
+interface UnaccountedOffers {
   readonly offers: ReadonlyArray<number>
   /** How many claims each live child had begun by then. */
   readonly begun: ReadonlyMap<Claimer, number>
 }
 
-/** A child claims from a file as it reports a result, and so runs one job at a time. */
+/** A child claims from a file as it sends a result, and so runs one job at a time. */
 export const fileFeed = (context: BackendContext, concurrency: number): FileFeed | undefined => {
   const files = concurrency === 1 ? openQueueFiles() : undefined
   return files && new FileFeed(context, files)
@@ -47,7 +47,7 @@ export class FileFeed extends QueueFeed {
   private claimers: ReadonlyArray<Claimer> = []
   private readonly usedParts = new Set<number>()
   private publishing: Immediate | undefined = undefined
-  private suspects: Suspects | undefined = undefined
+  private unaccounted: UnaccountedOffers | undefined = undefined
 
   constructor(context: FeedContext & { recall(): void }, files: QueueFiles) {
     super(context)
@@ -175,10 +175,10 @@ export class FileFeed extends QueueFeed {
       listener.started(next, at)
       listener.caughtUp()
     }
-    if (this.suspects !== undefined) this.judge(this.suspects)
+    if (this.unaccounted !== undefined) this.recoverOffers(this.unaccounted)
   }
 
-  /** It has ended a job and claimed no other, which says nothing of what has been offered since. */
+  /** The child has ended a job and claimed no other, which says nothing of what has been offered since. */
   private rest(claimer: Claimer): void {
     claimer.state = "asleep"
     claimer.wokenFor = -1
@@ -190,19 +190,19 @@ export class FileFeed extends QueueFeed {
     if (!this.claimers.includes(dead)) return
     const { file } = this
     const claimers = (this.claimers = this.claimers.filter((other) => other !== dead))
-    if (!isAhead(file.claimCount(dead.part), dead.claims) && this.suspects === undefined) return
+    if (!isAhead(file.claimCount(dead.part), dead.claims) && this.unaccounted === undefined) return
     file.withdraw()
     const offers = this.queue.outstanding().filter((offer) => !file.held.has(offer))
-    this.judge({ offers, begun: new Map(claimers.map((claimer) => [claimer, file.claimCount(claimer.part)])) })
+    this.recoverOffers({ offers, begun: new Map(claimers.map((claimer) => [claimer, file.claimCount(claimer.part)])) })
   }
 
-  /** Once the live children have reported the claims that they had begun, the offers that are left were a dead one's. */
-  private judge(suspects: Suspects): void {
-    const isOpen = Array.from(suspects.begun).some(([claimer, begun]) => isAhead(begun, claimer.claims))
-    this.suspects = isOpen ? suspects : undefined
+  /** Once the live children have sent word of the claims that they had begun, the offers that are left were a dead one's. */
+  private recoverOffers(unaccounted: UnaccountedOffers): void {
+    const isOpen = Array.from(unaccounted.begun).some(([claimer, begun]) => isAhead(begun, claimer.claims))
+    this.unaccounted = isOpen ? unaccounted : undefined
     if (isOpen) return
     for (const offer of this.queue.outstanding()) {
-      if (!suspects.offers.includes(offer)) continue
+      if (!unaccounted.offers.includes(offer)) continue
       this.queue.memory.states[offer & CELL_MASK] = EMPTY
       this.unclaim(offer)
     }

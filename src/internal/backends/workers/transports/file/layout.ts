@@ -13,7 +13,7 @@ export const OFFER_BYTES: number = 4 * Offer.WORDS
 
 /** A larger result goes in a message of its own, after which the child must be woken. */
 export const MAX_RESULT_BYTES: number = 2 << 20
-/** A smaller one is quicker in the message that reports it than in the child's ring. */
+/** A smaller one is quicker in the message `Claimed` than in the child's ring. */
 export const MIN_RING_RESULT_BYTES: number = 16 << 10
 
 export const RESULT_RING_BYTES: number = 4 << 20

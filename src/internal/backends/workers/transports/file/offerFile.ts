@@ -65,7 +65,7 @@ export class OfferFile {
     if (written < 4 * words) throw new Error("The queue's file system is full.")
   }
 
-  /** How many claims a worker has begun, including one that it has yet to report. */
+  /** How many claims a worker has begun, including one whose `Claimed` has yet to come. */
   claimCount(part: number): number {
     return readSync(this.files.data, this.word, 0, 4, partAt(part) + Part.CLAIMS) === 4 ? this.word[0]! : 0
   }

@@ -15,11 +15,11 @@ export const NAP_MILLIS = 2
 
 export interface Polled {
   hasEntries(): boolean
-  /** Some job is with the workers, so a report is to come. */
+  /** Some job is with the workers, so an entry is to come. */
   expectsEntries(): boolean
   /** If the workers have plenty to go on with, the offer at which they will need more. */
   napUntil(): number | undefined
-  /** Handles the reports, as a step. */
+  /** Handles the workers' entries, as a step. */
   poll(): void
 }
 

@@ -9,12 +9,12 @@ import * as W from "./workerMemory.ts"
 
 /** With less work on offer, the workers could run out while the pool wakes up. */
 const MIN_BACKLOG_MILLIS = 0.2
-/** Shorter jobs cost the pool more than they cost the workers, so it has no time to spare. */
+/** Shorter jobs cost the pool more than they cost the workers, so it has no time for a nap. */
 const MIN_JOB_MILLIS = 0.008
 
 export const sharedFeed = (context: FeedContext): SharedFeed => new SharedFeed(context)
 
-/** Feeds threads ahead through shared memory: wakes the workers, and collects their reports. */
+/** Feeds threads ahead through shared memory: wakes the workers, and collects their starts and results. */
 export class SharedFeed extends QueueFeed implements Polled {
   readonly files: ReadonlyArray<number> = []
   private readonly maySpin = availableCores() > 1
@@ -22,7 +22,7 @@ export class SharedFeed extends QueueFeed implements Polled {
   /** By id. */
   private workers: ReadonlyArray<SharedWorker> = []
   private collecting = false
-  /** Jobs were to be taken back, and the step must report those that had been claimed. */
+  /** Jobs were to be taken back, and the step must read the starts of those that had been claimed. */
   private behind = false
 
   connect(workerId: number, slots: number, port: WorkerPort, listener: WorkerListener): FeedConnection {

@@ -9,10 +9,10 @@ const Header = W.EntryHeader
 let lastTag = 0
 
 /**
- * The pool's side of one worker's memory. Reports come by two ways, the ring and messages, and each record
+ * The pool's side of one worker's memory. Starts and results come by two ways, the ring and messages, and each entry
  * says how many messages were sent before it, so that both are handled in the order in which they happened.
  *
- * A browser or Deno gives a message only through the event loop, so there a record waits for the messages before it.
+ * A browser or Deno gives a message only through the event loop, so there an entry waits for the messages before it.
  */
 export class SharedWorker {
   readonly tag: number = (lastTag = M.nextCount(lastTag) || 1)
@@ -28,7 +28,7 @@ export class SharedWorker {
   private sent = 0
   private failures = 0
   private isExcluded = true
-  /** The next record waits for a message. */
+  /** The next entry waits for a message. */
   private isHeldUp = false
   private readonly waiters: Array<{ readonly messages: number; readonly call: () => void }> = []
 
@@ -64,7 +64,7 @@ export class SharedWorker {
     this.setExcluded(this.isExcluded)
   }
 
-  /** False unless it was asleep. */
+  /** Wakes the worker. False unless it was asleep. */
   wake(): boolean {
     if (this.mode !== W.ASLEEP) return false
     if (Atomics.compareExchange(this.memory.words, W.MODE, W.ASLEEP, W.LOOKING) !== W.ASLEEP) return false
@@ -79,7 +79,7 @@ export class SharedWorker {
     if (at >= 0) Atomics.store(words, at, to)
   }
 
-  /** Handles everything that the worker had reported when this was called. */
+  /** Handles everything that the worker had written or sent when this was called. */
   drain(): void {
     const sent = Atomics.load(this.memory.words, W.MESSAGES)
     this.readRing(true)
@@ -87,7 +87,7 @@ export class SharedWorker {
     this.listener.caughtUp()
   }
 
-  /** Handles a message from the event loop, after the records that were written before it. */
+  /** Handles a message from the event loop, after the entries that were written before it. */
   deliver(message: FromWorker): void {
     this.readRing(false)
     this.handle(message)

@@ -27,9 +27,9 @@ export const BUSY = 2
 export const NAPPING = 3
 
 export const RESULT_RING_BYTES: number = 4 << 20
-/** A report's record. It is a start if nothing follows, and a success if a value does. */
+/** The header of an entry in a worker's ring. The entry is a start if nothing follows, and a success if a value does. */
 export const EntryHeader = { SIZE: 0, MESSAGES_BEFORE: 4, REF: 8, TIME: 12, BYTES: 20 } as const
-/** In place of a `SIZE`: the next record is at the start of the ring. */
+/** In place of a `SIZE`: the next entry is at the start of the ring. */
 export const WRAP = 0
 
 /** One for each worker. */
