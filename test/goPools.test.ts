@@ -4,16 +4,16 @@ import { describe, expect } from "@effect/vitest"
 import { Clock, Context, Duration, Effect, Fiber, Latch, Layer, Metric, Option, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { Job, Pool } from "effect-workpool"
-import { Double } from "./fixtures/staged.js"
+import { Double } from "./fixtures/controlled.js"
 import { Stamp } from "./fixtures/stamped.js"
 import {
-  breathe,
   clocked,
   collect,
   endOf,
   endsOf,
   errorOf,
   eventually,
+  flushFibers,
   live,
   polled,
   range,
@@ -158,7 +158,7 @@ describe("coming from Jeffail/tunny", () => {
     const jobs = yield* Effect.forEach([{ timeout: 50 }, { deadline: 40 }, { timeout: 40 }], (limit, at) =>
       pool.submit(Effect.sleep(at === 0 ? 999 : 30), limit)
     )
-    yield* breathe
+    yield* flushFibers
     expect((yield* pool.stats).queued).toBe(2)
     yield* TestClock.adjust(80)
     const outcomes = yield* Effect.forEach(jobs, (job) => job.await)
@@ -192,7 +192,7 @@ describe("coming from Jeffail/tunny", () => {
       yield* pool.resize(1)
       yield* stuck.cancel
       const next = yield* pool.submit(workerId)
-      yield* breathe
+      yield* flushFibers
       expect([[...alive], yield* polled(next)]).toMatchObject([[{ interruptions: 1 }], undefined])
       yield* [...alive][0].ready.open
       expect(yield* next.join).toBe(0)
@@ -376,7 +376,7 @@ describe("coming from sourcegraph/conc", () => {
       yield* group.submit(Effect.delay(Effect.die("panic"), 10), { name: "panics" })
       yield* group.submit(Effect.never, { name: "never starts" })
       yield* TestClock.adjust(10)
-      yield* breathe
+      yield* flushFibers
       expect(yield* pool.run(Effect.succeed(1), { name: "later" })).toBe(1)
       expect(heard).toEqual([1])
       yield* Effect.andThen(go.open, pool.close())

@@ -11,7 +11,7 @@ import { TaskGroup } from "effect-workpool"
 import { captureLogs } from "../support/logs.ts"
 import { endOf } from "../support/rig.ts"
 import { temporaryFolder } from "../workers/support.ts"
-import { adminOf, clusterOn, describeAtOnce, describeWithRedis, eventually, ownRedis, test } from "./cluster.ts"
+import { adminOf, clusterOn, describeAtOnce, describeWithRedis, ownRedis, pollUntil, test } from "./cluster.ts"
 import { freePort } from "./redisServer.js"
 import { Step, Text, Work, working } from "./work.js"
 
@@ -27,8 +27,8 @@ const useEverything = (connection) =>
     const consumer = yield* start({ keepResults: "1 second", lockDuration: "2 seconds", stalledInterval: 100 })
     expect(yield* waiting.join).toBe(1)
     const running = yield* pool.submit(Step, { n: 2, millis: 3_600_000 })
-    yield* eventually(consumer.pool.stats, (stats) => stats.running === 1)
-    yield* eventually(pool.job(Step, waiting.id), ({ _tag }) => _tag === "None")
+    yield* pollUntil(consumer.pool.stats, (stats) => stats.running === 1)
+    yield* pollUntil(pool.job(Step, waiting.id), ({ _tag }) => _tag === "None")
     yield* running.cancel
     expect([endOf(yield* running.await), logs.lines]).toEqual(["JobCancelled", []])
   }).pipe(Effect.scoped)
@@ -48,7 +48,7 @@ const oneNodeCluster = Effect.fnUntraced(function* (settings = async () => []) {
   const server = yield* ownRedis(async () => [...own, await freePort(), ...(await settings())])
   const admin = yield* adminOf(server.connection)
   yield* admin("CLUSTER", "ADDSLOTSRANGE", 0, 16_383)
-  yield* eventually(admin("CLUSTER", "INFO"), (text) => text.includes("cluster_state:ok"))
+  yield* pollUntil(admin("CLUSTER", "INFO"), (text) => text.includes("cluster_state:ok"))
   return server
 })
 

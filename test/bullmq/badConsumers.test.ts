@@ -5,7 +5,7 @@ import { TaskGroup } from "effect-workpool"
 import { ThreadPool } from "effect-workpool/node"
 import { captureLogs } from "../support/logs.ts"
 import { endOf, range } from "../support/rig.ts"
-import { describeAtOnce, eventually, quietTest, sharedRedis, test } from "./cluster.ts"
+import { describeAtOnce, pollUntil, quietTest, sharedRedis, test } from "./cluster.ts"
 import { Fatal, Step, steps, Text, Work, working } from "./work.js"
 
 describeAtOnce("one bad job or consumer", () => {
@@ -49,8 +49,8 @@ describeAtOnce("one bad job or consumer", () => {
     const sick = yield* Effect.provide(cluster.consumer({ group: Work, local }), logs.layer)
     const pool = yield* cluster.submitter({ retry: { times: 1 } }, Work)
     const batch = yield* Effect.forkChild(pool.map(Step, steps(30)))
-    yield* eventually(() => logs.lines.some(({ text }) => /crash on one job after another.*none for 2 s/.test(text)))
-    yield* eventually(pool.stats, ({ size }) => size === 1)
+    yield* pollUntil(() => logs.lines.some(({ text }) => /crash on one job after another.*none for 2 s/.test(text)))
+    yield* pollUntil(pool.stats, ({ size }) => size === 1)
     expect((yield* sick.pool.stats).failed).toBeLessThan(7)
     yield* gate.open
     expect(yield* Fiber.join(batch)).toEqual(range(30))
@@ -98,7 +98,7 @@ describeAtOnce("in a rolling deploy, a job of a new task", () => {
     const busy = yield* cluster.consumer(working(() => gate.await))
     const pool = yield* cluster.submitter({}, Work)
     yield* pool.submit(Step, { n: 0 })
-    yield* eventually(busy.pool.stats, ({ running }) => running === 1)
+    yield* pollUntil(busy.pool.stats, ({ running }) => running === 1)
     yield* cluster.consumer(old({ waitForTask: 100 }))
     const job = yield* pool.submit(Step, { n: 1 })
     yield* Effect.andThen(Effect.sleep("5.5 seconds"), gate.open)

@@ -3,7 +3,7 @@ import { Cause, Effect, Exit, Schedule, Schema } from "effect"
 import { BackendError, CodecError, InvalidOption, Task, TaskGroup } from "effect-workpool"
 import { errorOf } from "../support/rig.ts"
 import { Common, FailOdd } from "../conformance/tasks.js"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { describeWithRedis, found, problemOf, sharedRedis, test } from "./cluster.ts"
 
 const Repeat = Task.make("Repeat", { payload: Schema.Tuple([Schema.String, Schema.Number]), success: Schema.String })

@@ -2,7 +2,7 @@ import { expect } from "@effect/vitest"
 import { Effect, Fiber, Option } from "effect"
 import { captureLogs } from "../support/logs.ts"
 import { range } from "../support/rig.ts"
-import { describeAtOnce, describeWithRedis, eventually, found, sharedRedis, test } from "./cluster.ts"
+import { describeAtOnce, describeWithRedis, found, pollUntil, sharedRedis, test } from "./cluster.ts"
 import { Step, steps, Work, working } from "./work.js"
 
 const HOUR = 3_600_000
@@ -19,7 +19,7 @@ describeAtOnce("a consumer whose clock is", () => {
       yield* pool.run(Step, { n: 0 }, { id: "earlier" })
       const waiting = yield* pool.submit(Step, { n: 1, failures: 1 }, { retry: { times: 1, backoff: "20 minutes" } })
       yield* Effect.andThen(
-        eventually(pool.stats, ({ retrying }) => retrying === 1),
+        pollUntil(pool.stats, ({ retrying }) => retrying === 1),
         right.leave
       )
 
@@ -36,7 +36,7 @@ describeAtOnce("a consumer whose clock is", () => {
 
       expect(yield* (yield* found(pool, Step, "earlier")).join).toBe(0)
       yield* cluster.consumer(working(undefined, { keepResults: 100 }))
-      yield* eventually(pool.job(Step, "later"), Option.isNone)
+      yield* pollUntil(pool.job(Step, "later"), Option.isNone)
     })
   }
 })

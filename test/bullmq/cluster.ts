@@ -102,7 +102,7 @@ export const sharedRedis = () => {
   return (shared = {}) => clusterOn(server.connection, shared)
 }
 
-export { eventually, problemOf } from "../workers/support.ts"
+export { pollUntil, problemOf } from "../workers/support.ts"
 
 /** The job with this id, which Redis must have. */
 export const found = (pool, task, id) => Effect.map(pool.job(task, id), Option.getOrThrow)

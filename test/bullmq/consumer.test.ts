@@ -4,9 +4,9 @@ import { InvalidOption, TaskPool } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { ThreadPool } from "effect-workpool/node"
 import { Common, CommonLive, FailOdd } from "../conformance/tasks.js"
-import { Act, Double } from "../fixtures/staged.js"
-import { makeStage } from "../support/stage.ts"
-import { describeWithRedis, eventually, problemOf, sharedRedis, test } from "./cluster.ts"
+import { Controlled, Double } from "../fixtures/controlled.js"
+import { makeJobController } from "../support/jobController.ts"
+import { describeWithRedis, pollUntil, problemOf, sharedRedis, test } from "./cluster.ts"
 
 const entry = new URL("../conformance/commonWorker.js", import.meta.url)
 
@@ -14,11 +14,11 @@ describeWithRedis("a consumer", () => {
   const newCluster = sharedRedis()
 
   test("takes as many jobs as its local pool can run and no more, also after a resize", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const cluster = newCluster()
     const pool = yield* cluster.submitter()
     const queue = yield* cluster.queue()
-    for (const label of "abcdef") yield* pool.submit(Act, stage.job(label))
+    for (const label of "abcdef") yield* pool.submit(Controlled, controller.job(label))
     const { pool: local } = yield* cluster.consumer({
       local: ThreadPool.make(Common, { entry, size: 1, concurrency: 2 })
     })
@@ -27,8 +27,8 @@ describeWithRedis("a consumer", () => {
       [2, "abcd"]
     ]) {
       yield* local.resize(size)
-      yield* Effect.forEach(labels, (label) => stage.started(label))
-      yield* eventually(pool.stats, (stats) => stats.size === labels.length)
+      yield* Effect.forEach(labels, (label) => controller.started(label))
+      yield* pollUntil(pool.stats, (stats) => stats.size === labels.length)
       expect(yield* Effect.promise(() => queue.getActiveCount())).toBe(labels.length)
     }
   })
@@ -38,7 +38,7 @@ describeWithRedis("a consumer", () => {
     const { pool: local } = yield* cluster.consumer()
     const pool = yield* cluster.submitter()
     yield* local.pause
-    yield* eventually(pool.stats, ({ size }) => size === 0)
+    yield* pollUntil(pool.stats, ({ size }) => size === 0)
     expect(yield* Effect.flip(pool.run(Double, 1, { deadline: 100 }))).toMatchObject({ phase: "queued" })
     expect((yield* local.stats).submitted).toBe(0)
     yield* local.resume
@@ -46,22 +46,22 @@ describeWithRedis("a consumer", () => {
 
     yield* local.close()
     const job = yield* pool.submit(Double, 2)
-    yield* eventually(pool.stats, ({ size }) => size === 0)
+    yield* pollUntil(pool.stats, ({ size }) => size === 0)
     yield* cluster.consumer()
     expect(yield* job.join).toBe(4)
   })
 
   test("leaves a job in Redis while its local pool has no room for it", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const cluster = newCluster()
     const queue = { capacity: 0, whenFull: "reject" }
     const { pool: local } = yield* cluster.consumer({
       local: TaskPool.make(Common, { handlers: CommonLive, size: 1, queue })
     })
-    yield* local.submit(Act, stage.job("own"))
+    yield* local.submit(Controlled, controller.job("own"))
     const job = yield* (yield* cluster.submitter()).submit(Double, 1)
-    yield* eventually(local.stats, ({ rejected }) => rejected > 0)
-    yield* stage.cue("own")
+    yield* pollUntil(local.stats, ({ rejected }) => rejected > 0)
+    yield* controller.finish("own")
     expect(yield* job.join).toBe(2)
   })
 
@@ -74,49 +74,49 @@ describeWithRedis("a consumer", () => {
   })
 
   test("reports a thread's crash as WorkerCrashed, which retry covers", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const cluster = newCluster()
     yield* cluster.consumer({ local: ThreadPool.make(Common, { entry, size: 1 }) })
-    const job = yield* (yield* cluster.submitter()).submit(Act, stage.job("a"), { retry: { times: 1 } })
-    yield* stage.cue("a", "exit")
-    expect(yield* stage.cue("a", "exit", 2)).toMatchObject({ id: job.id, attempt: 2 })
+    const job = yield* (yield* cluster.submitter()).submit(Controlled, controller.job("a"), { retry: { times: 1 } })
+    yield* controller.finish("a", "exit")
+    expect(yield* controller.finish("a", "exit", 2)).toMatchObject({ id: job.id, attempt: 2 })
     expect(yield* Effect.flip(job.join)).toMatchObject({ _tag: "WorkerCrashed", reason: "exit", exitCode: 3 })
   })
 
   test("drains on SIGTERM: it finishes its job, takes no other, and exits", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const cluster = newCluster()
     const consumer = yield* cluster.consumerProcess({ size: 2 })
     const pool = yield* cluster.submitter()
-    const running = yield* pool.submit(Act, stage.job("running"))
-    yield* stage.started("running")
+    const running = yield* pool.submit(Controlled, controller.job("running"))
+    yield* controller.started("running")
     yield* consumer.signal("SIGTERM")
-    yield* eventually(pool.stats, ({ size }) => size === 0)
-    const later = yield* pool.submit(Act, stage.job("later"))
-    yield* stage.cue("running")
+    yield* pollUntil(pool.stats, ({ size }) => size === 0)
+    const later = yield* pool.submit(Controlled, controller.job("later"))
+    yield* controller.finish("running")
     expect(yield* running.await).toMatchObject({ attempts: 1, exit: { value: "running" } })
     yield* consumer.exited
-    expect(stage.starts()).toEqual(["running"])
+    expect(controller.starts()).toEqual(["running"])
     yield* cluster.consumer()
-    expect(yield* stage.cue("later")).toMatchObject({ attempt: 1 })
+    expect(yield* controller.finish("later")).toMatchObject({ attempt: 1 })
     yield* later.join
   })
 
   test("stops a job that outlasts gracePeriod, and only then hands it to another", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const cluster = newCluster()
     const first = yield* cluster.consumer({ gracePeriod: 20, lockDuration: "1 hour" })
     const pool = yield* cluster.submitter()
-    const job = yield* pool.submit(Act, stage.job("a", { slowToStop: true }))
-    yield* stage.started("a")
+    const job = yield* pool.submit(Controlled, controller.job("a", { slowToStop: true }))
+    yield* controller.started("a")
     yield* cluster.consumer()
     const leaving = yield* Effect.forkChild(first.leave)
-    yield* stage.stopping("a")
+    yield* controller.stopping("a")
     yield* pool.run(Double, 1)
-    expect(stage.starts()).toEqual(["a"])
-    yield* stage.letStop("a")
+    expect(controller.starts()).toEqual(["a"])
+    yield* controller.letStop("a")
     yield* Fiber.join(leaving)
-    yield* stage.cue("a", "succeed", 2)
+    yield* controller.finish("a", "succeed", 2)
     expect(yield* job.await).toMatchObject({ attempts: 2, exit: { value: "a" } })
   })
 
@@ -126,7 +126,7 @@ describeWithRedis("a consumer", () => {
     yield* (yield* pool.submit(Double, 1, { id: "cancelled" })).cancel
     yield* cluster.consumer({ keepResults: 200 })
     yield* pool.run(Double, 1, { id: "done" })
-    for (const id of ["done", "cancelled"]) yield* eventually(pool.job(Double, id), Option.isNone)
+    for (const id of ["done", "cancelled"]) yield* pollUntil(pool.job(Double, id), Option.isNone)
     expect(yield* pool.run(Double, 2, { id: "done" })).toBe(4)
   })
 
@@ -138,7 +138,7 @@ describeWithRedis("a consumer", () => {
     const hasResult = (entries) => entries.some(([, fields]) => fields.join().includes('"success":246'))
     yield* pool.run(Double, 123)
     expect(hasResult(yield* events)).toBe(true)
-    yield* eventually(events, (entries) => !hasResult(entries))
+    yield* pollUntil(events, (entries) => !hasResult(entries))
   })
 
   test("refuses a pool that would send its jobs back to Redis", function* () {

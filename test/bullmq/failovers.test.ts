@@ -2,7 +2,7 @@ import { expect } from "@effect/vitest"
 import { Effect, Fiber, Latch, Redacted } from "effect"
 import { InvalidOption, TaskGroup } from "effect-workpool"
 import { endOf, errorOf, range } from "../support/rig.ts"
-import { clusterOn, describeAtOnce, eventually, ownRedis, problemOf, quietTest } from "./cluster.ts"
+import { clusterOn, describeAtOnce, ownRedis, pollUntil, problemOf, quietTest } from "./cluster.ts"
 import { replicated, startCluster, startSentinels } from "./topologies.ts"
 import { Step, steps, Work, working } from "./work.js"
 
@@ -60,7 +60,7 @@ describeAtOnce("on a Redis Cluster", () => {
           expect(yield* pool.run(Step, { n: 1, failures: 1 }, { id: "{id}", key: "{key}" })).toBe(1)
           const running = yield* pool.submit(Step, { n: 2, millis: 3_600_000 })
           yield* Effect.andThen(
-            eventually(pool.stats, (stats) => stats.running === 1),
+            pollUntil(pool.stats, (stats) => stats.running === 1),
             running.cancel
           )
           expect(endOf(yield* running.await)).toBe("JobCancelled")
@@ -107,7 +107,7 @@ describeAtOnce("behind Sentinels", () => {
       function* () {
         const set = yield* startSentinels
         const connection = { ...set.connection, sentinelPassword: Redacted.make(set.connection.sentinelPassword) }
-        const promoted = eventually(set.replica.admin("ROLE"), ([role]) => role === "master")
+        const promoted = pollUntil(set.replica.admin("ROLE"), ([role]) => role === "master")
         yield* underLoad(connection, set.primary, Effect.andThen(fault(set), promoted))
         if (how.includes("killed")) return
 

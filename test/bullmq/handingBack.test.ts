@@ -2,12 +2,12 @@ import { expect } from "@effect/vitest"
 import { Duration, Effect } from "effect"
 import { TaskPool } from "effect-workpool"
 import { Common, CommonLive, FailOdd, Whoami } from "../conformance/tasks.js"
-import { Act, Double } from "../fixtures/staged.js"
+import { Controlled, Double } from "../fixtures/controlled.js"
 import { fibers, threads } from "../support/backends.ts"
 import { captureLogs } from "../support/logs.ts"
 import { endOf, range } from "../support/rig.ts"
-import { makeStage } from "../support/stage.ts"
-import { describeWithRedis, eventually, sharedRedis, test } from "./cluster.ts"
+import { makeJobController } from "../support/jobController.ts"
+import { describeWithRedis, pollUntil, sharedRedis, test } from "./cluster.ts"
 
 const tasks = {
   group: Common,
@@ -32,7 +32,7 @@ describeWithRedis("a consumer whose workers cannot start", () => {
       const pool = yield* cluster.submitter()
       const jobs = yield* Effect.forEach(range(20), () => pool.submit(Whoami, undefined))
       const { pool: failing } = yield* Effect.provide(cluster.consumer({ local }), logs.layer)
-      yield* eventually(failing.stats, ({ failed }) => failed > 0)
+      yield* pollUntil(failing.stats, ({ failed }) => failed > 0)
       yield* cluster.consumer()
       const outcomes = yield* Effect.forEach(jobs, (job) => job.await)
       expect(outcomes).toMatchObject(jobs.map(() => ({ attempts: 1, exit: { value: { attempt: 1 } } })))
@@ -85,7 +85,7 @@ describeWithRedis("a job that a consumer hands back unstarted", () => {
       options: { queue: { capacity: 0, whenFull: "reject" } },
       handBack: ({ leave, pool }) =>
         Effect.andThen(
-          eventually(pool.stats, ({ rejected }) => rejected > 1),
+          pollUntil(pool.stats, ({ rejected }) => rejected > 1),
           leave
         )
     },
@@ -96,21 +96,21 @@ describeWithRedis("a job that a consumer hands back unstarted", () => {
       handBack: ({ leave, pool }) => Effect.andThen(untilQueued(pool), leave)
     }
   }
-  const untilQueued = (pool) => eventually(pool.stats, ({ queued }) => queued > 0)
+  const untilQueued = (pool) => pollUntil(pool.stats, ({ queued }) => queued > 0)
 
   for (const [why, { handBack, options }] of Object.entries(ways)) {
     test(`as ${why}, has used no attempt`, function* () {
-      const stage = yield* makeStage
+      const controller = yield* makeJobController
       const cluster = newCluster()
       const busy = yield* cluster.consumer({ local: onFibers(options) })
-      yield* Effect.forkScoped(Effect.exit(busy.pool.run(Act, stage.job("own"))))
-      yield* stage.started("own")
+      yield* Effect.forkScoped(Effect.exit(busy.pool.run(Controlled, controller.job("own"))))
+      yield* controller.started("own")
       const pool = yield* cluster.submitter()
-      const job = yield* pool.submit(Act, stage.job("a"), { retry: { times: 1, backoff: "1 hour" } })
+      const job = yield* pool.submit(Controlled, controller.job("a"), { retry: { times: 1, backoff: "1 hour" } })
       yield* handBack(busy)
       yield* cluster.consumer()
-      expect(yield* stage.cue("a", "fail")).toMatchObject({ attempt: 1 })
-      yield* eventually(pool.stats, ({ retrying }) => retrying === 1)
+      expect(yield* controller.finish("a", "fail")).toMatchObject({ attempt: 1 })
+      yield* pollUntil(pool.stats, ({ retrying }) => retrying === 1)
       yield* job.cancel
       expect(yield* job.await).toMatchObject({ attempts: 1 })
     })

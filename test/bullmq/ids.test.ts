@@ -2,8 +2,8 @@ import { expect } from "@effect/vitest"
 import { Effect, Exit, Option } from "effect"
 import { BackendError, JobCancelled, PoolClosed } from "effect-workpool"
 import { FailOdd, Whoami } from "../conformance/tasks.js"
-import { Act, Boom, Double } from "../fixtures/staged.js"
-import { makeStage } from "../support/stage.ts"
+import { Boom, Controlled, Double } from "../fixtures/controlled.js"
+import { makeJobController } from "../support/jobController.ts"
 import { describeWithRedis, found, sharedRedis, test } from "./cluster.ts"
 import { polled } from "../support/rig.ts"
 
@@ -11,19 +11,22 @@ describeWithRedis("a job's own id", () => {
   const newCluster = sharedRedis()
 
   test("makes a second submission harmless: while it waits, while it runs, and after it has ended", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const cluster = newCluster()
     const [one, other] = [yield* cluster.submitter(), yield* cluster.submitter()]
     const options = { id: "order 1", key: "k" }
-    const jobs = [yield* one.submit(Act, stage.job("a"), options), yield* one.submit(Act, stage.job("b"), options)]
+    const jobs = [
+      yield* one.submit(Controlled, controller.job("a"), options),
+      yield* one.submit(Controlled, controller.job("b"), options)
+    ]
     yield* cluster.consumer({ size: 2 })
-    yield* stage.started("a")
-    jobs.push(yield* other.submit(Act, stage.job("c"), options))
-    yield* stage.cue("a")
+    yield* controller.started("a")
+    jobs.push(yield* other.submit(Controlled, controller.job("c"), options))
+    yield* controller.finish("a")
     expect(yield* Effect.forEach(jobs, (job) => job.join)).toEqual(["a", "a", "a"])
-    expect(yield* other.run(Act, stage.job("d"), options)).toBe("a")
+    expect(yield* other.run(Controlled, controller.job("d"), options)).toBe("a")
     expect(yield* one.run(Double, 1, { key: "k" })).toBe(2)
-    expect(stage.starts()).toEqual(["a"])
+    expect(controller.starts()).toEqual(["a"])
   })
 
   test("keeps the first submission's options", function* () {
@@ -52,7 +55,7 @@ describeWithRedis("a job's own id", () => {
   })
 
   test("finds the job again after its submitter has gone, in whatever state it is", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const cluster = newCluster()
     yield* cluster.consumer()
     const queuedId = yield* Effect.scoped(
@@ -60,8 +63,8 @@ describeWithRedis("a job's own id", () => {
         const gone = yield* cluster.submitter()
         yield* gone.run(Double, 4, { id: "done", name: "four", key: 4 })
         yield* Effect.flip(gone.run(FailOdd, 1, { id: "failed" }))
-        yield* gone.submit(Act, stage.job("running"), { id: "running" })
-        yield* stage.started("running")
+        yield* gone.submit(Controlled, controller.job("running"), { id: "running" })
+        yield* controller.started("running")
         return (yield* gone.submit(Double, 5)).id
       })
     )
@@ -69,9 +72,9 @@ describeWithRedis("a job's own id", () => {
     const done = yield* polled(yield* found(pool, Double, "done"))
     expect(done).toMatchObject({ id: "done", name: "four", key: 4, attempts: 1, exit: Exit.succeed(8) })
     expect(yield* Effect.flip((yield* found(pool, FailOdd, "failed")).join)).toBeInstanceOf(Boom)
-    const [running, queued] = [yield* found(pool, Act, "running"), yield* found(pool, Double, queuedId)]
+    const [running, queued] = [yield* found(pool, Controlled, "running"), yield* found(pool, Double, queuedId)]
     expect(yield* pool.stats).toMatchObject({ submitted: 4, running: 1, queued: 1 })
-    yield* stage.cue("running")
+    yield* controller.finish("running")
     expect([yield* running.join, yield* queued.join]).toEqual(["running", 10])
     expect(yield* pool.job(Double, "never submitted")).toEqual(Option.none())
     yield* pool.close()

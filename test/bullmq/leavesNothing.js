@@ -3,7 +3,7 @@ import { Effect, Layer, References } from "effect"
 import { TaskPool } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { Common, CommonLive } from "../conformance/tasks.js"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { startRedis } from "./redisServer.js"
 
 const server = await startRedis()

@@ -4,7 +4,7 @@ import { Cause, Data, Effect, Exit, Redactable, Redacted, Schema } from "effect"
 import { CodecError, InvalidOption, Task, TaskGroup } from "effect-workpool"
 import { captureLogs } from "../support/logs.ts"
 import { errorOf, range } from "../support/rig.ts"
-import { describeWithRedis, eventually, found, problemOf, sharedRedis, test } from "./cluster.ts"
+import { describeWithRedis, found, pollUntil, problemOf, sharedRedis, test } from "./cluster.ts"
 import { Step, Work, working } from "./work.js"
 
 const MiB = 1024 * 1024
@@ -149,7 +149,7 @@ describeWithRedis("the limits of Redis", () => {
     }
     const job = yield* pool.submit(Step, { n: 1, failures: 1 }, { retry: { times: Infinity, backoff: 1e17 } })
     yield* Effect.andThen(
-      eventually(pool.stats, ({ retrying }) => retrying === 1),
+      pollUntil(pool.stats, ({ retrying }) => retrying === 1),
       job.cancel
     )
     expect(yield* job.await).toMatchObject({ attempts: 1 })

@@ -5,32 +5,32 @@ import { expect } from "@effect/vitest"
 import { Cause, Effect, Fiber, Redacted, Schedule } from "effect"
 import { BackendError } from "effect-workpool"
 import { errorOf } from "../support/rig.ts"
-import { Act, Double } from "../fixtures/staged.js"
+import { Controlled, Double } from "../fixtures/controlled.js"
 import { captureLogs } from "../support/logs.ts"
-import { makeStage } from "../support/stage.ts"
-import { clusterOn, describeWithRedis, eventually, ownRedis, test } from "./cluster.ts"
+import { makeJobController } from "../support/jobController.ts"
+import { clusterOn, describeWithRedis, ownRedis, pollUntil, test } from "./cluster.ts"
 
 const durable = ["--appendonly", "yes", "--appendfsync", "always"]
 const upTo = (count) => Array.from({ length: count }, (_, n) => n)
 
 describeWithRedis("when Redis", () => {
   test("restarts from its append-only file with jobs in flight, none is lost", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const server = yield* ownRedis(durable)
     const cluster = clusterOn(server.connection)
     const consumer = cluster.consumer({ size: 3, lockDuration: "2 seconds", stalledInterval: 200, maxStalls: 10 })
     const { pool: local } = yield* Effect.provide(consumer, captureLogs().layer)
     const pool = yield* cluster.submitter()
-    const running = yield* pool.submit(Act, stage.job("running"), { key: "k" })
+    const running = yield* pool.submit(Controlled, controller.job("running"), { key: "k" })
     const behind = yield* pool.submit(Double, 1, { key: "k" })
-    yield* stage.started("running")
+    yield* controller.started("running")
     const batch = yield* Effect.forkChild(pool.map(Double, upTo(1500)))
-    yield* eventually(local.stats, ({ succeeded }) => succeeded > 20)
+    yield* pollUntil(local.stats, ({ succeeded }) => succeeded > 20)
     yield* Effect.promise(server.kill)
     expect(batch.pollUnsafe()).toBeUndefined()
     const meanwhile = yield* Effect.forkChild(pool.run(Double, 2))
     // The job runs again if the restart outlasts its lock.
-    for (const nth of upTo(10)) yield* Effect.forkChild(stage.cue("running", "succeed", nth + 1))
+    for (const nth of upTo(10)) yield* Effect.forkChild(controller.finish("running", "succeed", nth + 1))
     yield* Effect.promise(server.restart)
     expect(yield* Fiber.join(batch)).toEqual(upTo(1500).map((n) => 2 * n))
     expect([yield* running.join, yield* behind.join, yield* Fiber.join(meanwhile)]).toEqual(["running", 2, 4])
@@ -64,14 +64,14 @@ describeWithRedis("when Redis", () => {
     ["hangs", async (server) => server.signal("SIGSTOP"), async (server) => server.signal("SIGCONT")]
   ]) {
     test(`${how}, every caller gets a BackendError, and both sides recover once it is back`, function* () {
-      const stage = yield* makeStage
+      const controller = yield* makeJobController
       const logs = captureLogs()
       const server = yield* ownRedis()
       const cluster = clusterOn(server.connection, { unreachableAfter: "1.5 seconds" })
       yield* Effect.provide(cluster.consumer({ lockDuration: "1 second", size: 4 }), logs.layer)
       const pool = yield* Effect.provide(cluster.submitter(), logs.layer)
-      const job = yield* pool.submit(Act, stage.job("a"))
-      yield* stage.started("a")
+      const job = yield* pool.submit(Controlled, controller.job("a"))
+      yield* controller.started("a")
       yield* Effect.promise(() => stop(server))
       const calls = [
         job.join,
@@ -85,8 +85,8 @@ describeWithRedis("when Redis", () => {
       const outcomes = yield* pool.settle(Double, upTo(how === "hangs" ? 600 : 50_000))
       expect(outcomes.every((outcome) => errorOf(outcome) instanceof BackendError)).toBe(true)
       expect(yield* pool.stats).toMatchObject({ queued: 0, running: 0 })
-      yield* stage.interrupted("a")
-      yield* eventually(Effect.succeed(logs.lines), (lines) => lines.some(({ level }) => level === "Warn"))
+      yield* controller.interrupted("a")
+      yield* pollUntil(Effect.succeed(logs.lines), (lines) => lines.some(({ level }) => level === "Warn"))
 
       yield* Effect.promise(() => revive(server))
       expect(yield* Effect.retry(pool.run(Double, 3), { schedule: Schedule.spaced(20) })).toBe(6)

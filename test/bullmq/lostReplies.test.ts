@@ -2,7 +2,7 @@ import { expect } from "@effect/vitest"
 import { Effect, Exit, Fiber } from "effect"
 import { TaskPool } from "effect-workpool"
 import { range } from "../support/rig.ts"
-import { adminOf, clusterOn, describeAtOnce, eventually, ownRedis, quietTest } from "./cluster.ts"
+import { adminOf, clusterOn, describeAtOnce, ownRedis, pollUntil, quietTest } from "./cluster.ts"
 import { relayTo } from "./relay.ts"
 import { Step, steps, Work, working, workWith } from "./work.js"
 
@@ -47,7 +47,7 @@ describeAtOnce("the rate limit", () => {
       for (const step of steps(5)) yield* pool.submit(Step, step)
       yield* cluster.consumer(working(({ n }) => starts.push(n), { size: 5 }))
       yield* Effect.andThen(
-        eventually(() => starts.length >= 2),
+        pollUntil(() => starts.length >= 2),
         Effect.sleep(500)
       )
       return starts.toSorted()
@@ -68,7 +68,7 @@ describeAtOnce("the rate limit", () => {
     yield* cluster.consumer(working())
     yield* admin("FLUSHALL")
     const queue = yield* cluster.queue("Work")
-    const stored = yield* eventually(Effect.promise(() => queue.getGlobalRateLimit()))
+    const stored = yield* pollUntil(Effect.promise(() => queue.getGlobalRateLimit()))
     expect(stored).toEqual({ max: 2, duration: 3_600_000 })
   })
 
@@ -87,7 +87,7 @@ describeAtOnce("the rate limit", () => {
     const local = TaskPool.make(Work, { handlers: workWith(), size: 2, whenReady: Effect.fail("no database") })
     const broken = yield* cluster.consumer({ group: Work, local })
     yield* Effect.andThen(
-      eventually(broken.pool.stats, ({ failed }) => failed > 0),
+      pollUntil(broken.pool.stats, ({ failed }) => failed > 0),
       broken.leave
     )
     yield* cluster.consumer(working())

@@ -1,9 +1,9 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import { Job, Task, TaskGroup } from "effect-workpool"
-import { Act, Double } from "../fixtures/staged.js"
-import { makeStage } from "../support/stage.ts"
-import { describeWithRedis, eventually, sharedRedis, test } from "./cluster.ts"
+import { Controlled, Double } from "../fixtures/controlled.js"
+import { makeJobController } from "../support/jobController.ts"
+import { describeWithRedis, pollUntil, sharedRedis, test } from "./cluster.ts"
 
 const Step = Task.make("Step", { payload: Schema.Number, error: Schema.String })
 const group = TaskGroup.make("Steps: {é}", [Step])
@@ -34,23 +34,23 @@ describeWithRedis("order across consumers", () => {
     })
     const redis = yield* cluster.client
     const lines = Effect.promise(() => redis.keys(`${cluster.queueOptions.prefix}:*/workpool:line*`))
-    yield* eventually(lines, (left) => left.length === 0)
+    yield* pollUntil(lines, (left) => left.length === 0)
   })
 
   test("cancelling a job in the middle of a key's line does not let the next one past the first", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const cluster = newCluster()
     yield* cluster.consumer({ size: 2 })
     const pool = yield* cluster.submitter()
     const [, middle, last] = yield* Effect.forEach(["a", "b", "c"], (label) =>
-      pool.submit(Act, stage.job(label), { key: "k" })
+      pool.submit(Controlled, controller.job(label), { key: "k" })
     )
-    yield* stage.started("a")
+    yield* controller.started("a")
     yield* middle.cancel
     yield* pool.run(Double, 1)
-    expect(stage.starts()).toEqual(["a"])
-    yield* Effect.all([stage.cue("a"), stage.cue("c"), last.join])
-    expect(stage.starts()).toEqual(["a", "c"])
+    expect(controller.starts()).toEqual(["a"])
+    yield* Effect.all([controller.finish("a"), controller.finish("c"), last.join])
+    expect(controller.starts()).toEqual(["a", "c"])
   })
 
   test("setPriority moves a waiting job, and the extremes of priority keep their order", function* () {
@@ -72,7 +72,7 @@ describeWithRedis("order across consumers", () => {
     const [one, other] = [yield* cluster.submitter(), yield* cluster.submitter()]
     yield* one.pause
     const jobs = [yield* other.submit(Double, 1), yield* other.submit(Double, 2, { key: "k" })]
-    yield* eventually(other.stats, ({ state }) => state === "paused")
+    yield* pollUntil(other.stats, ({ state }) => state === "paused")
     expect((yield* local.stats).submitted).toBe(0)
     yield* other.resume
     expect(yield* Effect.forEach(jobs, (job) => job.join)).toEqual([2, 4])

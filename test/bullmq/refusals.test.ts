@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect, Exit, Fiber, Latch, Option } from "effect"
 import { range } from "../support/rig.ts"
-import { adminOf, clusterOn, describeAtOnce, eventually, found, infoOf, ownRedis, quietTest } from "./cluster.ts"
+import { adminOf, clusterOn, describeAtOnce, found, infoOf, ownRedis, pollUntil, quietTest } from "./cluster.ts"
 import { Fatal, Step, steps, Text, Work, working } from "./work.js"
 
 const setting = (name, bad, good) => ({
@@ -55,7 +55,7 @@ describeAtOnce("when Redis refuses writes", () => {
         const jobs = yield* Effect.forEach([{ n: 0 }, { n: 1, failures: 1 }, { n: 2 }], (step) =>
           pool.submit(Step, step)
         )
-        yield* eventually(() => starts.length === 2)
+        yield* pollUntil(() => starts.length === 2)
 
         yield* begin(admin, server)
         yield* gate.open
@@ -91,7 +91,7 @@ describeAtOnce("when Redis refuses writes", () => {
     const gate = Latch.makeUnsafe()
     const { pool: local } = yield* cluster.consumer(working(() => gate.await, { size: 100 }))
     const batch = yield* Effect.forkChild((yield* cluster.submitter({}, Work)).map(Step, steps(200)))
-    yield* eventually(local.stats, ({ running }) => running === 100)
+    yield* pollUntil(local.stats, ({ running }) => running === 100)
     yield* refusals.NOREPLICAS.begin(admin)
     yield* Effect.andThen(gate.open, Effect.sleep("2 seconds"))
     const [before, since] = [yield* infoOf(admin, "total_error_replies"), performance.now()]
@@ -127,10 +127,10 @@ describeAtOnce("Redis's memory", () => {
 
     const later = yield* cluster.submitter({}, Work)
     const waiting = yield* Effect.forkChild(later.run(Step, { n: 1 }))
-    yield* eventually(admin("INFO", "errorstats"), (text) => /errorstat_(OOM|ERR)/.test(text))
+    yield* pollUntil(admin("INFO", "errorstats"), (text) => /errorstat_(OOM|ERR)/.test(text))
     yield* cluster.consumer(working(undefined, { keepResults: "1 second" }))
     expect(yield* Fiber.join(waiting)).toBe(1)
-    yield* eventually(later.job(Text, id), Option.isNone)
+    yield* pollUntil(later.job(Text, id), Option.isNone)
   })
 
   quietTest("is freed of queued jobs when it is full of them, as consumers still take them, in order", function* () {
@@ -182,7 +182,7 @@ describeAtOnce("Redis's memory", () => {
         (values) => values.join("").length
       )
     )
-    expect(yield* eventually(stored, (length) => length < 1.1 * 40 * SIZE)).toBeGreaterThan(40 * SIZE)
+    expect(yield* pollUntil(stored, (length) => length < 1.1 * 40 * SIZE)).toBeGreaterThan(40 * SIZE)
     const other = yield* cluster.submitter({}, Work)
     for (const { exit, id } of outcomes.slice(0, 2))
       expect((yield* (yield* found(other, Text, id)).await).exit).toEqual(exit)

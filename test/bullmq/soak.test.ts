@@ -2,7 +2,7 @@ import { expect } from "@effect/vitest"
 import { Effect, Exit, Fiber } from "effect"
 import { endOf, range } from "../support/rig.ts"
 import { makeRandom } from "../workers/fixtures/random.js"
-import { adminOf, clusterOn, describeWithRedis, eventually, ownRedis, quietTest } from "./cluster.ts"
+import { adminOf, clusterOn, describeWithRedis, ownRedis, pollUntil, quietTest } from "./cluster.ts"
 import { relayTo } from "./relay.ts"
 import { Step, Work, working } from "./work.js"
 
@@ -67,7 +67,7 @@ describeWithRedis("under kills, refusals and dropped connections", () => {
         for (const [, fault] of shuffled) {
           const before = accepted.length
           yield* Effect.andThen(
-            eventually(() => accepted.length > before + 50),
+            pollUntil(() => accepted.length > before + 50),
             fault
           )
         }
@@ -85,7 +85,7 @@ describeWithRedis("under kills, refusals and dropped connections", () => {
       const { cancelled, succeeded, ...stats } = yield* pool.stats
       expect([cancelled + succeeded, stats]).toMatchObject([accepted.length, { queued: 0, running: 0, retrying: 0 }])
       const unfinished = /:(wait|active|delayed|prioritized|waiting-children|lock|lines|line:.*)$/
-      yield* eventually(admin("KEYS", "*"), (keys) => !keys.some((key) => unfinished.test(key)))
+      yield* pollUntil(admin("KEYS", "*"), (keys) => !keys.some((key) => unfinished.test(key)))
     },
     WAVES * 60_000
   )

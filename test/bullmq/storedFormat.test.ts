@@ -4,7 +4,7 @@ import { UnrecoverableError, Worker } from "bullmq"
 import { Cause, Duration, Effect, Exit, Option, Schema } from "effect"
 import * as Workpool from "effect-workpool"
 import { errorOf } from "../support/rig.ts"
-import { describeWithRedis, eventually, sharedRedis, test } from "./cluster.ts"
+import { describeWithRedis, pollUntil, sharedRedis, test } from "./cluster.ts"
 
 const { Job, Task, TaskGroup } = Workpool
 const v1 = JSON.parse(readFileSync(new URL("./format/v1.json", import.meta.url), "utf8"))
@@ -52,7 +52,7 @@ describeWithRedis("version 1 of the stored format", () => {
     })
     yield* cluster.consumer({ group, handlers: group.toLayer({ Send: send }) })
     const counts = Effect.promise(() => queue.getJobCounts("completed", "failed"))
-    yield* eventually(counts, ({ completed, failed }) => completed + failed === 3)
+    yield* pollUntil(counts, ({ completed, failed }) => completed + failed === 3)
     expect(seen).toEqual({
       "1": { payload: mail("ann", 2), attempt: 1, name: "Send" },
       "order:2": { payload: mail("bob", -0), attempt: 3, name: "reminder", key: "a b" },

@@ -1,10 +1,10 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import { JobCancelled, PoolClosed, QueueFull, Task, TaskGroup, WorkerStartFailed } from "effect-workpool"
-import { Act, Double } from "../fixtures/staged.js"
+import { Controlled, Double } from "../fixtures/controlled.js"
 import { captureLogs } from "../support/logs.ts"
-import { makeStage } from "../support/stage.ts"
-import { clusterOn, describeWithRedis, eventually, ownRedis, problemOf, sharedRedis, test } from "./cluster.ts"
+import { makeJobController } from "../support/jobController.ts"
+import { clusterOn, describeWithRedis, ownRedis, pollUntil, problemOf, sharedRedis, test } from "./cluster.ts"
 import { relayTo } from "./relay.ts"
 
 describeWithRedis("no job is stranded", () => {
@@ -33,23 +33,23 @@ describeWithRedis("no job is stranded", () => {
   }
 
   test("by a consumer that takes it again while its earlier attempt stops: the new lock is renewed", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const cluster = newCluster()
-    for (const nth of [2, 3]) yield* Effect.forkScoped(stage.letStop("a", nth))
+    for (const nth of [2, 3]) yield* Effect.forkScoped(controller.letStop("a", nth))
     const consumer = cluster.consumer({ size: 2, lockDuration: "2 seconds", stalledInterval: 100 })
     const { pool: local } = yield* Effect.provide(consumer, captureLogs().layer)
     const [pool, redis] = [yield* cluster.submitter(), yield* cluster.client]
-    const job = yield* pool.submit(Act, stage.job("a", { slowToStop: true }), { id: "a" })
+    const job = yield* pool.submit(Controlled, controller.job("a", { slowToStop: true }), { id: "a" })
     const lock = `${cluster.queueOptions.prefix}:Common:job-a:lock`
-    yield* stage.started("a")
+    yield* controller.started("a")
     expect(yield* Effect.promise(() => redis.del(lock))).toBe(1)
-    yield* stage.started("a", 2)
-    yield* stage.letStop("a")
-    yield* eventually(local.stats, ({ cancelled }) => cancelled === 1)
+    yield* controller.started("a", 2)
+    yield* controller.letStop("a")
+    yield* pollUntil(local.stats, ({ cancelled }) => cancelled === 1)
     const expiry = Effect.promise(() => redis.pexpiretime(lock))
     const first = yield* expiry
-    const next = yield* eventually(expiry, (time) => time !== first)
-    yield* stage.cue("a", "succeed", 2)
+    const next = yield* pollUntil(expiry, (time) => time !== first)
+    yield* controller.finish("a", "succeed", 2)
     expect(next).toBeGreaterThan(first)
     expect(yield* job.join).toBe("a")
   })
@@ -72,17 +72,20 @@ describeWithRedis("no job is stranded", () => {
   }
 
   test("by a Redis that is out of memory: a queued and a running one can still be cancelled", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const cluster = clusterOn((yield* ownRedis()).connection)
     yield* Effect.provide(cluster.consumer(), captureLogs().layer)
     const [pool, redis] = [yield* cluster.submitter(), yield* cluster.client]
-    const [running, queued] = [yield* pool.submit(Act, stage.job("a")), yield* pool.submit(Act, stage.job("b"))]
-    yield* stage.started("a")
+    const [running, queued] = [
+      yield* pool.submit(Controlled, controller.job("a")),
+      yield* pool.submit(Controlled, controller.job("b"))
+    ]
+    yield* controller.started("a")
     yield* Effect.promise(() => redis.config("SET", "maxmemory", "1"))
     for (const job of [queued, running]) {
       yield* job.cancel
       expect(yield* Effect.flip(job.join)).toBeInstanceOf(JobCancelled)
     }
-    expect(stage.starts()).toEqual(["a"])
+    expect(controller.starts()).toEqual(["a"])
   })
 })

@@ -1,7 +1,7 @@
 // A Redis Cluster and a set of Sentinels, on loopback, for as long as the test's scope lasts.
 import { Effect } from "effect"
 import { range } from "../support/rig.ts"
-import { adminOf, eventually, ownRedis } from "./cluster.ts"
+import { adminOf, ownRedis, pollUntil } from "./cluster.ts"
 import { freePort } from "./redisServer.js"
 
 const password = "data-secret"
@@ -10,7 +10,7 @@ const common = ["--requirepass", password, "--masterauth", password, "--repl-dis
 
 const all = (items, body) => Effect.forEach(items, body, { concurrency: "unbounded" })
 
-const until = (ask, passes) => eventually(Effect.delay(ask, 50), passes)
+const until = (ask, passes) => pollUntil(Effect.delay(ask, 50), passes)
 
 const startNode = Effect.fnUntraced(function* (settings, sentinel = undefined) {
   const server = yield* ownRedis(settings, sentinel)

@@ -6,19 +6,19 @@ import { promisify } from "node:util"
 import { expect } from "@effect/vitest"
 import { Cause, Effect, Exit, Latch, Layer, Schema } from "effect"
 import { Task, TaskGroup } from "effect-workpool"
-import { Boom } from "../fixtures/staged.js"
+import { Boom } from "../fixtures/controlled.js"
 import { endOf, errorOf, range } from "../support/rig.ts"
 import { temporaryFolder } from "../workers/support.ts"
-import { adminOf, describeAtOnce, eventually, found, sharedRedis, test } from "./cluster.ts"
+import { adminOf, describeAtOnce, found, pollUntil, sharedRedis, test } from "./cluster.ts"
 import * as Released from "./format/release-0.1.0.min.js"
 
 const schemas = {
-  payload: Schema.Struct({ deed: Schema.String, n: Schema.Number }),
+  payload: Schema.Struct({ action: Schema.String, n: Schema.Number }),
   success: Schema.Number,
   error: Boom
 }
 
-const deeds = {
+const actions = {
   echo: Effect.succeed,
   fail: (n) => Effect.fail(new Boom({ label: String(n) })),
   die: (n) => Effect.die(new TypeError("x".repeat(n))),
@@ -52,7 +52,7 @@ const releases = {
   }
 }
 
-const perform = ({ deed, n }) => deeds[deed](n)
+const perform = ({ action, n }) => actions[action](n)
 
 describeAtOnce("beside an earlier release", () => {
   const newCluster = sharedRedis()
@@ -66,7 +66,7 @@ describeAtOnce("beside an earlier release", () => {
     const pool = yield* current.submitter()
     const began = Date.now()
     const delays = [200, 0, 900, 10]
-    const payloads = delays.map((n) => ({ deed: "echo", n }))
+    const payloads = delays.map((n) => ({ action: "echo", n }))
     yield* pool.map(current.Do, payloads, { key: "k", delay: ({ n }) => n })
     expect(starts.map(([n, at]) => [n, at - began >= n - 2])).toEqual(delays.map((n) => [n, true]))
 
@@ -81,7 +81,7 @@ describeAtOnce("beside an earlier release", () => {
     const old = releases[earlier](cluster)
     const reporting = ({ n }, { report }) => Effect.sync(() => (report(1), n))
     yield* releases[later](cluster, { ...schemas, progress: Schema.Number }).consumer(reporting)
-    expect(yield* (yield* old.submitter()).run(old.Do, { deed: "echo", n: 7 })).toBe(7)
+    expect(yield* (yield* old.submitter()).run(old.Do, { action: "echo", n: 7 })).toBe(7)
   })
 
   for (const [first, second] of [
@@ -94,14 +94,14 @@ describeAtOnce("beside an earlier release", () => {
       yield* Effect.gen(function* () {
         yield* writer.consumer(perform)
         const pool = yield* writer.submitter()
-        const submit = (id, deed, n, options) => pool.submit(writer.Do, { deed, n }, { id, ...options })
+        const submit = (id, action, n, options) => pool.submit(writer.Do, { action, n }, { id, ...options })
         const finish = (...args) => Effect.flatMap(submit(...args), (job) => job.await)
         yield* finish("zero:é", "echo", -0)
         yield* finish("error", "fail", 1, { retry: { times: 2 } })
         yield* finish("defect", "die", 5000)
         yield* finish("timeout", "wait", 0, { timeout: 10 })
         yield* submit("retrying", "fail", 2, { retry: { times: 1, backoff: "1.5 seconds" } })
-        yield* eventually(pool.stats, ({ retrying }) => retrying === 1)
+        yield* pollUntil(pool.stats, ({ retrying }) => retrying === 1)
         yield* pool.pause
         yield* submit("first", "echo", 3, { key: "k" })
         yield* submit("second", "echo", 4, { key: "k", priority: 9 })
@@ -109,7 +109,7 @@ describeAtOnce("beside an earlier release", () => {
       }).pipe(Effect.scoped)
 
       const order = []
-      yield* reader.consumer((payload) => (payload.deed === "echo" && order.push(payload.n), perform(payload)))
+      yield* reader.consumer((payload) => (payload.action === "echo" && order.push(payload.n), perform(payload)))
       const pool = yield* reader.submitter()
       yield* pool.resume
       const outcome = (id) => Effect.flatMap(found(pool, reader.Do, id), (job) => job.await)
@@ -133,10 +133,10 @@ describeAtOnce("beside an earlier release", () => {
       const [submitting, consuming] = [releases[first](cluster), releases[second](cluster)]
       yield* consuming.consumer(() => Effect.ensuring(Effect.andThen(started.open, Effect.never), stopped.open), 3)
       const pool = yield* submitting.submitter({ rateLimit: { limit: 1, per: "1 hour" } })
-      const job = yield* pool.submit(submitting.Do, { deed: "wait", n: 0 })
+      const job = yield* pool.submit(submitting.Do, { action: "wait", n: 0 })
       yield* Effect.all([started.await, job.cancel, stopped.await])
       expect([errorOf(yield* job.await)._tag, (yield* pool.stats).size]).toEqual(["JobCancelled", 3])
-      const limited = yield* Effect.flip(pool.run(submitting.Do, { deed: "wait", n: 0 }, { deadline: 300 }))
+      const limited = yield* Effect.flip(pool.run(submitting.Do, { action: "wait", n: 0 }, { deadline: 300 }))
       expect(limited).toMatchObject({ _tag: "JobTimeout", phase: "queued" })
     })
   }
@@ -181,14 +181,14 @@ describeAtOnce("beside an earlier release", () => {
         return yield* perform(payload)
       })
     yield* Effect.forEach(sides, ({ consumer }, side) => consumer(handler(side), 2))
-    const payloads = range(200).map((n) => ({ deed: n % 5 === 0 ? "fail" : "echo", n }))
+    const payloads = range(200).map((n) => ({ action: n % 5 === 0 ? "fail" : "echo", n }))
     const settle = ({ Do, submitter }) =>
       Effect.flatMap(submitter({ retry: { times: 2, backoff: 5 } }), (pool) =>
         pool.settle(Do, payloads, { key: ({ n }) => n % 8 })
       )
     for (const outcomes of yield* Effect.forEach(sides, settle, { concurrency: 2 })) {
       expect(outcomes.map((outcome) => [outcome.exit.value ?? endOf(outcome), outcome.attempts])).toEqual(
-        payloads.map(({ deed, n }) => (deed === "fail" ? ["Boom", 3] : [n, 1]))
+        payloads.map(({ action, n }) => (action === "fail" ? ["Boom", 3] : [n, 1]))
       )
     }
     expect([overlaps, counts[0] + counts[1], Math.min(...counts) > 0]).toEqual([[], 2 * 280, true])

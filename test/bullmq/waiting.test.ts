@@ -2,10 +2,10 @@ import { expect } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { Task, TaskGroup, TaskPool } from "effect-workpool"
 import { Common, CommonLive, Report } from "../conformance/tasks.js"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { defectOf, endOf } from "../support/rig.ts"
-import { makeStage } from "../support/stage.ts"
-import { describeAtOnce, eventually, found, sharedRedis, test } from "./cluster.ts"
+import { makeJobController } from "../support/jobController.ts"
+import { describeAtOnce, found, pollUntil, sharedRedis, test } from "./cluster.ts"
 
 describeAtOnce("waiting and progress, through Redis", () => {
   const newCluster = sharedRedis()
@@ -40,9 +40,9 @@ describeAtOnce("waiting and progress, through Redis", () => {
       yield* (yield* found(other, Double, id)).join
       expect(Date.now() - began).toBeGreaterThan(least - 3)
     }
-    yield* eventually(other.stats, ({ state }) => state === "running")
+    yield* pollUntil(other.stats, ({ state }) => state === "running")
     const queue = yield* cluster.queue()
-    yield* eventually(
+    yield* pollUntil(
       Effect.promise(() => queue.getGlobalRateLimit()),
       (limit) => limit === null
     )
@@ -74,19 +74,19 @@ describeAtOnce("waiting and progress, through Redis", () => {
     const pool = yield* cluster.submitter()
     yield* pool.run(Double, 1)
     const job = yield* pool.submit(Double, 2)
-    yield* eventually(consumer.pool.clear, (count) => count === 1)
+    yield* pollUntil(consumer.pool.clear, (count) => count === 1)
     yield* consumer.pool.setRateLimit(undefined)
     expect(yield* job.await).toMatchObject({ attempts: 1, exit: { value: 4 } })
   })
 
   test("another submitter finds a job's latest progress, while it runs and after", function* () {
     const cluster = newCluster()
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     yield* cluster.consumer()
     const [pool, other] = yield* Effect.all([cluster.submitter(), cluster.submitter()])
-    yield* pool.submit(Report, { count: 3, act: stage.job("a") }, { id: "job" })
+    yield* pool.submit(Report, { count: 3, controlled: controller.job("a") }, { id: "job" })
     yield* Stream.runDrain(Stream.takeUntil((yield* found(other, Report, "job")).progress, ({ x }) => x === 2))
-    yield* Effect.andThen(stage.cue("a"), Effect.all([pool.awaitIdle, other.awaitIdle]))
+    yield* Effect.andThen(controller.finish("a"), Effect.all([pool.awaitIdle, other.awaitIdle]))
     expect(yield* Stream.runCollect((yield* found(other, Report, "job")).progress)).toMatchObject([{ x: 2 }])
   })
 

@@ -4,7 +4,7 @@ import * as Schema from "effect/Schema"
 import * as Job from "effect-workpool/Job"
 import * as Task from "effect-workpool/Task"
 import * as TaskGroup from "effect-workpool/TaskGroup"
-import { Boom } from "../fixtures/staged.js"
+import { Boom } from "../fixtures/controlled.js"
 
 const { Number, optional, String, Struct } = Schema
 

@@ -1,9 +1,9 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { TaskPool } from "effect-workpool"
-import { Boom } from "../fixtures/staged.js"
+import { Boom } from "../fixtures/controlled.js"
 import { defectOf, range } from "../support/rig.ts"
-import { makeStage } from "../support/stage.ts"
+import { makeJobController } from "../support/jobController.ts"
 import { Common, CommonLive, Misuse, Pages, PagesLive, Relay, Sum } from "./tasks.js"
 
 const tasks = { group: Pages, handlers: PagesLive, entry: new URL("./pagesWorker.js", import.meta.url) }
@@ -46,13 +46,13 @@ export const calls = (backend) =>
     })
 
     test("keep their worker, and are cancelled with their job", function* () {
-      const stage = yield* makeStage
+      const controller = yield* makeJobController
       const { pool } = yield* open()
-      const job = yield* pool.submit(Relay, stage.job("a"))
+      const job = yield* pool.submit(Relay, controller.job("a"))
       const next = yield* pool.submit(Sum, [])
-      yield* stage.started("a")
+      yield* controller.started("a")
       expect(yield* pool.stats).toMatchObject({ running: 1, queued: 1 })
-      yield* Effect.andThen(job.cancel, stage.interrupted("a"))
+      yield* Effect.andThen(job.cancel, controller.interrupted("a"))
       expect(yield* next.join).toBe(100)
     })
 

@@ -1,37 +1,37 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Duration, Effect, Fiber } from "effect"
 import { JobCancelled, PoolClosed } from "effect-workpool"
-import { Act, Double } from "../fixtures/staged.js"
-import { makeStage } from "../support/stage.ts"
+import { Controlled, Double } from "../fixtures/controlled.js"
+import { makeJobController } from "../support/jobController.ts"
 import { FailOdd } from "./tasks.js"
 
 export const control = (make) => {
   describe("control", () => {
     it.live("cancel stops a running job, and a queued one never starts", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1 })
-        const running = yield* pool.submit(Act, stage.job("running"))
-        const queued = yield* pool.submit(Act, stage.job("queued"))
-        yield* stage.started("running")
+        const running = yield* pool.submit(Controlled, controller.job("running"))
+        const queued = yield* pool.submit(Controlled, controller.job("queued"))
+        yield* controller.started("running")
         yield* queued.cancel
         yield* running.cancel
-        yield* stage.interrupted("running")
+        yield* controller.interrupted("running")
         expect(yield* Effect.flip(running.join)).toBeInstanceOf(JobCancelled)
         expect(yield* Effect.flip(queued.join)).toBeInstanceOf(JobCancelled)
         expect(yield* pool.run(Double, 1)).toBe(2)
-        expect(stage.starts()).toEqual(["running"])
+        expect(controller.starts()).toEqual(["running"])
       })
     )
 
     it.live("interrupting the caller of run stops the job", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1 })
-        const caller = yield* Effect.forkChild(pool.run(Act, stage.job("a")))
-        yield* stage.started("a")
+        const caller = yield* Effect.forkChild(pool.run(Controlled, controller.job("a")))
+        yield* controller.started("a")
         yield* Fiber.interrupt(caller)
-        yield* stage.interrupted("a")
+        yield* controller.interrupted("a")
         expect(yield* pool.run(Double, 1)).toBe(2)
       })
     )
@@ -86,13 +86,13 @@ export const control = (make) => {
 
     it.live("pause lets the running job finish, and starts no other until resume", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1 })
-        const running = yield* pool.submit(Act, stage.job("running"))
+        const running = yield* pool.submit(Controlled, controller.job("running"))
         const waiting = yield* pool.submit(Double, 1)
-        yield* stage.started("running")
+        yield* controller.started("running")
         yield* pool.pause
-        yield* stage.cue("running")
+        yield* controller.finish("running")
         yield* running.join
         expect(yield* pool.stats).toMatchObject({ state: "paused", queued: 1, running: 0 })
         yield* pool.resume
@@ -102,11 +102,11 @@ export const control = (make) => {
 
     it.live("stats account for every job", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1 })
         yield* pool.settle(FailOdd, [0, 1, 2])
-        yield* pool.submit(Act, stage.job("running"))
-        yield* stage.started("running")
+        yield* pool.submit(Controlled, controller.job("running"))
+        yield* controller.started("running")
         yield* pool.submit(Double, 1)
         yield* (yield* pool.submit(Double, 2)).cancel
         expect(yield* pool.stats).toMatchObject({
@@ -119,7 +119,7 @@ export const control = (make) => {
           failed: 1,
           cancelled: 1
         })
-        yield* stage.cue("running")
+        yield* controller.finish("running")
         yield* pool.awaitIdle
         expect(yield* pool.stats).toMatchObject({ submitted: 6, queued: 0, running: 0, succeeded: 4 })
       })
@@ -139,10 +139,12 @@ export const control = (make) => {
 
     it.live('close("interrupt") answers every caller with PoolClosed', () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1 })
-        const jobs = yield* Effect.forEach(["running", "queued"], (label) => pool.submit(Act, stage.job(label)))
-        yield* stage.started("running")
+        const jobs = yield* Effect.forEach(["running", "queued"], (label) =>
+          pool.submit(Controlled, controller.job(label))
+        )
+        yield* controller.started("running")
         yield* pool.close("interrupt")
         for (const job of jobs) expect(yield* Effect.flip(job.join)).toBeInstanceOf(PoolClosed)
       })

@@ -1,12 +1,12 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Effect, Fiber, Stream } from "effect"
 import { InvalidOption, JobCancelled } from "effect-workpool"
-import { Act, Boom, Double } from "../fixtures/staged.js"
-import { makeStage } from "../support/stage.ts"
+import { Boom, Controlled, Double } from "../fixtures/controlled.js"
+import { makeJobController } from "../support/jobController.ts"
 import { errorOf } from "../support/rig.ts"
 import { calls } from "./calls.ts"
 import { shares } from "./shares.ts"
-import { Acts, Add, Count, FailOdd, Local, LocalLive, Origin, Point } from "./tasks.js"
+import { Add, ControlledStream, Count, FailOdd, Local, LocalLive, Origin, Point } from "./tasks.js"
 
 const tasks = { group: Local, handlers: LocalLive, entry: new URL("./localWorker.js", import.meta.url) }
 const origin = new Point({ x: 3, y: 4 })
@@ -38,27 +38,29 @@ export const localConformance = (backend) =>
 
     it.live("runStream retries a failure before the first element", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1, retry: { times: 1 } })
-        const reader = yield* Effect.forkChild(Stream.runCollect(pool.runStream(Acts, [stage.job("a")])))
-        yield* stage.cue("a", "fail")
-        yield* stage.cue("a", "succeed", 2)
+        const reader = yield* Effect.forkChild(
+          Stream.runCollect(pool.runStream(ControlledStream, [controller.job("a")]))
+        )
+        yield* controller.finish("a", "fail")
+        yield* controller.finish("a", "succeed", 2)
         expect(yield* Fiber.join(reader)).toEqual(["a"])
       })
     )
 
     it.live("leaving a stream early interrupts its handler, and frees the worker", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1 })
-        yield* Effect.forkChild(stage.cue("a"))
-        const taken = yield* pool.runStream(Acts, [stage.job("a"), stage.job("b")]).pipe(
-          Stream.tap(() => stage.started("b")),
+        yield* Effect.forkChild(controller.finish("a"))
+        const taken = yield* pool.runStream(ControlledStream, [controller.job("a"), controller.job("b")]).pipe(
+          Stream.tap(() => controller.started("b")),
           Stream.take(1),
           Stream.runCollect
         )
         expect(taken).toEqual(["a"])
-        yield* stage.interrupted("b")
+        yield* controller.interrupted("b")
         expect(yield* pool.run(Double, 1)).toBe(2)
       })
     )
@@ -94,21 +96,21 @@ export const localConformance = (backend) =>
 
     it.live("a group has its own bound, and failFast cancels its other jobs only", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 2 })
         const group = yield* pool.group(1, { failFast: true })
-        yield* group.submit(Act, stage.job("first"))
-        yield* group.submit(Act, stage.job("second"))
-        yield* stage.started("first")
-        const outsider = yield* pool.submit(Act, stage.job("outsider"))
-        yield* stage.started("outsider")
-        yield* stage.cue("first", "fail")
+        yield* group.submit(Controlled, controller.job("first"))
+        yield* group.submit(Controlled, controller.job("second"))
+        yield* controller.started("first")
+        const outsider = yield* pool.submit(Controlled, controller.job("outsider"))
+        yield* controller.started("outsider")
+        yield* controller.finish("first", "fail")
         const [first, second] = yield* group.awaitAll
         expect(errorOf(first)).toBeInstanceOf(Boom)
         expect(errorOf(second)).toBeInstanceOf(JobCancelled)
-        yield* stage.cue("outsider")
+        yield* controller.finish("outsider")
         expect(yield* outsider.join).toBe("outsider")
-        expect(stage.starts()).toEqual(["first", "outsider"])
+        expect(controller.starts()).toEqual(["first", "outsider"])
       })
     )
   })

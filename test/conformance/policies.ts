@@ -1,9 +1,9 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Context, Deferred, Effect, Exit, Latch, Scope } from "effect"
 import { JobTimeout } from "effect-workpool"
-import { Act, Boom, Double } from "../fixtures/staged.js"
+import { Boom, Controlled, Double } from "../fixtures/controlled.js"
 import { captureLogs } from "../support/logs.ts"
-import { makeStage } from "../support/stage.ts"
+import { makeJobController } from "../support/jobController.ts"
 import { errorOf } from "../support/rig.ts"
 import { FailOdd, Throw } from "./tasks.js"
 
@@ -11,35 +11,35 @@ export const policies = (make) => {
   describe("order", () => {
     it.live("higher priority starts first, and equals in the order of submission", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1 })
-        yield* pool.submit(Act, stage.job("first"))
-        yield* stage.started("first")
+        yield* pool.submit(Controlled, controller.job("first"))
+        yield* controller.started("first")
         for (const [label, priority] of Object.entries({ low: -1, a: 0, high: 5, b: 0 })) {
-          yield* pool.submit(Act, stage.job(label), { priority })
+          yield* pool.submit(Controlled, controller.job(label), { priority })
         }
         const order = ["first", "high", "a", "b", "low"]
-        for (const label of order) yield* Effect.forkChild(stage.cue(label))
+        for (const label of order) yield* Effect.forkChild(controller.finish(label))
         yield* pool.awaitIdle
-        expect(stage.starts()).toEqual(order)
+        expect(controller.starts()).toEqual(order)
       })
     )
 
     it.live("jobs with one key run one at a time and in order, across a retry, and hold up no other key", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 2 })
-        yield* pool.submit(Act, stage.job("a1"), { key: "a", retry: { times: 1, backoff: "20 millis" } })
-        const last = yield* pool.submit(Act, stage.job("a2"), { key: "a", priority: 9 })
-        yield* stage.started("a1")
-        const other = yield* pool.submit(Act, stage.job("b1"), { key: "b" })
-        yield* stage.cue("b1")
+        yield* pool.submit(Controlled, controller.job("a1"), { key: "a", retry: { times: 1, backoff: "20 millis" } })
+        const last = yield* pool.submit(Controlled, controller.job("a2"), { key: "a", priority: 9 })
+        yield* controller.started("a1")
+        const other = yield* pool.submit(Controlled, controller.job("b1"), { key: "b" })
+        yield* controller.finish("b1")
         yield* other.join
-        yield* stage.cue("a1", "fail")
-        yield* stage.cue("a1", "succeed", 2)
-        yield* stage.cue("a2")
+        yield* controller.finish("a1", "fail")
+        yield* controller.finish("a1", "succeed", 2)
+        yield* controller.finish("a2")
         yield* last.join
-        expect(stage.starts()).toEqual(["a1", "b1", "a1", "a2"])
+        expect(controller.starts()).toEqual(["a1", "b1", "a1", "a2"])
       })
     )
   })
@@ -47,27 +47,27 @@ export const policies = (make) => {
   describe("time limits", () => {
     it.live("a timeout stops the job, and the pool carries on", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1 })
-        const error = yield* Effect.flip(pool.run(Act, stage.job("a"), { timeout: "200 millis" }))
+        const error = yield* Effect.flip(pool.run(Controlled, controller.job("a"), { timeout: "200 millis" }))
         expect(error).toBeInstanceOf(JobTimeout)
         expect(error).toMatchObject({ phase: "running", option: "timeout" })
-        yield* stage.interrupted("a")
+        yield* controller.interrupted("a")
         expect(yield* pool.run(Double, 1)).toBe(2)
       })
     )
 
     it.live("a deadline counts time in the queue, and is not retried", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1, retry: { times: 3 } })
-        yield* pool.submit(Act, stage.job("busy"))
-        yield* stage.started("busy")
-        const error = yield* Effect.flip(pool.run(Act, stage.job("late"), { deadline: "50 millis" }))
+        yield* pool.submit(Controlled, controller.job("busy"))
+        yield* controller.started("busy")
+        const error = yield* Effect.flip(pool.run(Controlled, controller.job("late"), { deadline: "50 millis" }))
         expect(error).toMatchObject({ _tag: "JobTimeout", phase: "queued", option: "deadline" })
-        yield* stage.cue("busy")
+        yield* controller.finish("busy")
         expect(yield* pool.run(Double, 1)).toBe(2)
-        expect(stage.starts()).toEqual(["busy"])
+        expect(controller.starts()).toEqual(["busy"])
       })
     )
   })
@@ -75,11 +75,11 @@ export const policies = (make) => {
   describe("retry", () => {
     it.live("covers typed errors up to `times`, and never defects", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1, retry: { times: 2, backoff: "10 millis" } })
-        const job = yield* pool.submit(Act, stage.job("a"))
-        yield* stage.cue("a", "fail")
-        expect((yield* stage.cue("a", "succeed", 2)).attempt).toBe(2)
+        const job = yield* pool.submit(Controlled, controller.job("a"))
+        yield* controller.finish("a", "fail")
+        expect((yield* controller.finish("a", "succeed", 2)).attempt).toBe(2)
         expect(yield* job.await).toMatchObject({ attempts: 2, exit: { _tag: "Success" } })
 
         const [exhausted] = yield* pool.settle(FailOdd, [1])
@@ -96,9 +96,12 @@ export const policies = (make) => {
 
     it.live("covers an attempt's timeout", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1 })
-        const [outcome] = yield* pool.settle(Act, [stage.job("a")], { timeout: "50 millis", retry: { times: 1 } })
+        const [outcome] = yield* pool.settle(Controlled, [controller.job("a")], {
+          timeout: "50 millis",
+          retry: { times: 1 }
+        })
         expect(outcome.attempts).toBe(2)
         expect(errorOf(outcome)).toBeInstanceOf(JobTimeout)
       })

@@ -1,8 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Latch, Stream } from "effect"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { defectOf, start } from "../support/rig.ts"
-import { makeStage } from "../support/stage.ts"
+import { makeJobController } from "../support/jobController.ts"
 import { Point, Report } from "./tasks.js"
 
 const at = (x) => new Point({ x, y: 0 })
@@ -34,12 +34,12 @@ export const progress = (make) =>
     })
 
     test("a late reader gets the latest, and its stream ends with the job", function* () {
-      const stage = yield* makeStage
+      const controller = yield* makeJobController
       const pool = yield* make({ size: 1 })
-      const job = yield* pool.submit(Report, { count: 3, act: stage.job("a") })
+      const job = yield* pool.submit(Report, { count: 3, controlled: controller.job("a") })
       yield* Stream.runDrain(Stream.takeUntil(job.progress, ({ x }) => x === 2))
       const late = yield* start(Stream.runCollect(job.progress))
-      yield* stage.cue("a", "fail")
+      yield* controller.finish("a", "fail")
       expect(yield* Fiber.join(late)).toEqual([at(2)])
       expect((yield* Effect.flip(job.join))._tag).toBe("Boom")
       expect(yield* Stream.runCollect(job.progress)).toEqual([at(2)])
@@ -60,17 +60,21 @@ export const progress = (make) =>
     })
 
     test("onProgress may wait for its own job, and one that is stuck holds up no cancel", function* () {
-      const stage = yield* makeStage
+      const controller = yield* makeJobController
       const pool = yield* make({ size: 1 })
       const [called, free] = yield* Effect.all([Latch.make(), Latch.make()])
       const onProgress = () => Effect.all([called.open, free.await, Effect.suspend(() => job.await)])
-      const job = yield* pool.submit(Report, { count: 1, act: stage.job("a") }, { onProgress })
-      yield* Effect.all([called.await, stage.started("a"), job.cancel])
+      const job = yield* pool.submit(Report, { count: 1, controlled: controller.job("a") }, { onProgress })
+      yield* Effect.all([called.await, controller.started("a"), job.cancel])
       expect((yield* Effect.flip(job.join))._tag).toBe("JobCancelled")
       yield* free.open
 
-      const waitsForItself = () => Effect.flatMap(stage.cue("b"), () => Effect.andThen(other.await, other.poll))
-      const other = yield* pool.submit(Report, { count: 1, act: stage.job("b") }, { onProgress: waitsForItself })
+      const waitsForItself = () => Effect.flatMap(controller.finish("b"), () => Effect.andThen(other.await, other.poll))
+      const other = yield* pool.submit(
+        Report,
+        { count: 1, controlled: controller.job("b") },
+        { onProgress: waitsForItself }
+      )
       yield* other.join
     })
 

@@ -1,8 +1,8 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Duration, Effect, Exit, Option, Stream } from "effect"
 import { CodecError } from "effect-workpool"
-import { Act, Boom, Double } from "../fixtures/staged.js"
-import { makeStage } from "../support/stage.ts"
+import { Boom, Controlled, Double } from "../fixtures/controlled.js"
+import { makeJobController } from "../support/jobController.ts"
 import { Echo, FailOdd, Nothing, Point, Throw, Whoami, Wrap } from "./tasks.js"
 import { errorOf, polled } from "../support/rig.ts"
 
@@ -10,18 +10,18 @@ export const results = (make) => {
   describe("results", () => {
     it.live("run gives the result, and submit a job that can be joined again", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 1 })
         expect(yield* pool.run(Double, 21)).toBe(42)
         expect(yield* pool.run(Nothing, undefined)).toBeUndefined()
 
-        const job = yield* pool.submit(Act, stage.job("a"), { key: "k" })
-        yield* stage.started("a")
+        const job = yield* pool.submit(Controlled, controller.job("a"), { key: "k" })
+        yield* controller.started("a")
         expect(yield* polled(job)).toBeUndefined()
         expect(yield* Effect.timeoutOption(job.join, "1 millis")).toEqual(Option.none())
-        yield* stage.cue("a")
+        yield* controller.finish("a")
         expect([yield* job.join, yield* job.join]).toEqual(["a", "a"])
-        const expected = { id: job.id, name: "Act", key: "k", workerId: 0, attempts: 1, exit: Exit.succeed("a") }
+        const expected = { id: job.id, name: "Controlled", key: "k", workerId: 0, attempts: 1, exit: Exit.succeed("a") }
         expect(yield* job.await).toMatchObject(expected)
         expect(yield* polled(job)).toMatchObject(expected)
       })
@@ -48,25 +48,27 @@ export const results = (make) => {
 
     it.live("an unordered mapStream does not wait for a slow job", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 2 })
-        yield* Effect.forkChild(stage.cue("quick"))
-        const labels = yield* pool.mapStream(Act, [stage.job("slow"), stage.job("quick")], { ordered: false }).pipe(
-          Stream.tap((label) => (label === "quick" ? stage.cue("slow") : Effect.void)),
-          Stream.runCollect
-        )
+        yield* Effect.forkChild(controller.finish("quick"))
+        const labels = yield* pool
+          .mapStream(Controlled, [controller.job("slow"), controller.job("quick")], { ordered: false })
+          .pipe(
+            Stream.tap((label) => (label === "quick" ? controller.finish("slow") : Effect.void)),
+            Stream.runCollect
+          )
         expect(labels).toEqual(["quick", "slow"])
       })
     )
 
     it.live("the first failure of a map stops the other jobs", () =>
       Effect.gen(function* () {
-        const stage = yield* makeStage
+        const controller = yield* makeJobController
         const pool = yield* make({ size: 2 })
-        yield* Effect.forkChild(Effect.andThen(stage.started("other"), stage.cue("bad", "fail")))
-        const error = yield* Effect.flip(pool.map(Act, [stage.job("other"), stage.job("bad")]))
+        yield* Effect.forkChild(Effect.andThen(controller.started("other"), controller.finish("bad", "fail")))
+        const error = yield* Effect.flip(pool.map(Controlled, [controller.job("other"), controller.job("bad")]))
         expect(error).toMatchObject({ _tag: "Boom", label: "bad" })
-        yield* stage.interrupted("other")
+        yield* controller.interrupted("other")
       })
     )
 

@@ -6,7 +6,7 @@ import * as Stream from "effect/Stream"
 import * as Job from "effect-workpool/Job"
 import * as Task from "effect-workpool/Task"
 import * as TaskGroup from "effect-workpool/TaskGroup"
-import { Act, act, Boom, Double } from "../fixtures/staged.js"
+import { Boom, Controlled, Double, runControlled } from "../fixtures/controlled.js"
 
 export class Point extends Schema.Class("Point")({ x: Schema.Number, y: Schema.Number }) {}
 
@@ -45,21 +45,31 @@ export const Whoami = Task.make("Whoami", {
   })
 })
 
-/** Reports the numbers below `count`, and then `bad` if that is given. With `act`, it then does what the stage says. */
+/** Reports the numbers below `count`, and then `bad` if given. With `controlled`, it then runs as that task does. */
 export const Report = Task.make("Report", {
   payload: Schema.Struct({
     count: Schema.Number,
     bad: Schema.optional(Schema.String),
-    act: Schema.optional(Act.payload)
+    controlled: Schema.optional(Controlled.payload)
   }),
   error: Boom,
   progress: Point
 })
 
-export const Common = TaskGroup.make("Common", [Act, Double, Echo, Nothing, Wrap, FailOdd, Throw, Whoami, Report])
+export const Common = TaskGroup.make("Common", [
+  Controlled,
+  Double,
+  Echo,
+  Nothing,
+  Wrap,
+  FailOdd,
+  Throw,
+  Whoami,
+  Report
+])
 
 const common = {
-  Act: act,
+  Controlled: runControlled,
   Double: (n) => Effect.succeed(2 * n),
   Echo: Effect.succeed,
   Nothing: () => Effect.void,
@@ -68,11 +78,11 @@ const common = {
   Throw: function throwingHandler(message) {
     throw new RangeError(message, { cause: new Error("the root cause") })
   },
-  Report: ({ act: job, bad, count }, { report }) =>
+  Report: ({ controlled: job, bad, count }, { report }) =>
     Effect.gen(function* () {
       for (let x = 0; x < count; x++) report(new Point({ x, y: 0 }))
       if (bad !== undefined) report(bad)
-      if (job !== undefined) yield* act(job)
+      if (job !== undefined) yield* runControlled(job)
     }),
   Whoami: () => Effect.map(Job.current, ({ isCancelled, ...job }) => ({ ...job, cancelled: isCancelled() }))
 }
@@ -85,9 +95,9 @@ export const Count = Task.make("Count", {
   error: Boom,
   stream: true
 })
-/** Emits what each of these `Act` jobs gives. */
-export const Acts = Task.make("Acts", {
-  payload: Schema.Array(Act.payload),
+/** Emits what each of these `Controlled` jobs gives. */
+export const ControlledStream = Task.make("ControlledStream", {
+  payload: Schema.Array(Controlled.payload),
   success: Schema.String,
   error: Boom,
   stream: true
@@ -96,7 +106,7 @@ export const Acts = Task.make("Acts", {
 export const Add = Task.make("Add", { payload: Schema.Number, success: Schema.Number })
 export const Origin = Task.make("Origin", { success: Point })
 
-export const Local = TaskGroup.make("Local", [Act, Double, FailOdd, Count, Acts, Add, Origin], {
+export const Local = TaskGroup.make("Local", [Controlled, Double, FailOdd, Count, ControlledStream, Add, Origin], {
   data: Schema.Struct({ origin: Point })
 })
 
@@ -110,7 +120,8 @@ export const LocalLive = Local.toLayer(
         Stream.fromIterable(Array.from({ length: to }, (_, x) => new Point({ x, y: 0 }))).pipe(
           Stream.concat(fail ? Stream.fail(new Boom({ label: "end" })) : Stream.empty)
         ),
-      Acts: (jobs) => Stream.fromIterable(jobs).pipe(Stream.flatMap((job) => Stream.fromEffect(act(job)))),
+      ControlledStream: (jobs) =>
+        Stream.fromIterable(jobs).pipe(Stream.flatMap((job) => Stream.fromEffect(runControlled(job)))),
       Add: (n) => Ref.updateAndGet(total, (sum) => sum + n),
       Origin: () => Effect.succeed(origin)
     }
@@ -120,7 +131,7 @@ export const LocalLive = Local.toLayer(
 export const Pages = TaskGroup.make(
   "Pages",
   [
-    Task.make("Relay", { payload: Act.payload, success: Schema.String, error: Boom }),
+    Task.make("Relay", { payload: Controlled.payload, success: Schema.String, error: Boom }),
     Task.make("Sum", { payload: Schema.Array(Schema.Number), success: Schema.Number, error: Boom }),
     Task.make("Misuse", { payload: Schema.Literals(["payload", "result", "defect", "group"]) })
   ],
@@ -137,7 +148,7 @@ const misuses = {
 
 export const PagesLive = Pages.toLayer(
   Effect.map(Common.run(Double, 50), (base) => ({
-    Relay: (job) => Common.run(Act, job),
+    Relay: (job) => Common.run(Controlled, job),
     Sum: (numbers) =>
       Effect.map(
         Effect.forEach(numbers, (n) => Common.run(FailOdd, n), { concurrency: "unbounded" }),

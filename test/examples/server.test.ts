@@ -1,5 +1,6 @@
 import { pbkdf2Sync } from "node:crypto"
 import { describe, expect, it } from "vitest"
+import { expectEventually } from "../promise/support.ts"
 import { script } from "./launch.ts"
 
 const serve = async (settings, measured = false) => {
@@ -17,8 +18,6 @@ const serve = async (settings, measured = false) => {
   }
   return { ...program, hash, metric }
 }
-
-const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 10 })
 
 describe("the password server", () => {
   it("answers every request under overload, with a hash or a 503, and keeps nothing of them", async () => {
@@ -56,18 +55,20 @@ describe("the password server", () => {
     const server = await serve({ ROUNDS: "2000000" })
     const clients = new AbortController()
     const abandoned = Promise.allSettled(Array.from({ length: 12 }, () => server.hash("gone", clients.signal)))
-    await eventually(() => server.metric("jobs_queued")).toBeGreaterThan(8)
+    await expectEventually(() => server.metric("jobs_queued")).toBeGreaterThan(8)
     clients.abort()
     await abandoned
-    await eventually(() => server.metric("jobs_total", "cancelled")).toBeGreaterThan(4)
-    await eventually(async () => (await server.metric("jobs_queued")) + (await server.metric("jobs_running"))).toBe(0)
+    await expectEventually(() => server.metric("jobs_total", "cancelled")).toBeGreaterThan(4)
+    await expectEventually(
+      async () => (await server.metric("jobs_queued")) + (await server.metric("jobs_running"))
+    ).toBe(0)
 
     const started = await server.metric("queue_duration_seconds_count")
     const waiting = Promise.all([server.hash("a"), server.hash("b"), server.hash("c")])
     // Read in this order, a job that moves on between the two reads is missed, and never counted twice.
     const accepted = async () =>
       (await server.metric("queue_duration_seconds_count")) - started + (await server.metric("jobs_queued"))
-    await eventually(accepted).toBe(3)
+    await expectEventually(accepted).toBe(3)
     server.child.kill("SIGTERM")
     expect((await waiting).map(({ status }) => status)).toEqual([200, 200, 200])
     expect(await server.ended).toMatchObject({ stderr: "" })

@@ -2,17 +2,17 @@ import { describe, expect } from "@effect/vitest"
 import { Cause, Effect, Fiber, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
-import { Boom, Double } from "../fixtures/staged.js"
+import { Boom, Double } from "../fixtures/controlled.js"
 import { Stamp } from "../fixtures/stamped.js"
-import { breathe, clocked, collect, endOf, errorOf, everyPool, live, range, rig, start } from "../support/rig.ts"
+import { clocked, collect, endOf, errorOf, everyPool, flushFibers, live, range, rig, start } from "../support/rig.ts"
 
 const logged = (logs) => logs.filter(({ level }) => level === "Error").map(({ cause }) => Cause.squash(cause))
 
 describe.each(everyPool)("a failure stays with its job, on $name", (backend) => {
   live("an error keeps its class, a defect stays a defect, and no other job notices", function* () {
-    const { occupy, pool, stage } = yield* rig(backend, { size: 1 })
+    const { occupy, pool, controller } = yield* rig(backend, { size: 1 })
     const dying = yield* occupy("dies")
-    yield* stage.cue("dies", "die")
+    yield* controller.finish("dies", "die")
     expect(endOf(yield* dying.await)).toBe("Defect")
     expect(errorOf(yield* dying.await)).toMatchObject({ message: "dies" })
 
@@ -82,7 +82,7 @@ describe("a failure never vanishes", () => {
   clocked("it is logged when settle is interrupted before it can return it", function* (logs) {
     const pool = yield* Pool.make(2)
     const caller = yield* start(pool.settle([Effect.fail("early"), Effect.never], (effect) => effect))
-    yield* breathe
+    yield* flushFibers
     yield* Fiber.interrupt(caller)
     yield* pool.close()
     expect(logged(logs)).toEqual(["early"])
@@ -91,7 +91,7 @@ describe("a failure never vanishes", () => {
   clocked("a finalizer that dies as its caller is interrupted, or as its batch fails, is logged", function* (logs) {
     const pool = yield* Pool.make(2)
     const caller = yield* start(pool.run(failsAsItStops))
-    yield* breathe
+    yield* flushFibers
     yield* Fiber.interrupt(caller)
     expect(yield* Effect.flip(pool.map([failsAsItStops, Effect.fail("first")], (effect) => effect))).toBe("first")
     yield* pool.close()
@@ -102,7 +102,7 @@ describe("a failure never vanishes", () => {
     const pool = yield* Pool.make(1)
     const stuck = yield* collect(Stream.tap(pool.outcomes, () => Effect.never))
     yield* pool.run(Effect.void)
-    yield* breathe
+    yield* flushFibers
     yield* pool.submit(Effect.fail("unread"))
     yield* pool.awaitIdle
     yield* Fiber.interrupt(stuck)

@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Clock, Deferred, Effect, Fiber, Latch, Schema, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { Job, Pool, Task, TaskGroup, TaskPool } from "effect-workpool"
-import { breathe, clocked, defectOf, endOf, errorOf, range, start } from "../support/rig.ts"
+import { clocked, defectOf, endOf, errorOf, flushFibers, range, start } from "../support/rig.ts"
 
 const Call = Task.make("Call", { payload: Schema.Number, success: Schema.Unknown, error: Schema.Unknown })
 const Calls = TaskGroup.make("Calls", [Call])
@@ -146,7 +146,7 @@ describe.each([
     yield* parent.cancel
     expect(yield* pool.stats).toMatchObject({ running: 0, queued: 0, retrying: 0, cancelled: 2 })
     yield* Effect.forEach([Effect.never, Effect.never], (effect) => pool.submit(effect))
-    yield* breathe
+    yield* flushFibers
     expect(yield* pool.stats).toMatchObject({ running: 1, queued: 1 })
   })
 

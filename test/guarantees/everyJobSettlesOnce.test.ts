@@ -1,6 +1,6 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
-import { Act, Double } from "../fixtures/staged.js"
+import { Controlled, Double } from "../fixtures/controlled.js"
 import { micros, Stamp } from "../fixtures/stamped.js"
 import {
   collect,
@@ -27,7 +27,7 @@ const endings = {
 describe.each(everyPool)("every accepted job settles once, on $name", (backend) => {
   for (const [mode, ends] of Object.entries(endings)) {
     live(`close("${mode}") answers every caller`, function* () {
-      const { occupy, pool, reaches, stage } = yield* rig(backend, { size: 1 })
+      const { occupy, pool, reaches, controller } = yield* rig(backend, { size: 1 })
       const outcomes = yield* collect(pool.outcomes)
       const running = yield* occupy("running", { key: "k" })
       const queued = yield* Effect.forEach(range(200), (n) => pool.submit(Double, n))
@@ -38,7 +38,7 @@ describe.each(everyPool)("every accepted job settles once, on $name", (backend) 
 
       const closing = yield* start(pool.close(mode))
       expect(endOf(yield* Effect.exit(pool.submit(Double, 1)))).toBe("PoolClosed")
-      if (mode !== "interrupt") yield* stage.cue("running")
+      if (mode !== "interrupt") yield* controller.finish("running")
       yield* Fiber.joinAll([closing, idle])
 
       expect(endOf(yield* polled(running))).toBe(ends.running)
@@ -79,10 +79,10 @@ describe.each(everyPool)("every accepted job settles once, on $name", (backend) 
 
 describe.each([threads, warmThreads, processes])("every accepted job settles after a crash, on $name", (backend) => {
   live("the started job fails, and each job behind it runs once", function* () {
-    const { pool, reaches, stage } = yield* rig(backend, { size: 1 })
-    const caller = yield* start(pool.run(Act, stage.job("crashes")))
+    const { pool, reaches, controller } = yield* rig(backend, { size: 1 })
+    const caller = yield* start(pool.run(Controlled, controller.job("crashes")))
     const behind = yield* Effect.forEach(range(100), (n) => pool.submit(Double, n))
-    yield* stage.cue("crashes", "exit")
+    yield* controller.finish("crashes", "exit")
     expect(endOf(yield* Fiber.await(caller))).toBe("WorkerCrashed")
     const outcomes = yield* Effect.forEach(behind, (job) => job.await)
     expect(outcomes.map(({ attempts, exit }) => [attempts, exit.value])).toEqual(range(100).map((n) => [1, 2 * n]))
@@ -90,10 +90,10 @@ describe.each([threads, warmThreads, processes])("every accepted job settles aft
   })
 
   live("a drain finishes although its only worker crashes", function* () {
-    const { occupy, pool, stage } = yield* rig(backend, { size: 1 })
+    const { occupy, pool, controller } = yield* rig(backend, { size: 1 })
     const jobs = [yield* occupy("crashes"), yield* pool.submit(Double, 1)]
     const closing = yield* start(pool.close())
-    yield* stage.cue("crashes", "exit")
+    yield* controller.finish("crashes", "exit")
     yield* Fiber.join(closing)
     expect(yield* endsOf(jobs)).toEqual(["WorkerCrashed", "Success"])
   })

@@ -1,22 +1,22 @@
 import { describe, expect } from "@effect/vitest"
 import { Clock, Effect, Fiber, Layer } from "effect"
 import { Pool } from "effect-workpool"
-import { Act, Double } from "../fixtures/staged.js"
+import { Controlled, Double } from "../fixtures/controlled.js"
 import {
-  breathe,
   collect,
   effects,
   endOf,
   endsOf,
   everyPool,
   fibers,
+  flushFibers,
   live,
   processes,
   runProgram,
   start,
   threads
 } from "../support/rig.ts"
-import { makeStage } from "../support/stage.ts"
+import { makeJobController } from "../support/jobController.ts"
 
 /** The real clock, which counts the sleeps that have neither ended nor been interrupted. */
 const countingClock = Clock.clockWith((real) => {
@@ -42,40 +42,43 @@ const watchThreads = Effect.suspend(() => {
 
 describe.each(everyPool)("nothing outlives the scope, on $name", (backend) => {
   live("jobs have stopped, and callers and subscribers have their answer", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const outer = yield* Effect.scope
     const { caller, events, jobs, pool } = yield* Effect.scoped(
       Effect.gen(function* () {
         const pool = yield* backend.make({ size: 1 })
-        const jobs = [yield* pool.submit(Act, stage.job("running")), yield* pool.submit(Act, stage.job("queued"))]
+        const jobs = [
+          yield* pool.submit(Controlled, controller.job("running")),
+          yield* pool.submit(Controlled, controller.job("queued"))
+        ]
         const caller = yield* Effect.forkIn(pool.run(Double, 1), outer, { startImmediately: true })
         const events = yield* Effect.forkIn(Effect.scoped(Effect.flatMap(collect(pool.events), Fiber.join)), outer)
-        yield* stage.started("running")
+        yield* controller.started("running")
         return { caller, events, jobs, pool }
       })
     )
     expect(yield* pool.stats).toMatchObject({ state: "closed", running: 0, queued: 0, cancelled: 3, workers: [] })
-    yield* stage.interrupted("running")
+    yield* controller.interrupted("running")
     expect(yield* endsOf(jobs)).toEqual(["PoolClosed", "PoolClosed"])
     expect(endOf(yield* Fiber.await(caller))).toBe("PoolClosed")
     yield* Fiber.join(events)
-    expect(stage.starts()).toEqual(["running"])
+    expect(controller.starts()).toEqual(["running"])
   })
 })
 
 describe.each([effects, fibers, threads, processes])("no timer outlives the scope, on $name", (backend) => {
   live("whether of a timeout, a deadline, a back-off, the rate limit, an idle worker or a failure", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const clock = yield* countingClock
     const hour = "1 hour"
     yield* Effect.gen(function* () {
       const limits = { timeout: hour, deadline: hour, idleTimeout: hour, rateLimit: { limit: 3, per: hour } }
       const pool = yield* backend.make({ size: 1, gracePeriod: 1, ...limits })
-      yield* pool.submit(Act, stage.job("backs off"), { retry: { times: 1, backoff: hour } })
-      for (const label of ["fails", "runs", "limited"]) yield* pool.submit(Act, stage.job(label))
-      yield* stage.cue("backs off", "fail")
-      yield* stage.cue("fails", "fail")
-      yield* stage.started("runs")
+      yield* pool.submit(Controlled, controller.job("backs off"), { retry: { times: 1, backoff: hour } })
+      for (const label of ["fails", "runs", "limited"]) yield* pool.submit(Controlled, controller.job(label))
+      yield* controller.finish("backs off", "fail")
+      yield* controller.finish("fails", "fail")
+      yield* controller.started("runs")
       expect(clock.sleeping).toBeGreaterThan(4)
     }).pipe(Effect.scoped, Effect.provideService(Clock.Clock, clock))
     expect(clock.sleeping).toBe(0)
@@ -84,20 +87,20 @@ describe.each([effects, fibers, threads, processes])("no timer outlives the scop
 
 describe.each([threads, processes])("no worker outlives the scope, on $name", (backend) => {
   live("whether it is idle, spinning or still starting", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const spawned = yield* watchThreads
     const pids = yield* Effect.scoped(
       Effect.gen(function* () {
         const pool = yield* backend.make({ size: 2, minSize: 2, killAfter: 20 })
-        for (const label of ["spins", "waits"]) yield* pool.submit(Act, stage.job(label))
-        const seen = [yield* stage.cue("spins", "spin"), yield* stage.started("waits")]
-        yield* stage.spinning("spins")
+        for (const label of ["spins", "waits"]) yield* pool.submit(Controlled, controller.job(label))
+        const seen = [yield* controller.finish("spins", "spin"), yield* controller.started("waits")]
+        yield* controller.spinning("spins")
         yield* pool.resize(3)
         yield* pool.submit(Double, 1)
         return seen.map(({ pid }) => pid)
       })
     )
-    yield* breathe
+    yield* flushFibers
     if (backend === threads) {
       expect(spawned.length).toBeGreaterThanOrEqual(2)
       expect(spawned.map(({ threadId }) => threadId)).toEqual(spawned.map(() => -1))
@@ -126,11 +129,11 @@ describe("nothing outlives the scope", () => {
         const pool = yield* Pool.make(2, {
           perWorker: Layer.effectDiscard(start(lasting("resource"))),
           whenReady: Effect.suspend(() => (asked++ === 0 ? Effect.void : lasting("whenReady"))),
-          onError: () => lasting("hook", breathe)
+          onError: () => lasting("hook", flushFibers)
         })
         yield* pool.submit(Effect.andThen(Effect.forkChild(lasting("child")), lasting("job")))
         yield* pool.submit(Effect.void)
-        yield* breathe
+        yield* flushFibers
         expect(alive).toEqual(new Set(["resource", "whenReady", "child", "job"]))
       })
     )

@@ -1,14 +1,14 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestClock } from "effect/testing"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { micros, Stamp } from "../fixtures/stamped.js"
 import {
-  breathe,
   clocked,
   effects,
   everyPool,
   fibers,
+  flushFibers,
   inStartOrder,
   live,
   peakOf,
@@ -23,13 +23,13 @@ const results = (jobs) => Effect.forEach(jobs, (job) => job.join)
 
 describe.each(everyPool)("order is defined, on $name", (backend) => {
   live("higher priority goes first, then first in, first out, however the priority was set", function* () {
-    const { occupy, pool, stage } = yield* rig(backend, { size: 1 })
+    const { occupy, pool, controller } = yield* rig(backend, { size: 1 })
     /** Queues a job for each priority behind a running one, and gives the order in which they start. */
     const play = Effect.fnUntraced(function* (label, priorities, changes = []) {
       yield* occupy(label)
       const jobs = yield* Effect.forEach(priorities, (priority, n) => pool.submit(Stamp, n, { priority }))
       for (const [n, priority] of changes) yield* jobs[n].setPriority(priority)
-      yield* stage.cue(label)
+      yield* controller.finish(label)
       return inStartOrder(yield* results(jobs))
     })
     const ranked = (priorities) => range(priorities.length).sort((a, b) => priorities[b] - priorities[a])
@@ -48,22 +48,22 @@ describe.each(everyPool)("order is defined, on $name", (backend) => {
   })
 
   live("a job that waits for its key starts at its own rank once the key is free", function* () {
-    const { occupy, pool, stage } = yield* rig(backend, { size: 1 })
+    const { occupy, pool, controller } = yield* rig(backend, { size: 1 })
     yield* occupy("holder", { key: "k" })
     const options = [{}, { key: "k" }, {}, { key: "k", priority: 9 }, {}]
     const jobs = yield* Effect.forEach(options, (each, n) => pool.submit(Stamp, n, each))
-    yield* stage.cue("holder")
+    yield* controller.finish("holder")
     expect(inStartOrder(yield* results(jobs))).toEqual([0, 1, 3, 2, 4])
   })
 
   live("a pause holds every queued job, and resuming keeps their order", function* () {
-    const { occupy, pool, reaches, stage } = yield* rig(backend, { size: 1 })
+    const { occupy, pool, reaches, controller } = yield* rig(backend, { size: 1 })
     const running = yield* occupy("running")
     const jobs = yield* Effect.forEach(range(300), (n) => pool.submit(Stamp, n))
     yield* pool.pause
-    yield* stage.cue("running")
+    yield* controller.finish("running")
     yield* running.join
-    yield* breathe
+    yield* flushFibers
     yield* reaches({ state: "paused", running: 0, queued: 300 })
     jobs.push(yield* pool.submit(Stamp, 300, { priority: 1 }))
     yield* pool.resume
@@ -73,12 +73,12 @@ describe.each(everyPool)("order is defined, on $name", (backend) => {
   live(
     "jobs with one key run one at a time in submission order, through resizes and whatever their priority",
     function* () {
-      const { occupy, pool, stage } = yield* rig(backend, { size: 2 })
+      const { occupy, pool, controller } = yield* rig(backend, { size: 2 })
       yield* occupy("other", { key: "other" })
       const jobs = yield* Effect.forEach(range(600), (n) => pool.submit(Stamp, n, { key: n % 3, priority: n % 7 }))
       // A key that is held up holds up no other.
       yield* jobs[30].join
-      yield* stage.cue("other")
+      yield* controller.finish("other")
       for (const [n, size] of [
         [150, 1],
         [300, 2]
@@ -96,16 +96,16 @@ describe.each(everyPool)("order is defined, on $name", (backend) => {
 
 describe.each([effects, fibers, threads, processes])("order is defined across retries, on $name", (backend) => {
   clocked("a job in back-off keeps its key and frees its worker", function* () {
-    const { finish, pool, reaches, stage, submit } = yield* rig(backend, { size: 1 })
+    const { finish, pool, reaches, controller, submit } = yield* rig(backend, { size: 1 })
     yield* submit("first", { key: "k", retry: { times: 1, backoff: 100 } })
     yield* submit("second", { key: "k", priority: 9 })
-    yield* stage.cue("first", "fail")
+    yield* controller.finish("first", "fail")
     expect(yield* pool.run(Double, 1, { key: "other" })).toBe(2)
     yield* reaches({ retrying: 1, queued: 1, running: 0 })
     yield* TestClock.adjust(100)
-    yield* stage.cue("first", "succeed", 2)
+    yield* controller.finish("first", "succeed", 2)
     yield* finish(["second"])
-    expect(stage.starts()).toEqual(["first", "first", "second"])
+    expect(controller.starts()).toEqual(["first", "first", "second"])
   })
 })
 

@@ -4,9 +4,9 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Layer, Stream } from "effect"
 import { Pool } from "effect-workpool"
-import { Act } from "../fixtures/staged.js"
+import { Controlled } from "../fixtures/controlled.js"
 import { supervisedBackends } from "../support/backends.ts"
-import { makeStage } from "../support/stage.ts"
+import { makeJobController } from "../support/jobController.ts"
 import { finishes } from "./world.ts"
 
 describe("a pool makes progress", () => {
@@ -83,11 +83,11 @@ describe("a pool makes progress", () => {
 
   it.live.each(supervisedBackends)("on each slot of a routed worker that has just started, on $name", (backend) =>
     Effect.gen(function* () {
-      const stage = yield* makeStage
+      const controller = yield* makeJobController
       const pool = yield* backend.make({ size: 1, minSize: 0, concurrency: 3, routing: "sticky" })
       const keys = ["a", "b", "c"]
-      for (const key of keys) yield* pool.submit(Act, stage.job(key), { key })
-      for (const key of keys) yield* stage.started(key)
+      for (const key of keys) yield* pool.submit(Controlled, controller.job(key), { key })
+      for (const key of keys) yield* controller.started(key)
       expect(yield* pool.stats).toMatchObject({ running: 3, queued: 0 })
       yield* pool.close("interrupt")
     })

@@ -3,8 +3,8 @@ import { Effect } from "effect"
 import { processes, threads } from "../support/backends.ts"
 import { captureLogs } from "../support/logs.ts"
 import { errorOf, range, WAIT_LIMIT_MILLIS } from "../support/rig.ts"
-import { anySize, cargoPool, KB, MB } from "../workers/cargoPool.ts"
-import { blockUntil, isReplyTo } from "../workers/fixtures/cargo.js"
+import { anySize, KB, MB, payloadPool } from "../workers/payloadPool.ts"
+import { blockUntil, isReplyTo } from "../workers/fixtures/payloads.js"
 import { makeRandom } from "../workers/fixtures/random.js"
 import { WorkersModel } from "./workersModel.ts"
 import { budget, noTimeout } from "./world.ts"
@@ -18,7 +18,7 @@ const routing = (key, size) => key % size
 
 /** Gives commands to a real pool and to the model, and compares the two each time that they have come to rest. */
 const makeGame = Effect.fnUntraced(function* (backend, options) {
-  const { end, notes, pool, submit } = yield* Effect.provide(cargoPool(backend, options), captureLogs().layer)
+  const { end, notes, pool, submit } = yield* Effect.provide(payloadPool(backend, options), captureLogs().layer)
   const model = new WorkersModel(options)
   const groups = yield* Effect.forEach([1, 2], (size) => Effect.map(pool.group(size), (to) => ({ size, to })))
   const history = []
@@ -30,8 +30,8 @@ const makeGame = Effect.fnUntraced(function* (backend, options) {
     const until = performance.now() + WAIT_LIMIT_MILLIS
     const check = (holds, what) => {
       if (holds || performance.now() < until) return holds
-      const jobs = model.jobs.map(({ deed, group, id, key, priority, state, worker }) =>
-        JSON.stringify({ id, state, worker, deed, key, priority, group: group?.size })
+      const jobs = model.jobs.map(({ action, group, id, key, priority, state, worker }) =>
+        JSON.stringify({ id, state, worker, action, key, priority, group: group?.size })
       )
       throw new Error([what(), "The last commands:", ...history.slice(-8), "The model had:", ...jobs].join("\n"))
     }
@@ -56,10 +56,10 @@ const makeGame = Effect.fnUntraced(function* (backend, options) {
 
   const add = Effect.fnUntraced(function* (spec) {
     const job = { id: ++lastId, size: 4, replySize: 4, ...spec }
-    const { deed, group, key, priority, replySize, size } = job
+    const { action, group, key, priority, replySize, size } = job
     model.submit(job)
     unchecked.push(job)
-    job.handle = yield* submit(job.id, { deed, key, priority, replySize, size, to: group?.to })
+    job.handle = yield* submit(job.id, { action, key, priority, replySize, size, to: group?.to })
   })
 
   const commands = {
@@ -69,8 +69,8 @@ const makeGame = Effect.fnUntraced(function* (backend, options) {
       Effect.sync(() => {
         model.settle(job, how === "fail" ? "failed" : "succeeded")
         end(job.id, how)
-        const hasRested = () => notes().findLast(({ event }) => event === "rested")?.id === job.id
-        if (unwatched) blockUntil(hasRested, 100)
+        const isIdle = () => notes().findLast(({ event }) => event === "idle")?.id === job.id
+        if (unwatched) blockUntil(isIdle, 100)
       }),
     cancel: ({ job }) => {
       model.settle(job, "cancelled")
@@ -112,13 +112,13 @@ const makeGame = Effect.fnUntraced(function* (backend, options) {
 const draw = (random, { groups, model }) => {
   const sometimes = (oneIn, make) => (random.below(oneIn) === 0 ? make() : undefined)
   const priority = sometimes(3, () => random.below(4) - 1) ?? 0
-  const job = (deed, oneIn, most) => {
+  const job = (action, oneIn, most) => {
     const key = sometimes(oneIn, () => random.below(6))
     const group = sometimes(oneIn, () => random.pick(groups))
-    return { deed, key, group, size: anySize(random, most), replySize: anySize(random, most) }
+    return { action, key, group, size: anySize(random, most), replySize: anySize(random, most) }
   }
   const running = model.in("running")
-  const held = model.jobs.filter(({ deed }) => deed === "wait")
+  const held = model.jobs.filter(({ action }) => action === "wait")
   // Most jobs of a long run are alike, so one that is held or that is near the front is the more telling.
   const target = random.pick(random.pick([held, model.jobs.slice(0, 8), model.jobs]))
 
@@ -133,11 +133,11 @@ const draw = (random, { groups, model }) => {
   if (roll >= 78 && roll < 81) return { type: "pause" }
   if (roll >= 81 && roll < 93 && model.jobs.length < 150) {
     const oneIn = random.pick([3, 20, 1000])
-    const deed = () => sometimes(40, () => random.pick(["fail", "yield"])) ?? "nothing"
-    return { type: "submit", priority, jobs: range(10 + random.below(70)).map(() => job(deed(), oneIn, 64)) }
+    const action = () => sometimes(40, () => random.pick(["fail", "yield"])) ?? "nothing"
+    return { type: "submit", priority, jobs: range(10 + random.below(70)).map(() => job(action(), oneIn, 64)) }
   }
-  const deed = sometimes(4, () => "nothing") ?? "wait"
-  return { type: "submit", priority, jobs: [job(deed, 2, sometimes(8, () => 10 * MB) ?? 64 * KB)] }
+  const action = sometimes(4, () => "nothing") ?? "wait"
+  return { type: "submit", priority, jobs: [job(action, 2, sometimes(8, () => 10 * MB) ?? 64 * KB)] }
 }
 
 const { numRuns, seed } = budget(RESIZE_EVERY)

@@ -43,7 +43,7 @@ export class WorkersModel {
    */
   follow(starts) {
     if (!this.search(starts, new Set())) return false
-    for (const job of this.in("over")) this.settle(job, job.deed === "fail" ? "failed" : "succeeded")
+    for (const job of this.in("over")) this.settle(job, job.action === "fail" ? "failed" : "succeeded")
     return true
   }
 
@@ -53,7 +53,7 @@ export class WorkersModel {
     if (tried.has(position)) return false
     tried.add(position)
 
-    const ending = running.filter(({ deed }) => deed !== "wait")
+    const ending = running.filter(({ action }) => action !== "wait")
     for (const job of ending) {
       job.state = "over"
       if (this.search(starts, tried)) return true

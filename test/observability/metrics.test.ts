@@ -7,9 +7,9 @@ import { HttpRouter, HttpServer } from "effect/http"
 import { PrometheusMetrics } from "effect/observability"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
-import { Act, Double } from "../fixtures/staged.js"
+import { Controlled, Double } from "../fixtures/controlled.js"
 import { fibers, localBackends, supervisedBackends } from "../support/backends.ts"
-import { makeStage } from "../support/stage.ts"
+import { makeJobController } from "../support/jobController.ts"
 import { installed } from "./installed.ts"
 
 const ownRegistry = (test) => () =>
@@ -170,25 +170,25 @@ describe.each(localBackends)("metrics, on $name", (backend) => {
   it.live(
     "are labelled by task",
     ownRegistry(function* () {
-      const stage = yield* makeStage
+      const controller = yield* makeJobController
       const pool = yield* backend.make({ size: 1, name: "p", metrics: true })
       yield* pool.map(Double, Array(1000).keys(), { name: (n) => `job ${n}` })
-      const held = yield* pool.submit(Act, stage.job("a"))
-      yield* stage.started("a")
+      const held = yield* pool.submit(Controlled, controller.job("a"))
+      yield* controller.started("a")
       yield* pool.submit(Double, 1)
       expect(yield* scrape).toMatchObject({
         'workpool_jobs_total{pool="p",task="Double",outcome="succeeded"}': 1000,
         'workpool_run_duration_seconds_count{pool="p",task="Double"}': 1000,
         'workpool_jobs_queued{pool="p",task="Double"}': 1,
         'workpool_jobs_running{pool="p",task="Double"}': 0,
-        'workpool_jobs_queued{pool="p",task="Act"}': 0,
-        'workpool_jobs_running{pool="p",task="Act"}': 1
+        'workpool_jobs_queued{pool="p",task="Controlled"}': 0,
+        'workpool_jobs_running{pool="p",task="Controlled"}': 1
       })
-      yield* stage.cue("a", "fail")
+      yield* controller.finish("a", "fail")
       yield* held.await
       yield* pool.close()
       expect(yield* scrape).toMatchObject({
-        'workpool_jobs_total{pool="p",task="Act",outcome="failed"}': 1,
+        'workpool_jobs_total{pool="p",task="Controlled",outcome="failed"}': 1,
         'workpool_worker_restarts_total{pool="p"}': 0
       })
     })
@@ -199,14 +199,14 @@ describe.each(supervisedBackends)("metrics, on $name", (backend) => {
   it.live(
     "count a crash and a kill as one restart each",
     ownRegistry(function* () {
-      const stage = yield* makeStage
+      const controller = yield* makeJobController
       const pool = yield* backend.make({ size: 1, metrics: true, killAfter: 10 })
-      const crashed = yield* pool.submit(Act, stage.job("a"))
-      yield* stage.cue("a", "exit")
+      const crashed = yield* pool.submit(Controlled, controller.job("a"))
+      yield* controller.finish("a", "exit")
       yield* crashed.await
-      const killed = yield* pool.submit(Act, stage.job("b"))
-      yield* stage.cue("b", "spin")
-      yield* stage.spinning("b")
+      const killed = yield* pool.submit(Controlled, controller.job("b"))
+      yield* controller.finish("b", "spin")
+      yield* controller.spinning("b")
       yield* killed.cancel
       expect(yield* scrape).toMatchObject({ 'workpool_worker_restarts_total{pool="default"}': 2 })
     })

@@ -2,15 +2,15 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { Job, Pool } from "effect-workpool"
-import { Act, Boom, Double } from "../fixtures/staged.js"
+import { Boom, Controlled, Double } from "../fixtures/controlled.js"
 import { Stamp } from "../fixtures/stamped.js"
 import {
-  breathe,
   clocked,
   defectOf,
   effects,
   endOf,
   errorOf,
+  flushFibers,
   live,
   range,
   rig,
@@ -41,14 +41,14 @@ function* throwingAfter(items) {
 
 describe.each([effects, warmThreads])("batch calls, on $name", (backend) => {
   live("map and settle answer in the order of any iterable, however the jobs end", function* () {
-    const { pool, stage } = yield* rig(backend, { size: 2 })
+    const { pool, controller } = yield* rig(backend, { size: 2 })
     const mapping = yield* start(
       pool.map(
-        Act,
-        ["slow", "quick", "last"].map((label) => stage.job(label))
+        Controlled,
+        ["slow", "quick", "last"].map((label) => controller.job(label))
       )
     )
-    for (const label of ["quick", "last", "slow"]) yield* stage.cue(label)
+    for (const label of ["quick", "last", "slow"]) yield* controller.finish(label)
     expect(yield* Fiber.join(mapping)).toEqual(["slow", "quick", "last"])
     expect(yield* pool.map(Double, new Set(range(5000)))).toEqual(range(5000).map((n) => 2 * n))
     expect([yield* pool.map(Double, []), yield* pool.settle(Double, [])]).toEqual([[], []])
@@ -62,36 +62,36 @@ describe.each([effects, warmThreads])("batch calls, on $name", (backend) => {
   })
 
   live("when item 3 of 1,000 fails, map gives that error once the running items have stopped", function* () {
-    const { pool, stage } = yield* rig(backend, { size: 2 })
+    const { pool, controller } = yield* rig(backend, { size: 2 })
     const mapping = yield* start(
       pool.map(
-        Act,
-        range(1000).map((n) => stage.job(`item ${n}`, { slowToStop: n === 0 }))
+        Controlled,
+        range(1000).map((n) => controller.job(`item ${n}`, { slowToStop: n === 0 }))
       )
     )
-    yield* stage.started("item 0")
-    yield* stage.cue("item 1")
-    yield* stage.cue("item 2", "fail")
-    yield* stage.stopping("item 0")
-    yield* breathe
+    yield* controller.started("item 0")
+    yield* controller.finish("item 1")
+    yield* controller.finish("item 2", "fail")
+    yield* controller.stopping("item 0")
+    yield* flushFibers
     expect(mapping.pollUnsafe()).toBeUndefined()
-    yield* stage.letStop("item 0")
+    yield* controller.letStop("item 0")
 
     const { cause } = yield* Fiber.await(mapping)
     expect(cause.reasons.map(({ error }) => [error instanceof Boom, error.label])).toEqual([[true, "item 2"]])
     expect(yield* pool.stats).toMatchObject({ running: 0, queued: 0, succeeded: 1, failed: 1 })
     // A thread may claim its next job before the pool has heard of the failure.
-    expect(stage.starts().length).toBeLessThanOrEqual(backend === effects ? 3 : 4)
+    expect(controller.starts().length).toBeLessThanOrEqual(backend === effects ? 3 : 4)
   })
 
   live("an input that throws, fails or is left early leaves nothing running", function* () {
-    const { pool, stage } = yield* rig(backend, { size: 2 })
+    const { pool, controller } = yield* rig(backend, { size: 2 })
     const idle = Effect.map(pool.stats, (stats) => expect(stats).toMatchObject({ running: 0, queued: 0 }))
-    const stuck = () => throwingAfter([stage.job("a"), stage.job("b"), stage.job("c")])
+    const stuck = () => throwingAfter([controller.job("a"), controller.job("b"), controller.job("c")])
     for (const call of [
-      pool.map(Act, stuck()),
-      pool.settle(Act, stuck()),
-      Stream.runDrain(pool.mapStream(Act, stuck()))
+      pool.map(Controlled, stuck()),
+      pool.settle(Controlled, stuck()),
+      Stream.runDrain(pool.mapStream(Controlled, stuck()))
     ]) {
       expect((yield* defectOf(call)).message).toBe("bad input")
       yield* idle
@@ -114,18 +114,18 @@ describe.each([effects, warmThreads])("batch calls, on $name", (backend) => {
   })
 
   live("mapStream keeps the order of the input, unless it is told not to", function* () {
-    const { pool, stage } = yield* rig(backend, { size: 2 })
+    const { pool, controller } = yield* rig(backend, { size: 2 })
     for (const ordered of [undefined, false]) {
       const [slow, quick, last] = ["slow", "quick", "last"].map((label) => `${label} ${ordered}`)
       const results = pool.mapStream(
-        Act,
-        [slow, quick, last].map((label) => stage.job(label)),
+        Controlled,
+        [slow, quick, last].map((label) => controller.job(label)),
         { ordered }
       )
       const reading = yield* start(Stream.runCollect(Stream.take(results, 2)))
-      yield* stage.cue(quick)
-      yield* stage.started(last)
-      yield* stage.cue(slow)
+      yield* controller.finish(quick)
+      yield* controller.started(last)
+      yield* controller.finish(slow)
       expect(yield* Fiber.join(reading)).toEqual(ordered === false ? [quick, slow] : [slow, quick])
     }
   })
@@ -142,7 +142,7 @@ describe("batch calls", () => {
       const pool = yield* Pool.make(2)
       const input = counting()
       const caller = yield* start(call(pool, input, () => Effect.never))
-      yield* breathe
+      yield* flushFibers
       expect(input.pulled).toBe(16)
       yield* Fiber.interrupt(caller)
       expect(input.closed).toBe(true)
@@ -218,7 +218,7 @@ describe("batch calls", () => {
   clocked("settle has an outcome for every item when the pool closes half-way", function* () {
     const pool = yield* Pool.make(1)
     const settling = yield* start(pool.settle(range(100), (n) => (n < 3 ? Effect.void : Effect.never)))
-    yield* breathe
+    yield* flushFibers
     yield* pool.close("interrupt")
     expect((yield* Fiber.join(settling)).map(endOf)).toEqual(range(100).map((n) => (n < 3 ? "Success" : "PoolClosed")))
   })
@@ -228,7 +228,7 @@ describe("batch calls", () => {
       const pool = yield* Pool.make(2)
       const input = counting()
       yield* start(Stream.runForEach(pool.mapStream(input, Effect.succeed, { ordered }), () => Effect.never))
-      yield* breathe
+      yield* flushFibers
       expect(input.pulled).toBeGreaterThanOrEqual(16)
       expect(input.pulled).toBeLessThanOrEqual(32)
     })
@@ -239,7 +239,7 @@ describe("batch calls", () => {
     const input = Stream.concat(Stream.make(1, 2, 3), Stream.never)
     const work = (n) => [Effect.succeed(1), Effect.never, Effect.delay(Effect.fail("third"), 10)][n - 1]
     const reading = yield* start(Stream.runCollect(Stream.catch(pool.mapStream(input, work), Stream.succeed)))
-    yield* breathe
+    yield* flushFibers
     yield* TestClock.adjust(10)
     expect(yield* Fiber.join(reading)).toEqual([1, "third"])
     expect(yield* pool.stats).toMatchObject({ running: 0, cancelled: 1 })

@@ -2,12 +2,24 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool, QueueFull } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
-import { breathe, clocked, effects, endOf, endsOf, live, polled, range, rig, start, threads } from "../support/rig.ts"
+import { Double } from "../fixtures/controlled.js"
+import {
+  clocked,
+  effects,
+  endOf,
+  endsOf,
+  flushFibers,
+  live,
+  polled,
+  range,
+  rig,
+  start,
+  threads
+} from "../support/rig.ts"
 
 describe.each([effects, threads])("a full queue, on $name", (backend) => {
   live("makes submitters wait in turn, and one that gives up leaves no job", function* () {
-    const { finish, occupy, reaches, stage, submit } = yield* rig(backend, { size: 1, queue: { capacity: 1 } })
+    const { finish, occupy, reaches, controller, submit } = yield* rig(backend, { size: 1, queue: { capacity: 1 } })
     yield* occupy("running")
     yield* submit("queued")
     const [quitter, first, second] = yield* Effect.forEach(["quitter", "first", "second"], (label) =>
@@ -15,15 +27,15 @@ describe.each([effects, threads])("a full queue, on $name", (backend) => {
     )
     yield* Fiber.interrupt(quitter)
     yield* reaches({ submitted: 2, queued: 1 })
-    yield* stage.cue("running")
+    yield* controller.finish("running")
     yield* Fiber.join(first)
     expect(second.pollUnsafe()).toBeUndefined()
     yield* finish(["queued", "first", "second"])
-    expect(stage.starts()).toEqual(["running", "queued", "first", "second"])
+    expect(controller.starts()).toEqual(["running", "queued", "first", "second"])
   })
 
   live("lets no job pass a waiting submitter's job with its key, though a worker is free", function* () {
-    const { finish, occupy, pool, stage, submit } = yield* rig(backend, { size: 2, queue: { capacity: 0 } })
+    const { finish, occupy, pool, controller, submit } = yield* rig(backend, { size: 2, queue: { capacity: 0 } })
     const group = yield* pool.group(1)
     yield* occupy("running", { to: group })
     yield* start(submit("first", { key: "k", to: group }))
@@ -31,11 +43,11 @@ describe.each([effects, threads])("a full queue, on $name", (backend) => {
     expect(yield* pool.run(Double, 1)).toBe(2)
     expect(yield* pool.stats).toMatchObject({ submitted: 2 })
     yield* finish(["running", "first", "second"])
-    expect(stage.starts()).toEqual(["running", "first", "second"])
+    expect(controller.starts()).toEqual(["running", "first", "second"])
   })
 
   live("rejects at once, and has room again as soon as a job is cancelled or starts", function* () {
-    const { occupy, pool, reaches, stage, submit } = yield* rig(backend, {
+    const { occupy, pool, reaches, controller, submit } = yield* rig(backend, {
       size: 1,
       queue: { capacity: 2, whenFull: "reject" }
     })
@@ -47,20 +59,20 @@ describe.each([effects, threads])("a full queue, on $name", (backend) => {
     }
     yield* second.cancel
     yield* submit("third")
-    yield* stage.cue("running")
-    yield* stage.started("first")
+    yield* controller.finish("running")
+    yield* controller.started("first")
     yield* submit("fourth")
     yield* reaches({ submitted: 5, rejected: 2, queued: 2 })
   })
 
   live("drops its oldest job, whatever its priority, as cancelled", function* () {
-    const { occupy, pool, reaches, stage } = yield* rig(backend, {
+    const { occupy, pool, reaches, controller } = yield* rig(backend, {
       size: 1,
       queue: { capacity: 2, whenFull: "dropOldest" }
     })
     yield* occupy("running")
     const jobs = yield* Effect.forEach(range(4), (n) => pool.submit(Double, n, { priority: -n, retry: { times: 1 } }))
-    yield* stage.cue("running")
+    yield* controller.finish("running")
     expect(yield* endsOf(jobs)).toEqual(["QueueFull", "QueueFull", "Success", "Success"])
     yield* reaches({ cancelled: 2, rejected: 0, failed: 0 })
   })
@@ -95,7 +107,7 @@ describe("a bounded queue", () => {
   clocked("takes a retry back although it is full", function* () {
     const pool = yield* Pool.make(1, rejecting(1))
     const job = yield* pool.submit(Effect.fail("no"), { retry: { times: 1, backoff: 10 } })
-    yield* breathe
+    yield* flushFibers
     yield* Effect.forEach([Effect.sleep(20), Effect.void], pool.submit)
     yield* TestClock.adjust(20)
     expect(yield* job.await).toMatchObject({ attempts: 2 })
@@ -157,7 +169,7 @@ describe("a bounded queue", () => {
         )
       )
     yield* TestClock.adjust(10)
-    yield* breathe
+    yield* flushFibers
     expect(order).toEqual([0, 1])
   })
 

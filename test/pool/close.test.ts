@@ -2,15 +2,15 @@ import { describe, expect } from "@effect/vitest"
 import { Context, Effect, Exit, Fiber, Layer, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import {
-  breathe,
   clocked,
   defectOf,
   effects,
   endOf,
   endsOf,
   eventually,
+  flushFibers,
   live,
   polled,
   poolAndThreads,
@@ -28,9 +28,9 @@ describe.each(poolAndThreads)("closing a pool that is stuck in every way, on $na
   for (const mode of Object.keys(ends)) {
     clocked(`"${mode}", from two fibers and then again, answers every caller`, function* () {
       const options = { size: 1, queue: { capacity: 1 }, rateLimit: { limit: 2, per: 1000 } }
-      const { occupy, pool, reaches, stage, submit } = yield* rig(backend, options)
+      const { occupy, pool, reaches, controller, submit } = yield* rig(backend, options)
       const backingOff = yield* submit("backs off", { retry: { times: 1, backoff: 500 } })
-      yield* stage.cue("backs off", "fail")
+      yield* controller.finish("backs off", "fail")
       const running = yield* occupy("running")
       const queued = yield* pool.submit(Double, 1)
       const waitingForRoom = yield* start(pool.submit(Double, 2))
@@ -39,8 +39,8 @@ describe.each(poolAndThreads)("closing a pool that is stuck in every way, on $na
 
       const closers = [yield* start(pool.close(mode)), yield* start(pool.close(mode))]
       const turnedAway = endOf(yield* Fiber.await(waitingForRoom))
-      if (mode !== "interrupt") yield* stage.cue("running")
-      if (mode === "drain") yield* Effect.andThen(TestClock.adjust(1000), stage.cue("backs off", "succeed", 2))
+      if (mode !== "interrupt") yield* controller.finish("running")
+      if (mode === "drain") yield* Effect.andThen(TestClock.adjust(1000), controller.finish("backs off", "succeed", 2))
       yield* Fiber.joinAll(closers)
       yield* pool.close(mode)
       expect([...(yield* endsOf([backingOff, running, queued])), turnedAway]).toEqual(ends[mode])
@@ -51,7 +51,7 @@ describe.each(poolAndThreads)("closing a pool that is stuck in every way, on $na
 
 describe.each([effects, warmThreads])("close, on $name", (backend) => {
   live("is escalated by a harder close, and not softened by a gentler one, a resume or a pause", function* () {
-    const { occupy, pool, stage, submit } = yield* rig(backend, { size: 1 })
+    const { occupy, pool, controller, submit } = yield* rig(backend, { size: 1 })
     const [running, queued] = [yield* occupy("running"), yield* submit("queued")]
     const closers = [yield* start(pool.close())]
     yield* Effect.all([pool.pause, pool.resume])
@@ -60,16 +60,16 @@ describe.each([effects, warmThreads])("close, on $name", (backend) => {
     expect([endOf(yield* queued.await), yield* polled(running)]).toEqual(["PoolClosed", undefined])
     yield* pool.close("interrupt")
     yield* Fiber.joinAll(closers)
-    expect([endOf(yield* polled(running)), stage.starts()]).toEqual(["PoolClosed", ["running"]])
+    expect([endOf(yield* polled(running)), controller.starts()]).toEqual(["PoolClosed", ["running"]])
   })
 
   live("finishRunning does not retry a job that then fails", function* () {
-    const { occupy, pool, stage } = yield* rig(backend, { size: 1 })
+    const { occupy, pool, controller } = yield* rig(backend, { size: 1 })
     const job = yield* occupy("running", { retry: { times: 3 } })
     const closing = yield* start(pool.close("finishRunning"))
-    yield* stage.cue("running", "fail")
+    yield* controller.finish("running", "fail")
     yield* Fiber.join(closing)
-    expect([endOf(yield* job.await), stage.starts()]).toEqual(["Boom", ["running"]])
+    expect([endOf(yield* job.await), controller.starts()]).toEqual(["Boom", ["running"]])
   })
 })
 
@@ -95,7 +95,7 @@ describe("close", () => {
     yield* Fiber.interrupt(yield* start(pool.close()))
     yield* TestClock.adjust(20)
     expect(yield* endsOf(jobs)).toEqual(["Success", "Success"])
-    yield* breathe
+    yield* flushFibers
     expect((yield* pool.stats).state).toBe("closed")
   })
 
@@ -153,9 +153,9 @@ describe("the end of the scope", () => {
     const { leave, pool } = yield* inScope({ gracePeriod: 100 })
     yield* pool.run(Effect.void, { onSuccess: () => Effect.delay(pool.submit(Effect.never), 10) })
     const leaving = yield* start(leave)
-    yield* breathe
+    yield* flushFibers
     yield* TestClock.adjust(100)
-    yield* breathe
+    yield* flushFibers
     const state = (yield* pool.stats).state
     yield* pool.close("interrupt")
     yield* Fiber.join(leaving)
@@ -168,7 +168,7 @@ describe("the end of the scope", () => {
       onSuccess: () => Effect.onInterrupt(Effect.never, () => Effect.sync(() => (interrupted = true)))
     })
     yield* pool.map([1, 2], Effect.succeed)
-    yield* breathe
+    yield* flushFibers
     const leaving = yield* Effect.forkDetach(leave, { startImmediately: true })
     yield* eventually(() => expect(leaving.pollUnsafe()).toBeDefined())
     expect(interrupted).toBe(true)
@@ -199,7 +199,7 @@ describe("the end of the scope", () => {
       Effect.flatMap(pool.submit(Effect.never), (submitted) => ((job = submitted), Effect.never))
     )
     const main = yield* start(Effect.provide(program, layers))
-    yield* breathe
+    yield* flushFibers
     yield* Fiber.interrupt(main)
     expect(endOf(yield* polled(job))).toBe("PoolClosed")
   })

@@ -1,9 +1,9 @@
 import { describe, expect } from "@effect/vitest"
 import { Context, Effect, Latch, Option, Schedule, Schema, Stream } from "effect"
 import { Job, Pool, Task, TaskGroup, TaskPool } from "effect-workpool"
-import { Act, Double } from "../fixtures/staged.js"
+import { Controlled, Double } from "../fixtures/controlled.js"
 import { clocked, effects, fibers, live, processes, threads } from "../support/rig.ts"
-import { makeStage } from "../support/stage.ts"
+import { makeJobController } from "../support/jobController.ts"
 
 const Tenant = Context.Service("Tenant")
 const tenant = Effect.map(Effect.serviceOption(Tenant), Option.getOrNull)
@@ -76,14 +76,14 @@ describe.each([effects, fibers, threads, processes])("the effects in options, on
 
   for (const [form, policy] of Object.entries(policies)) {
     live(`a pool's retry ${form} sees the services of make, and a job's those of its submitter`, function* () {
-      const stage = yield* makeStage
+      const controller = yield* makeJobController
       const [ofPool, ofJob] = [[], []]
       const pool = yield* backend.make({ size: 1, retry: policy(ofPool) }).pipe(as("maker"))
       const calls = { plain: undefined, limited: { timeout: "1 hour" }, own: { retry: policy(ofJob) } }
       for (const [label, options] of Object.entries(calls)) {
-        const job = yield* pool.submit(Act, stage.job(label), options).pipe(as("submitter"))
-        yield* stage.cue(label, "fail")
-        yield* stage.cue(label, "succeed", 2)
+        const job = yield* pool.submit(Controlled, controller.job(label), options).pipe(as("submitter"))
+        yield* controller.finish(label, "fail")
+        yield* controller.finish(label, "succeed", 2)
         yield* job.join
       }
       expect([ofPool, ofJob]).toEqual([["maker", "maker"], ["submitter"]])

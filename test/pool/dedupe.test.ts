@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Exit, Fiber, Latch, Schema, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool, Task, TaskGroup, TaskPool } from "effect-workpool"
-import { breathe, clocked, defectOf, endOf, endsOf, polled, start } from "../support/rig.ts"
+import { clocked, defectOf, endOf, endsOf, flushFibers, polled, start } from "../support/rig.ts"
 
 const dedupe = "d"
 
@@ -145,7 +145,7 @@ describe("calls with one dedupe", () => {
     yield* pool.submit(Step, undefined, into(early))
     yield* TestClock.adjust(20)
     const streamed = yield* start(Stream.runCollect((yield* pool.submit(Step, undefined, into(late))).progress))
-    yield* Effect.andThen(breathe, TestClock.adjust(10))
+    yield* Effect.andThen(flushFibers, TestClock.adjust(10))
     expect([early, late, yield* Fiber.join(streamed)]).toEqual([
       [1, 2, 3],
       [2, 3],

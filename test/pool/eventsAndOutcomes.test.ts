@@ -1,18 +1,18 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Latch, Stream } from "effect"
 import { Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { clocked, collect, effects, endOf, live, range, rig, warmThreads } from "../support/rig.ts"
 
 describe.each([effects, warmThreads])("events, on $name", (backend) => {
   live("tell each job's life in order, and end when the pool closes", function* () {
-    const { pool, stage, submit } = yield* rig(backend, { size: 1 })
+    const { pool, controller, submit } = yield* rig(backend, { size: 1 })
     const events = yield* collect(pool.events)
     const job = yield* submit("retried", { key: "k", retry: { times: 1 } })
     const cancelled = yield* submit("cancelled")
     yield* cancelled.cancel
-    yield* stage.cue("retried", "fail")
-    yield* stage.cue("retried", "succeed", 2)
+    yield* controller.finish("retried", "fail")
+    yield* controller.finish("retried", "succeed", 2)
     yield* pool.close()
 
     const all = yield* Fiber.join(events)

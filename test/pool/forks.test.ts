@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Deferred, Effect, Fiber, FiberSet, Stream, Supervisor } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
-import { breathe, clocked, defectOf, live, range, runProgram } from "../support/rig.ts"
+import { clocked, defectOf, flushFibers, live, range, runProgram } from "../support/rig.ts"
 
 const note = (log, line) => Effect.sync(() => void log.push(line))
 const joined = (effect) => Effect.flatMap(Effect.forkChild(effect), Fiber.join)
@@ -30,7 +30,7 @@ describe("a fork that nobody joins borrows nothing", () => {
         const log = []
         const forked = fork(call(pool, note(log, "inner")))
         const stats = yield* pool.run(
-          Effect.andThen(Effect.andThen(forked, breathe), Effect.tap(pool.stats, note(log, "outer")))
+          Effect.andThen(Effect.andThen(forked, flushFibers), Effect.tap(pool.stats, note(log, "outer")))
         )
         expect([log[0], stats.queued, stats.succeeded]).toEqual(["outer", 1, 0])
       })
@@ -41,7 +41,7 @@ describe("a fork that nobody joins borrows nothing", () => {
     const pool = yield* Pool.make(4)
     const log = []
     const inner = (key) => pool.run(Effect.andThen(pool.run(note(log, "inner"), { key: "a" }), Effect.void), { key })
-    const outer = Effect.tap(Effect.forkScoped(inner("b")), Effect.andThen(breathe, note(log, "outer")))
+    const outer = Effect.tap(Effect.forkScoped(inner("b")), Effect.andThen(flushFibers, note(log, "outer")))
     yield* Fiber.join(yield* pool.run(outer, { key: "a" }))
     expect(log).toEqual(["outer", "inner"])
   })
@@ -51,7 +51,7 @@ describe("a fork that nobody joins borrows nothing", () => {
     const log = []
     const outer = Effect.gen(function* () {
       const fork = yield* Effect.forkScoped(pool.run(note(log, "unjoined"), { priority: 1 }))
-      yield* breathe
+      yield* flushFibers
       yield* pool.run(note(log, "own"))
       yield* joined(pool.run(note(log, "joined")))
       yield* note(log, "outer")
@@ -70,7 +70,7 @@ describe("a fork that nobody joins borrows nothing", () => {
       yield* Effect.delay(note(log, "outer"), 100)
     })
     yield* pool.submit(outer)
-    yield* breathe
+    yield* flushFibers
     yield* TestClock.adjust(200)
     expect(log).toEqual([1, "outer", 2])
   })
@@ -79,7 +79,7 @@ describe("a fork that nobody joins borrows nothing", () => {
     const pool = yield* Pool.make(1)
     const log = []
     const results = pool.mapStream([1, 2], (n) => Effect.as(note(log, `job ${n}`), n))
-    yield* pool.run(Stream.runForEach(results, (n) => Effect.andThen(breathe, note(log, `read ${n}`))))
+    yield* pool.run(Stream.runForEach(results, (n) => Effect.andThen(flushFibers, note(log, `read ${n}`))))
     expect(log).toEqual(["job 1", "read 1", "job 2", "read 2"])
   })
 })
@@ -87,7 +87,7 @@ describe("a fork that nobody joins borrows nothing", () => {
 describe("a job that waits for its fork lends its slot and its key", () => {
   const last = (effect) => Effect.map(effect, (results) => results.at(-1))
   const waits = {
-    "a join that comes later": (call) => Effect.flatMap(Effect.tap(Effect.forkDetach(call), breathe), Fiber.join),
+    "a join that comes later": (call) => Effect.flatMap(Effect.tap(Effect.forkDetach(call), flushFibers), Fiber.join),
     joinAll: (call) =>
       last(
         Effect.flatMap(
@@ -96,7 +96,7 @@ describe("a job that waits for its fork lends its slot and its key", () => {
         )
       ),
     "a bounded forEach": (call) =>
-      last(Effect.forEach(range(5), () => Effect.andThen(breathe, call), { concurrency: 2 })),
+      last(Effect.forEach(range(5), () => Effect.andThen(flushFibers, call), { concurrency: 2 })),
     timeout: (call) => Effect.timeout(call, "1 minute"),
     race: (call) => Effect.race(Effect.never, call),
     "a fork of a fork": (call) => joined(joined(call)),
@@ -145,7 +145,7 @@ describe("a job that waits for its fork lends its slot and its key", () => {
     const log = []
     const quiet = { onStart() {}, onEnd() {}, onBlock() {}, onUnblock() {} }
     const unjoined = Effect.forkChild(pool.run(note(log, "unjoined")))
-    const middle = Effect.all([joined(pool.run(note(log, "joined"))), unjoined, breathe, note(log, "middle")])
+    const middle = Effect.all([joined(pool.run(note(log, "joined"))), unjoined, flushFibers, note(log, "middle")])
     yield* pool.run(Effect.withSupervisor(pool.run(middle), quiet))
     expect(log.slice(0, 2)).toEqual(["joined", "middle"])
   })

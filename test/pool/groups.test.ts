@@ -2,14 +2,14 @@ import { describe, expect } from "@effect/vitest"
 import { Clock, Effect, Exit, Fiber, Scope, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { Stamp } from "../fixtures/stamped.js"
 import {
-  breathe,
   clocked,
   effects,
   endOf,
   endsOf,
+  flushFibers,
   live,
   peakOf,
   polled,
@@ -36,7 +36,7 @@ describe.each([effects, warmThreads])("a group, on $name", (backend) => {
   })
 
   live("with failFast cancels its running, queued and later jobs, and nobody else's", function* () {
-    const { occupy, pool, stage } = yield* rig(backend, { size: 2 })
+    const { occupy, pool, controller } = yield* rig(backend, { size: 2 })
     const group = yield* pool.group(undefined, { failFast: true })
     yield* occupy("fails", { to: group })
     yield* occupy("running", { to: group })
@@ -44,9 +44,9 @@ describe.each([effects, warmThreads])("a group, on $name", (backend) => {
     yield* pool.pause
     yield* group.submit(Double, 1)
     const caller = yield* start(group.run(Double, 1))
-    yield* stage.cue("fails", "fail")
+    yield* controller.finish("fails", "fail")
     expect((yield* group.awaitAll).map(endOf)).toEqual(["Boom", "JobCancelled", "JobCancelled"])
-    yield* stage.interrupted("running")
+    yield* controller.interrupted("running")
     yield* pool.resume
 
     const later = [
@@ -60,7 +60,7 @@ describe.each([effects, warmThreads])("a group, on $name", (backend) => {
   })
 
   live("ends its jobs with its scope, takes no more, and leaves the pool open", function* () {
-    const { occupy, pool, stage, submitAll } = yield* rig(backend, { size: 1 })
+    const { occupy, pool, controller, submitAll } = yield* rig(backend, { size: 1 })
     const scope = yield* Scope.make()
     const group = yield* Scope.provide(pool.group(), scope)
     const jobs = [yield* occupy("running", { to: group }), ...(yield* submitAll(["a", "b"], { to: group }))]
@@ -68,7 +68,7 @@ describe.each([effects, warmThreads])("a group, on $name", (backend) => {
     expect((yield* Effect.forEach(jobs, polled)).map(endOf)).toEqual(Array(3).fill("JobCancelled"))
     expect(endOf(yield* Effect.exit(group.submit(Double, 1)))).toBe("PoolClosed")
     expect(yield* pool.run(Double, 1)).toBe(2)
-    expect(stage.starts()).toEqual(["running"])
+    expect(controller.starts()).toEqual(["running"])
   })
 })
 
@@ -114,7 +114,7 @@ describe("a group", () => {
     yield* Effect.forEach([Effect.delay(group.awaitAll, 10), Effect.void], pool.submit)
     yield* start(group.submit(Effect.void))
     yield* TestClock.adjust(10)
-    yield* breathe
+    yield* flushFibers
     expect(yield* pool.stats).toMatchObject({ succeeded: 3 })
   })
 
@@ -125,7 +125,7 @@ describe("a group", () => {
     const group = yield* Scope.provide(pool.group(), scope)
     yield* Effect.forEach([Effect.delay(Scope.close(scope, Exit.void), 10), Effect.never], group.submit)
     yield* TestClock.adjust(10)
-    yield* breathe
+    yield* flushFibers
     expect(yield* pool.stats).toMatchObject({ submitted: 2, running: 0 })
     yield* pool.close()
   })
@@ -155,7 +155,7 @@ describe("a group", () => {
     const group = yield* (yield* Pool.make(4)).group(1)
     const startTime = Effect.tap(Clock.currentTimeMillis, Effect.sleep(10))
     yield* group.submit(Effect.flip(startTime), { retry: { times: 1, backoff: 100 } })
-    yield* breathe
+    yield* flushFibers
     const [plain, cancelled, raised] = yield* Effect.forEach([0, 5, 0], (priority) =>
       group.submit(startTime, { priority })
     )

@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Cause, Context, Effect, Fiber, Latch } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
-import { breathe, clocked, effects, endOf, live, range, rig, start, threads } from "../support/rig.ts"
+import { clocked, effects, endOf, flushFibers, live, range, rig, start, threads } from "../support/rig.ts"
 
 const recording = (calls, whose) => {
   const hook = (name) => (job) =>
@@ -13,16 +13,16 @@ const recording = (calls, whose) => {
 describe.each([effects, threads])("hooks, on $name", (backend) => {
   live("onStart fires for each attempt and one other hook once, for the job and for the pool", function* () {
     const calls = []
-    const { pool, stage, submit, submitAll } = yield* rig(backend, { size: 1, ...recording(calls, "pool") })
+    const { pool, controller, submit, submitAll } = yield* rig(backend, { size: 1, ...recording(calls, "pool") })
     const hooks = recording(calls, "job")
     const retried = yield* submit("retried", { retry: { times: 1 }, ...hooks })
-    yield* stage.cue("retried", "fail")
-    yield* stage.cue("retried", "succeed", 2)
+    yield* controller.finish("retried", "fail")
+    yield* controller.finish("retried", "succeed", 2)
     yield* retried.join
     const [, dies, cancelled] = yield* submitAll(["fails", "dies", "cancelled"], hooks)
     yield* cancelled.cancel
-    yield* stage.cue("fails", "fail")
-    yield* stage.cue("dies", "die")
+    yield* controller.finish("fails", "fail")
+    yield* controller.finish("dies", "die")
     yield* dies.await
     yield* pool.close()
 
@@ -49,7 +49,7 @@ describe("hooks", () => {
     yield* TestClock.adjust(10)
     yield* pool.close("interrupt")
     yield* Effect.flip(pool.submit(Effect.void))
-    yield* breathe
+    yield* flushFibers
     expect(ends).toEqual(["QueueFull", "JobTimeout", "PoolClosed"])
   })
 
@@ -62,7 +62,7 @@ describe("hooks", () => {
     expect(yield* pool.map(range(5), Effect.succeed, { onSuccess: hook })).toEqual(range(5))
     yield* pool.awaitIdle
     const closing = yield* start(pool.close())
-    yield* breathe
+    yield* flushFibers
     expect([steps, closing.pollUnsafe()]).toEqual([["in"], undefined])
     yield* go.open
     yield* Fiber.join(closing)
@@ -102,7 +102,7 @@ describe("hooks", () => {
     const onSuccess = () => Effect.map(Effect.exit(pool.run(Effect.void)), (exit) => ends.push(endOf(exit)))
     yield* pool.run(Effect.void, { onSuccess })
     yield* pool.submit(Effect.sleep(10))
-    yield* breathe
+    yield* flushFibers
     const closing = yield* start(pool.close())
     yield* TestClock.adjust(10)
     yield* Fiber.join(closing)
@@ -112,7 +112,7 @@ describe("hooks", () => {
   clocked("a hook's close is a defect, and the pool stays open", function* (logs) {
     const pool = yield* Pool.make(1)
     yield* pool.run(Effect.void, { onSuccess: () => pool.close() })
-    yield* breathe
+    yield* flushFibers
     expect(logs.map(({ cause }) => Cause.squash(cause).message)).toEqual([expect.stringContaining("close")])
     expect((yield* pool.stats).state).toBe("running")
   })

@@ -3,20 +3,20 @@ import { describe, expect } from "@effect/vitest"
 import { Duration, Effect, Exit, Fiber, Latch, Option } from "effect"
 import { TestClock } from "effect/testing"
 import { Job, Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
-import { breathe, clocked, defectOf, endOf, polled, poolAndThreads, range, rig, start } from "../support/rig.ts"
+import { Double } from "../fixtures/controlled.js"
+import { clocked, defectOf, endOf, flushFibers, polled, poolAndThreads, range, rig, start } from "../support/rig.ts"
 
 describe.each(poolAndThreads)("a submitted job, on $name", (backend) => {
   clocked("knows who it is, and its outcome says where and how long it waited and ran", function* () {
-    const { occupy, stage, submit } = yield* rig(backend, { size: 1 })
+    const { occupy, controller, submit } = yield* rig(backend, { size: 1 })
     const first = yield* occupy("first")
     const job = yield* submit("second", { key: 7 })
     yield* TestClock.adjust(30)
-    yield* stage.cue("first")
+    yield* controller.finish("first")
     const labels = { id: job.id, name: "second", key: 7, workerId: 0 }
-    expect(yield* stage.started("second")).toMatchObject({ ...labels, attempt: 1 })
+    expect(yield* controller.started("second")).toMatchObject({ ...labels, attempt: 1 })
     yield* TestClock.adjust(12)
-    yield* stage.cue("second")
+    yield* controller.finish("second")
 
     const { exit, queuedFor, ranFor, ...rest } = yield* job.await
     expect(rest).toEqual({ ...labels, attempts: 1 })
@@ -42,7 +42,7 @@ describe.each(poolAndThreads)("a submitted job, on $name", (backend) => {
   })
 
   clocked("outlives its submitter and those who give up on it, and can be joined again", function* () {
-    const { occupy, pool, stage } = yield* rig(backend, { size: 1 })
+    const { occupy, pool, controller } = yield* rig(backend, { size: 1 })
     const job = yield* Fiber.join(yield* Effect.forkChild(Effect.scoped(occupy("job"))))
     const timedWait = yield* start(Effect.all([Effect.timeoutOption(job.join, 5), Effect.timeoutOption(job.await, 5)]))
     yield* TestClock.adjust(10)
@@ -50,7 +50,7 @@ describe.each(poolAndThreads)("a submitted job, on $name", (backend) => {
     expect(yield* job.poll).toEqual(Option.none())
 
     const waiters = yield* Effect.forEach(range(3), () => start(job.join))
-    yield* stage.cue("job")
+    yield* controller.finish("job")
     expect(yield* Fiber.joinAll(waiters)).toEqual(["job", "job", "job"])
     yield* job.cancel
     yield* job.setPriority(3)
@@ -105,7 +105,7 @@ describe("run and submit", () => {
       yield* Fiber.await(waiter)
       yield* pool.awaitIdle
       yield* Effect.forEach([Effect.never, Effect.never, Effect.never], pool.submit)
-      yield* breathe
+      yield* flushFibers
       expect(yield* pool.stats).toMatchObject({ running: 2, queued: 1, cancelled: 1 })
     })
   }

@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Clock, Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
 import { Job, Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { Stamp } from "../fixtures/stamped.js"
 import { clocked, defectOf, inStartOrder, live, poolAndThreads, range, rig, start } from "../support/rig.ts"
 
@@ -17,19 +17,19 @@ describe.each(poolAndThreads)("routing, on $name", (backend) => {
   })
 
   live("a function picks the worker, and a job waits for it without holding up other workers", function* () {
-    const { occupy, pool, stage } = yield* rig(backend, { size: 2, routing: (key, size) => key % size })
+    const { occupy, pool, controller } = yield* rig(backend, { size: 2, routing: (key, size) => key % size })
     yield* occupy("busy", { key: 1 })
     const waiting = yield* Effect.forEach([3, 5, 7], (key) => pool.submit(Stamp, key, { key, priority: key }))
     expect(workersOf([yield* pool.run(Stamp, 0, { key: 2 }), yield* pool.run(Stamp, 0)])).toEqual([0])
     expect(yield* pool.stats).toMatchObject({ queued: 3 })
-    yield* stage.cue("busy")
+    yield* controller.finish("busy")
     const stamps = yield* Effect.forEach(waiting, (job) => job.join)
     expect([workersOf(stamps), inStartOrder(stamps)]).toEqual([[1], [7, 5, 3]])
 
     yield* occupy("leaving", { key: 1 })
     const rerouted = yield* pool.submit(Stamp, 3, { key: 3 })
     yield* pool.resize(1)
-    yield* stage.cue("leaving")
+    yield* controller.finish("leaving")
     expect((yield* rerouted.join).workerId).toBe(0)
   })
 

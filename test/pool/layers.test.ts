@@ -4,7 +4,7 @@ import { Config, ConfigProvider, Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool, TaskPool } from "effect-workpool"
 import { ProcessPool, ThreadPool } from "effect-workpool/node"
-import { Double, Staged, StagedLive } from "../fixtures/staged.js"
+import { Double, TestTasks, TestTasksLive } from "../fixtures/controlled.js"
 import { clocked, defectOf, endOf, errorOf, live, polled, start } from "../support/rig.ts"
 
 const service = Pool.Pool.use(Effect.succeed)
@@ -76,13 +76,13 @@ describe("Pool.layerConfig", () => {
 })
 
 describe("a task group's Pool service", () => {
-  const entry = new URL("../fixtures/stagedWorker.js", import.meta.url)
+  const entry = new URL("../fixtures/controlledWorker.js", import.meta.url)
   const layers = {
-    fibers: TaskPool.layer(Staged, { handlers: StagedLive, size: 1 }),
-    threads: ThreadPool.layer(Staged, { entry, size: 1 }),
-    processes: ProcessPool.layer(Staged, { entry, size: 1 })
+    fibers: TaskPool.layer(TestTasks, { handlers: TestTasksLive, size: 1 }),
+    threads: ThreadPool.layer(TestTasks, { entry, size: 1 }),
+    processes: ProcessPool.layer(TestTasks, { entry, size: 1 })
   }
-  const program = Staged.Pool.use((pool) => Effect.map(pool.map(Double, [1, 2]), (results) => ({ pool, results })))
+  const program = TestTasks.Pool.use((pool) => Effect.map(pool.map(Double, [1, 2]), (results) => ({ pool, results })))
   for (const [name, layer] of Object.entries(layers)) {
     live(`runs the same program on ${name}`, function* () {
       const { pool, results } = yield* Effect.provide(program, layer)

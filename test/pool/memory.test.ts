@@ -3,9 +3,20 @@ import { runInNewContext } from "node:vm"
 import { describe, expect } from "@effect/vitest"
 import { Context, Effect, Fiber, Stream } from "effect"
 import { Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { Stamp } from "../fixtures/stamped.js"
-import { breathe, collect, effects, live, polled, range, rig, runProgram, start, warmThreads } from "../support/rig.ts"
+import {
+  collect,
+  effects,
+  flushFibers,
+  live,
+  polled,
+  range,
+  rig,
+  runProgram,
+  start,
+  warmThreads
+} from "../support/rig.ts"
 
 setFlagsFromString("--expose-gc")
 setFlagsFromString("--allow-natives-syntax")
@@ -24,7 +35,7 @@ const survivors = Effect.fnUntraced(function* (use) {
   expect(watched.length).toBeGreaterThan(0)
   let left = watched
   for (let round = 0; round < 5 && left.length > 0; round++) {
-    yield* breathe
+    yield* flushFibers
     finishOptimizing()
     gc()
     left = left.filter(([, ref]) => ref.deref() !== undefined)
@@ -95,7 +106,7 @@ describe.each([effects, warmThreads])("an open pool keeps nothing, on $name", (b
     const kept = yield* survivors(function* (watch) {
       const waits = { events: Stream.runDrain(pool.events), join: job.join, awaitIdle: pool.awaitIdle }
       for (const [name, wait] of Object.entries(waits)) {
-        yield* Fiber.interrupt(yield* Effect.tap(start(Effect.provideService(wait, Baggage, watch(name))), breathe))
+        yield* Fiber.interrupt(yield* Effect.tap(start(Effect.provideService(wait, Baggage, watch(name))), flushFibers))
       }
       const stuck = yield* collect(Stream.tap(pool.outcomes, () => Effect.never))
       for (const n of range(3)) watch("unread outcome", yield* pool.run(Stamp, n))
@@ -135,7 +146,7 @@ describe("an open pool keeps nothing", () => {
         )
       )
       yield* Effect.forkIn(reading, scope)
-      while ((yield* pool.stats).succeeded < 1000) yield* breathe
+      while ((yield* pool.stats).succeeded < 1000) yield* flushFibers
     })
     expect(kept).toEqual([])
   })

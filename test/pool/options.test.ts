@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { InvalidOption, Task, TaskGroup } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { clocked, defectOf, effects, fibers, live, poolAndThreads, processes, threads } from "../support/rig.ts"
 
 /** Pairs of an option's path and a value that it cannot take. */

@@ -2,7 +2,7 @@ import { describe, expect } from "@effect/vitest"
 import { Clock, Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { clocked, poolAndThreads, range, rig, start } from "../support/rig.ts"
 
 const now = () => Clock.currentTimeMillis

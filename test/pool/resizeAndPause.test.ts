@@ -1,13 +1,13 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { InvalidOption, Job, Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { micros, Stamp } from "../fixtures/stamped.js"
 import {
-  breathe,
   clocked,
   effects,
   endsOf,
+  flushFibers,
   live,
   peakOf,
   polled,
@@ -19,10 +19,10 @@ import {
 
 describe.each([effects, warmThreads])("resize and pause, on $name", (backend) => {
   live("growing starts queued jobs, and shrinking lets running jobs finish", function* () {
-    const { finish, occupy, pool, reaches, stage, submitAll } = yield* rig(backend, { size: 1 })
+    const { finish, occupy, pool, reaches, controller, submitAll } = yield* rig(backend, { size: 1 })
     const jobs = [yield* occupy("a"), ...(yield* submitAll(["b", "c"]))]
     yield* pool.resize(2)
-    expect((yield* stage.started("b")).workerId).toBe(1)
+    expect((yield* controller.started("b")).workerId).toBe(1)
     yield* pool.resize(1)
     yield* reaches({ size: 1, running: 2, queued: 1 })
     yield* finish(["a", "b", "c"])
@@ -42,9 +42,9 @@ describe.each([effects, warmThreads])("resize and pause, on $name", (backend) =>
       yield* jobs[500 * round].await
       yield* pool.pause
       const from = micros()
-      yield* breathe
+      yield* flushFibers
       yield* reaches({ running: 0 })
-      yield* breathe
+      yield* flushFibers
       pauses.push([from, micros()])
     }
     yield* pool.resume
@@ -88,13 +88,13 @@ describe("resize and pause", () => {
       )
     )
     const jobs = yield* Effect.forEach(Array(6).fill(hold), pool.submit)
-    yield* breathe
+    yield* flushFibers
     yield* pool.resize(1)
     yield* pool.resize(4)
-    yield* breathe
+    yield* flushFibers
     expect(ids.toSorted()).toEqual([0, 1, 2, 3])
     yield* jobs[2].cancel
-    yield* breathe
+    yield* flushFibers
     expect(ids.slice(4)).toEqual([ids[2]])
   })
 
@@ -104,7 +104,7 @@ describe("resize and pause", () => {
     const job = yield* pool.submit(Effect.succeed(1))
     const idle = yield* start(pool.awaitIdle)
     yield* pool.resize(4)
-    yield* breathe
+    yield* flushFibers
     expect([yield* polled(job), idle.pollUnsafe()]).toEqual([undefined, undefined])
     yield* pool.resume
     yield* Fiber.join(idle)
@@ -120,7 +120,7 @@ describe("resize and pause", () => {
     )
     yield* pool.resume
     yield* first.join
-    yield* breathe
+    yield* flushFibers
     expect(yield* polled(second)).toBeUndefined()
     expect(yield* pool.stats).toMatchObject({ state: "paused", size: 1 })
   })

@@ -2,14 +2,14 @@ import { describe, expect } from "@effect/vitest"
 import { Cause, Clock, Duration, Effect, Schedule } from "effect"
 import { TestClock } from "effect/testing"
 import { Job, Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { Stamp } from "../fixtures/stamped.js"
 import {
-  breathe,
   clocked,
   effects,
   endOf,
   errorOf,
+  flushFibers,
   live,
   poolAndThreads,
   range,
@@ -21,23 +21,23 @@ const failWithAttempt = Effect.flatMap(Job.current, ({ attempt }) => Effect.fail
 
 describe.each(poolAndThreads)("retry, on $name", (backend) => {
   clocked("frees the worker during back-off, and tells each attempt its number", function* () {
-    const { pool, reaches, stage, submit } = yield* rig(backend, { size: 1, retry: Schedule.spaced(100) })
+    const { pool, reaches, controller, submit } = yield* rig(backend, { size: 1, retry: Schedule.spaced(100) })
     const job = yield* submit("job")
-    yield* stage.cue("job", "fail")
+    yield* controller.finish("job", "fail")
     expect(yield* pool.run(Double, 1)).toBe(2)
     yield* TestClock.adjust(99)
     yield* reaches({ retrying: 1, running: 0, queued: 0, failed: 0 })
     yield* TestClock.adjust(1)
-    expect(yield* stage.cue("job", "succeed", 2)).toMatchObject({ attempt: 2, id: job.id })
+    expect(yield* controller.finish("job", "succeed", 2)).toMatchObject({ attempt: 2, id: job.id })
     const { attempts, ranFor } = yield* job.await
     expect([attempts, Duration.toMillis(ranFor)]).toEqual([2, 0])
   })
 
   clocked("never covers a defect, or a cancel during back-off", function* () {
-    const { reaches, stage, submitAll } = yield* rig(backend, { size: 1, retry: { times: 3, backoff: 100 } })
+    const { reaches, controller, submitAll } = yield* rig(backend, { size: 1, retry: { times: 3, backoff: 100 } })
     const [dies, cancelled] = yield* submitAll(["dies", "cancelled"])
-    yield* stage.cue("dies", "die")
-    yield* stage.cue("cancelled", "fail")
+    yield* controller.finish("dies", "die")
+    yield* controller.finish("cancelled", "fail")
     yield* reaches({ retrying: 1, failed: 1 })
     yield* cancelled.cancel
     yield* TestClock.adjust(1000)
@@ -120,9 +120,9 @@ describe("a retry policy", () => {
     const job = yield* pool.submit(Effect.andThen(note("retried"), Effect.fail("no")), {
       retry: { times: 1, backoff: 10 }
     })
-    yield* breathe
+    yield* flushFibers
     const idle = yield* Effect.forkChild(pool.awaitIdle)
-    yield* breathe
+    yield* flushFibers
     yield* pool.pause
     yield* pool.submit(note("urgent"), { priority: 1 })
     yield* job.setPriority(2)

@@ -1,18 +1,18 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
-import { Act, Double } from "../fixtures/staged.js"
+import { Controlled, Double } from "../fixtures/controlled.js"
 import { Stamp } from "../fixtures/stamped.js"
-import { breathe, effects, live, poolAndThreads, range, rig, start, warmThreads } from "../support/rig.ts"
+import { effects, flushFibers, live, poolAndThreads, range, rig, start, warmThreads } from "../support/rig.ts"
 
 describe.each(poolAndThreads)("stats, on $name", (backend) => {
   live("count each job once, by its state and by its worker", function* () {
     const options = { size: 1, minSize: 1, queue: { capacity: 1, whenFull: "reject" } }
-    const { occupy, pool, reaches, stage, submit } = yield* rig(backend, options)
+    const { occupy, pool, reaches, controller, submit } = yield* rig(backend, options)
     const before = yield* pool.stats
     yield* pool.map(Double, [1, 2, 3])
     yield* pool.settle(Stamp, [-1, -2])
     yield* submit("backs off", { retry: { times: 1, backoff: "1 hour" } })
-    yield* stage.cue("backs off", "fail")
+    yield* controller.finish("backs off", "fail")
     const { id } = yield* occupy("running", { key: "k" })
     yield* (yield* submit("cancelled")).cancel
     yield* submit("queued")
@@ -48,18 +48,18 @@ describe.each([effects, warmThreads])("stats of a busy pool, on $name", (backend
       expect(queued + running + retrying + succeeded + failed + cancelled).toBe(submitted)
       expect(workers.filter(({ job }) => job !== undefined)).toHaveLength(running)
       expect([running <= 2, queued >= 0]).toEqual([true, true])
-      yield* breathe
+      yield* flushFibers
     } while (settling.pollUnsafe() === undefined)
     expect(yield* pool.stats).toMatchObject({ submitted: 2000, succeeded: 1960, failed: 40 })
   })
 
   live("show a job as running as soon as it is", function* () {
-    const { pool, stage } = yield* rig(backend, { size: 1 })
+    const { pool, controller } = yield* rig(backend, { size: 1 })
     for (const label of range(30).map(String)) {
-      const job = yield* pool.submit(Act, stage.job(label))
-      yield* stage.started(label)
+      const job = yield* pool.submit(Controlled, controller.job(label))
+      yield* controller.started(label)
       expect(yield* pool.stats).toMatchObject({ running: 1, queued: 0 })
-      yield* stage.cue(label)
+      yield* controller.finish(label)
       yield* job.join
     }
   })

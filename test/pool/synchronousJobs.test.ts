@@ -1,7 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Scope, Stream } from "effect"
 import { Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { endOf, fibers, live, range, threads } from "../support/rig.ts"
 
 const MANY = 20_000

@@ -2,14 +2,14 @@ import { describe, expect } from "@effect/vitest"
 import { Duration, Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
 import { JobTimeout, Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import {
-  breathe,
   clocked,
   effects,
   endOf,
   endsOf,
   errorOf,
+  flushFibers,
   live,
   polled,
   poolAndThreads,
@@ -20,12 +20,12 @@ import {
 
 describe.each(poolAndThreads)("timeout and deadline, on $name", (backend) => {
   clocked("a timeout counts from the start, and a job's replaces the pool's", function* () {
-    const { occupy, reaches, stage, submit } = yield* rig(backend, { size: 1, timeout: 100 })
+    const { occupy, reaches, controller, submit } = yield* rig(backend, { size: 1, timeout: 100 })
     yield* occupy("first", { timeout: "1 hour" })
     const job = yield* submit("job")
     yield* TestClock.adjust(1000)
-    yield* stage.cue("first")
-    yield* stage.started("job")
+    yield* controller.finish("first")
+    yield* controller.started("job")
     yield* TestClock.adjust(99)
     yield* reaches({ running: 1, succeeded: 1, failed: 0 })
     yield* TestClock.adjust(1)
@@ -37,9 +37,9 @@ describe.each(poolAndThreads)("timeout and deadline, on $name", (backend) => {
   })
 
   clocked("a deadline counts from submission: in the queue, behind a key and in back-off", function* () {
-    const { occupy, stage, submit } = yield* rig(backend, { size: 1, deadline: 100 })
+    const { occupy, controller, submit } = yield* rig(backend, { size: 1, deadline: 100 })
     const backingOff = yield* submit("backs off", { retry: { times: 5, backoff: 500 } })
-    yield* stage.cue("backs off", "fail")
+    yield* controller.finish("backs off", "fail")
     yield* occupy("running", { key: "k", deadline: Infinity })
     const jobs = [backingOff, yield* submit("queued", { retry: { times: 5 } }), yield* submit("keyed", { key: "k" })]
     yield* TestClock.adjust(100)
@@ -53,25 +53,25 @@ describe.each(poolAndThreads)("timeout and deadline, on $name", (backend) => {
 describe.each([effects, threads])("timeout and deadline on the real clock, on $name", (backend) => {
   live("a limit of 30 days, past what setTimeout holds, does not fire early", function* () {
     const month = "30 days"
-    const { occupy, pool, stage, submit } = yield* rig(backend, { size: 1, idleTimeout: month, minSize: 0 })
+    const { occupy, pool, controller, submit } = yield* rig(backend, { size: 1, idleTimeout: month, minSize: 0 })
     const backingOff = yield* submit("backs off", { retry: { times: 1, backoff: month } })
-    yield* stage.cue("backs off", "fail")
+    yield* controller.finish("backs off", "fail")
     const jobs = [yield* occupy("timeout", { timeout: month }), yield* pool.submit(Double, 1, { deadline: month })]
     // An overflowing timer fires after a millisecond, and so before this one.
     yield* Effect.sleep(5)
-    yield* stage.cue("timeout")
+    yield* controller.finish("timeout")
     expect(yield* endsOf(jobs)).toEqual(["Success", "Success"])
     expect(yield* polled(backingOff)).toBeUndefined()
     expect(yield* pool.stats).toMatchObject({ retrying: 1 })
   })
 
   live("time spent behind another job does not count towards a timeout", function* () {
-    const { occupy, pool, stage } = yield* rig(backend, { size: 1 })
+    const { occupy, pool, controller } = yield* rig(backend, { size: 1 })
     yield* occupy("running")
     const job = yield* pool.submit(Double, 1, { timeout: 400 })
     const later = yield* pool.submit(Double, 1, { deadline: 450 })
     expect(endOf(yield* later.await)).toBe("JobTimeout")
-    yield* stage.cue("running")
+    yield* controller.finish("running")
     expect(yield* job.join).toBe(2)
   })
 })
@@ -119,7 +119,7 @@ describe("timeout and deadline", () => {
   clocked("a job whose deadline falls as a worker comes free does not start", function* () {
     const pool = yield* Pool.make(1)
     yield* pool.submit(Effect.sleep(100))
-    yield* breathe
+    yield* flushFibers
     const job = yield* pool.submit(Effect.void, { deadline: 100 })
     yield* TestClock.adjust(100)
     expect(yield* job.await).toMatchObject({ attempts: 0 })

@@ -2,13 +2,13 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Latch, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { Job, Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import {
-  breathe,
   clocked,
   defectOf,
   everyPool,
   fibers,
+  flushFibers,
   live,
   processes,
   range,
@@ -32,7 +32,7 @@ describe("size: Infinity", () => {
       for (;;) yield pulled++
     }
     yield* start(Stream.runDrain(pool.mapStream(endless(), () => Effect.never)))
-    yield* breathe
+    yield* flushFibers
     yield* TestClock.adjust(2000)
     expect([pulled, (yield* pool.stats).running]).toEqual([1054, 30])
   })

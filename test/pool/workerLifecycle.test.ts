@@ -2,8 +2,8 @@ import { describe, expect } from "@effect/vitest"
 import { Context, Effect, Latch, Layer } from "effect"
 import { TestClock } from "effect/testing"
 import { Pool, WorkerStartFailed } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
-import { breathe, clocked, endOf, endsOf, live, poolAndThreads, range, rig } from "../support/rig.ts"
+import { Double } from "../fixtures/controlled.js"
+import { clocked, endOf, endsOf, flushFibers, live, poolAndThreads, range, rig } from "../support/rig.ts"
 
 const Connection = Context.Service("Connection")
 const connection = Connection.use(Effect.succeed)
@@ -52,12 +52,12 @@ describe("perWorker", () => {
     const { open, perWorker } = connections()
     const pool = yield* Pool.make(3, { perWorker, minSize: 3 })
     yield* Effect.forEach(range(3), () => pool.submit(holding(10)))
-    yield* breathe
+    yield* flushFibers
     yield* pool.resize(1)
     yield* TestClock.adjust(9)
     expect(open.size).toBe(3)
     yield* TestClock.adjust(1)
-    yield* breathe
+    yield* flushFibers
     expect([...open]).toEqual([0])
   })
 
@@ -73,7 +73,7 @@ describe("perWorker", () => {
     yield* TestClock.adjust(99)
     expect(open.size).toBe(3)
     yield* TestClock.adjust(1)
-    yield* breathe
+    yield* flushFibers
     expect([open.size, (yield* pool.stats).workers.length]).toEqual([1, 1])
     yield* TestClock.adjust("1 hour")
     expect(open.size).toBe(1)
@@ -145,7 +145,7 @@ describe.each(poolAndThreads)("workers, on $name", (backend) => {
     const whenReady = Effect.suspend(() => (++calls === 2 ? Effect.fail("not now") : ready.await))
     const { pool, reaches } = yield* rig(backend, { size: 1, whenReady })
     const jobs = yield* Effect.forEach(range(3), (n) => pool.submit(Double, n))
-    yield* breathe
+    yield* flushFibers
     yield* reaches({ queued: 3, running: 0 })
     yield* ready.open
     expect(yield* endsOf(jobs)).toEqual(["Success", "WorkerStartFailed", "Success"])
@@ -153,10 +153,10 @@ describe.each(poolAndThreads)("workers, on $name", (backend) => {
   })
 
   clocked("an idle one retires, a busy one does not, and a later job gets a new one", function* () {
-    const { occupy, pool, reaches, stage } = yield* rig(backend, { size: 1, minSize: 0, idleTimeout: 100 })
+    const { occupy, pool, reaches, controller } = yield* rig(backend, { size: 1, minSize: 0, idleTimeout: 100 })
     const job = yield* occupy("long")
     yield* TestClock.adjust(1000)
-    yield* stage.cue("long")
+    yield* controller.finish("long")
     yield* job.join
     yield* TestClock.adjust(99)
     expect((yield* pool.stats).workers).toHaveLength(1)

@@ -5,7 +5,7 @@ import { Pool } from "effect-workpool"
 import { open } from "effect-workpool/promise"
 import { describe, expect, it } from "vitest"
 import { aborted } from "./plain.js"
-import { collect, errorOf, eventually, gate, opened, turn } from "./support.ts"
+import { collect, errorOf, expectEventually, gate, opened, turn } from "./support.ts"
 
 const listeners = (signal) => getEventListeners(signal, "abort").length
 
@@ -22,7 +22,7 @@ describe("a job that is a function", () => {
     const pool = await opened(Pool.make(2))
     const gates = [gate(), gate(), gate()]
     const results = Promise.all([...gates.map((each) => pool.run(() => each)), pool.run(() => "plain")])
-    await eventually(pool.stats).toMatchObject({ running: 2, queued: 2 })
+    await expectEventually(pool.stats).toMatchObject({ running: 2, queued: 2 })
     gates.forEach((each, n) => each.open(n))
     expect(await results).toEqual([0, 1, 2, "plain"])
   })
@@ -139,7 +139,7 @@ describe("a signal", () => {
       const log = []
       const work = async (own) => void (log.push("began"), await aborted(own), await turn(), log.push("ended"))
       const errors = Promise.all(Array.from({ length: 20 }, () => errorOf(call(pool, work, { signal }))))
-      await eventually(() => log).toEqual(["began"])
+      await expectEventually(() => log).toEqual(["began"])
       expect(listeners(signal)).toBe(1)
       controller.abort("gave up")
       expect(await errors).toEqual(Array(20).fill("gave up"))
@@ -341,7 +341,7 @@ describe("the pool", () => {
     await group.submit(() => 1)
     expect(await group.awaitAll()).toMatchObject([{ exit: { value: 1 } }])
     await Promise.all([group.submit(aborted), group.submit(aborted)])
-    await eventually(pool.stats).toMatchObject({ running: 1, queued: 1 })
+    await expectEventually(pool.stats).toMatchObject({ running: 1, queued: 1 })
     await group[Symbol.asyncDispose]()
     expect(await pool.stats()).toMatchObject({ running: 0, cancelled: 2 })
   })

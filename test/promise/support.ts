@@ -27,4 +27,5 @@ export const collect = async (iterable) => {
 
 export const turn = () => new Promise((resolve) => setImmediate(resolve))
 
-export const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 5 })
+/** `expect` for tests without Effect, which calls `read` again until the matcher passes. */
+export const expectEventually = (read) => expect.poll(read, { timeout: 30_000, interval: 5 })

@@ -6,7 +6,7 @@ import { handlers, open } from "effect-workpool/promise"
 import { describe, expect, it, onTestFinished } from "vitest"
 import { localBackends } from "../support/backends.ts"
 import { Count, Double, Endless, Greet, Hold, Plain, PlainLive, Refused, Throw } from "./plain.js"
-import { collect, errorOf, eventually, opened } from "./support.ts"
+import { collect, errorOf, expectEventually, opened } from "./support.ts"
 
 const tasks = { group: Plain, handlers: PlainLive, entry: new URL("./plainWorker.js", import.meta.url) }
 
@@ -50,7 +50,7 @@ describe.each(localBackends)("plain handlers on $name", (backend) => {
     const hold = (name, options) => errorOf(pool.run(Hold, { file, name }, options))
     const errors = Promise.all(["a", "b", "c"].map((name) => hold(name, { signal: controller.signal })))
     const timedOut = hold("d", { timeout: 100 })
-    await eventually(lines).toEqual(["a began"])
+    await expectEventually(lines).toEqual(["a began"])
     controller.abort("gave up")
     expect([await errors, (await timedOut)._tag]).toEqual([Array(3).fill("gave up"), "JobTimeout"])
     expect(lines()).toEqual(["a began", "a ended", "d began", "d ended"])

@@ -5,13 +5,13 @@ import { Worker } from "node:worker_threads"
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { ProcessPool, ThreadPool } from "effect-workpool/node"
-import { Act, Double, Staged } from "../fixtures/staged.js"
+import { Controlled, Double, TestTasks } from "../fixtures/controlled.js"
 import { defectOf, live } from "../support/rig.ts"
-import { makeStage } from "../support/stage.ts"
+import { makeJobController } from "../support/jobController.ts"
 import { runProgram, temporaryFolder } from "../workers/support.ts"
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url))
-const entry = here("../fixtures/stagedWorker.js")
+const entry = here("../fixtures/controlledWorker.js")
 const spawn = (options) => new Worker(entry, options)
 
 /** A project of these files, which has Effect and this package installed. */
@@ -32,26 +32,26 @@ import { Worker } from "node:worker_threads"
 import { Effect } from "effect"
 import { ProcessPool, ThreadPool } from "effect-workpool/node"
 import { serve } from "effect-workpool/worker"
-import { Double, Staged } from ${JSON.stringify(here("../fixtures/staged.js"))}
-const double = (Pool, options, n = 2) => Effect.flatMap(Pool.make(Staged, options), (pool) => pool.run(Double, n))
+import { Double, TestTasks } from ${JSON.stringify(here("../fixtures/controlled.js"))}
+const double = (Pool, options, n = 2) => Effect.flatMap(Pool.make(TestTasks, options), (pool) => pool.run(Double, n))
 const show = (effect) => Effect.runPromise(Effect.scoped(effect)).then(console.log, (error) => console.log(error.message))
 `
 
 describe("spawn", () => {
   live("gives threads that are killed, replaced and given their limits like any other", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const threads = []
     const keeping = (options) => threads[threads.push(spawn(options)) - 1]
     const resourceLimits = { maxOldGenerationSizeMb: 200 }
-    const pool = yield* ThreadPool.make(Staged, { spawn: keeping, size: 1, killAfter: 10, resourceLimits })
+    const pool = yield* ThreadPool.make(TestTasks, { spawn: keeping, size: 1, killAfter: 10, resourceLimits })
     expect(threads[0].resourceLimits).toMatchObject(resourceLimits)
 
-    const exiting = yield* pool.submit(Act, stage.job("exit"))
-    yield* stage.cue("exit", "exit")
+    const exiting = yield* pool.submit(Controlled, controller.job("exit"))
+    yield* controller.finish("exit", "exit")
     expect(yield* Effect.flip(exiting.join)).toMatchObject({ _tag: "WorkerCrashed", exitCode: 3 })
-    const spinning = yield* pool.submit(Act, stage.job("spin"))
-    yield* stage.cue("spin", "spin")
-    yield* stage.spinning("spin")
+    const spinning = yield* pool.submit(Controlled, controller.job("spin"))
+    yield* controller.finish("spin", "spin")
+    yield* controller.spinning("spin")
     yield* spinning.cancel
     expect(yield* pool.map(Double, [1, 2])).toEqual([2, 4])
     expect(threads.map(({ threadId }) => threadId > 0)).toEqual([false, false, true])
@@ -60,7 +60,7 @@ describe("spawn", () => {
   live("loses nothing that a thread printed before it was killed", function* () {
     const cwd = yield* makeProject({
       "main.js": `${PRELUDE} await show(double(ThreadPool, { spawn: (options) => new Worker("./worker.js", options), timeout: 3000, killAfter: 0 }))`,
-      "worker.js": `${PRELUDE} serve(Staged, Staged.toLayer({ Act() {}, Double() { console.log("a"); console.log("b"); for (;;); } }))`
+      "worker.js": `${PRELUDE} serve(TestTasks, TestTasks.toLayer({ Controlled() {}, Double() { console.log("a"); console.log("b"); for (;;); } }))`
     })
     expect((yield* runProgram(["main.js"], { cwd })).stdout).toMatch(/^a\nb\n.*timeout/)
   })
@@ -74,7 +74,7 @@ describe("spawn", () => {
 
   live("that is wrong gets an error that says how", function* () {
     const message = (wrong) =>
-      Effect.map(Effect.flip(ThreadPool.make(Staged, { spawn: wrong })), (error) => error.message)
+      Effect.map(Effect.flip(ThreadPool.make(TestTasks, { spawn: wrong })), (error) => error.message)
     expect(yield* message(() => new Worker(entry))).toContain("must pass its options on")
     expect(yield* message(() => {})).toContain('must return a new Worker of "worker_threads", and gave undefined')
     expect(yield* message((options) => new Worker("worker.js", options))).toMatch(/spawn threw.*relative path/s)
@@ -82,15 +82,15 @@ describe("spawn", () => {
   })
 
   live("is refused beside entry, and by ProcessPool", function* () {
-    expect(yield* defectOf(ThreadPool.make(Staged, { entry, spawn }))).toMatchObject({ option: "entry" })
-    expect(yield* defectOf(ThreadPool.make(Staged, { spawn: entry }))).toMatchObject({ option: "spawn" })
-    expect((yield* defectOf(ProcessPool.make(Staged, { spawn }))).message).toContain("give ProcessPool an entry")
+    expect(yield* defectOf(ThreadPool.make(TestTasks, { entry, spawn }))).toMatchObject({ option: "entry" })
+    expect(yield* defectOf(ThreadPool.make(TestTasks, { spawn: entry }))).toMatchObject({ option: "spawn" })
+    expect((yield* defectOf(ProcessPool.make(TestTasks, { spawn }))).message).toContain("give ProcessPool an entry")
   })
 })
 
 describe("an entry that is a package specifier", () => {
   const worker = (factor) =>
-    `${PRELUDE} serve(Staged, Staged.toLayer({ Act() {}, Double: (n) => Effect.succeed(${factor} * n) }))`
+    `${PRELUDE} serve(TestTasks, TestTasks.toLayer({ Controlled() {}, Double: (n) => Effect.succeed(${factor} * n) }))`
   const exports = {
     "./both": "./lib/10.js",
     "./esm": { types: "./none.d.ts", import: "./lib/20.js" },

@@ -1,12 +1,12 @@
 import { Chunk, HashMap, HashSet, Redacted } from "effect"
 
-/** What Effect's types work out on first need, and keep. */
+/** The properties in which Effect's types cache what they compute lazily. */
 const caches = ["partsUtc", "partsAdjusted", "adjustedEpochMilliseconds", "normalized", "format", "stack"]
 
 const contentOf = (value) => {
   if (Redacted.isRedacted(value)) return [Redacted.value(value), value.label]
   if (Chunk.isChunk(value)) return [...value]
-  // These have no order.
+  // Hashed collections have no order.
   if (HashSet.isHashSet(value) || HashMap.isHashMap(value)) return [...value].map(String).sort()
   if (value instanceof Date) return value.getTime()
   if (value instanceof URL) return value.href

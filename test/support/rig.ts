@@ -4,11 +4,11 @@ import { promisify } from "node:util"
 import { expect, it, vi } from "@effect/vitest"
 import { Cause, Effect, Option, Stream } from "effect"
 import { Pool } from "effect-workpool"
-import { Act, Double } from "../fixtures/staged.js"
+import { Controlled, Double } from "../fixtures/controlled.js"
 import { handlers, Stamped, StampedLive } from "../fixtures/stamped.js"
 import * as backends from "./backends.ts"
 import { captureLogs } from "./logs.ts"
-import { makeStage } from "./stage.ts"
+import { makeJobController } from "./jobController.ts"
 
 export const WAIT_LIMIT_MILLIS = 20_000
 const WARM_UP_JOBS = 4000
@@ -29,12 +29,12 @@ export const live = declare(it.live)
 /** As `live`, on `TestClock`. */
 export const clocked = declare(it.effect)
 
-/** Waits in real time until an assertion holds, and fails with it if it never does. */
+/** Retries an assertion in real time until it stops throwing, and fails with its error if it never does. */
 export const eventually = (assertion) =>
   Effect.promise(() => vi.waitFor(assertion, { interval: 2, timeout: WAIT_LIMIT_MILLIS }))
 
 /** Lets every fiber that can make progress without a timer or a worker do so. */
-export const breathe = Effect.repeat(
+export const flushFibers = Effect.repeat(
   Effect.callback((resume) => void setImmediate(() => resume(Effect.void))),
   { times: 4 }
 )
@@ -65,7 +65,7 @@ export const defectOf = (effect) =>
   })
 
 /** Runs a stream in the background. It has subscribed when this returns. */
-export const collect = (stream) => Effect.tap(start(Stream.runCollect(stream)), breathe)
+export const collect = (stream) => Effect.tap(start(Stream.runCollect(stream)), flushFibers)
 
 /** Runs a program from the fixtures until it ends by itself, and gives the JSON that it printed. */
 export const runProgram = (file, ...args) =>
@@ -74,7 +74,7 @@ export const runProgram = (file, ...args) =>
     return JSON.parse((await promisify(execFile)(process.execPath, [path, ...args], { signal })).stdout)
   })
 
-/** The most stamps that overlap in time. */
+/** The peak concurrency of `Stamp` jobs, from the start and end times that they returned. */
 export const peakOf = (stamps) => {
   const edges = stamps.flatMap(({ from, to }) => [
     [from, 1],
@@ -101,7 +101,7 @@ const takingTasks = (pool) => {
   }
 }
 
-/** No worker is killed for being slow on a busy machine, unless the test asks for it. */
+/** A backend with a long default `killAfter`, so that a busy machine gets no worker killed. */
 const supervised = (backend) => ({
   name: backend.name,
   make: (options) => backend.make({ killAfter: "1 minute", ...options }, tasks)
@@ -134,22 +134,22 @@ export const warmThreads = {
 export const everyPool = [effects, fibers, threads, warmThreads, processes]
 export const poolAndThreads = [effects, threads]
 
-/** A pool and a stage, with short ways to drive jobs that are known by their labels. */
+/** A pool and a job controller, with helpers that submit and finish `Controlled` jobs by label. */
 export const rig = (backend, options) =>
   Effect.gen(function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const pool = yield* backend.make(options)
     const submit = (label, { slowToStop, to = pool, ...jobOptions } = {}) =>
-      to.submit(Act, stage.job(label, slowToStop ? { slowToStop } : {}), { name: label, ...jobOptions })
+      to.submit(Controlled, controller.job(label, slowToStop ? { slowToStop } : {}), { name: label, ...jobOptions })
     return {
       pool,
-      stage,
+      controller,
       submit,
       submitAll: (labels, jobOptions) => Effect.forEach(labels, (label) => submit(label, jobOptions)),
       /** Submits a job and waits until it runs. */
-      occupy: (label, jobOptions) => Effect.tap(submit(label, jobOptions), stage.started(label)),
+      occupy: (label, jobOptions) => Effect.tap(submit(label, jobOptions), controller.started(label)),
       /** Lets each of these jobs succeed as it starts, in whatever order that is. */
-      finish: (labels) => Effect.forEach(labels, (label) => stage.cue(label), { concurrency: "unbounded" }),
+      finish: (labels) => Effect.forEach(labels, (label) => controller.finish(label), { concurrency: "unbounded" }),
       /** Waits until the pool's stats have these values, and checks that they add up. */
       reaches: (expected) =>
         Effect.andThen(

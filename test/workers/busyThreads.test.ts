@@ -62,10 +62,10 @@ describe.each(supervisedBackends)("on $name", (backend) => {
 
 describe.each([threads, processes])("with concurrency, on $name", (backend) => {
   live("a job goes to a new worker before it shares one", function* () {
-    const { finish, stage, submitAll } = yield* rig(backend, { size: 2, concurrency: 4 })
+    const { finish, controller, submitAll } = yield* rig(backend, { size: 2, concurrency: 4 })
     const labels = ["a", "b", "c", "d"]
     yield* submitAll(labels)
-    const started = yield* Effect.forEach(labels, (label) => stage.started(label))
+    const started = yield* Effect.forEach(labels, (label) => controller.started(label))
     expect(started.map(({ workerId }) => workerId)).toEqual([0, 1, 0, 1])
     yield* finish(labels)
   })

@@ -4,7 +4,7 @@ import { WorkerCrashed } from "effect-workpool"
 import { processes, supervisedBackends, threads } from "../support/backends.ts"
 import { CountThenExit, Do, Inspect } from "./fixtures/faults.js"
 import { faultyPool, job, jobs, untilWorkers } from "./journal.ts"
-import { eventually, problemOf } from "./support.ts"
+import { pollUntil, problemOf } from "./support.ts"
 import { polled } from "../support/rig.ts"
 
 const timerError = { name: "RangeError", message: "from a timer", cause: "a reason" }
@@ -19,15 +19,15 @@ const faults = [
   [processes, "exhaust", { reason: "signal", signal: "SIGABRT" }],
   [processes, "kill", { reason: "signal", signal: "SIGKILL" }],
   [processes, "disconnect", { reason: "exit" }]
-].map(([backend, deed, expected]) => ({ backend, name: backend.name, deed, expected }))
+].map(([backend, action, expected]) => ({ backend, name: backend.name, action, expected }))
 
-it.live.each(faults)("a job that ends its worker ($deed, on $name) fails alone, among 500 behind it", (fault) =>
+it.live.each(faults)("a job that ends its worker ($action, on $name) fails alone, among 500 behind it", (fault) =>
   Effect.gen(function* () {
     const resourceLimits = { maxOldGenerationSizeMb: 64 }
     const { journal, pool } = yield* faultyPool(fault.backend, { size: 1, resourceLimits })
     // A run of short jobs is what makes a thread pool feed many ahead.
     const before = jobs("before", fault.backend === threads ? 3000 : 10)
-    const all = [...before, job("culprit", fault.deed), ...jobs("behind", 500)]
+    const all = [...before, job("culprit", fault.action), ...jobs("behind", 500)]
     yield* pool.pause
     const submitted = yield* Effect.forEach(all, (each) => pool.submit(Do, each))
     yield* pool.resume
@@ -62,7 +62,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
     Effect.gen(function* () {
       const { journal, logs, pool } = yield* faultyPool(backend, { size: 1 })
       yield* pool.run(Do, job("last", "exitWhenIdle"))
-      yield* eventually(() => journal.workers("built").length === 2)
+      yield* pollUntil(() => journal.workers("built").length === 2)
       expect(yield* pool.map(Do, jobs("after", 3))).toHaveLength(3)
       expect(yield* pool.stats).toMatchObject({ succeeded: 4, failed: 0 })
       expect(logs.map(({ text }) => text)).toEqual([expect.stringContaining("died between jobs (exit code 4)")])
@@ -76,7 +76,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
       const labels = all.map(({ label }) => label)
       expect(yield* pool.map(Do, all)).toEqual(labels)
       expect(journal.labels("started")).toEqual(labels)
-      yield* eventually(() => logs.some(({ text }) => text.includes("left rejected")))
+      yield* pollUntil(() => logs.some(({ text }) => text.includes("left rejected")))
     })
   )
 

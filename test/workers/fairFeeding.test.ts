@@ -1,6 +1,6 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
-import { Act, Double } from "../fixtures/staged.js"
+import { Controlled, Double } from "../fixtures/controlled.js"
 import { Stamp } from "../fixtures/stamped.js"
 import { effects, inStartOrder, live, processes, range, rig, threads } from "../support/rig.ts"
 import { makeRandom } from "./fixtures/random.js"
@@ -8,11 +8,11 @@ import { makeRandom } from "./fixtures/random.js"
 const TENANTS = [undefined, "a", "b", "c"]
 
 /** Queues jobs behind a running one, changes its mind about some, and gives the order in which the rest then start. */
-const orderOn = Effect.fnUntraced(function* ({ pool, reaches, stage }, seed) {
+const orderOn = Effect.fnUntraced(function* ({ pool, reaches, controller }, seed) {
   const random = makeRandom(seed)
   const label = `blocker ${seed}`
   yield* pool.map(Double, range(500), { tenant: (n) => n % 3 })
-  yield* Effect.andThen(pool.submit(Act, stage.job(label)), reaches({ running: 1 }))
+  yield* Effect.andThen(pool.submit(Controlled, controller.job(label)), reaches({ running: 1 }))
   const jobs = []
   for (const n of range(120)) {
     const tenant = TENANTS[random.below(1 + random.below(4))]
@@ -24,7 +24,7 @@ const orderOn = Effect.fnUntraced(function* ({ pool, reaches, stage }, seed) {
     if (roll === 0) yield* jobs.splice(random.below(jobs.length), 1)[0].cancel
     if (roll === 1) yield* random.pick(jobs).setPriority(random.below(2))
   }
-  yield* stage.cue(label)
+  yield* controller.finish(label)
   return inStartOrder(yield* Effect.forEach(jobs, (job) => job.join))
 })
 

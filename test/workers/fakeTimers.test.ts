@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, vi } from "@effect/vitest"
 import { Effect } from "effect"
 import { Pool } from "effect-workpool"
-import { Double } from "../fixtures/staged.js"
+import { Double } from "../fixtures/controlled.js"
 import { effects, endOf, live, processes, range, threads } from "../support/rig.ts"
 
 afterEach(() => void vi.useRealTimers())

@@ -3,10 +3,10 @@ import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { processes } from "../support/backends.ts"
 import { endsOf, eventually, live, range } from "../support/rig.ts"
-import { cargoPool } from "./cargoPool.ts"
-import { Tick } from "./fixtures/cargo.js"
+import { payloadPool } from "./payloadPool.ts"
+import { Tick } from "./fixtures/payloads.js"
 
-const open = (options) => Effect.tap(cargoPool(processes, options), ({ warmUp }) => warmUp)
+const open = (options) => Effect.tap(payloadPool(processes, options), ({ warmUp }) => warmUp)
 
 const queueFiles = () =>
   readdirSync("/proc/self/fd").filter((fd) =>
@@ -45,7 +45,7 @@ describe.runIf(process.platform === "linux")("feeding processes ahead", () => {
   live("costs one job when a child crashes, and runs none twice", function* () {
     const { end, hold, ids, submit } = yield* open({ size: 1 })
     yield* hold(1)
-    const jobs = yield* Effect.forEach([2, 3, 4], (id) => submit(id, { deed: id === 3 ? "exit" : "nothing" }))
+    const jobs = yield* Effect.forEach([2, 3, 4], (id) => submit(id, { action: id === 3 ? "exit" : "nothing" }))
     end(1)
     expect(yield* endsOf(jobs)).toEqual(["Success", "WorkerCrashed", "Success"])
     expect(ids("started")).toEqual([1, 2, 3, 4])

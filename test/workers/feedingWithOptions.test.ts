@@ -1,14 +1,14 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Stream } from "effect"
 import { threads } from "../support/backends.ts"
-import { breathe, endsOf, errorOf, eventually, live, range, start } from "../support/rig.ts"
-import { cargoPool, MB, WARM_UP_JOBS } from "./cargoPool.ts"
-import { blockUntil, Carry, isReplyTo, order, Pour, Tick } from "./fixtures/cargo.js"
+import { endsOf, errorOf, eventually, flushFibers, live, range, start } from "../support/rig.ts"
+import { MB, payloadPool, WARM_UP_JOBS } from "./payloadPool.ts"
+import { blockUntil, isReplyTo, request, RoundTrip, RoundTripStream, Tick } from "./fixtures/payloads.js"
 
 /** More jobs than the shared queue has room for. */
 const MANY = 4200
 
-const open = (options) => Effect.tap(cargoPool(threads, options), ({ warmUp }) => warmUp)
+const open = (options) => Effect.tap(payloadPool(threads, options), ({ warmUp }) => warmUp)
 const byKey = (key, size) => key % size
 /** Leaves this many starts after the warm-up, and no test lasts until there are more. */
 const startsLeft = (count) => ({ limit: WARM_UP_JOBS + count, per: "1 hour" })
@@ -26,10 +26,10 @@ describe("with the main thread blocked, a thread goes on to", () => {
     }
 
     yield* hold(100)
-    const reader = yield* start(Stream.runCollect(pool.runStream(Pour, order(101))))
+    const reader = yield* start(Stream.runCollect(pool.runStream(RoundTripStream, request(101))))
     yield* eventually(() => expect(Effect.runSync(pool.stats).queued).toBe(1))
     expect(goOnAlone(100)).toEqual([101])
-    expect((yield* Fiber.join(reader)).map((reply) => isReplyTo(order(101), reply))).toEqual([true, true])
+    expect((yield* Fiber.join(reader)).map((reply) => isReplyTo(request(101), reply))).toEqual([true, true])
   })
 
   live("jobs that are traced", function* () {
@@ -78,9 +78,9 @@ describe("jobs that are fed ahead", () => {
     const { end, goOnAlone, hold, ids, pool, submit } = yield* open({ size: 2 })
     const to = yield* pool.group(1)
     yield* Effect.forEach([1, 2], (id) => hold(id))
-    for (const id of [3, 4]) yield* submit(id, { to, deed: "wait" })
+    for (const id of [3, 4]) yield* submit(id, { to, action: "wait" })
     expect(goOnAlone(1, 2)).toEqual([3])
-    yield* breathe
+    yield* flushFibers
     expect(yield* pool.stats).toMatchObject({ running: 1, queued: 1 })
     for (const id of [3, 4]) end(id)
     yield* pool.awaitIdle
@@ -168,8 +168,8 @@ describe("jobs that are fed ahead", () => {
     const few = [20, 21, 22, 23]
     const batch = yield* start(
       pool.map(
-        Carry,
-        few.map((id) => order(id, "wait"))
+        RoundTrip,
+        few.map((id) => request(id, "wait"))
       )
     )
     yield* running(4)
@@ -178,7 +178,7 @@ describe("jobs that are fed ahead", () => {
     yield* Fiber.join(batch)
 
     yield* pool.pause
-    for (const id of range(12)) yield* submit(id, { deed: "wait" })
+    for (const id of range(12)) yield* submit(id, { action: "wait" })
     yield* pool.resume
     yield* running(6)
     expect(workersOf(range(6)).toSorted()).toEqual([0, 0, 0, 1, 1, 1])

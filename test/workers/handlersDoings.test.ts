@@ -7,7 +7,7 @@ import { Do } from "./fixtures/faults.js"
 import { Call, call } from "./fixtures/hosted.js"
 import { hostedPool, isRunning, programOf, resultsIn } from "./hosted.ts"
 import { faultyPool, job } from "./journal.ts"
-import { eventually, fixture, problemOf, runProgram, startProgram, temporaryFolder } from "./support.ts"
+import { fixture, pollUntil, problemOf, runProgram, startProgram, temporaryFolder } from "./support.ts"
 
 /** Keeps a process's last words out of the tests' output. */
 const quiet = {
@@ -28,7 +28,7 @@ const spawnAnd = async ([file, ending]) => {
 const spawned = (file) =>
   Effect.acquireRelease(
     Effect.map(
-      eventually(() => existsSync(file) && readFileSync(file, "utf8")),
+      pollUntil(() => existsSync(file) && readFileSync(file, "utf8")),
       JSON.parse
     ),
     (pids) => Effect.sync(() => pids.filter(isRunning).forEach((pid) => process.kill(pid, "SIGKILL")))
@@ -45,7 +45,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
         const [detached, ...others] = yield* spawned(file)
         yield* ending === "spins" ? job.cancel : job.await
         if (ending === "returns") yield* pool.close()
-        yield* eventually(() => !others.some(isRunning))
+        yield* pollUntil(() => !others.some(isRunning))
         expect(isRunning(detached)).toBe(true)
       }
     })
@@ -138,7 +138,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
       }
       const { child, ended } = yield* startProgram(programOf(body, { argument: file, on: backend.name }))
       child.stdout.pause()
-      yield* eventually(() => existsSync(file))
+      yield* pollUntil(() => existsSync(file))
       yield* Effect.sleep(200)
       child.stdout.resume()
       const { stderr, stdout } = yield* ended
@@ -209,7 +209,7 @@ it.live.each(["returns", "spins"])("a child that %s takes its subprocesses along
     const { child } = yield* startProgram(programOf(body, { argument, on: "processes" }))
     const [, ...others] = yield* spawned(file)
     child.kill("SIGKILL")
-    yield* eventually(() => !others.some(isRunning))
+    yield* pollUntil(() => !others.some(isRunning))
   })
 )
 

@@ -3,7 +3,7 @@ import { join } from "node:path"
 import { Effect } from "effect"
 import { captureLogs } from "../support/logs.ts"
 import { tasks } from "./fixtures/faults.js"
-import { eventually, temporaryFolder } from "./support.ts"
+import { pollUntil, temporaryFolder } from "./support.ts"
 
 /** The test's side of the file in which the workers of `fixtures/faults.js` note what they do. */
 export const makeJournal = Effect.map(temporaryFolder(), (folder) => {
@@ -19,7 +19,7 @@ export const makeJournal = Effect.map(temporaryFolder(), (folder) => {
     path,
     labels,
     workers: (event) => entries(event).map(([, , worker]) => worker),
-    started: (label) => eventually(() => labels("started").includes(label)),
+    started: (label) => pollUntil(() => labels("started").includes(label)),
     /** From now until `mend`, the workers' Layer fails. */
     break: () => writeFileSync(`${path}.broken`, ""),
     mend: () => rmSync(`${path}.broken`)
@@ -34,8 +34,8 @@ export const faultyPool = Effect.fnUntraced(function* (backend, { onRelease, ...
   return { pool: yield* Effect.provide(made, logs.layer), journal, logs: logs.lines }
 })
 
-export const job = (label, deed = "nothing", amount = undefined) => ({ label, deed, amount })
+export const job = (label, action = "nothing", amount = undefined) => ({ label, action, amount })
 
 export const jobs = (prefix, length) => Array.from({ length }, (_, at) => job(`${prefix}${at}`))
 
-export const untilWorkers = (pool, count) => eventually(pool.stats, ({ workers }) => workers.length === count)
+export const untilWorkers = (pool, count) => pollUntil(pool.stats, ({ workers }) => workers.length === count)

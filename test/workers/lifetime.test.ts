@@ -4,7 +4,7 @@ import { InvalidOption } from "effect-workpool"
 import { supervisedBackends } from "../support/backends.ts"
 import { Count, Do, Inspect } from "./fixtures/faults.js"
 import { faultyPool, job, jobs, makeJournal, untilWorkers } from "./journal.ts"
-import { eventually, fixture, problemOf, runProgram } from "./support.ts"
+import { fixture, pollUntil, problemOf, runProgram } from "./support.ts"
 
 describe.each(supervisedBackends)("on $name", (backend) => {
   it.live.each(["close", "scope", "shrink", "idle", "recycle"])(
@@ -32,7 +32,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
       yield* journal.started("b")
       expect(journal.workers("built")).toHaveLength(2)
       for (const each of held.toReversed()) yield* each.cancel
-      yield* eventually(() => journal.workers("released").length === 1)
+      yield* pollUntil(() => journal.workers("released").length === 1)
       yield* Effect.sleep("100 millis")
       expect((yield* pool.stats).workers).toHaveLength(1)
       yield* pool.run(Do, job("d"))

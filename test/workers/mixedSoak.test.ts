@@ -4,8 +4,8 @@ import { Effect, Exit, Fiber, Stream } from "effect"
 import { processes, threads } from "../support/backends.ts"
 import { captureLogs } from "../support/logs.ts"
 import { endOf, errorOf, polled, range, start } from "../support/rig.ts"
-import { anySize, cargoPool, KB, MB } from "./cargoPool.ts"
-import { isReplyTo, order, Pour } from "./fixtures/cargo.js"
+import { anySize, KB, MB, payloadPool } from "./payloadPool.ts"
+import { isReplyTo, request, RoundTripStream } from "./fixtures/payloads.js"
 import { makeRandom } from "./fixtures/random.js"
 
 const SEED = Number(process.env.SEED ?? 1)
@@ -38,14 +38,15 @@ const plan = (random, id, groups, isTiny) => {
   }
   const job = { id, options, group: sometimes(5, random.pick(groups)), size: size(), replySize: size() }
   const roll = random.below(isTiny ? 6000 : 1000)
-  if (roll < 3) return { ...job, deed: "exit", own: "WorkerCrashed" }
-  if (roll < 5) return { ...job, deed: "exitLater", own: "Success" }
-  if (roll < 7) return { ...job, deed: "block", own: "JobTimeout", options: { ...options, timeout: 10 } }
-  if (roll < 14) return { ...job, deed: "wait", own: "JobTimeout", options: { ...options, timeout: random.below(10) } }
-  if (roll < 34) return { ...job, deed: "fail", own: "failed" }
+  if (roll < 3) return { ...job, action: "exit", own: "WorkerCrashed" }
+  if (roll < 5) return { ...job, action: "exitLater", own: "Success" }
+  if (roll < 7) return { ...job, action: "block", own: "JobTimeout", options: { ...options, timeout: 10 } }
+  if (roll < 14)
+    return { ...job, action: "wait", own: "JobTimeout", options: { ...options, timeout: random.below(10) } }
+  if (roll < 34) return { ...job, action: "fail", own: "failed" }
   // Jobs must last a while to be seen to overlap.
-  if (roll < 700 && (job.group ?? options.key) !== undefined) return { ...job, deed: "sleep", own: "Success" }
-  return { ...job, deed: roll < 200 ? "yield" : "nothing", own: "Success" }
+  if (roll < 700 && (job.group ?? options.key) !== undefined) return { ...job, action: "sleep", own: "Success" }
+  return { ...job, action: roll < 200 ? "yield" : "nothing", own: "Success" }
 }
 
 const endingOf = (job, exit) => {
@@ -99,7 +100,7 @@ it.live.each([
     Effect.gen(function* () {
       const random = makeRandom(SEED)
       const { concurrency = 1 } = options
-      const made = cargoPool(backend, { size: SIZE, minSize: 2, killAfter: "100 millis", ...options })
+      const made = payloadPool(backend, { size: SIZE, minSize: 2, killAfter: "100 millis", ...options })
       const { ids, notes, pool, submit } = yield* Effect.provide(made, captureLogs().layer)
       const groups = yield* Effect.forEach([1, 2], (size) => Effect.map(pool.group(size), (to) => ({ size, to })))
       const jobs = new Map()
@@ -129,8 +130,8 @@ it.live.each([
       })
 
       const pour = Effect.fnUntraced(function* () {
-        const payload = order(++lastId, "yield", anySize(random, MB), anySize(random, MB))
-        const exit = yield* Effect.exit(Stream.runCollect(pool.runStream(Pour, payload)))
+        const payload = request(++lastId, "yield", anySize(random, MB), anySize(random, MB))
+        const exit = yield* Effect.exit(Stream.runCollect(pool.runStream(RoundTripStream, payload)))
         if (Exit.isSuccess(exit)) expect(exit.value.map((reply) => isReplyTo(payload, reply))).toEqual([true, true])
         streamEndings.push(endOf(exit))
       })
@@ -143,8 +144,8 @@ it.live.each([
           const count = isTiny ? TINY_JOBS : MIXED_JOBS
           for (const at of range(count)) {
             const job = plan(random, ++lastId, groups, isTiny)
-            const { deed, group, replySize, size } = job
-            job.handle = yield* submit(job.id, { deed, size, replySize, to: group?.to, ...job.options })
+            const { action, group, replySize, size } = job
+            job.handle = yield* submit(job.id, { action, size, replySize, to: group?.to, ...job.options })
             wave.push(job)
             if (!isTiny && at % (count / STREAMS) === 0) readers.push(yield* start(pour()))
             yield* disturb(wave, isTiny ? 10_000 : 1000)
@@ -182,7 +183,7 @@ it.live.each([
           !(deadline <= 50 && ending === "JobTimeout")
       ).concat(streamEndings.flatMap((ending) => (ending === "Success" || isDropped(ending) ? [] : { ending })))
       expect(innocent.filter(({ ending }) => ending !== "WorkerCrashed")).toEqual([])
-      const exits = where(({ deed }) => deed === "exitLater").reduce((sum, { starts }) => sum + starts, 0)
+      const exits = where(({ action }) => action === "exitLater").reduce((sum, { starts }) => sum + starts, 0)
       expect(innocent.length).toBeLessThanOrEqual(concurrency === 1 ? kills + exits : ids("built").length * concurrency)
 
       const { cancelled, failed, queued, running, submitted, succeeded } = yield* pool.stats

@@ -6,7 +6,7 @@ import { Effect } from "effect"
 import { processes, supervisedBackends, threads } from "../support/backends.ts"
 import { call, tasks } from "./fixtures/hosted.js"
 import { hostedPool, programOf, resultsIn, resultsOf } from "./hosted.ts"
-import { eventually, problemOf, runProgram, startProgram, temporaryFolder } from "./support.ts"
+import { pollUntil, problemOf, runProgram, startProgram, temporaryFolder } from "./support.ts"
 
 const folderWith = Effect.fnUntraced(function* (files) {
   const folder = yield* temporaryFolder('a "folder" ')
@@ -168,15 +168,15 @@ it.live.each(supervisedBackends)("--watch sees a file that only a worker imports
     }
     const args = programOf(body, { flags: ["--watch"], on: name })
     const { output } = yield* startProgram(args, { cwd })
-    yield* eventually(() => output.stdout.includes("Completed"))
-    yield* eventually(
+    yield* pollUntil(() => output.stdout.includes("Completed"))
+    yield* pollUntil(
       Effect.delay(
         Effect.sync(() => (appendFileSync(join(cwd, "used.cjs"), "\n"), output.stdout)),
         400
       ),
       (stdout) => stdout.includes("Restarting")
     )
-    yield* eventually(() => output.stdout.split("Completed").length > 2)
+    yield* pollUntil(() => output.stdout.split("Completed").length > 2)
     expect(output.stderr).toMatch(/(results \[null\]\n){2}/)
   })
 )

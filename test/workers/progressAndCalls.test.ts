@@ -2,10 +2,10 @@ import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { describe, expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
-import { Staged } from "../fixtures/staged.js"
+import { TestTasks } from "../fixtures/controlled.js"
 import { fibers, localBackends, supervisedBackends } from "../support/backends.ts"
 import { endOf, live, range, start } from "../support/rig.ts"
-import { makeStage } from "../support/stage.ts"
+import { makeJobController } from "../support/jobController.ts"
 import { Abandon, Numbers, Reporting, ReportingLive, Texts } from "./fixtures/reporting.js"
 import { fixture, temporaryFolder } from "./support.ts"
 
@@ -14,7 +14,7 @@ const tasks = { group: Reporting, handlers: ReportingLive, entry: fixture("repor
 const open = Effect.fnUntraced(function* (backend, options) {
   const until = join(yield* temporaryFolder(), "go")
   const used = yield* fibers.make({ size: 2 })
-  const pool = yield* Effect.provideService(backend.make({ size: 1, ...options }, tasks), Staged.Pool, used)
+  const pool = yield* Effect.provideService(backend.make({ size: 1, ...options }, tasks), TestTasks.Pool, used)
   const seen = []
   return {
     pool,
@@ -67,17 +67,21 @@ describe.each(supervisedBackends)("on $name", (backend) => {
   })
 
   live("a crash cancels a job's calls, and so does a cancel that the worker cannot hear", function* () {
-    const stage = yield* makeStage
+    const controller = yield* makeJobController
     const { go, pool, until } = yield* open(backend, { killAfter: "1 minute" })
-    const deaf = yield* pool.submit(Abandon, { act: stage.job("deaf"), crash: false, until })
-    yield* Effect.all([stage.started("deaf"), start(deaf.cancel), stage.interrupted("deaf")])
+    const deaf = yield* pool.submit(Abandon, { controlled: controller.job("deaf"), crash: false, until })
+    yield* Effect.all([controller.started("deaf"), start(deaf.cancel), controller.interrupted("deaf")])
     go()
     expect(endOf(yield* deaf.await)).toBe("JobCancelled")
 
-    const crashing = yield* pool.submit(Abandon, { act: stage.job("crash"), crash: true, until: `${until}2` })
-    yield* stage.started("crash")
+    const crashing = yield* pool.submit(Abandon, {
+      controlled: controller.job("crash"),
+      crash: true,
+      until: `${until}2`
+    })
+    yield* controller.started("crash")
     writeFileSync(`${until}2`, "")
-    yield* stage.interrupted("crash")
+    yield* controller.interrupted("crash")
     expect(endOf(yield* crashing.await)).toBe("WorkerCrashed")
   })
 })

@@ -2,7 +2,7 @@ import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { isRunning } from "./hosted.ts"
 import { makeJournal } from "./journal.ts"
-import { eventually, fixture, startProgram } from "./support.ts"
+import { fixture, pollUntil, startProgram } from "./support.ts"
 
 const pidsOf = (journal) => journal.workers("built").map((worker) => Number.parseInt(worker))
 
@@ -16,10 +16,10 @@ it.live("when the parent dies by SIGKILL no child is left, whether it was idle, 
   Effect.gen(function* () {
     const journal = yield* makeJournal
     const { child } = yield* startParent([journal.path, "wait", "spin", "nothing"])
-    yield* eventually(() => journal.labels("started").length === 3)
+    yield* pollUntil(() => journal.labels("started").length === 3)
     expect(pidsOf(journal).map(isRunning)).toEqual([true, true, true])
     child.kill("SIGKILL")
-    yield* eventually(() => !pidsOf(journal).some(isRunning))
+    yield* pollUntil(() => !pidsOf(journal).some(isRunning))
     expect(journal.workers("released")).toHaveLength(2)
   })
 )
@@ -28,10 +28,10 @@ it.live("nor is a child left that was stuck in its imports", () =>
   Effect.gen(function* () {
     const env = { ENTRY: fixture("brokenWorker.js"), FAULT: "spins", SAY_PID: "1" }
     const { child, output } = yield* startParent(["unused", "nothing"], env)
-    const pid = yield* eventually(() => Number.parseInt(output.stdout))
+    const pid = yield* pollUntil(() => Number.parseInt(output.stdout))
     expect(isRunning(pid)).toBe(true)
     child.kill("SIGKILL")
-    yield* eventually(() => !isRunning(pid))
+    yield* pollUntil(() => !isRunning(pid))
   })
 )
 
@@ -41,7 +41,7 @@ it.live.each(["SIGINT", "SIGTERM"])(
     Effect.gen(function* () {
       const journal = yield* makeJournal
       const { child, ended } = yield* startParent([journal.path, "wait", "nothing"])
-      yield* eventually(() => journal.labels("started").length === 2)
+      yield* pollUntil(() => journal.labels("started").length === 2)
       process.kill(-child.pid, signal)
       const { code, stdout } = yield* ended
       expect([code, JSON.parse(stdout)]).toEqual([0, { signal, after: "after", outcomes: ["PoolClosed", "nothing"] }])

@@ -25,8 +25,8 @@ const plan = (random, label) => {
     key: random.below(40) === 0 ? random.below(3) : undefined,
     priority: random.below(40) === 0 ? random.below(3) : undefined
   }
-  const planned = (deed, amount, own, more) => ({
-    payload: job(label, deed, amount),
+  const planned = (action, amount, own, more) => ({
+    payload: job(label, action, amount),
     options: { ...options, ...more },
     own
   })
@@ -102,7 +102,7 @@ it.live.each([
       const labelsWhere = (test) => all.filter(test).map(({ payload }) => payload.label)
       for (const each of all) {
         const { own, payload } = each
-        const fault = own === "JobTimeout" ? "timeout" : own === "WorkerCrashed" ? "crash" : payload.deed
+        const fault = own === "JobTimeout" ? "timeout" : own === "WorkerCrashed" ? "crash" : payload.action
         if (["timeout", "crash", "exitWhenIdle"].includes(fault)) injected.push(...Array(startsOf(each)).fill(fault))
       }
       const faults = countBy(injected)

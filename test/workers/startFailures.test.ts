@@ -7,7 +7,7 @@ import { supervisedBackends } from "../support/backends.ts"
 import { Do } from "./fixtures/faults.js"
 import { group } from "./fixtures/pair.js"
 import { faultyPool, job, jobs, untilWorkers } from "./journal.ts"
-import { eventually, fixture, problemOf, runProgram, temporaryFolder } from "./support.ts"
+import { fixture, pollUntil, problemOf, runProgram, temporaryFolder } from "./support.ts"
 
 const broken = fixture("brokenWorker.js")
 
@@ -75,7 +75,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
       const attempt = Effect.suspend(() =>
         failure(broken, { env: { FAULT: "layerHangs" }, startTimeout: (millis *= 2) })
       )
-      const error = yield* eventually(attempt, ({ reason }) => reason !== "noServe")
+      const error = yield* pollUntil(attempt, ({ reason }) => reason !== "noServe")
       expect(error).toMatchObject({ reason: "timeout", detail: expect.stringContaining("its Layer was not built") })
     })
   )
@@ -98,7 +98,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
         expect(Cause.squash(exit.cause)).toMatchObject({ reason: "layer", cause: { message: "the database is down" } })
       }
 
-      yield* eventually(() => journal.labels("refused").length >= 6)
+      yield* pollUntil(() => journal.labels("refused").length >= 6)
       journal.mend()
       const times = journal.labels("refused").map(Number)
       expect(times[5] - times[4]).toBeGreaterThanOrEqual(800)
@@ -114,7 +114,7 @@ describe.each(supervisedBackends)("on $name", (backend) => {
       journal.break()
       const busy = yield* pool.submit(Do, job("busy", "wait"))
       const waiting = yield* pool.submit(Do, job("waiting"))
-      yield* eventually(() => journal.labels("refused").length >= 2)
+      yield* pollUntil(() => journal.labels("refused").length >= 2)
       yield* busy.cancel
       expect(yield* waiting.join).toBe("waiting")
     })

@@ -14,11 +14,11 @@ export const problemOf = (effect) =>
     Exit.isFailure(exit) ? Effect.succeed(Cause.squash(exit.cause)) : Effect.die(new Error("It succeeded."))
   )
 
-/** Asks until the answer passes, for states that nothing announces. The test's own time limit ends the wait. */
-export const eventually = (ask, passes = Boolean) =>
+/** Repeats an effect or a function until its result passes, and gives that result. Only the test's timeout bounds it. */
+export const pollUntil = (ask, passes = Boolean) =>
   Effect.repeat(Effect.isEffect(ask) ? ask : Effect.sync(ask), { until: passes, schedule: Schedule.spaced(5) })
 
-/** One pool for all the tests of a `describe`, which cannot harm it. Gives a function that gives the pool. */
+/** Opens one pool for all the tests of a `describe`, which must leave it intact. Returns a getter for the pool. */
 export const sharedPool = (make) => {
   const scope = Scope.makeUnsafe()
   let pool

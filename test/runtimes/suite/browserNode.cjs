@@ -1,4 +1,4 @@
-// What the tests' stage uses of Node's modules, for a browser. Its sockets are made of a BroadcastChannel.
+// What the job controller uses of Node's modules, for a browser. Its sockets are made of a BroadcastChannel.
 const unique = () => Math.random().toString(36).slice(2)
 
 class Socket {

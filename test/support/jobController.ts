@@ -5,11 +5,11 @@ import { join } from "node:path"
 import { createInterface } from "node:readline"
 import { Effect } from "effect"
 
-/** The test's side of the `Act` task: sees each job start, and tells it how to end. */
-export const makeStage = Effect.gen(function* () {
-  const folder = mkdtempSync(join(tmpdir(), "stage-"))
+/** A server to which `Controlled` jobs connect. A test uses it to wait for a job's start, and to say how the job ends. */
+export const makeJobController = Effect.gen(function* () {
+  const folder = mkdtempSync(join(tmpdir(), "controller-"))
   const path = join(folder, "socket")
-  const heard = []
+  const events = []
   const listeners = new Set<() => void>()
   const sockets = new Set()
   const server = createServer((socket) => {
@@ -19,7 +19,7 @@ export const makeStage = Effect.gen(function* () {
       .on("error", () => {})
       .once("line", (line) => {
         const message = JSON.parse(line)
-        heard.push({ ...message, answer: (cue) => socket.end(cue) })
+        events.push({ ...message, answer: (command) => socket.end(command) })
         if (message.event === "interrupted") socket.end("ok")
         for (const listener of Array.from(listeners)) listener()
       })
@@ -34,11 +34,11 @@ export const makeStage = Effect.gen(function* () {
       })
   )
 
-  /** Waits until the job with this label has reported `event` for the `nth` time. */
+  /** Waits until the job with this label has sent `event` for the `nth` time. */
   const until = (event, label, nth = 1) =>
     Effect.callback((resume) => {
       const check = () => {
-        const found = heard.filter((each) => each.event === event && each.label === label)[nth - 1]
+        const found = events.filter((each) => each.event === event && each.label === label)[nth - 1]
         if (found === undefined) return
         listeners.delete(check)
         resume(Effect.succeed(found))
@@ -47,16 +47,16 @@ export const makeStage = Effect.gen(function* () {
       check()
       return Effect.sync(() => listeners.delete(check))
     })
-  const labels = (event) => heard.filter((each) => each.event === event).map(({ label }) => label)
+  const labels = (event) => events.filter((each) => each.event === event).map(({ label }) => label)
 
   return {
-    /** The payload of an `Act` job. With `slowToStop`, its finalizer waits for `letStop`. */
-    job: (label, options = {}) => ({ stage: path, label, ...options }),
-    /** Gives what the job saw in `Job.current`, and its `pid`. */
+    /** The payload of a `Controlled` job. With `slowToStop`, its finalizer waits for `letStop`. */
+    job: (label, options = {}) => ({ controller: path, label, ...options }),
+    /** Waits for the job to start. Gives what it saw in `Job.current`, and its `pid`. */
     started: (label, nth) => until("started", label, nth),
-    /** Waits for a start, and ends it with "succeed", "fail", "die", "exit" or "spin". */
-    cue: (label, cue = "succeed", nth = 1) =>
-      Effect.tap(until("started", label, nth), (job) => Effect.sync(() => job.answer(cue))),
+    /** Waits for the job to start, and sends it a command: "succeed", "fail", "die", "exit" or "spin". */
+    finish: (label, command = "succeed", nth = 1) =>
+      Effect.tap(until("started", label, nth), (job) => Effect.sync(() => job.answer(command))),
     spinning: (label, nth) => until("spinning", label, nth),
     interrupted: (label, nth) => until("interrupted", label, nth),
     stopping: (label, nth) => until("stopping", label, nth),
