@@ -7,7 +7,7 @@ import type { Reading } from "./meter.ts"
 export interface Display {
   readonly everyMillis: number
   update(reading: Reading): void
-  /** Leaves this reading as an ordinary line. */
+  /** Prints the last reading as an ordinary line, which stays on the screen. */
   close(reading: Reading): void
 }
 

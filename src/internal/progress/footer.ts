@@ -1,6 +1,6 @@
 import { ignoreWriteError } from "../util/output.ts"
 
-/** Gives a line that is at most this wide. */
+/** Renders one bar, as a line of at most `columns`. */
 export type Row = (columns: number) => string
 
 type Write = (this: unknown, chunk: string | Uint8Array, ...rest: Array<unknown>) => boolean
@@ -20,9 +20,9 @@ export class Footer {
   private readonly rows = new Set<Row>()
   private readonly bareWrite = process.stderr.write.bind(process.stderr)
   private readonly unwrap = [process.stdout, process.stderr].filter(({ isTTY }) => isTTY).map((s) => this.wrap(s))
-  /** What is on the screen. The cursor is at the end of the last line. */
+  /** The lines that are on the screen. The cursor is at the end of the last line. */
   private drawn: ReadonlyArray<string> = []
-  /** Someone has printed part of a line, which a row would overwrite. */
+  /** Whether other output has ended in the middle of a line, which a row would overwrite. */
   private midLine = false
 
   static add(row: Row): Footer {
@@ -65,18 +65,18 @@ export class Footer {
     this.drawn = []
   }
 
-  private yieldTo(chunk: string | Uint8Array): void {
+  private eraseBefore(chunk: string | Uint8Array): void {
     if (!chunk?.length) return
     this.erase()
     const last = chunk[chunk.length - 1]
     this.midLine = last !== "\n" && last !== 0x0a
   }
 
-  /** Returns a function that undoes it, unless someone else has wrapped `write` since. */
+  /** Wraps a stream's `write`. Returns a function that restores it, unless other code has wrapped it since. */
   private wrap(stream: NodeJS.WriteStream): () => void {
     const original = stream.write
     const wrapper: Write = (chunk, ...rest) => {
-      this.yieldTo(chunk)
+      this.eraseBefore(chunk)
       return (original as Write).call(stream, chunk, ...rest)
     }
     stream.write = wrapper
@@ -86,5 +86,5 @@ export class Footer {
   }
 }
 
-/** The last column stays free, as some terminals wrap as soon as it is written. */
+/** Renders a row. The last column stays free, as some terminals wrap as soon as it is written. */
 const render = (row: Row): string => row((process.stderr.columns || 80) - 1)

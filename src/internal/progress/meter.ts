@@ -1,10 +1,10 @@
 import type * as Pool from "../api/pool.ts"
 
-/** The rate is that of the recent past, so that the time left follows a change of pace. */
+/** The rate is measured over this many recent seconds, so that the time left follows a change of pace. */
 const WINDOW_SECONDS = 10
 
 export interface Reading {
-  /** Succeeded or failed. A cancelled job is not work done, or Ctrl-C would fill the bar. */
+  /** The jobs that succeeded or failed. A cancelled job is not work done, or Ctrl-C would fill the bar. */
   readonly done: number
   readonly total: number
   readonly failed: number
@@ -14,7 +14,7 @@ export interface Reading {
   /** Jobs a second, once one is done. */
   readonly rate: number | undefined
   readonly secondsLeft: number | undefined
-  /** How long it all took. Only the last reading has it. */
+  /** How long the whole run took. Only the last reading has it. */
   readonly seconds: number | undefined
   /** The name of a running job. */
   readonly job: string | undefined

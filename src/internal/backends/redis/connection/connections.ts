@@ -1,12 +1,12 @@
 import { isIP } from "node:net"
-import { checkServerIdentity, type ConnectionOptions } from "node:tls"
+import { checkServerIdentity, type ConnectionOptions as TlsOptions } from "node:tls"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Redis, RedisOptions } from "ioredis"
 import type { BackendError } from "../../../api/errors.ts"
 import { realClock } from "../../../util/clock.ts"
-import { Link, type LinkOptions } from "./link.ts"
+import { Connection, type ConnectionOptions } from "./connection.ts"
 import type { Access, Address, RedisSettings } from "./options.ts"
 import { unknownPrimary } from "./problems.ts"
 import { Uptime } from "./uptime.ts"
@@ -17,7 +17,7 @@ export const inRealTime: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Eff
   realClock
 )
 
-/** For a promise of `Link.call`, or one that rejects only as those do. */
+/** Wraps a promise that rejects only with `BackendError`, as that of `Connection.call` does. */
 export const calling = <A>(call: () => Promise<A>): Effect.Effect<A, BackendError> =>
   Effect.tryPromise({ try: call, catch: (error) => error as BackendError })
 
@@ -32,7 +32,7 @@ type SlotRange = [first: number, last: number, ...nodes: Array<[host: string | n
  * Node sends no server name unless it is given one. A cluster or a Sentinel may name a server by its IP address, while
  * its certificate has the name that the user gave, so either will do.
  */
-const tlsFor = (host: string, given: ReadonlyArray<Address>, tls: ConnectionOptions): ConnectionOptions => {
+const tlsFor = (host: string, given: ReadonlyArray<Address>, tls: TlsOptions): TlsOptions => {
   const servername = [host, ...given.map((each) => each.host)].find((name) => isIP(name) === 0)
   if (servername === undefined || tls.servername !== undefined) return tls
   return {
@@ -49,12 +49,12 @@ const tlsFor = (host: string, given: ReadonlyArray<Address>, tls: ConnectionOpti
 export class Connections {
   readonly settings: RedisSettings
   private readonly key: string
-  private readonly links: Array<Link> = []
-  private readonly uptime = new Uptime(() => this.links.forEach((link) => link.checkSilence()))
-  /** Leads to a node of the cluster or to a Sentinel: to another one each time that it is dropped. */
-  private readonly directory: Link | undefined
+  private readonly all: Array<Connection> = []
+  private readonly uptime = new Uptime(() => this.all.forEach((connection) => connection.checkSilence()))
+  /** The connection to a Sentinel or a cluster node, which knows the primary. Each reconnect tries the next one. */
+  private readonly directory: Connection | undefined
   private nodes: ReadonlyArray<Address>
-  private main: Link | undefined = undefined
+  private main: Connection | undefined = undefined
   private primary: Address | undefined = undefined
   private isClosed = false
 
@@ -72,34 +72,34 @@ export class Connections {
     if (kind === "sentinels") void this.followSentinels(this.directory)
   }
 
-  /** The first link is the one that notices a server that has gone silent, or is no longer the primary. */
-  open({ blocks, prepare }: Pick<LinkOptions, "prepare"> & { readonly blocks?: boolean } = {}): Link {
-    const link = this.add({
+  /** Opens a connection to the primary. The first one notices a server that has gone silent or been demoted. */
+  open({ blocks, prepare }: Pick<ConnectionOptions, "prepare"> & { readonly blocks?: boolean } = {}): Connection {
+    const connection = this.add({
       locate: async () => this.target((this.primary = await this.findPrimary()), this.settings.access),
       prepare,
       maxSilence: this.maxSilence + (blocks ? BLOCK_MILLIS : 0),
-      // The others would stay with the old server for as long as it does not hang up.
-      lost: this.main ? undefined : () => this.links.forEach((other) => other !== link && other.drop())
+      // The other connections would stay with the old server for as long as it does not hang up.
+      lost: this.main ? undefined : () => this.all.forEach((other) => other !== connection && other.drop())
     })
-    this.main ??= link
-    return link
+    this.main ??= connection
+    return connection
   }
 
   close(): void {
     this.isClosed = true
     this.uptime.stop()
-    for (const link of this.links) link.close()
+    for (const connection of this.all) connection.close()
   }
 
-  /** Short enough for a call whose reply was lost to be sent again in time. */
+  /** The wait for a reply is short enough to send the call again within `unreachableAfter`. */
   private get maxSilence(): number {
     return Math.max(this.settings.unreachableAfter / 3, 1000)
   }
 
-  private add(options: LinkOptions): Link {
-    const link = new Link(this.settings, this.uptime, options)
-    this.links.push(link)
-    return link
+  private add(options: ConnectionOptions): Connection {
+    const connection = new Connection(this.settings, this.uptime, options)
+    this.all.push(connection)
+    return connection
   }
 
   private target(address: Address, access: Access): Partial<RedisOptions> {
@@ -137,8 +137,8 @@ export class Connections {
     return { host: String(found[0]), port: Number(found[1]) }
   }
 
-  /** After a planned failover the old primary takes writes for some seconds more, and then forgets them. */
-  private async followSentinels(directory: Link): Promise<void> {
+  /** Polls for a new primary. After a planned failover the old one takes writes for some seconds, and then loses them. */
+  private async followSentinels(directory: Connection): Promise<void> {
     while (!this.isClosed) {
       await directory.sleep(ASK_SENTINEL_MILLIS)
       const named = await this.findPrimary().catch(() => undefined)

@@ -23,7 +23,7 @@ export interface Access {
 
 export interface RedisSettings {
   readonly kind: "server" | "cluster" | "sentinels"
-  /** The server, or those that say where it is. */
+  /** The server, the cluster's seed nodes or the Sentinels. */
   readonly addresses: ReadonlyArray<Address>
   readonly access: Access
   /** The name by which Sentinels know the primary. */
@@ -34,14 +34,15 @@ export interface RedisSettings {
   readonly unreachableAfter: number
 }
 
-const secretly = (option: string, expected: string, value: unknown): never => {
+/** As `check.invalid`, but the error does not show the value. */
+const invalidSecret = (option: string, expected: string, value: unknown): never => {
   const received = value === undefined ? "undefined" : "another value (not shown, as it may hold a password)"
   throw new InvalidOption({ option, expected, received })
 }
 
-/** A misspelt or misplaced option may well be the password. */
+/** As `check.fields`, but shows no value, since a misspelt or misplaced option may be the password. */
 const secretFields = (option: string, value: unknown, known: ReadonlyArray<string>): check.Fields =>
-  check.fields(option, value, known, secretly)
+  check.fields(option, value, known, invalidSecret)
 
 const revealed = (value: unknown): unknown => (Redacted.isRedacted(value) ? Redacted.value(value) : value)
 
@@ -63,20 +64,20 @@ const urlFields = (text: string): check.Fields => {
       }
     }
   } catch {
-    // Its message would quote the URL.
+    // The parser's error would quote the URL, password and all.
   }
-  return secretly("connection", CONNECTION, text)
+  return invalidSecret("connection", CONNECTION, text)
 }
 
 const secret = (option: string, value: unknown): string =>
-  typeof value === "string" ? value : secretly(option, "a string", value)
+  typeof value === "string" ? value : invalidSecret(option, "a string", value)
 
 const address = (option: string, { host, port }: check.Fields): Address => {
   if (typeof host !== "string" || !/^[^\s/@\p{Cc}]+$/u.test(host)) {
-    return secretly(`${option}.host`, "a host name or an IP address", host)
+    return invalidSecret(`${option}.host`, "a host name or an IP address", host)
   }
   if (typeof port !== "number" || !Number.isInteger(port) || port < 1 || port > 65535) {
-    return secretly(`${option}.port`, "a whole number from 1 to 65535", port)
+    return invalidSecret(`${option}.port`, "a whole number from 1 to 65535", port)
   }
   return { host, port }
 }
@@ -86,14 +87,14 @@ const addressList = (option: string, list: unknown): Array<Address> =>
     ? Array.from(list, (each, at) =>
         address(`${option}[${at}]`, secretFields(`${option}[${at}]`, each, ["host", "port"]))
       )
-    : secretly(option, "a list of at least one { host, port }", list)
+    : invalidSecret(option, "a list of at least one { host, port }", list)
 
 const access = ({ db, family = 0, password, tls, username }: check.Fields): Access => {
   if (tls !== undefined && typeof tls !== "boolean" && !Predicate.isObject(tls)) {
-    return secretly("connection.tls", "true, or the options of tls.connect", tls)
+    return invalidSecret("connection.tls", "true, or the options of tls.connect", tls)
   }
   if (family !== 0 && family !== 4 && family !== 6)
-    return secretly("connection.family", "4, 6, or 0 for either", family)
+    return invalidSecret("connection.family", "4, 6, or 0 for either", family)
   return {
     username: check.optional("connection.username", username, secret),
     password: check.optional("connection.password", revealed(password), secret),
@@ -113,14 +114,14 @@ const fieldNames = {
 
 const connectionSettings = (connection: unknown): Omit<RedisSettings, "prefix" | "unreachableAfter"> => {
   const given = typeof connection === "string" || connection instanceof URL ? urlFields(String(connection)) : connection
-  if (!Predicate.isObject(given)) return secretly("connection", CONNECTION, given)
+  if (!Predicate.isObject(given)) return invalidSecret("connection", CONNECTION, given)
   const kind = given.cluster !== undefined ? "cluster" : given.sentinels !== undefined ? "sentinels" : "server"
   if (kind === "cluster" && given.db !== undefined) {
-    secretly("connection.db", "no db, as a cluster has only one. Keep applications apart with prefix", given.db)
+    invalidSecret("connection.db", "no db, as a cluster has only one. Keep applications apart with prefix", given.db)
   }
   const { name, sentinelPassword } = secretFields("connection", given, fieldNames[kind])
   if (kind === "sentinels" && (typeof name !== "string" || name === "")) {
-    secretly("connection.name", "the name by which the Sentinels know the primary", name)
+    invalidSecret("connection.name", "the name by which the Sentinels know the primary", name)
   }
   return {
     kind,

@@ -34,13 +34,13 @@ export const problemOf = (settings: RedisSettings, error: unknown): Problem => {
   return isFull(error) ? "full" : BUSY.test(error.message) ? "busy" : MOVED.test(error.message) ? "moved" : "final"
 }
 
-const outwaited = new WeakSet<BackendError>()
+const timedOut = new WeakSet<BackendError>()
 
 /** Whether a call failed for good, and not for lack of time. */
-export const isFinal = (error: BackendError): boolean => !outwaited.has(error)
+export const isFinal = (error: BackendError): boolean => !timedOut.has(error)
 
 /** A copy of an error without the passwords. The client's errors hold their commands, and Redis may quote one. */
-const safe = ({ access, sentinelPassword }: RedisSettings, error: unknown): Error => {
+const withoutPasswords = ({ access, sentinelPassword }: RedisSettings, error: unknown): Error => {
   const whole = error instanceof Error ? error.message || String(Reflect.get(error, "code")) : String(error)
   let text = whole.replace(/, with args beginning with.*/s, "")
   for (const password of [access.password, sentinelPassword])
@@ -60,7 +60,7 @@ export const unknownPrimary = (settings: RedisSettings): BackendError =>
     detail: `${where(settings)} is not known to its Sentinel. Check connection.name.`
   })
 
-/** The error for a call that has been given up. `last` is what its last try met, if anything. */
+/** The error for a call that has been given up. `last` is the error of its last try, if there was one. */
 export const backendError = (settings: RedisSettings, last: unknown): BackendError => {
   if (last instanceof BackendError) return last
   const time = Duration.format(Duration.millis(settings.unreachableAfter))
@@ -75,8 +75,8 @@ export const backendError = (settings: RedisSettings, last: unknown): BackendErr
   const error = new BackendError({
     reason: problem === "down" ? "unreachable" : "refused",
     detail: `${where(settings)} ${what}`,
-    ...(last !== undefined && { cause: safe(settings, last) })
+    ...(last !== undefined && { cause: withoutPasswords(settings, last) })
   })
-  if (problem !== "final") outwaited.add(error)
+  if (problem !== "final") timedOut.add(error)
   return error
 }

@@ -3,7 +3,7 @@ const TICK_MILLIS = 100
 /** A longer gap between two ticks means that the event loop was blocked. */
 const MAX_GAP_MILLIS = 250
 
-/** Time that passes only while this process could have heard from Redis, so that it is not blamed for a blocked loop. */
+/** A clock that stops while the event loop is blocked, so that such a pause does not count as Redis being silent. */
 export class Uptime {
   private counted = 0
   private lastTick = performance.now()

@@ -41,11 +41,11 @@ const settingsOf = (given: check.Fields) => ({
 
 type Settings = ReturnType<typeof settingsOf>
 
-/** Takes jobs from Redis, as many as the local pool can run, and stops those that it is told to or no longer holds. */
+/** Takes jobs from Redis, as many as the local pool can run, and stops one that is cancelled or whose lock is lost. */
 class Consumer implements Receiver {
   readonly intake: Intake
-  /** Opened when a running job may have to stop. */
-  readonly reviewDue = Latch.makeUnsafe()
+  /** Opened when a running job may have to stop, so that `renewLocks` runs at once. */
+  readonly renewalDue = Latch.makeUnsafe()
   private readonly shared: DeliveryContext
   private readonly store: Store
   private readonly claims: Claims
@@ -53,7 +53,7 @@ class Consumer implements Receiver {
   private readonly settings: Settings
   private readonly deliveries = new Set<Delivery>()
   private readonly isolation: Isolation
-  /** Those of the local pool, while it takes jobs. */
+  /** The local pool's slots, or 0 while that pool takes no jobs. */
   private slots = 0
   private leaving: "no" | "draining" | "now" = "no"
   private renewedAt = 0
@@ -71,13 +71,13 @@ class Consumer implements Receiver {
       health: new Health((problem) => this.warn(problem)),
       submit: pool.submit,
       poolClosed: () => void (this.slots = 0),
-      insist: (claim, send) => this.insist(claim, send)
+      sendUntilAccepted: (claim, send) => this.sendUntilAccepted(claim, send)
     }
     this.store = shared.store
     this.claims = shared.claims
     this.pool = pool
     this.settings = settings
-    this.intake = new Intake(this.store.link, this.claims, this)
+    this.intake = new Intake(this.store.connection, this.claims, this)
     this.isolation = new Isolation(this.shared, this.intake, settings)
   }
 
@@ -89,7 +89,7 @@ class Consumer implements Receiver {
     const delivery = new Delivery(this.shared, claim, wantsNext)
     this.deliveries.add(delivery)
     try {
-      if (this.isolation.maySpare(claim) && (await this.isolation.spare(claim))) return undefined
+      if (this.isolation.mayRequeue(claim) && (await this.isolation.requeue(claim))) return undefined
       if (this.leaving === "now" || this.isolation.isOn) delivery.stop("handBack")
       else if (this.isolation.isNeeded(claim)) await this.isolation.begin(delivery)
       return await delivery.run()
@@ -102,12 +102,12 @@ class Consumer implements Receiver {
     }
   }
 
-  /** `maintain` tells of an outage, once it has lasted. */
+  /** Logs an error that is final. An outage is logged by `maintain`, once it has lasted. */
   failed(error: BackendError): void {
     if (isFinal(error)) this.warn(error.message)
   }
 
-  /** Follows the local pool's size and state, and tells the group of them. */
+  /** Follows the local pool's size and state, and registers them in Redis. */
   readonly maintain: Effect.Effect<void, BackendError> = Effect.suspend(() => {
     const { claims, intake, pool, store } = this
     const announce = store.call(async () => {
@@ -130,17 +130,17 @@ class Consumer implements Receiver {
 
   /** A lock that ran out while Redis was in trouble says nothing about its consumer, which must get to renew it first. */
   readonly requeueStalled: Effect.Effect<unknown> = Effect.suspend(() => {
-    const { link } = this.store
-    if (performance.now() - link.troubledAt < RECOVERY_MILLIS) return Effect.void
+    const { connection } = this.store
+    if (performance.now() - connection.unavailableAt < RECOVERY_MILLIS) return Effect.void
     const once = this.store.call(() => this.claims.requeueStalled(this.settings.maxStalls), 0)
     return Effect.catch(once, (error) => Effect.sync(() => this.failed(error)))
   })
 
   /** Renews the locks, and stops the jobs that may not carry on. */
-  readonly review: Effect.Effect<void> = Effect.suspend(() => {
+  readonly renewLocks: Effect.Effect<void> = Effect.suspend(() => {
     const { claims, settings, store } = this
     const deliveries = Array.from(this.deliveries)
-    this.reviewDue.closeUnsafe()
+    this.renewalDue.closeUnsafe()
     if (deliveries.length === 0) return Effect.void
     const sent = performance.now()
     const asked = store.call(() => claims.renew(deliveries.map(({ claim }) => claim)), 0)
@@ -151,7 +151,7 @@ class Consumer implements Receiver {
           if (answer !== "") deliveries[at]!.stop(answer === "lost" ? answer : { failedReason: answer })
         })
       },
-      // A Redis that refuses gives the job to nobody else. One that is out of reach may, once the lock has run out.
+      // A Redis that refuses commands gives the job to no other consumer. An unreachable one may, once the lock expires.
       onFailure: ({ reason }) => {
         const { unreachableAfter } = store.connections.settings
         const limit = Math.max(settings.lockDuration, reason === "refused" ? unreachableAfter : 0)
@@ -170,7 +170,7 @@ class Consumer implements Receiver {
       this.leaving = "now"
       for (const delivery of deliveries) delivery.stop("handBack")
     })
-    // The heartbeat has the events expire, with their copies of the last results.
+    // The heartbeat sets the expiry of the events, which hold copies of the last results.
     const signOff = store.call(() => Promise.all([claims.register(0, true), store.heartbeat()]))
     const left = Effect.all([intake.idle.await, this.reclaim, signOff])
     return Effect.timeoutOption(intake.idle.await, settings.gracePeriod).pipe(
@@ -199,11 +199,11 @@ class Consumer implements Receiver {
   /** Hands back the jobs that Redis gave to this consumer in replies that never came. */
   private readonly reclaim: Effect.Effect<void, BackendError> = Effect.suspend(() => {
     const { claims, store } = this
-    if (this.reclaimedAt >= store.link.lostAt + RECOVERY_MILLIS) return Effect.void
+    if (this.reclaimedAt >= store.connection.lostAt + RECOVERY_MILLIS) return Effect.void
     return store.call(async () => {
       const began = performance.now()
       const locks = await claims.locks()
-      // A job from an earlier reply is a few promises away from its delivery.
+      // Lets the jobs of earlier replies, which are still passing through promises, reach `deliveries`.
       await new Promise((resolve) => setImmediate(resolve))
       const known = new Set(Array.from(this.deliveries, ({ claim }) => `${claim.id} ${claim.token}`))
       for (const lock of locks) if (!known.has(`${lock.id} ${lock.token}`)) await claims.putBack(lock, { begun: false })
@@ -211,16 +211,16 @@ class Consumer implements Receiver {
     })
   })
 
-  /** What a job has come to is kept for as long as Redis takes to accept it, unless this consumer is leaving. */
-  private async insist<A>(claim: Claim, send: () => Promise<A>): Promise<A> {
+  /** Retries a command about a job through any outage, so that its outcome is not lost, unless this consumer is leaving. */
+  private async sendUntilAccepted<A>(claim: Claim, send: () => Promise<A>): Promise<A> {
     const { claims, store } = this
     const locked = () => (claims.mayHaveLapsed(claim) ? claims.renew([claim]).then(send) : send())
     for (;;) {
       try {
-        return await store.link.call(locked)
+        return await store.connection.call(locked)
       } catch (error) {
         if (isFinal(error as BackendError) || this.leaving !== "no") throw error
-        await store.link.sleep(RECOVERY_MILLIS)
+        await store.connection.sleep(RECOVERY_MILLIS)
       }
     }
   }
@@ -240,7 +240,7 @@ const start = (group: TaskGroup.Any, pool: LocalPool, options: unknown) =>
     const claims = new Claims(store, [...codecs.keys()], lockDuration)
     const context = yield* Effect.context<never>()
     const consumer = new Consumer({ group: group.name, store, claims, codecs, context }, pool, settings)
-    yield* calling(() => claims.onStopRequest((id) => consumer.has(id) && consumer.reviewDue.openUnsafe()))
+    yield* calling(() => claims.onStopRequest((id) => consumer.has(id) && consumer.renewalDue.openUnsafe()))
 
     const repeat = (task: Effect.Effect<unknown, BackendError>, wait: Effect.Effect<unknown>) =>
       Effect.catch(task, (error) => Effect.sync(() => consumer.warn(error.message))).pipe(
@@ -249,8 +249,8 @@ const start = (group: TaskGroup.Any, pool: LocalPool, options: unknown) =>
         inRealTime,
         Effect.forkScoped
       )
-    const reviewEvery = Math.min(MAINTAIN_MILLIS, lockDuration / 4)
-    yield* repeat(consumer.review, Effect.timeoutOption(consumer.reviewDue.await, reviewEvery))
+    const renewEvery = Math.min(MAINTAIN_MILLIS, lockDuration / 4)
+    yield* repeat(consumer.renewLocks, Effect.timeoutOption(consumer.renewalDue.await, renewEvery))
     yield* repeat(Effect.delay(consumer.maintain, MAINTAIN_MILLIS), Effect.void)
     yield* repeat(consumer.requeueStalled, Effect.sleep(stalledInterval))
     yield* repeat(consumer.expire, Effect.sleep(Math.min(Math.max(keepResults, MAINTAIN_MILLIS), EXPIRE_MILLIS)))

@@ -31,10 +31,10 @@ import { loadExit, storeExit, storeProgress, storeRefusal } from "../store/exits
 import {
   failedReason,
   type JobData,
-  parseReport,
+  parseOutcome,
   readJobData,
-  readReport,
-  type Report,
+  readOutcome,
+  type StoredOutcome,
   VERSION
 } from "../store/format.ts"
 import { publicId } from "../store/names.ts"
@@ -54,13 +54,13 @@ export interface DeliveryContext {
   /** The local pool has turned a job away because it is closing. */
   poolClosed(): void
   /** Sends a command about a job until Redis has accepted it. */
-  insist<A>(claim: Claim, send: () => Promise<A>): Promise<A>
+  sendUntilAccepted<A>(claim: Claim, send: () => Promise<A>): Promise<A>
 }
 
 /** Why a delivery is cut short: its lock is lost, its consumer cannot keep it, or this `failedReason` was asked for. */
 export type StopRequest = "lost" | "handBack" | { readonly failedReason: string }
 
-/** The consumer's next job, if the end of a delivery has asked for one. */
+/** What a delivery resolves with: the consumer's next job, if its last command asked for one. */
 type End = Promise<Next | undefined>
 
 /** How long a job stays away from a consumer whose local pool had no room for it. */
@@ -76,7 +76,7 @@ const noRetry = { times: 0 }
 
 const firstError = (exit: AnyExit): unknown => (exit._tag === "Failure" ? Cause.squash(exit.cause) : undefined)
 
-/** What the local pool itself ended a job with. A handler's error or defect is not that, even if it is some other pool's. */
+/** The error with which the local pool itself ended a job. A handler's error never counts, even if it is another pool's. */
 const poolError = (exit: AnyExit): unknown => {
   const error = exit._tag === "Failure" ? exit.cause.reasons.find(Cause.isFailReason)?.error : undefined
   return isOfHandler(error) ? undefined : error
@@ -89,16 +89,16 @@ export class Delivery {
   private readonly shared: DeliveryContext
   private readonly wantsNext: () => boolean
   private readonly data: JobData | BackendError
-  /** When its delay or its back-off ends, on Redis's clock. */
+  /** When the job's delay or back-off ends, on Redis's clock. */
   private readonly due: number | undefined
-  private report: Report
+  private outcome: StoredOutcome
   private stopRequest: StopRequest | undefined = undefined
   private cancel: (() => void) | undefined = undefined
-  private over = false
+  private hasStopped = false
   private reports = 0
-  /** Why a report could not be stored. */
+  /** The error from a progress report that could not be stored. */
   private badProgress: unknown = undefined
-  /** A worker was given the job. */
+  /** Whether a worker was given the job. */
   private begun = false
 
   constructor(shared: DeliveryContext, claim: Claim, wantsNext: () => boolean) {
@@ -108,7 +108,7 @@ export class Delivery {
     this.wantsNext = wantsNext
     this.data = readJobData(claim.data)
     const { delay } = this.data as Partial<JobData>
-    const earlier = typeof claim.progress === "object" ? readReport(claim.progress) : undefined
+    const earlier = typeof claim.lastOutcome === "object" ? readOutcome(claim.lastOutcome) : undefined
     const {
       due,
       queuedFor = Math.max(this.age(), delay ?? 0),
@@ -117,7 +117,7 @@ export class Delivery {
       workerId
     } = earlier instanceof Error ? {} : (earlier ?? {})
     this.due = due ?? (delay === undefined ? undefined : claim.timestamp + delay)
-    this.report = { v: VERSION, task: claim.task, attempts: claim.starts - 1, retries, workerId, queuedFor, ranFor }
+    this.outcome = { v: VERSION, task: claim.task, attempts: claim.starts - 1, retries, workerId, queuedFor, ranFor }
   }
 
   stop(stopRequest: StopRequest): void {
@@ -169,7 +169,7 @@ export class Delivery {
   private attempt({ progress, task }: TaskCodec, data: JobData, payload: unknown): Promise<AnyExit> {
     const { shared } = this
     const { announce, deadline, key, name, retry, timeout, trace } = data
-    const origin: Origin = { id: this.id, attempts: this.report.attempts, span: trace }
+    const origin: Origin = { id: this.id, attempts: this.outcome.attempts, span: trace }
     const submitted = shared.submit(task, payload, {
       [originOption]: origin,
       name,
@@ -193,14 +193,14 @@ export class Delivery {
 
   private announce({ attempt, workerId }: Job.Info): void {
     const { claims, store } = this.shared
-    const send = () => claims.report(this.claim, { ...this.report, attempts: attempt, workerId })
-    // A start that goes unreported is inferred from the next report.
-    if (!this.over) store.link.call(send, 0).catch(() => {})
+    const send = () => claims.storeOutcome(this.claim, { ...this.outcome, attempts: attempt, workerId })
+    // If this write fails, the submitter infers the start from the next stored outcome.
+    if (!this.hasStopped) store.connection.call(send, 0).catch(() => {})
   }
 
-  /** The local pool keeps only the latest report while this one is on its way. */
+  /** Stores a progress report. Until this resolves, the local pool keeps only the latest of those that follow. */
   private async storeProgress(codec: Codec, value: unknown, { attempt, workerId }: Job.Info): Promise<void> {
-    const { claims, insist } = this.shared
+    const { claims, sendUntilAccepted } = this.shared
     let json: string
     try {
       json = storeProgress(codec, { v: VERSION, attempt, workerId, number: ++this.reports, value })
@@ -208,15 +208,15 @@ export class Delivery {
       this.badProgress ??= error
       return this.cancel?.()
     }
-    await insist(this.claim, () => claims.storeProgress(this.claim, json)).catch(constVoid)
+    await sendUntilAccepted(this.claim, () => claims.storeProgress(this.claim, json)).catch(constVoid)
   }
 
   private record({ attempts, exit, ranFor, workerId }: Job.Outcome): AnyExit {
-    const earlier = this.report
-    this.over = true
+    const earlier = this.outcome
+    this.hasStopped = true
     if (workerId !== undefined) {
       this.begun = !Duration.isZero(ranFor) || !(poolError(exit) instanceof WorkerStartFailed)
-      this.report = {
+      this.outcome = {
         ...earlier,
         attempts,
         workerId,
@@ -228,9 +228,9 @@ export class Delivery {
 
   /** Leaves a job whose task this consumer lacks to one that has it. */
   private async park(data: JobData): End {
-    const { claims, group, insist, waitForTask } = this.shared
+    const { claims, group, sendUntilAccepted, waitForTask } = this.shared
     const { claim } = this
-    const wait = await insist(claim, () => claims.park(claim, waitForTask))
+    const wait = await sendUntilAccepted(claim, () => claims.park(claim, waitForTask))
     if (wait === null) return undefined
     if (wait > 0) return this.putBack(Math.min(wait, this.timeLeft(data) + 1))
     const detail =
@@ -240,7 +240,7 @@ export class Delivery {
   }
 
   private async conclude(codec: TaskCodec, data: JobData, exit: AnyExit): End {
-    const { stopRequest, report } = this
+    const { outcome, stopRequest } = this
     const { health } = this.shared
     // Another consumer has the job, or soon will.
     if (stopRequest === "lost") return undefined
@@ -263,62 +263,62 @@ export class Delivery {
       return this.finish(codec, whole)
     }
     const retry = data.retry
-    if (retry === undefined || report.retries >= (retry.times ?? Infinity) || !isRetryable(exit.cause)) {
+    if (retry === undefined || outcome.retries >= (retry.times ?? Infinity) || !isRetryable(exit.cause)) {
       return this.finish(codec, exit)
     }
-    const retries = report.retries + 1
+    const retries = outcome.retries + 1
     const backoff = backoffMillis({ ...retry, max: retry.max ?? Infinity }, retries)
-    return this.withReport(codec, exit, (failed) =>
+    return this.withOutcome(codec, exit, (failed) =>
       this.putBack(Math.min(backoff, this.timeLeft(data) + 1, MAX_BACKOFF), { ...failed, retries })
     )
   }
 
   /** Returns the job to the front of the queue, or to its back after `delay`. `failed` is the attempt that is retried. */
-  private async putBack(delay?: number, failed?: Report): End {
+  private async putBack(delay?: number, failed?: StoredOutcome): End {
     const { begun, claim } = this
-    const { claims, insist, store } = this.shared
+    const { claims, sendUntilAccepted, store } = this.shared
     const due = delay === undefined ? undefined : store.now() + Math.ceil(Math.max(0, delay))
-    await insist(claim, () => claims.putBack(claim, { begun, due, progress: failed && { ...failed, due } }))
+    await sendUntilAccepted(claim, () => claims.putBack(claim, { begun, due, outcome: failed && { ...failed, due } }))
     return undefined
   }
 
-  /** Fails the job if its exit does not fit. */
-  private withReport(codec: TaskCodec, exit: AnyExit, use: (report: Report) => End): End {
-    let report: Report
+  /** Calls `use` with the outcome to store for this exit. If the exit cannot be stored, it fails the job instead. */
+  private withOutcome(codec: TaskCodec, exit: AnyExit, use: (outcome: StoredOutcome) => End): End {
+    let outcome: StoredOutcome
     try {
-      report = { ...this.report, ...storeExit(codec, exit) }
+      outcome = { ...this.outcome, ...storeExit(codec, exit) }
     } catch (error) {
       return this.refuse(error)
     }
-    return use(report)
+    return use(outcome)
   }
 
   private finish(codec: TaskCodec, exit: AnyExit): End {
-    return this.withReport(codec, exit, (report) =>
-      exit._tag === "Success" ? this.store({ report }) : this.fail(firstError(exit), report)
+    return this.withOutcome(codec, exit, (outcome) =>
+      exit._tag === "Success" ? this.store({ outcome }) : this.fail(firstError(exit), outcome)
     )
   }
 
   private refuse(error: unknown): End {
-    return this.fail(error, { ...this.report, ...storeRefusal(error) })
+    return this.fail(error, { ...this.outcome, ...storeRefusal(error) })
   }
 
-  private async fail(error: unknown, report: Report): End {
-    const { claims, insist } = this.shared
-    if (!this.begun) await insist(this.claim, () => claims.unstart(this.claim))
-    return this.store({ failedReason: failedReason(error, report), stack: shortStack(error) })
+  private async fail(error: unknown, outcome: StoredOutcome): End {
+    const { claims, sendUntilAccepted } = this.shared
+    if (!this.begun) await sendUntilAccepted(this.claim, () => claims.unstart(this.claim))
+    return this.store({ failedReason: failedReason(error, outcome), stack: shortStack(error) })
   }
 
   private store(result: Result): End {
-    const { claims, insist } = this.shared
-    return insist(this.claim, () => claims.finish(this.claim, result, this.wantsNext()))
+    const { claims, sendUntilAccepted } = this.shared
+    return sendUntilAccepted(this.claim, () => claims.finish(this.claim, result, this.wantsNext()))
   }
 }
 
-/** The reason that was asked for, and whatever defects the job met as it stopped. */
+/** The exit of a job that was asked to stop: the requested failure, and any defects that it met as it stopped. */
 const stopped = (codec: TaskCodec, asked: string, cause: Cause.Cause<unknown>): AnyExit => {
-  const report = parseReport(asked)
-  const exit = report instanceof BackendError || !report.exit ? undefined : loadExit(codec, report.exit)
+  const outcome = parseOutcome(asked)
+  const exit = outcome instanceof BackendError || !outcome.exit ? undefined : loadExit(codec, outcome.exit)
   const reasons = exit?._tag === "Failure" ? exit.cause.reasons : [Cause.makeFailReason(new JobCancelled())]
   return Exit.failCause(Cause.fromReasons([...reasons, ...cause.reasons.filter(Cause.isDieReason)]))
 }

@@ -2,63 +2,63 @@ import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import type { BackendError } from "../../../api/errors.ts"
 import { BLOCK_MILLIS } from "../connection/connections.ts"
-import type { Link } from "../connection/link.ts"
+import type { Connection } from "../connection/connection.ts"
 import type { Claim, Claims, Next } from "../store/claims.ts"
 
 /** What the intake needs of its consumer. */
 export interface Receiver {
-  /** How many jobs it may hold now. */
+  /** How many jobs the consumer may hold now. */
   capacity(): number
-  /** Sees a job through, and never rejects. It gives the next if it has asked for one, which it does if `wantsNext` says so. */
+  /** Runs a job and stores its outcome, and never rejects. If `wantsNext` says so, the same command takes the next job. */
   deliver(claim: Claim, wantsNext: () => boolean): Promise<Next | undefined>
   failed(error: BackendError): void
 }
 
 /** Asks Redis for jobs while its consumer has room, and waits for one to be queued when there is none. */
 export class Intake {
-  /** Open while it holds no job, and none is on its way. */
+  /** Open while the consumer holds no job, and none is on its way. */
   readonly idle: Latch.Latch = Latch.makeUnsafe(true)
   private readonly room = Latch.makeUnsafe()
-  private readonly link: Link
+  private readonly connection: Connection
   private readonly claims: Claims
   private readonly receiver: Receiver
   /** The slots that have a job, or have asked for one. */
   private busy = 0
-  private alarm: { readonly at: number; readonly timer: NodeJS.Timeout } | undefined = undefined
+  private nextAsk: { readonly at: number; readonly timer: NodeJS.Timeout } | undefined = undefined
   private isStopped = false
   private onOneLeft: (() => void) | undefined = undefined
 
-  constructor(link: Link, claims: Claims, receiver: Receiver) {
-    this.link = link
+  constructor(connection: Connection, claims: Claims, receiver: Receiver) {
+    this.connection = connection
     this.claims = claims
     this.receiver = receiver
   }
 
-  /** It also asks after a wait in vain, as a wake-up may be lost and a rate limit removed. */
+  /** The intake's loop. It asks for a job even if the wait timed out, as a wake-up may be lost or a rate limit removed. */
   readonly run: Effect.Effect<never> = Effect.suspend(() => {
     if (!this.hasRoom()) return Effect.andThen(this.room.close, this.room.await)
     return Effect.promise(async () => {
       const woken = await this.claims.waitForJob()
       if (this.hasRoom()) this.ask()
-      else if (woken) await this.link.call(() => this.claims.wakeAnother(), 0).catch(() => {})
+      else if (woken) await this.connection.call(() => this.claims.wakeAnother(), 0).catch(() => {})
     })
   }).pipe(
     Effect.forever,
     Effect.ensuring(
       Effect.sync(() => {
         this.isStopped = true
-        clearTimeout(this.alarm?.timer)
+        clearTimeout(this.nextAsk?.timer)
       })
     )
   )
 
-  /** The consumer's capacity may have grown, or jobs been parked for it. */
+  /** Called when the consumer's capacity may have grown, or jobs may have been parked for it. */
   resume(): void {
     if (this.claims.hasParked || !this.room.isOpen()) this.ask()
     if (this.hasRoom()) this.room.openUnsafe()
   }
 
-  /** Resolves when it holds only one job, and no other is on its way. Gives nothing if that is so now. */
+  /** Resolves when the consumer holds only one job, and no other is on its way. Gives nothing if that is so now. */
   untilOneLeft(): Promise<void> | undefined {
     return this.busy > 1 ? new Promise((resolve) => (this.onOneLeft = resolve)) : undefined
   }
@@ -91,9 +91,9 @@ export class Intake {
     this.askAfter(next)
   }
 
-  /** It tries once, as `run` asks again. */
+  /** Takes a job from Redis. A failure is not retried here, as `run` asks again. */
   private take(): Promise<Next> {
-    return this.link
+    return this.connection
       .call(() => this.claims.take(), 0)
       .catch((error: BackendError) => {
         this.receiver.failed(error)
@@ -101,15 +101,15 @@ export class Intake {
       })
   }
 
-  /** Nothing announces the end of a delay, or of a rate limit's window. */
+  /** Sets a timer to ask again, since Redis sends no wake-up when a delay or a rate limit's window ends. */
   private askAfter(millis: number): void {
     const at = performance.now() + millis
-    if (this.isStopped || millis > 2 * BLOCK_MILLIS || at >= (this.alarm?.at ?? Infinity)) return
-    clearTimeout(this.alarm?.timer)
-    const ring = () => {
-      this.alarm = undefined
+    if (this.isStopped || millis > 2 * BLOCK_MILLIS || at >= (this.nextAsk?.at ?? Infinity)) return
+    clearTimeout(this.nextAsk?.timer)
+    const onTimer = () => {
+      this.nextAsk = undefined
       this.ask()
     }
-    this.alarm = { at, timer: setTimeout(ring, Math.ceil(millis)) }
+    this.nextAsk = { at, timer: setTimeout(onTimer, Math.ceil(millis)) }
   }
 }

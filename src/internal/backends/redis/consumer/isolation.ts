@@ -13,16 +13,16 @@ interface Settings {
  * would fail if it lost one more consumer runs alone, and only that run can fail it.
  */
 export class Isolation {
-  private readonly shared: Pick<DeliveryContext, "claims" | "insist">
+  private readonly shared: Pick<DeliveryContext, "claims" | "sendUntilAccepted">
   private readonly intake: Pick<Intake, "untilOneLeft">
   private readonly maxStalls: number
-  /** The longest that it waits for the others, and then keeps new ones out. Either may be waiting for a job in the queue. */
+  /** Bounds the wait for other jobs to end, and then the time alone. A running job may be waiting for one in the queue. */
   private readonly limit: number
   private current: Delivery | undefined = undefined
   private until = 0
 
   constructor(
-    shared: Pick<DeliveryContext, "claims" | "insist">,
+    shared: Pick<DeliveryContext, "claims" | "sendUntilAccepted">,
     intake: Pick<Intake, "untilOneLeft">,
     { lockDuration, maxStalls }: Settings
   ) {
@@ -32,13 +32,13 @@ export class Isolation {
     this.limit = Math.min(Math.max(10 * lockDuration, 60_000), 3_600_000)
   }
 
-  /** The consumer must begin no other job. */
+  /** Whether a job is running alone, so that the consumer must begin no other. */
   get isOn(): boolean {
     return this.current !== undefined && performance.now() < this.until
   }
 
-  /** With a `maxStalls` of 0 no job is run again, not even alone. */
-  maySpare({ failedReason }: Claim): boolean {
+  /** Whether BullMQ has marked the job to fail as stalled. With a `maxStalls` of 0 that is final: it gets no run alone. */
+  mayRequeue({ failedReason }: Claim): boolean {
     return failedReason === STALLED && this.maxStalls > 0
   }
 
@@ -50,26 +50,26 @@ export class Isolation {
    * BullMQ also counts the death of a consumer that had only taken the job, and had yet to run it alone. This hands such
    * a job back for that run, and says whether it has.
    */
-  async spare(claim: Claim): Promise<boolean> {
-    const { claims, insist } = this.shared
-    if (!(await insist(claim, () => claims.spare(claim)))) return false
-    await insist(claim, () => claims.putBack(claim, { begun: false }))
+  async requeue(claim: Claim): Promise<boolean> {
+    const { claims, sendUntilAccepted } = this.shared
+    if (!(await sendUntilAccepted(claim, () => claims.clearStalledFailure(claim)))) return false
+    await sendUntilAccepted(claim, () => claims.putBack(claim, { begun: false }))
     return true
   }
 
   /** Resolves when the job may start. */
   async begin(delivery: Delivery): Promise<void> {
-    const { claims, insist } = this.shared
+    const { claims, sendUntilAccepted } = this.shared
     const { claim } = delivery
     this.current = delivery
     this.until = Infinity
     const alone = this.intake.untilOneLeft()
     if (alone !== undefined) await delivery.wait(this.limit, alone)
-    await insist(claim, () => claims.markAlone(claim))
+    await sendUntilAccepted(claim, () => claims.markAlone(claim))
     this.until = performance.now() + this.limit
   }
 
-  /** A delivery is over. Says whether that has ended the isolation. */
+  /** Called when a delivery is over. Says whether that has ended the isolation. */
   ended(delivery: Delivery): boolean {
     if (delivery !== this.current) return false
     this.current = undefined

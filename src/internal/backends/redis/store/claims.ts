@@ -2,9 +2,9 @@ import { randomUUID } from "node:crypto"
 import { Job, type JobJson } from "bullmq"
 import type { Redis } from "ioredis"
 import { BLOCK_MILLIS } from "../connection/connections.ts"
-import type { Link } from "../connection/link.ts"
+import type { Connection } from "../connection/connection.ts"
 import { isFull } from "../connection/problems.ts"
-import { type Report, STALLED } from "./format.ts"
+import { type StoredOutcome, STALLED } from "./format.ts"
 import { parseJson, type Store, unlessGone } from "./store.ts"
 
 /** A consumer's hold on a job. */
@@ -20,31 +20,33 @@ export interface Lock {
 export interface Claim extends Lock {
   readonly task: string
   readonly data: unknown
-  readonly progress: unknown
-  /** When it was submitted, on Redis's clock. */
+  /** The `StoredOutcome` of an earlier attempt, unchecked. BullMQ's `progress` field holds it. */
+  readonly lastOutcome: unknown
+  /** When the job was submitted, on Redis's clock. */
   readonly timestamp: number
-  /** How often it has lost its consumer. */
+  /** How often the job has lost its consumer. */
   readonly stalls: number
-  /** Set if it must fail with this and not run: it was cancelled, or has stalled too often. */
+  /** Set if the job must fail with this and not run: it was cancelled, or has stalled too often. */
   readonly failedReason: string | undefined
 }
 
 /** The answer to a request for a job: one, or how many milliseconds it is until there may be one. */
 export type Next = Claim | number
 
-export type Result = { readonly report: Report } | { readonly failedReason: string; readonly stack: string }
+export type Result = { readonly outcome: StoredOutcome } | { readonly failedReason: string; readonly stack: string }
 
-export interface Return {
+/** How a job goes back to the queue. */
+export interface PutBack {
   readonly begun: boolean
-  /** When it may be taken again, on Redis's clock. Without this it is first in the queue. */
+  /** When the job may be taken again, on Redis's clock. Without this it is first in the queue. */
   readonly due?: number | undefined
-  readonly progress?: Report | undefined
+  readonly outcome?: StoredOutcome | undefined
 }
 
 /** How long a consumer that has gone silent still counts as live. */
 const REGISTRATION_MILLIS = 5000
 
-/** A clock that is out by less than this may date a result. */
+/** If this machine's clock is further than this from Redis's, a result's date is corrected. */
 const MAX_SKEW_MILLIS = 250
 
 const EXPIRE_LIMIT = 1000
@@ -54,12 +56,12 @@ const EXPIRE_LIMIT = 1000
  * refused write for the job's failure. Like those of `Store`, these methods are meant to be given to `call`.
  */
 export class Claims {
-  /** Jobs wait for this consumer, as others lack their task. */
+  /** Whether jobs are parked for this consumer, because others lack their task. */
   hasParked = false
   private readonly store: Store
   private readonly tasks: ReadonlyArray<string>
   private readonly lockDuration: number
-  private readonly wakeUps: Link
+  private readonly wakeUps: Connection
   private readonly id = randomUUID()
   private tokens = 0
   private cursor = "0"
@@ -76,8 +78,9 @@ export class Claims {
   }
 
   /**
-   * Tells of each job that is asked to stop, sooner than `renew` would. It makes its own calls, and resolves once it listens.
-   * A full Redis 8 refuses that, and needs this consumer to free it, so then it resolves at once and listens later.
+   * Subscribes to requests to stop a job, which `renew` would find later. It makes its own calls, and resolves once
+   * subscribed. A full Redis 8 refuses to subscribe, and needs this consumer to free memory, so then it resolves at once
+   * and keeps trying.
    */
   onStopRequest(listener: (id: string) => void): Promise<void> {
     const { connections, keys } = this.store
@@ -123,17 +126,17 @@ export class Claims {
   /** Records how a job ended, unless it is no longer this consumer's. With `takesNext`, it takes the next in the same step. */
   async finish(claim: Claim, result: Result, takesNext: boolean): Promise<Next> {
     const { backend, store } = this
-    const { data, id, progress, task, token } = claim
+    const { data, id, lastOutcome, task, token } = claim
     const job = new Job(store.queue, task, data, {}, id)
     const move = () =>
-      "report" in result
-        ? backend.moveToCompleted(job, result.report, false, token, takesNext)
+      "outcome" in result
+        ? backend.moveToCompleted(job, result.outcome, false, token, takesNext)
         : backend.moveToFailed(job, result.failedReason, false, token, takesNext, {
             stacktrace: JSON.stringify([result.stack])
           })
     const moved = (takesNext ? this.afterUnparking(move) : move()).catch(unlessGone)
     const hasKey = (data as { key?: unknown } | null | undefined)?.key !== undefined
-    if (hasKey || typeof progress === "object" || Math.abs(Date.now() - store.now()) > MAX_SKEW_MILLIS) {
+    if (hasKey || typeof lastOutcome === "object" || Math.abs(Date.now() - store.now()) > MAX_SKEW_MILLIS) {
       // By the next tick BullMQ has sent its command, and this one is right behind it.
       const sent = new Promise((resolve) => process.nextTick(resolve))
       const [, followed] = await Promise.all([moved, sent.then(() => store.run("finished", [id]))])
@@ -148,7 +151,7 @@ export class Claims {
     return this.release(lock, { begun: false })
   }
 
-  async putBack(lock: Lock, how: Return): Promise<void> {
+  async putBack(lock: Lock, how: PutBack): Promise<void> {
     const { backend, store } = this
     const { id, token } = lock
     await this.release(lock, how)
@@ -157,7 +160,7 @@ export class Claims {
       // BullMQ tells no waiting consumer of a job with a priority that is put back.
       await this.wakeAnother()
     } else {
-      // BullMQ ends a delay by the clock of whoever asks for a job. If this one's is ahead, it must not take the job at once.
+      // BullMQ ends a delay by the clock of whoever asks for a job. If this machine's is ahead, it must not retake the job.
       const now = store.now()
       await backend.moveToDelayed(id, Math.max(now, Date.now()), Math.max(0, how.due - now), token).catch(unlessGone)
     }
@@ -172,13 +175,14 @@ export class Claims {
     return this.store.run("markAlone", [id, token])
   }
 
-  /** Lets off a job that has stalled too often, if it was not running alone the last time. Says whether it has. */
-  async spare({ id, starts, token }: Lock): Promise<boolean> {
-    return (await this.store.run("spare", [id, token, STALLED, starts - 1])) === 1
+  /** Clears BullMQ's mark that a job must fail as stalled, unless it was running alone. Says whether it did. */
+  async clearStalledFailure({ id, starts, token }: Lock): Promise<boolean> {
+    return (await this.store.run("clearStalledFailure", [id, token, STALLED, starts - 1])) === 1
   }
 
-  report({ id }: Lock, progress: Report): Promise<void> {
-    return this.backend.updateProgress(id, progress).catch(unlessGone)
+  /** Stores the outcome of an unfinished job, in BullMQ's `progress` field. */
+  storeOutcome({ id }: Lock, outcome: StoredOutcome): Promise<void> {
+    return this.backend.updateProgress(id, outcome).catch(unlessGone)
   }
 
   storeProgress({ id, token }: Lock, json: string): Promise<unknown> {
@@ -187,7 +191,7 @@ export class Claims {
 
   /** Whether Redis may have let this lock run out through no fault of its consumer. */
   mayHaveLapsed({ takenAt }: Lock): boolean {
-    return this.store.link.troubledAt > takenAt
+    return this.store.connection.unavailableAt > takenAt
   }
 
   /** Gives, for each job, "" to carry on, "lost" for a lost lock, or the `failedReason` with which it must stop. */
@@ -196,7 +200,7 @@ export class Claims {
     return this.store.run("renew", [this.lockDuration, ...args])
   }
 
-  /** What Redis says that this consumer holds. That includes the jobs in replies that were lost. */
+  /** The locks that Redis says this consumer holds. That includes the jobs in replies that were lost. */
   async locks(): Promise<Array<Lock>> {
     const found = await this.store.run<Array<[string, string, number, number]>>("locked", [this.id])
     // Redis dates a lock and a rate limit's window by two readings of its clock.
@@ -209,7 +213,7 @@ export class Claims {
     }))
   }
 
-  /** Says how many jobs this consumer can run. One that is leaving no longer counts as having its tasks. */
+  /** Registers how many jobs this consumer can run. A consumer that is leaving no longer counts as having its tasks. */
   async register(slots: number, isLeaving: boolean): Promise<void> {
     const tasks = isLeaving ? [] : this.tasks
     this.hasParked = (await this.store.run("register", [this.id, slots, REGISTRATION_MILLIS, ...tasks])) === 1
@@ -241,13 +245,13 @@ export class Claims {
     }
   }
 
-  private release({ id, starts, takenAt, token }: Lock, { begun, due, progress }: Return): Promise<unknown> {
+  private release({ id, starts, takenAt, token }: Lock, { begun, due, outcome }: PutBack): Promise<unknown> {
     const heldFor = Math.floor(performance.now() - takenAt)
-    const report = progress === undefined ? "" : JSON.stringify(progress)
-    return this.store.run("release", [id, token, begun ? "" : starts - 1, heldFor, report, due ?? ""])
+    const json = outcome === undefined ? "" : JSON.stringify(outcome)
+    return this.store.run("release", [id, token, begun ? "" : starts - 1, heldFor, json, due ?? ""])
   }
 
-  /** Both go in one write, so a consumer without the task seldom comes between them. */
+  /** Unparks a job, then calls `ask`. Both go in one write, so a consumer without the task seldom takes the job between. */
   private afterUnparking<A>(ask: () => Promise<A>): Promise<A> {
     if (!this.hasParked) return ask()
     const unparked = this.store.run("unpark", this.tasks).then((found) => void (this.hasParked = found === 1))
@@ -265,7 +269,7 @@ export class Claims {
       takenAt: performance.now(),
       task: job.name ?? "",
       data: parseJson(job.data),
-      progress: job.progress,
+      lastOutcome: job.progress,
       timestamp: job.timestamp,
       stalls: job.stalledCounter,
       failedReason: job.deferredFailure

@@ -16,7 +16,7 @@ end
 `
 
 /**
- * `consumer, slots, millis, ...tasks`. Says for that long how many jobs a consumer can run, and of which tasks. With 0 slots
+ * `consumer, slots, millis, ...tasks`. Registers a consumer's slots and tasks for that long. With 0 slots
  * it takes none. Gives 1 if jobs are parked for one of those tasks.
  */
 const register = `
@@ -76,7 +76,7 @@ end
 return found
 `
 
-/** Opens a script whose first arguments are the id and the token of a job that its caller must hold. */
+/** The start of a script whose first arguments are the id and the token of a job that its caller must hold. */
 const holding = `
 local id = ARGV[3]
 local key = bull .. id
@@ -85,7 +85,7 @@ evenIfFull()
 `
 
 /**
- * `id, token, attempts, heldFor, progress, due`, of which any but the first two may be "". Prepares for giving a job up.
+ * `id, token, attempts, heldFor, outcome, due`, of which any but the first two may be "". Prepares for giving a job up.
  * With `attempts` it was not begun: its count of starts is set back, and so is the rate limit's, if that window is still open.
  */
 const release = `${holding}
@@ -108,23 +108,23 @@ if ARGV[8] ~= "" then
 end
 `
 
-/** `id, token, progress`. Stores what a job has last reported, and tells its submitters. */
+/** `id, token, progress`. Stores a handler's latest progress report, and emits it for the submitters. */
 const progress = `${holding}
 call("HSET", key, "workpool.progress", ARGV[5])
 emit("workpool.progress", id, "data", ARGV[5])
 `
 
-/** `id, token`. Notes that a job is about to run with its consumer to itself. `release` takes that back. */
+/** `id, token`. Marks a job as about to run alone on its consumer. `release` removes the mark. */
 const markAlone = `${holding}
 call("HSET", key, "workpool.alone", 1)
 `
 
 /**
- * `id, token, failedReason, attempts`. Lets off a job that is to fail with that reason, unless it was running alone or was
+ * `id, token, failedReason, attempts`. Clears a job's mark to fail with that reason, unless it was running alone or was
  * asked to stop. Gives 1 if it may run again. Its count of starts is set back here, as `release` would also set back the
  * rate limit's, in which BullMQ does not count a job that is to fail.
  */
-const spare = `${holding}
+const clearStalledFailure = `${holding}
 local job = call("HMGET", key, "workpool.alone", "workpool.stop", "defa")
 if job[1] or job[2] or job[3] and job[3] ~= ARGV[5] then return 0 end
 call("HDEL", key, "defa")
@@ -227,7 +227,7 @@ export type ConsumerScript =
   | "release"
   | "progress"
   | "markAlone"
-  | "spare"
+  | "clearStalledFailure"
   | "park"
   | "unpark"
   | "finished"
@@ -243,7 +243,7 @@ export const consumerScripts: Record<ConsumerScript, string> = {
   release,
   progress,
   markAlone,
-  spare,
+  clearStalledFailure,
   park,
   unpark,
   finished,

@@ -71,7 +71,7 @@ export const summaryOf = (defect: unknown): unknown => ({
   [ERROR]: { name: "Error", message: `${describeThrown(defect)} (the rest was too large to store)` }
 })
 
-/** What a dashboard shows of an error beside the report, which has all of it. */
+/** What a dashboard shows of an error beside the stored outcome, which has all of it. */
 export const shortStack = (error: unknown): string => {
   const stored = storeDefect(error)
   const hidden = Predicate.isObject(stored) ? stored[ERROR] : undefined

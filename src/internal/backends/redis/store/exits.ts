@@ -42,7 +42,7 @@ const unlikeJson = (value: unknown, depth: number): Array<PropertyKey> | undefin
   return undefined
 }
 
-/** For a walk of a value that threw. Where little stack is left, it overflows before `MAX_DEPTH`. */
+/** The error for a value that threw as it was read. Where little stack is left, a walk overflows before `MAX_DEPTH`. */
 const unreadable = (codec: Codec, thrown: unknown) =>
   thrown instanceof RangeError && thrown.message.includes("call stack")
     ? codec.error([], "it is circular, or nested so deep that it overflowed the stack")
@@ -75,7 +75,7 @@ const serialise = <A extends object>(codec: Codec, record: A): [sealed: A, json:
   }
 }
 
-/** `share` says how much of the size is not the value's. */
+/** The error for a record over `MAX_BYTES`. `share` says how much of the size is the job's key or name. */
 const tooLarge = (codec: Codec, sealed: object, json: string, share = "") => {
   const size =
     "negativeZeros" in sealed
@@ -149,7 +149,7 @@ const storeReason = (codec: TaskCodec, reason: Cause.Reason<unknown>): Reason =>
 /** The lengths to which the texts of a failure that is too large are cut, until it fits. */
 const CLIP_TO = [65_536, 1024, 64]
 
-/** A typed error is left whole, as it must still fit its schema. */
+/** Shortens a reason's texts. A typed error is left whole, as it must still fit its schema. */
 const clipReason = (reason: Reason, max: number) =>
   reason.kind === "error" ? reason : (clipped(reason, max) as Reason)
 
@@ -169,7 +169,7 @@ function* formsOf(codec: TaskCodec, exit: AnyExit): Generator<StoredExit> {
   }
 }
 
-/** Gives the part of a report that holds this exit, sealed. Throws `CodecError`. */
+/** Gives the part of a `StoredOutcome` that holds this exit, sealed. Throws `CodecError`. */
 export const storeExit = (codec: TaskCodec, exit: AnyExit): { readonly exit: StoredExit } => {
   const part = exit._tag === "Success" ? codec.success : codec.error
   let refusal: unknown
@@ -200,7 +200,7 @@ const loadReason = (codec: TaskCodec, reason: Reason): Cause.Reason<unknown> => 
   )
 }
 
-/** A value that does not fit this side's schema becomes a failure. */
+/** Decodes a stored exit. A value that does not fit this side's schema becomes a failure. */
 export const loadExit = (codec: TaskCodec, exit: StoredExit): AnyExit => {
   try {
     return "success" in exit

@@ -26,14 +26,14 @@ export interface JobData {
   readonly timeout?: number | undefined
   /** From the BullMQ job's `timestamp`, which is on Redis's clock. */
   readonly deadline?: number | undefined
-  /** Likewise. The job is stored so that no consumer is given it sooner, unless that consumer's clock is ahead. */
+  /** Also from `timestamp`. No consumer is given the job sooner, unless its clock is ahead. */
   readonly delay?: number | undefined
   /** `null` is no limit. */
   readonly retry?:
     | { readonly times: number | null; readonly initial: number; readonly factor: number; readonly max: number | null }
     | undefined
   readonly trace?: { readonly traceId: string; readonly spanId: string; readonly sampled: boolean } | undefined
-  /** The submitter wants a report at the start of each attempt. */
+  /** The submitter wants a `StoredOutcome` at the start of each attempt. */
   readonly announce?: boolean | undefined
 }
 
@@ -45,7 +45,7 @@ export type Reason =
 export type StoredExit = { readonly success: unknown } | { readonly failure: ReadonlyArray<Reason> }
 
 /** What has become of a job so far. It is a BullMQ job's `progress`, its `returnvalue` or its `failedReason`. */
-export interface Report {
+export interface StoredOutcome {
   readonly v: 1
   readonly task: string
   readonly attempts: number
@@ -82,7 +82,7 @@ const ReasonSchema = Union([
   Struct({ kind: Literal("interrupt") })
 ])
 
-const ReportSchema = Struct({
+const OutcomeSchema = Struct({
   v: Literal(VERSION),
   task: Text,
   attempts: Amount,
@@ -96,14 +96,14 @@ const ReportSchema = Struct({
 
 type Path = ReadonlyArray<string>
 
-/** Quick, as most records have none. */
+/** A quick check before `findNegativeZeros`, as most records have none. */
 const hasNegativeZero = (value: unknown): boolean => {
   if (typeof value !== "object" || value === null) return Object.is(value, -0)
   for (const key in value) if (hasNegativeZero((value as Record<string, unknown>)[key])) return true
   return false
 }
 
-/** It stops once the paths alone are too much to store, as they can be far larger than the value. */
+/** The path to each `-0`. It stops once the paths alone are too much to store, as they can far outgrow the value. */
 const findNegativeZeros = (record: object): Array<Path> => {
   const found: Array<Path> = []
   const path: Array<string> = []
@@ -158,7 +158,10 @@ const reader = <A>(what: string, schema: Schema.ConstraintCodec<A, unknown>) => 
 
 export const readJobData: (data: unknown) => JobData | BackendError = reader<JobData>("data", JobDataSchema)
 
-export const readReport: (record: unknown) => Report | BackendError = reader<Report>("result", ReportSchema)
+export const readOutcome: (record: unknown) => StoredOutcome | BackendError = reader<StoredOutcome>(
+  "result",
+  OutcomeSchema
+)
 
 /** What a handler has last reported of its progress. */
 export interface StoredProgress {
@@ -175,10 +178,10 @@ export const readProgress: (record: unknown) => StoredProgress | BackendError = 
   Struct({ v: Literal(VERSION), attempt: Amount, workerId: Amount, number: Amount, value: Unknown })
 )
 
-/** Reads a report from JSON, or from the last line of a `failedReason`. */
-export const parseReport = (text: string): Report | BackendError => {
+/** Reads an outcome from JSON, or from the last line of a `failedReason`. */
+export const parseOutcome = (text: string): StoredOutcome | BackendError => {
   try {
-    return readReport(JSON.parse(text.slice(text.lastIndexOf("\n") + 1)))
+    return readOutcome(JSON.parse(text.slice(text.lastIndexOf("\n") + 1)))
   } catch {
     return new BackendError({
       reason: "format",
@@ -187,9 +190,9 @@ export const parseReport = (text: string): Report | BackendError => {
   }
 }
 
-/** BullMQ keeps only the message of an error. Its first line is for people at a dashboard. `report` is sealed. */
-export const failedReason = (error: unknown, report: Report): string =>
-  `${describeThrown(error).replace(/\s+/g, " ").toWellFormed()}\n${JSON.stringify(report)}`
+/** The text that BullMQ keeps of a failure: a line for people at a dashboard, then `outcome`, which must be sealed. */
+export const failedReason = (error: unknown, outcome: StoredOutcome): string =>
+  `${describeThrown(error).replace(/\s+/g, " ").toWellFormed()}\n${JSON.stringify(outcome)}`
 
 /** The `failedReason` that BullMQ gives a job that has lost its consumer too often. */
 export const STALLED = "job stalled more than allowable limit"

@@ -67,7 +67,7 @@ end
 
 /**
  * For scripts whose first arguments are the rate limit that the caller last saw. They put it back if Redis has lost it,
- * which the key "limited" tells from its having been removed.
+ * and the key "limited" says whether it was lost or removed on purpose.
  */
 const keepRateLimit = `
 local rate = call("HMGET", bull .. "meta", "max", "duration")
@@ -116,7 +116,7 @@ wake()
  * `...[id, failedReason, reach, timestamp]`. Fails each job that no consumer holds. For one that is held, `reach` says
  * what to do: "queued" nothing, "unstarted" let this attempt be the last, "running" also have its consumer stop it.
  * BullMQ fails a job that has `defa` when it is next taken, so the request survives the consumer's crash.
- * "queued" is for a deadline, and spares a job with another timestamp, as a duplicate's options do not count.
+ * "queued" is for a deadline, and skips a job with another timestamp, as a duplicate's options do not count.
  */
 const end = `
 local function finish(id, reason, reach, timestamp)
@@ -147,8 +147,11 @@ evenIfFull()
 for at = 3, #ARGV, 4 do finish(unpack(ARGV, at, at + 3)) end
 `
 
-/** `...ids`. Gives `[state, task, attempts, text, progress]` for each. It writes, so that a replica that lacks a job refuses it. */
-const look = `
+/**
+ * `...ids`. Gives `[state, task, attempts, outcome, progress]` for each. It writes, so that a replica, which may lack a
+ * job, refuses it.
+ */
+const statuses = `
 evenIfFull()
 local found = {}
 for at = 3, #ARGV do
@@ -196,9 +199,9 @@ if rate[1] == NO_LIMIT then rate = {} end
 return { time, call("HEXISTS", bull .. "meta", "paused"), pausedUntil or 0, slots, rate[1] or "", rate[2] or "" }
 `
 
-export type Script = "add" | "end" | "look" | "heartbeat" | LimitScript | ConsumerScript
+export type Script = "add" | "end" | "statuses" | "heartbeat" | LimitScript | ConsumerScript
 
-const bodies: Record<Script, string> = { add, end, look, heartbeat, ...limitScripts, ...consumerScripts }
+const bodies: Record<Script, string> = { add, end, statuses, heartbeat, ...limitScripts, ...consumerScripts }
 
 export const scripts = (): Array<[name: Script, lua: string]> =>
   Object.entries(bodies).map(([name, body]) => [name as Script, prelude + body])

@@ -6,7 +6,7 @@ import type { Redis } from "ioredis"
 import { BackendError } from "../../../api/errors.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { calling, type Connections, openConnections } from "../connection/connections.ts"
-import type { Link } from "../connection/link.ts"
+import type { Connection } from "../connection/connection.ts"
 import type { RedisSettings } from "../connection/options.ts"
 import { type JobData, readJobData } from "./format.ts"
 import { type Keys, keysOf, lineName } from "./names.ts"
@@ -24,7 +24,7 @@ export interface NewJob {
   readonly delay: number
 }
 
-/** Which jobs an ending applies to: the `end` script says what each means. */
+/** Which jobs a request to end applies to: the `end` script says what each means. */
 export type Reach = "queued" | "unstarted" | "running"
 
 export interface Ending {
@@ -34,12 +34,12 @@ export interface Ending {
   readonly timestamp: number
 }
 
-/** `text` is the latest report and `progress` a `StoredProgress`, as JSON, if there is one. */
+/** `outcome` is the latest `StoredOutcome` and `progress` the latest `StoredProgress`, as JSON. Either may be "". */
 export type JobStatus = readonly [
   state: "gone" | "queued" | "running" | "retrying" | "finished",
   task: string,
   attempts: number,
-  text: string,
+  outcome: string,
   progress: string
 ]
 
@@ -51,12 +51,12 @@ export interface RateLimit {
 /** What BullMQ needs to know of a consumer. */
 export type LockOptions = Pick<WorkerOptions, "lockDuration" | "stalledInterval" | "maxStalledCount">
 
-/** How long a submitter has to hear of a result. After that it finds it by looking. */
+/** How long events are kept. A submitter that misses one finds the result by its periodic check. */
 const KEEP_EVENTS_MILLIS = 5000
 
 const command = (script: Script) => `workpool:${script}`
 
-/** BullMQ's error for a job that is gone, or is not the caller's, has a number for its code. */
+/** Rethrows all but BullMQ's errors for a job that is gone or is not the caller's, which have a numeric code. */
 export const unlessGone = (error: unknown): undefined => {
   if (typeof Reflect.get(error as object, "code") !== "number") throw error
 }
@@ -64,11 +64,11 @@ export const unlessGone = (error: unknown): undefined => {
 /** One group's queue in Redis. Every method is harmless to repeat, and is meant to be given to `call`. */
 export class Store {
   readonly connections: Connections
-  readonly link: Link
+  readonly connection: Connection
   readonly keys: Keys
-  /** That of the latest connection. */
+  /** BullMQ's queue, made anew for each client of the connection. */
   queue!: Queue
-  /** As of the latest `heartbeat`. */
+  /** The slots of all live consumers, as of the latest `heartbeat`. */
   slots = 0
   private paused = false
   private pausedUntil = 0
@@ -90,11 +90,11 @@ export class Store {
       this.queue = new Queue(keys.queue, { ...locks, connection: client, prefix: keys.prefix, skipVersionCheck: true })
       return this.queue.on("error", () => {}).waitUntilReady()
     }
-    this.link = connections.open({ prepare })
+    this.connection = connections.open({ prepare })
   }
 
-  call<A>(send: () => Promise<A>, patience?: number): Effect.Effect<A, BackendError> {
-    return calling(() => this.link.call(send, patience))
+  call<A>(send: () => Promise<A>, retryFor?: number): Effect.Effect<A, BackendError> {
+    return calling(() => this.connection.call(send, retryFor))
   }
 
   /** The time on Redis's clock, so that machines whose clocks differ agree on a deadline. */
@@ -132,14 +132,14 @@ export class Store {
     return this.run("add", args)
   }
 
-  /** One script, so that no consumer takes a job that is about to be ended. */
+  /** Ends these jobs in one script, so that no consumer takes one that is about to be ended. */
   end(endings: ReadonlyArray<Ending>): Promise<unknown> {
     const args = endings.flatMap(({ failedReason, id, reach, timestamp }) => [id, failedReason, reach, timestamp])
     return this.run("end", args)
   }
 
-  look(ids: ReadonlyArray<string>): Promise<Array<JobStatus>> {
-    return this.run("look", ids)
+  statuses(ids: ReadonlyArray<string>): Promise<Array<JobStatus>> {
+    return this.run("statuses", ids)
   }
 
   /** The name and key of a stored job, if they can be read. */
@@ -173,7 +173,7 @@ export class Store {
     await this.heartbeat()
   }
 
-  /** Gives nothing to a user without the right to ask. */
+  /** The server's `maxmemory-policy`, or nothing if the user may not run INFO. */
   async evictionPolicy(): Promise<string | undefined> {
     return /^maxmemory_policy:([\w-]+)/m.exec(await this.client.info("memory").catch(() => ""))?.[1]
   }

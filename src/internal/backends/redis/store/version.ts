@@ -7,7 +7,7 @@ import { Queue } from "bullmq"
 import * as Effect from "effect/Effect"
 import { BackendError } from "../../../api/errors.ts"
 
-/** A bundle has no package.json beside it. */
+/** Gives nothing in a bundle, which has no package.json beside it. */
 const installedVersion = (name: string): string | undefined => {
   try {
     return String(createRequire(import.meta.url)(`${name}/package.json`).version)

@@ -3,7 +3,7 @@ import type { BackendError } from "../../../api/errors.ts"
 import type { Loop } from "../../../scheduler/loop.ts"
 import type { Store } from "../store/store.ts"
 
-/** A kind of request. Neighbours of one kind go to Redis together. Its callbacks run inside a step. */
+/** A kind of request. Consecutive items of one kind go to Redis together. Its callbacks run inside a step. */
 export interface Request<Item, Reply = unknown> {
   send(items: ReadonlyArray<Item>): Promise<Reply>
   done?(items: ReadonlyArray<Item>, reply: Reply): void
@@ -48,7 +48,7 @@ export class Outbox {
     if (this.idle) this.sendNext(Effect.yieldNow)
   }
 
-  /** Makes one call, in its turn. */
+  /** Sends one command, after everything that was posted before it. */
   request<A>(send: () => Promise<A>): Effect.Effect<A, BackendError> {
     return Effect.callback((resume) => {
       const answer = (reply: Effect.Effect<A, BackendError>) => this.loop.wakeLater({ wake: () => resume(reply) })
@@ -77,7 +77,7 @@ export class Outbox {
     })
   }
 
-  /** If Redis is out of reach, the batches behind this one would each wait as long again. */
+  /** Fails a batch. If Redis is unreachable it fails those behind too, which would each wait as long again. */
   private fail(batch: Batch, error: BackendError): void {
     if (error.reason !== "unreachable") return batch.request.failed(batch.items, error)
     for (const { request, items } of [batch, ...this.batches.splice(0)]) request.failed(items, error)

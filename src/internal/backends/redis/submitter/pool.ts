@@ -38,7 +38,7 @@ const withId = (options: unknown): check.Fields => {
   return id === undefined ? others : { ...others, ...asOrigin(id) }
 }
 
-/** Gives the job only once Redis has it, so that it outlives this process from then on. */
+/** Gives the handle only once Redis has stored the job, which outlives this process from then on. */
 const submit = <A, E, Refusal, P>(submitter: Submitter, spec: CallSpec, payload: unknown, options: unknown) =>
   Effect.withFiber((fiber) => {
     const job = makeJob(spec, fiber.context, payload, withId(options))
@@ -56,7 +56,7 @@ const find = <A, E, P>(submitter: Submitter, spec: CallSpec, id: unknown) =>
     if (submitter.lifecycle.phase !== "open") return yield* new PoolClosed()
     const stored = redisId(job.publicId)
     const [status, labels] = yield* outbox.request(
-      async () => [(await store.look([stored]))[0]!, await store.labels(stored)] as const
+      async () => [(await store.statuses([stored]))[0]!, await store.labels(stored)] as const
     )
     const [state, task] = status
     if (state === "gone") return Option.none()

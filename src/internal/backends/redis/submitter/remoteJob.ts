@@ -9,7 +9,7 @@ import type { JobRegistry } from "../../../scheduler/registry.ts"
 import type { Timer, Timers } from "../../../util/clock.ts"
 import { quote } from "../../../util/text.ts"
 import { loadExit } from "../store/exits.ts"
-import { parseReport, readProgress, type Report, STALLED, type StoredProgress } from "../store/format.ts"
+import { parseOutcome, readProgress, type StoredOutcome, STALLED, type StoredProgress } from "../store/format.ts"
 import { codecOf } from "./jobData.ts"
 import { type JobStatus, parseJson, type Reach } from "../store/store.ts"
 
@@ -18,7 +18,7 @@ export interface RemoteJobs {
   readonly loop: Pick<Timers, "now">
   readonly registry: Pick<JobRegistry, "start" | "requeue" | "backOff" | "settle" | "observers">
   settled(remote: RemoteJob): void
-  /** An attempt has failed, and the job waits for the next. */
+  /** Called when an attempt has failed, and the job waits for the next. */
   retrying(remote: RemoteJob, exit: AnyExit): void
 }
 
@@ -29,7 +29,7 @@ const finalStateOf = (exit: AnyExit): FinalState => {
   return isCancelled || Cause.hasInterruptsOnly(exit.cause) ? "cancelled" : "failed"
 }
 
-const told = new WeakSet<BackendError>()
+const seenErrors = new WeakSet<BackendError>()
 
 export const otherTask = (id: string, stored: string, asked: string | undefined): BackendError =>
   new BackendError({
@@ -38,24 +38,24 @@ export const otherTask = (id: string, stored: string, asked: string | undefined)
   })
 
 /**
- * A submitter's view of one job in Redis. News comes from events and from looking, and may be late, repeated or
- * missing. So only `unstarted` moves attempts back, and the final report overrules whatever was inferred.
+ * A submitter's view of one job in Redis. Updates come from events and status reads, and may be late, repeated or
+ * missing. So only `unstarted` moves attempts back, and the final outcome overrules whatever was inferred.
  */
 export class RemoteJob {
   readonly job: CallJob
   readonly id: string
-  /** When it was submitted here, on Redis's clock. */
+  /** When the job was submitted here, on Redis's clock. */
   readonly timestamp: number
-  /** Redis has the job, so not finding it there means that it was removed. */
+  /** Whether Redis has stored the job. If so, not finding it there means that it was removed. */
   stored = false
-  /** Its consumers report each start, with the worker. */
+  /** Whether consumers store an outcome at each start, which names the worker. */
   announced = false
-  /** An ending that was asked for, and is asked for again until the job settles. */
+  /** A request to end the job, which is sent again until the job settles. */
   ending: { readonly stop: StopReason; readonly reach: Reach } | undefined = undefined
-  /** The report from the event of its end, while it is looked at once more. */
-  finalReport: string | undefined = undefined
+  /** The outcome from the job's last event, kept while its status is read once more. */
+  finalOutcome: string | undefined = undefined
   deadline: Timer | undefined = undefined
-  /** Told once, when the job has been stored or never will be. */
+  /** Called once, when the job has been stored or never will be. */
   onStored: ((stored: boolean) => void) | undefined = undefined
   private readonly pool: RemoteJobs
   private lastProgress: Pick<StoredProgress, "attempt" | "number"> = { attempt: 0, number: 0 }
@@ -67,19 +67,20 @@ export class RemoteJob {
     this.pool = pool
   }
 
-  /** A consumer has taken the job. */
+  /** Called when a consumer has taken the job. */
   taken(): void {
     const { attempt, state } = this.job
-    if (!this.announced && this.ending === undefined && state !== "running") this.reach((attempt?.number ?? 0) + 1, 0)
+    if (!this.announced && this.ending === undefined && state !== "running")
+      this.countAttempt((attempt?.number ?? 0) + 1, 0)
   }
 
-  /** The job is in the queue again, after a back-off or the loss of its consumer. */
+  /** Called when the job is in the queue again, after a back-off or the loss of its consumer. */
   queued(): void {
     const { state } = this.job
     if (state === "running" || state === "retrying") this.pool.registry.requeue(this.job)
   }
 
-  /** A consumer took the job and did not begin it, so it has had only this many attempts. */
+  /** Called when a consumer took the job and did not begin it. `attempts` is the corrected count. */
   unstarted(attempts: number): void {
     const { attempt } = this.job
     if (attempt === undefined || attempt.number <= attempts) return
@@ -89,21 +90,22 @@ export class RemoteJob {
     this.job.attempt = this.job.waitMicros = undefined
   }
 
-  progressed(text: string): void {
-    const report = parseReport(text)
+  /** Called with the `StoredOutcome` of an attempt that has started, or has failed and will be retried. */
+  attemptChanged(text: string): void {
+    const outcome = parseOutcome(text)
     const job = this.job
-    if (report instanceof BackendError || report.task !== job.spec.task) return
-    this.reach(report.attempts, report.workerId ?? 0)
-    if (report.exit === undefined || job.state !== "running" || job.attempt!.number !== report.attempts) return
+    if (outcome instanceof BackendError || outcome.task !== job.spec.task) return
+    this.countAttempt(outcome.attempts, outcome.workerId ?? 0)
+    if (outcome.exit === undefined || job.state !== "running" || job.attempt!.number !== outcome.attempts) return
     const { registry } = this.pool
-    const exit = loadExit(codecOf(job), report.exit)
-    this.adopt(report)
+    const exit = loadExit(codecOf(job), outcome.exit)
+    this.adopt(outcome)
     registry.backOff(job)
     registry.observers.retrying(job.attempt!, exit)
     this.pool.retrying(this, exit)
   }
 
-  /** Its handler has reported progress. */
+  /** Called with a progress report from the job's handler. */
   reported(text: string): void {
     const { job, lastProgress: last } = this
     const codec = codecOf(job).progress
@@ -112,7 +114,7 @@ export class RemoteJob {
     const { attempt, number, value, workerId } = progress
     if (attempt < last.attempt || (attempt === last.attempt && number <= last.number)) return
     this.lastProgress = { attempt, number }
-    this.reach(attempt, workerId)
+    this.countAttempt(attempt, workerId)
     const decoded = Result.try(() => codec.decode(value))
     if (Result.isFailure(decoded)) return this.fail(decoded.failure)
     this.pool.registry.observers.progressed(new Attempt(job, attempt, workerId, 0), decoded.success)
@@ -120,7 +122,7 @@ export class RemoteJob {
 
   finished(text: string): void {
     const job = this.job
-    // The news of its end may overtake the reply to its addition.
+    // The event of the job's end may arrive before the reply to `add`.
     this.stored = true
     if (text === STALLED) {
       const detail =
@@ -128,17 +130,18 @@ export class RemoteJob {
         "Look for a handler that crashes its process, or blocks it for longer than lockDuration."
       return this.fail(new BackendError({ reason: "stalled", detail }))
     }
-    const report = parseReport(text)
-    if (report instanceof BackendError) return this.fail(report)
-    if (report.task !== job.spec.task) return this.belongsTo(report.task)
-    this.reach(report.attempts, report.workerId ?? 0)
-    this.adopt(report)
-    this.settle(loadExit(codecOf(job), report.exit ?? { success: undefined }))
+    const outcome = parseOutcome(text)
+    if (outcome instanceof BackendError) return this.fail(outcome)
+    if (outcome.task !== job.spec.task) return this.belongsTo(outcome.task)
+    this.countAttempt(outcome.attempts, outcome.workerId ?? 0)
+    this.adopt(outcome)
+    this.settle(loadExit(codecOf(job), outcome.exit ?? { success: undefined }))
   }
 
-  seen([state, task, attempts, text, progress]: JobStatus): void {
+  /** Brings the job up to date with a status that was read from Redis. */
+  applyStatus([state, task, attempts, text, progress]: JobStatus): void {
     const job = this.job
-    if (state === "gone" && this.finalReport !== undefined) return this.finished(this.finalReport)
+    if (state === "gone" && this.finalOutcome !== undefined) return this.finished(this.finalOutcome)
     if (state === "gone") {
       const detail =
         `Job ${quote(job.publicId)} is no longer in Redis: someone removed it, Redis lost its data, ` +
@@ -149,17 +152,17 @@ export class RemoteJob {
     if (progress !== "") this.reported(progress)
     if (job.isSettled) return
     if (state === "finished") return this.finished(text)
-    if (text !== "") this.progressed(text)
-    if (state === "running" && !this.announced) this.reach(attempts, 0)
+    if (text !== "") this.attemptChanged(text)
+    if (state === "running" && !this.announced) this.countAttempt(attempts, 0)
     else if (state === "queued" && attempts === job.attempt?.number) this.queued()
   }
 
   fail(error: unknown): void {
     const { owner, spec } = this.job
     if (error instanceof BackendError) {
-      // One outage fails a batch's whole window. Its caller hears of that once, and the rest is no news to log.
-      if (told.has(error) && owner?.waiter !== undefined) spec.observed.unclaimed.take(this.job)
-      told.add(error)
+      // One outage fails a batch's whole window. Its caller hears of that once, and the other jobs' copies are not logged.
+      if (seenErrors.has(error) && owner?.waiter !== undefined) spec.observed.unclaimed.take(this.job)
+      seenErrors.add(error)
     }
     this.settle(Exit.fail(error))
   }
@@ -169,10 +172,10 @@ export class RemoteJob {
     this.deadline?.cancel()
     this.pool.settled(this)
     this.pool.registry.settle(this.job, exit, finalStateOf(exit))
-    this.tellStored(this.stored)
+    this.notifyStored(this.stored)
   }
 
-  tellStored(stored: boolean): void {
+  notifyStored(stored: boolean): void {
     this.onStored?.(stored)
     this.onStored = undefined
   }
@@ -184,7 +187,7 @@ export class RemoteJob {
   }
 
   /** Counts an attempt as started, unless it is known already. */
-  private reach(number: number, workerId: number): void {
+  private countAttempt(number: number, workerId: number): void {
     const job = this.job
     if (number <= (job.attempt?.number ?? 0)) return
     const { registry, loop } = this.pool
@@ -192,8 +195,8 @@ export class RemoteJob {
     registry.start(new Attempt(job, number, workerId, loop.now()))
   }
 
-  /** Takes the figures from a report, in place of those that were inferred. */
-  private adopt({ attempts, queuedFor, ranFor, workerId = 0 }: Report): void {
+  /** Takes the figures from a stored outcome, in place of those that were inferred. */
+  private adopt({ attempts, queuedFor, ranFor, workerId = 0 }: StoredOutcome): void {
     const job = this.job
     if (job.attempt === undefined) return
     job.waitMicros = toMicros(queuedFor)

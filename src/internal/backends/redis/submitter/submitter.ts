@@ -26,14 +26,14 @@ import { Tracker } from "./tracker.ts"
 
 const CHECK_MILLIS = 500
 
-/** Enough jobs to hide the round trips to Redis. */
+/** The fewest jobs that a batch call keeps submitted, which is enough to hide the round trips to Redis. */
 const MIN_WINDOW = 1024
 
 const reaches: ReadonlyArray<Reach> = ["queued", "unstarted", "running"]
 
 interface Addition extends NewJob {
   readonly remote: RemoteJob
-  /** Its id is the caller's, so the job may be there already, and even be over. */
+  /** Whether the caller chose the id, in which case Redis may have the job already, and even have finished it. */
   readonly mayExist: boolean
 }
 
@@ -66,7 +66,7 @@ export class Submitter implements Executor, RemoteJobs {
     const checks = Effect.forever(
       Effect.catch(period, (error) => Effect.sync(() => loop.step(() => this.failStored(error))))
     )
-    const events = listen((tell) => loop.step(() => tell(this.tracker.hear)))
+    const events = listen((dispatch) => loop.step(() => dispatch(this.tracker.onEvent)))
     this.background = [checks, events].map((effect) => loop.fork(effect, () => {}))
   }
 
@@ -122,9 +122,9 @@ export class Submitter implements Executor, RemoteJobs {
     const remote = this.follow(job)
     if (remote === undefined) return
     remote.stored = true
-    remote.seen(status)
-    // It may have moved on before its events had anyone to go to.
-    if (!job.isSettled) this.tracker.look(remote)
+    remote.applyStatus(status)
+    // The job may have changed between the read of `status` and `follow`, when its events were ignored.
+    if (!job.isSettled) this.tracker.refresh(remote)
   }
 
   /** Waits until Redis has an accepted job, and says whether it has. */
@@ -199,7 +199,7 @@ export class Submitter implements Executor, RemoteJobs {
     this.tracker.end(remote)
   }
 
-  /** Redis cannot say what became of its jobs. */
+  /** Fails every stored job, for when Redis cannot say what became of them. */
   private failStored(error: unknown): void {
     for (const remote of this.tracker.all()) if (remote.stored) remote.fail(error)
   }
@@ -209,8 +209,8 @@ export class Submitter implements Executor, RemoteJobs {
     done: (additions) => {
       for (const { mayExist, remote } of additions) {
         remote.stored = true
-        if (mayExist) this.tracker.look(remote)
-        else remote.tellStored(true)
+        if (mayExist) this.tracker.refresh(remote)
+        else remote.notifyStored(true)
       }
     },
     failed: (additions, error) => additions.forEach(({ remote }) => remote.fail(error))

@@ -2,13 +2,13 @@ import * as Effect from "effect/Effect"
 import type { BackendError } from "../../../api/errors.ts"
 import type { Loop } from "../../../scheduler/loop.ts"
 import type { JobRecord } from "../../../model/job.ts"
-import type { Hear } from "../store/events.ts"
+import type { EventHandler } from "../store/events.ts"
 import { stopReason } from "./jobData.ts"
 import { MAX_BATCH_BYTES, type Outbox, type Request } from "./outbox.ts"
 import type { RemoteJob } from "./remoteJob.ts"
 import type { Ending, JobStatus, Store } from "../store/store.ts"
 
-/** How many jobs one periodic check looks at, unless it finds that events were missed. */
+/** How many jobs one periodic check reads, unless it finds that events were missed. */
 const PAGE = 1000
 
 const none: ReadonlyArray<RemoteJob> = []
@@ -18,10 +18,10 @@ export class Tracker {
   private readonly loop: Loop
   private readonly store: Store
   private readonly outbox: Outbox
-  /** Several, where one id was submitted more than once. */
+  /** An id has several jobs here if it was submitted more than once. */
   private readonly byId = new Map<string, ReadonlyArray<RemoteJob>>()
   private readonly byRecord = new Map<JobRecord, RemoteJob>()
-  /** What the periodic checks have yet to look at in this round, last first. */
+  /** The jobs that the periodic checks have yet to read in this round, last first. */
   private unchecked: Array<RemoteJob> = []
 
   constructor(loop: Loop, store: Store, outbox: Outbox) {
@@ -35,7 +35,7 @@ export class Tracker {
     this.byRecord.set(remote.job, remote)
   }
 
-  /** A time of submission that no other with this id has here, as that is how a duplicate is told from the first. */
+  /** A submission time that no other job of this pool with the id has. The scripts tell duplicates apart by it. */
   timestampFor(id: string): number {
     return Math.max(this.store.now(), (this.byId.get(id)?.at(-1)?.timestamp ?? 0) + 1)
   }
@@ -55,7 +55,7 @@ export class Tracker {
     return Array.from(this.byRecord.values())
   }
 
-  readonly hear: Hear = (event, id, value) => {
+  readonly onEvent: EventHandler = (event, id, value) => {
     for (const remote of this.byId.get(id) ?? none) {
       if (remote.job.isSettled) continue
       if (event === "active") remote.taken()
@@ -63,24 +63,26 @@ export class Tracker {
       else if (event === "workpool.progress") remote.reported(value)
       else if (event === "waiting") remote.queued()
       else if (event === "workpool.unstarted") remote.unstarted(Number(value))
-      else if (event === "progress") remote.progressed(value)
+      // BullMQ's "progress" carries a `StoredOutcome`, and not a handler's report.
+      else if (event === "progress") remote.attemptChanged(value)
       else if (event === "delayed" || event === "stalled") this.end(remote)
-      else if (event === "removed" && remote.stored) this.look(remote)
+      else if (event === "removed" && remote.stored) this.refresh(remote)
     }
   }
 
-  /** The event of a job's last progress may have been missed, and only a look is sure to bring that. */
+  /** Settles a job. If its task reports progress, its status is read first, as the last report's event may be missed. */
   private finished(remote: RemoteJob, text: string): void {
     if (!remote.job.spec.hasProgress) return remote.finished(text)
-    remote.finalReport = text
-    this.look(remote)
+    remote.finalOutcome = text
+    this.refresh(remote)
   }
 
-  look(remote: RemoteJob): void {
-    this.outbox.post(this.looking, remote, remote.id.length)
+  /** Reads a job's status from Redis, and applies it. */
+  refresh(remote: RemoteJob): void {
+    this.outbox.post(this.refreshing, remote, remote.id.length)
   }
 
-  /** Sends the ending that was asked for, if one was. */
+  /** Sends the job's request to end, if it has one. */
   end(remote: RemoteJob): void {
     if (remote.ending === undefined || remote.job.isSettled) return
     const { reach, stop } = remote.ending
@@ -89,17 +91,17 @@ export class Tracker {
     this.outbox.post(this.ending, { remote, id, failedReason, reach, timestamp }, id.length)
   }
 
-  /** The periodic check. */
+  /** The periodic check. It reads the statuses of a page of jobs, and goes on to the next if events were missed. */
   readonly check: Effect.Effect<void, BackendError> = Effect.suspend(() => {
     // A round begins with the jobs of one period ago: most that are newer settle by their events.
     const page = this.nextPage()
     if (this.unchecked.length === 0) this.unchecked = this.all().reverse()
     if (page.length === 0) return Effect.void
-    const looked = this.outbox.request(() => this.looking.send(page))
-    return Effect.flatMap(looked, (statuses) => {
+    const fetched = this.outbox.request(() => this.refreshing.send(page))
+    return Effect.flatMap(fetched, (statuses) => {
       const missed = page.some(({ job }, at) => !job.isSettled && /finished|gone/.test(statuses[at]![0]))
       this.loop.step(() => {
-        this.looking.done!(page, statuses)
+        this.refreshing.done!(page, statuses)
         for (const remote of page) this.end(remote)
       })
       return missed ? this.check : Effect.void
@@ -118,12 +120,12 @@ export class Tracker {
     return page
   }
 
-  private readonly looking: Request<RemoteJob, Array<JobStatus>> = {
-    send: (remotes) => this.store.look(remotes.map(({ id }) => id)),
+  private readonly refreshing: Request<RemoteJob, Array<JobStatus>> = {
+    send: (remotes) => this.store.statuses(remotes.map(({ id }) => id)),
     done: (remotes, statuses) =>
       remotes.forEach((remote, at) => {
-        if (!remote.job.isSettled) remote.seen(statuses[at]!)
-        remote.tellStored(true)
+        if (!remote.job.isSettled) remote.applyStatus(statuses[at]!)
+        remote.notifyStored(true)
       }),
     failed: (remotes, error) => remotes.forEach((remote) => remote.fail(error))
   }

@@ -3,29 +3,29 @@ import type { RedisSettings } from "./options.ts"
 import { backendError, isReply, problemOf } from "./problems.ts"
 import type { Uptime } from "./uptime.ts"
 
-export interface LinkOptions {
-  /** Says where to connect next. */
+export interface ConnectionOptions {
+  /** Gives the address and credentials for the next client. */
   locate(): Promise<Partial<RedisOptions>>
-  /** Makes a new connection ready for calls. */
+  /** Runs on each new client, before any call uses it. */
   prepare?: ((client: Redis) => Promise<unknown>) | undefined
-  /** A connection has ended, or could not be made. */
+  /** Called when a client has disconnected, or could not connect. */
   lost?: (() => void) | undefined
-  /** The longest that an answer may take before its connection counts as dead. */
+  /** The longest that a reply may take before the client counts as dead. */
   readonly maxSilence: number
 }
 
 const FIRST_WAIT_MILLIS = 25
 const MAX_WAIT_MILLIS = 500
-/** Many refused calls wait longer each, so that together they stay few. */
+/** The wait between retries grows with the number of waiting calls, up to this, which bounds the load on Redis. */
 const MAX_CROWDED_WAIT_MILLIS = 2000
 
-/** How long a silent connection is kept. It doubles each time in a row, as a large request may just be slow to send. */
+/** How long a silent client is kept. This doubles each time in a row, as a large request may just be slow to send. */
 const FIRST_SILENCE_MILLIS = 5000
 
-/** Refusals that are further apart than this are not one spell. */
-const SPELL_GAP_MILLIS = 3000
+/** A refusal that comes this long after the last one starts the count of `retryFor` afresh. */
+const REFUSAL_GAP_MILLIS = 3000
 
-/** A client that connects once and holds no commands, so that one whose caller was told of a failure is never sent later. */
+/** A client connects once and queues nothing, so a command is never sent after its caller was told that it failed. */
 const clientOptions = {
   lazyConnect: true,
   retryStrategy: null,
@@ -38,15 +38,15 @@ const clientOptions = {
   protocol: 2
 }
 
-/** One connection to Redis, which is replaced whenever it fails, and calls on it that end in bounded time. */
-export class Link {
-  /** When a connection was last lost, and perhaps a reply with it. These times are from `performance.now`. */
+/** A connection to Redis. It replaces its ioredis client whenever that fails, and its calls end in bounded time. */
+export class Connection {
+  /** When a client was last lost, and perhaps a reply with it. These times are from `performance.now`. */
   lostAt: number = -Infinity
-  /** When Redis was last out of reach, or refused even what frees memory. */
-  troubledAt: number = -Infinity
+  /** When Redis was last out of reach, or refused a command for a reason other than being full. */
+  unavailableAt: number = -Infinity
   private readonly settings: RedisSettings
   private readonly uptime: Uptime
-  private readonly options: LinkOptions
+  private readonly options: ConnectionOptions
   private client: Redis | undefined = undefined
   private isReady = false
   private isClosed = false
@@ -61,7 +61,7 @@ export class Link {
   private refusals: { readonly first: number; readonly last: number } | undefined = undefined
   private readonly sleepers = new Set<() => void>()
 
-  constructor(settings: RedisSettings, uptime: Uptime, options: LinkOptions) {
+  constructor(settings: RedisSettings, uptime: Uptime, options: ConnectionOptions) {
     this.settings = settings
     this.uptime = uptime
     this.options = options
@@ -69,10 +69,10 @@ export class Link {
   }
 
   /**
-   * Sends until Redis accepts, so what `send` does must be harmless to repeat. It rejects with `BackendError`. `patience`
-   * runs from the start of the trouble: in a long outage calls fail at once, and a batch does not wait window by window.
+   * Sends until Redis accepts, so what `send` does must be harmless to repeat. It rejects with `BackendError`. `retryFor`
+   * counts from the start of the outage: in a long one calls fail at once, and a batch does not wait window by window.
    */
-  async call<A>(send: (client: Redis) => Promise<A>, patience: number = this.settings.unreachableAfter): Promise<A> {
+  async call<A>(send: (client: Redis) => Promise<A>, retryFor: number = this.settings.unreachableAfter): Promise<A> {
     let since: number | undefined
     let wasRefused = false
     for (let wait = FIRST_WAIT_MILLIS; ; wait *= 2) {
@@ -96,19 +96,19 @@ export class Link {
       const problem = problemOf(this.settings, error)
       if (problem === "final" || this.isClosed) throw backendError(this.settings, error)
       if (problem === "moved" && client !== undefined && client === this.client) this.drop(error)
-      if (problem !== "full" && client !== undefined) this.troubledAt = performance.now()
+      if (problem !== "full" && client !== undefined) this.unavailableAt = performance.now()
       const now = this.uptime.now()
       const isRefusal = problem === "full" || problem === "busy"
       wasRefused ||= isRefusal
       since = Math.min(since ?? now, isRefusal ? this.refusedSince(now) : (this.downSince ?? now))
-      const left = since + patience - now
+      const left = since + retryFor - now
       if (left <= 0) throw backendError(this.settings, problem === "down" ? (this.lastError ?? error) : error)
       const longest = Math.min(MAX_WAIT_MILLIS + 20 * this.sleepers.size, MAX_CROWDED_WAIT_MILLIS)
       await this.sleep(Math.min(wait, longest, left))
     }
   }
 
-  /** Waits that long, or until there is news of the connection. */
+  /** Waits for `millis`, or until the connection becomes ready or is closed. */
   sleep(millis: number): Promise<void> {
     return new Promise((resolve) => {
       if (this.isClosed) return resolve()
@@ -122,7 +122,7 @@ export class Link {
     })
   }
 
-  /** Gives up a connection that owes an answer and has been silent for too long. */
+  /** Drops a client that owes a reply and has been silent for too long. */
   checkSilence(): void {
     const now = this.uptime.now()
     const bytesRead = this.client?.stream?.bytesRead ?? 0
@@ -135,7 +135,7 @@ export class Link {
     this.drop(new Error("The connection went silent."))
   }
 
-  /** Ends the connection, for a new one. */
+  /** Disconnects the current client, which `stayConnected` then replaces. */
   drop(reason?: unknown): void {
     const { client } = this
     this.lastError = reason ?? this.lastError
@@ -163,7 +163,7 @@ export class Link {
 
   private refusedSince(now: number): number {
     const { refusals } = this
-    const first = refusals !== undefined && now - refusals.last < SPELL_GAP_MILLIS ? refusals.first : now
+    const first = refusals !== undefined && now - refusals.last < REFUSAL_GAP_MILLIS ? refusals.first : now
     this.refusals = { first, last: now }
     return first
   }
@@ -175,24 +175,24 @@ export class Link {
   private async stayConnected(): Promise<void> {
     while (!this.isClosed) {
       try {
-        await this.connection(await this.options.locate())
+        await this.runClient(await this.options.locate())
       } catch (error) {
         this.lastError = error
       }
       this.drop()
       this.downSince ??= this.uptime.now()
-      this.lostAt = this.troubledAt = performance.now()
+      this.lostAt = this.unavailableAt = performance.now()
       this.options.lost?.()
       await this.sleep(Math.min(2 * FIRST_WAIT_MILLIS * this.failures++, MAX_WAIT_MILLIS))
     }
   }
 
-  /** Lasts as long as one connection does. */
-  private async connection(target: Partial<RedisOptions>): Promise<void> {
+  /** Connects one client, and resolves when it has disconnected. */
+  private async runClient(target: Partial<RedisOptions>): Promise<void> {
     if (this.isClosed) return
     const client = (this.client = new Redis({ ...target, ...clientOptions } as never))
     this.quietSince = this.uptime.now()
-    // A wrong password or database is an answer to the handshake, and not to any command. A wrong password is told last.
+    // A wrong password or database fails the handshake, and not a command. The last error reply is the password's.
     let cause: unknown
     client.on("error", (error: Error) => void (cause = isReply(error) ? error : (cause ?? error)))
     const ended = new Promise((resolve) => client.once("end", resolve))
@@ -203,7 +203,7 @@ export class Link {
       this.wakeAll()
       await ended
     }
-    // One that was dropped has its reason already.
+    // For a client that was dropped, `drop` has recorded the reason.
     if (cause !== undefined && this.client === client) throw cause
   }
 }
