@@ -2,7 +2,7 @@ import { readdirSync, readlinkSync } from "node:fs"
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { processes } from "../support/backends.ts"
-import { endsOf, eventually, live, range } from "../support/rig.ts"
+import { endsOf, eventually, flushFibers, live, range } from "../support/rig.ts"
 import { payloadPool } from "./payloadPool.ts"
 import { Tick } from "./fixtures/payloads.js"
 
@@ -51,7 +51,38 @@ describe.runIf(process.platform === "linux")("feeding processes ahead", () => {
     expect(ids("started")).toEqual([1, 2, 3, 4])
   })
 
-  live("loses no job when children are killed in the middle of their claims", function* () {
+  live("runs a job whose child died between claiming it and telling the pool, as its first attempt", function* () {
+    const { end, hold, ids, submit } = yield* open({ size: 1 })
+    const held = yield* hold(1, { action: "dieAfterClaim" })
+    const jobs = yield* Effect.forEach([2, 3], (id) => submit(id))
+    yield* flushFibers
+    end(1)
+    // The result of job 1 would have gone in the same message as the claim.
+    expect(yield* endsOf([held])).toEqual(["WorkerCrashed"])
+    expect(ids("claimedAfter")).toEqual([1])
+    yield* eventually(() => expect(ids("started")).toEqual([1, 2, 3]))
+    expect(yield* endsOf(jobs)).toEqual(["Success", "Success"])
+    expect((yield* jobs[0].await).attempts).toBe(1)
+  })
+
+  live("tells a dead child's claim from that of a live child which has yet to tell the pool", function* () {
+    const { end, hold, ids, submit } = yield* open({ size: 2 })
+    const stalling = yield* hold(1, { action: "stallAfterClaim" })
+    const dying = yield* hold(2, { action: "dieAfterClaim" })
+    const jobs = yield* Effect.forEach([3, 4], (id) => submit(id))
+    yield* flushFibers
+    end(1)
+    yield* eventually(() => expect(ids("claimedAfter")).toEqual([1]))
+    end(2)
+    expect(yield* endsOf([dying])).toEqual(["WorkerCrashed"])
+    expect(ids("claimedAfter")).toEqual([1, 2])
+    end(1, "resume")
+    yield* eventually(() => expect(ids("started").toSorted()).toEqual([1, 2, 3, 4]))
+    expect(yield* endsOf([stalling, ...jobs])).toEqual(["Success", "Success", "Success"])
+    expect(ids("started")).toHaveLength(4)
+  })
+
+  live("loses no job when children are killed in the middle of a batch", function* () {
     const { ids, pool } = yield* open({ size: 2, retry: { times: 9 } })
     for (let round = 0; round < 3; round++) {
       const batch = yield* Effect.forkChild(pool.map(Tick, range(3000)), { startImmediately: true })
