@@ -6,7 +6,7 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Current, Job } from "./internal/api/job.ts"
-import { currentFrame } from "./internal/model/frame.ts"
+import { currentExecution } from "./internal/model/execution.ts"
 import { settledJob } from "./internal/calls/settledJob.ts"
 
 export type * from "./internal/api/job.ts"
@@ -31,7 +31,7 @@ export type * from "./internal/api/job.ts"
  * ```
  */
 export const current: Effect.Effect<Current> = Effect.withFiber((fiber) => {
-  const job = currentFrame(fiber.context)?.describe()
+  const job = currentExecution(fiber.context)?.describe()
   return job === undefined
     ? Effect.die(new Error("Job.current was used outside a job. Use it in an effect or handler that a pool runs."))
     : Effect.succeed(job)

@@ -6,7 +6,7 @@ import * as Effect from "effect/Effect"
 import { InvalidOption } from "../api/errors.ts"
 import type * as TaskGroup from "../api/taskGroup.ts"
 import { calledFrom } from "../model/caller.ts"
-import { currentFrame } from "../model/frame.ts"
+import { currentExecution } from "../model/execution.ts"
 import { Attempt } from "../model/job.ts"
 import { oneLine } from "../util/text.ts"
 import type { RunsTasks } from "./uses.ts"
@@ -25,8 +25,8 @@ export const usedPools = ({ uses }: TaskGroup.Any, context: Context.Context<neve
 /** On fibers a call is marked as one from a worker too, so that a call back is the same defect on every backend. */
 export const servicesOnFibers = (used: UsedPools): Context.Context<never> => {
   const mark = (context: Context.Context<never>) => {
-    const frame = currentFrame(context)
-    return frame instanceof Attempt ? calledFrom(frame, context) : context
+    const execution = currentExecution(context)
+    return execution instanceof Attempt ? calledFrom(execution, context) : context
   }
   const service = (pool: RunsTasks): RunsTasks => ({
     ...pool,

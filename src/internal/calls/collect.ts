@@ -66,7 +66,7 @@ class Settling extends Collecting {
   private readonly failed: Array<JobRecord> = []
 
   protected pulling(job: JobRecord): void {
-    this.results[job.index] = job.value
+    this.results[job.index] = job.input
   }
 
   protected received(job: JobRecord): void {

@@ -4,7 +4,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { isInHook } from "../model/frame.ts"
+import { isInHook } from "../model/execution.ts"
 import { type AnyExit, extrasOf, type JobRecord } from "../model/job.ts"
 import { afterReports } from "../observers/progress.ts"
 import { Condition } from "../scheduler/condition.ts"

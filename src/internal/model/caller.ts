@@ -1,5 +1,5 @@
 import * as Context from "effect/Context"
-import { currentFrame, HookFrame, withFrame } from "./frame.ts"
+import { currentExecution, HookExecution, withExecution } from "./execution.ts"
 import { Attempt, type JobRecord, waiterOf } from "./job.ts"
 
 const isAwaited = (job: JobRecord): boolean => waiterOf(job) !== undefined || job.extras?.joiners !== undefined
@@ -9,21 +9,25 @@ const isAwaited = (job: JobRecord): boolean => waiterOf(job) !== undefined || jo
  * the jobs of other pools that such a job is waiting for.
  */
 export const callerOf = (executor: object, context: Context.Context<never>): Attempt | "hook" | undefined => {
-  let frame = currentFrame(context)
-  while (frame instanceof Attempt && frame.isRunning) {
-    const job = frame.job
-    if (job.spec.executor === executor) return frame
+  let execution = currentExecution(context)
+  while (execution instanceof Attempt && execution.isRunning) {
+    const job = execution.job
+    if (job.spec.executor === executor) return execution
     if (!isAwaited(job)) return undefined
-    frame = currentFrame(job.context)
+    execution = currentExecution(job.context)
   }
-  return frame instanceof HookFrame && frame.executor === executor ? "hook" : undefined
+  return execution instanceof HookExecution && execution.executor === executor ? "hook" : undefined
 }
 
 /** Whether a fiber is part of this job, or of a job that this one waits for, directly or through others. */
 export const isWithin = (job: JobRecord, context: Context.Context<never>): boolean => {
-  for (let frame = currentFrame(context); frame instanceof Attempt; frame = currentFrame(frame.job.context)) {
-    if (frame.job === job) return frame.isRunning
-    if (!isAwaited(frame.job)) break
+  for (
+    let execution = currentExecution(context);
+    execution instanceof Attempt;
+    execution = currentExecution(execution.job.context)
+  ) {
+    if (execution.job === job) return execution.isRunning
+    if (!isAwaited(execution.job)) break
   }
   return false
 }
@@ -35,7 +39,7 @@ const CallingAttempts = Context.Reference<ReadonlyArray<Attempt>>("effect-workpo
 
 /** The services for a call that this attempt makes from its worker. */
 export const calledFrom = (attempt: Attempt, context: Context.Context<never>): Context.Context<never> =>
-  Context.add(withFrame(context, attempt), CallingAttempts, [...Context.get(context, CallingAttempts), attempt])
+  Context.add(withExecution(context, attempt), CallingAttempts, [...Context.get(context, CallingAttempts), attempt])
 
 /** Whether the caller waits for a fiber through such a call, and so cannot lend that fiber its worker. */
 export const callsFromWorker = (caller: Attempt | "hook" | undefined, context: Context.Context<never>): boolean =>

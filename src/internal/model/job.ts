@@ -5,16 +5,18 @@
 import type * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
 import type * as Tracer from "effect/Tracer"
 import type * as Job from "../api/job.ts"
 import type { AsyncContext } from "../util/asyncContext.ts"
 import type { Timer } from "../util/clock.ts"
-import type { Frame } from "./frame.ts"
+import type { Execution } from "./execution.ts"
 import type { Origin } from "./origin.ts"
 import type { Hooks, JobPolicy } from "./settings.ts"
 import { isEarlier, type Lane, type Tenant, type Turn } from "./tenant.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
+export type AnyFiber = Fiber.Fiber<unknown, unknown>
 
 /** How a job that was accepted is counted once it has settled. */
 export type FinalState = "succeeded" | "failed" | "cancelled"
@@ -114,7 +116,7 @@ export class Extras {
 }
 
 /** The extras of a job that has a tenant, a cost, a delay, a `dedupe` or progress. Other jobs have no room for them. */
-export class Terms extends Extras {
+export class OptionExtras extends Extras {
   tenantName: Job.Key | undefined = undefined
   cost = 1
   delay = 0
@@ -138,8 +140,8 @@ export class JobRecord<Spec extends JobSpec = JobSpec> {
   readonly spec: Spec
   /** The submitter's services. Dropped when the job settles. */
   context: Context.Context<never>
-  /** An effect, a batch item or a payload. Once the job has settled, its `Exit`. */
-  value: unknown
+  /** `input`, and once the job has settled `exit`. One field for both keeps a queued job small. */
+  private inputOrExit: unknown
   /** The position of the item in its batch. */
   readonly index: number
   owner: Owner | undefined
@@ -151,22 +153,22 @@ export class JobRecord<Spec extends JobSpec = JobSpec> {
   waitMicros: number | undefined = undefined
   /** The latest attempt. */
   attempt: Attempt | undefined = undefined
-  extras: (Extras & Partial<Terms>) | undefined = undefined
+  extras: (Extras & Partial<OptionExtras>) | undefined = undefined
   /** The wait list of a limit that it is in, if any. */
   list: { remove(job: JobRecord): void; reorder(): void } | undefined = undefined
   /** Its neighbours in that list, or in the queue. */
   previous: JobRecord | undefined = undefined
   next: JobRecord | undefined = undefined
-  /** Its index in the heap while it heads a run of a `PriorityQueue`, or the number of its offer while it is `"fed"`. */
+  /** Its index in a `Heap`. A `"fed"` job is in none, and keeps its `offer` here. */
   position = -1
   /** Its neighbours among all unsettled jobs. */
   older: JobRecord | undefined = undefined
   newer: JobRecord | undefined = undefined
 
-  constructor(spec: Spec, context: Context.Context<never>, value: unknown, index: number, owner: Owner | undefined) {
+  constructor(spec: Spec, context: Context.Context<never>, input: unknown, index: number, owner: Owner | undefined) {
     this.spec = spec
     this.context = context
-    this.value = value
+    this.inputOrExit = input
     this.index = index
     this.owner = owner
     this.name = spec.task
@@ -177,9 +179,32 @@ export class JobRecord<Spec extends JobSpec = JobSpec> {
     return state === "succeeded" || state === "failed" || state === "cancelled" || state === "rejected"
   }
 
+  /** An effect, a batch item or a payload. Only valid until the job settles. */
+  get input(): unknown {
+    return this.inputOrExit
+  }
+
+  /** Lets go of the input, once something else has a copy. */
+  dropInput(): void {
+    this.inputOrExit = undefined
+  }
+
   /** Only valid once the job has settled. */
   get exit(): AnyExit {
-    return this.value as AnyExit
+    return this.inputOrExit as AnyExit
+  }
+
+  set exit(exit: AnyExit) {
+    this.inputOrExit = exit
+  }
+
+  /** The number of its offer in the feed. Only valid while it is `"fed"`. */
+  get offer(): number {
+    return this.position
+  }
+
+  set offer(offer: number) {
+    this.position = offer
   }
 
   get publicId(): string {
@@ -193,10 +218,10 @@ export class JobRecord<Spec extends JobSpec = JobSpec> {
 
 export const extrasOf = (job: JobRecord): Extras => (job.extras ??= new Extras())
 
-export const termsOf = (job: JobRecord): Terms => {
+export const optionExtrasOf = (job: JobRecord): OptionExtras => {
   const { extras } = job
-  if (extras instanceof Terms) return extras
-  return (job.extras = extras === undefined ? new Terms() : Object.assign(new Terms(), extras))
+  if (extras instanceof OptionExtras) return extras
+  return (job.extras = extras === undefined ? new OptionExtras() : Object.assign(new OptionExtras(), extras))
 }
 
 export const costOf = (job: JobRecord): number => job.extras?.cost ?? 1
@@ -224,7 +249,7 @@ export const outranks = (job: JobRecord, other: JobRecord): boolean => {
 }
 
 /** One run of a job on a worker. */
-export class Attempt implements Frame {
+export class Attempt implements Execution {
   readonly job: JobRecord
   number: number
   readonly workerId: number
@@ -235,8 +260,8 @@ export class Attempt implements Frame {
   isOnItsWay = false
   /** The time that the job has run, in earlier attempts and, once it is over, in this one. */
   runTime: number
-  /** The backend's own: a fiber, say. */
-  handle: unknown = undefined
+  /** `fiber` or `ref`, as the backend has it. */
+  private handle: AnyFiber | number | undefined = undefined
   stop: StopReason | undefined = undefined
   timeout: Timer | undefined = undefined
   /** The attempts that it shares its slot with: the one that waits for it, and the one that it waits for. */
@@ -249,6 +274,35 @@ export class Attempt implements Frame {
     this.workerId = workerId
     this.startedAt = startedAt
     this.runTime = job.attempt?.runTime ?? 0
+  }
+
+  /** On a pool of fibers: the fiber that runs it, until it has stopped. */
+  get fiber(): AnyFiber | undefined {
+    return this.handle as AnyFiber | undefined
+  }
+
+  set fiber(fiber: AnyFiber | undefined) {
+    this.handle = fiber
+  }
+
+  /** On a pool of workers: its number in the messages of its worker, until it has stopped. */
+  get ref(): number {
+    return this.handle as number
+  }
+
+  set ref(ref: number) {
+    this.handle = ref
+  }
+
+  /** Whether the backend has it, and so will say when it has stopped. */
+  get isWithBackend(): boolean {
+    return this.handle !== undefined
+  }
+
+  markStopped(): void {
+    this.isRunning = false
+    this.timeout?.cancel()
+    this.timeout = this.handle = undefined
   }
 
   get info(): Job.Info {

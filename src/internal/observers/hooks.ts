@@ -2,7 +2,7 @@ import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
-import { HookFrame, withFrame } from "../model/frame.ts"
+import { HookExecution, withExecution } from "../model/execution.ts"
 import { type Attempt, type JobRecord, leaderOf } from "../model/job.ts"
 import { outcomeOf } from "../model/outcome.ts"
 import type { Hooks } from "../model/settings.ts"
@@ -160,14 +160,14 @@ export class HookRunner implements Observer {
   }
 
   private readonly run = ({ asyncContext, context, executor, hook, jobId, name }: Call): Effect.Effect<unknown> => {
-    const frame = new HookFrame(executor)
+    const execution = new HookExecution(executor)
     const logged = Effect.catchCause(Effect.suspend(hook), (cause) =>
       Effect.logError(`The ${name} hook of job ${oneLine(jobId)} failed.`, cause)
     )
     const done = Effect.sync(() => {
-      frame.executor = undefined
+      execution.executor = undefined
       this.pending--
     })
-    return Effect.andThen(Effect.setContext(runIn(asyncContext, logged), withFrame(context, frame)), done)
+    return Effect.andThen(Effect.setContext(runIn(asyncContext, logged), withExecution(context, execution)), done)
   }
 }

@@ -8,7 +8,7 @@ import type * as Pull from "effect/Pull"
 import * as Stream from "effect/Stream"
 import { JobTimeout } from "../api/errors.ts"
 import type * as Job from "../api/job.ts"
-import { type JobRecord, leaderOf, termsOf } from "../model/job.ts"
+import { type JobRecord, leaderOf, optionExtrasOf } from "../model/job.ts"
 import { Condition } from "../scheduler/condition.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import type { Loop } from "../scheduler/loop.ts"
@@ -42,7 +42,8 @@ class JobProgress {
   }
 }
 
-export const progressOf = (job: JobRecord): JobProgress => (termsOf(job).progress ??= new JobProgress()) as JobProgress
+export const progressOf = (job: JobRecord): JobProgress =>
+  (optionExtrasOf(job).progress ??= new JobProgress()) as JobProgress
 
 export const keepsProgress: Observer = {
   progressed: (attempt, value) => progressOf(attempt.job).publish({ value, job: attempt.info })

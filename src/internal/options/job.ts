@@ -5,17 +5,17 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
 import type * as Job from "../api/job.ts"
-import { type JobRecord, type JobSpec, Terms, termsOf } from "../model/job.ts"
+import { type JobRecord, type JobSpec, OptionExtras, optionExtrasOf } from "../model/job.ts"
 import type { Hooks, JobPolicy, PlainRetry, RetryPolicy } from "../model/settings.ts"
 import * as check from "./check.ts"
 
 export const hookNames = ["onStart", "onSuccess", "onError", "onDefect"] as const
 export const policyNames = ["timeout", "deadline", "retry"] as const
 const labelNames = ["name", "key", "priority"]
-const termNames = ["tenant", "cost", "delay", "dedupe"]
+const extraNames = ["tenant", "cost", "delay", "dedupe"]
 export const jobOptionNames: ReadonlyArray<string> = [
   ...labelNames,
-  ...termNames,
+  ...extraNames,
   ...policyNames,
   ...hookNames,
   "onProgress"
@@ -113,35 +113,35 @@ const setLabels = (job: Labelled, name: unknown, ofKey: unknown, priority: unkno
   if (priority !== undefined) job.priority = check.number("priority", priority)
 }
 
-const setTerms = (terms: Terms, tenant: unknown, cost: unknown, delay: unknown, dedupe: unknown): void => {
-  if (tenant !== undefined) terms.tenantName = key("tenant", tenant)
-  if (cost !== undefined) terms.cost = check.positiveNumber("cost", cost)
-  if (delay !== undefined) terms.delay = check.finiteMillis("delay", delay)
-  if (dedupe !== undefined) terms.dedupe = check.string("dedupe", dedupe)
+const setExtras = (extras: OptionExtras, tenant: unknown, cost: unknown, delay: unknown, dedupe: unknown): void => {
+  if (tenant !== undefined) extras.tenantName = key("tenant", tenant)
+  if (cost !== undefined) extras.cost = check.positiveNumber("cost", cost)
+  if (delay !== undefined) extras.delay = check.finiteMillis("delay", delay)
+  if (dedupe !== undefined) extras.dedupe = check.string("dedupe", dedupe)
 }
 
-const hasTerms = ({ cost, dedupe, delay, tenant }: check.Fields): boolean =>
+const hasExtras = ({ cost, dedupe, delay, tenant }: check.Fields): boolean =>
   tenant !== undefined || cost !== undefined || delay !== undefined || dedupe !== undefined
 
 export const label = (job: JobRecord, given: check.Fields): void => {
   setLabels(job, given.name, given.key, given.priority)
-  if (hasTerms(given)) setTerms(termsOf(job), given.tenant, given.cost, given.delay, given.dedupe)
+  if (hasExtras(given)) setExtras(optionExtrasOf(job), given.tenant, given.cost, given.delay, given.dedupe)
 }
 
 const constant = (option: unknown): unknown => (typeof option === "function" ? undefined : option)
 
-const of = (option: unknown, { index, value }: JobRecord): unknown =>
-  typeof option === "function" ? option(value, index) : option
+const of = (option: unknown, { index, input }: JobRecord): unknown =>
+  typeof option === "function" ? option(input, index) : option
 
 /** Labels the jobs of a batch, where each label may be a function of the item. Constant ones are checked at once. */
 export const batchLabeller = (given: check.Fields): ((job: JobRecord) => void) | undefined => {
   const { cost, dedupe, delay, key: ofKey, name, priority, tenant } = given
-  const withTerms = hasTerms(given)
-  if (!withTerms && name === undefined && ofKey === undefined && priority === undefined) return undefined
+  const withExtras = hasExtras(given)
+  if (!withExtras && name === undefined && ofKey === undefined && priority === undefined) return undefined
   setLabels({ name: undefined, key: undefined, priority: 0 }, constant(name), constant(ofKey), constant(priority))
-  setTerms(new Terms(), constant(tenant), constant(cost), constant(delay), constant(dedupe))
+  setExtras(new OptionExtras(), constant(tenant), constant(cost), constant(delay), constant(dedupe))
   return (job) => {
     setLabels(job, of(name, job), of(ofKey, job), of(priority, job))
-    if (withTerms) setTerms(termsOf(job), of(tenant, job), of(cost, job), of(delay, job), of(dedupe, job))
+    if (withExtras) setExtras(optionExtrasOf(job), of(tenant, job), of(cost, job), of(delay, job), of(dedupe, job))
   }
 }

@@ -159,9 +159,7 @@ export class Attempts implements AttemptReports {
     const { lending, limits, workers } = this.parts
     const { borrower, lender } = attempt
     attempt.runTime += Math.max(0, at - attempt.startedAt)
-    attempt.isRunning = false
-    attempt.timeout?.cancel()
-    attempt.timeout = attempt.handle = undefined
+    attempt.markStopped()
     limits.release(attempt.job)
     if (lender !== undefined || borrower !== undefined || lending.isActive) lending.leave(attempt)
     if (lender === undefined) workers.vacate(attempt, borrower, at)

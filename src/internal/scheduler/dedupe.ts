@@ -4,7 +4,15 @@
  */
 import * as Exit from "effect/Exit"
 import { callerOf, isWithin } from "../model/caller.ts"
-import { Attempt, JobRecord, onSettled, type Owner, type StopReason, Terms, termsOf } from "../model/job.ts"
+import {
+  Attempt,
+  JobRecord,
+  onSettled,
+  type Owner,
+  type StopReason,
+  OptionExtras,
+  optionExtrasOf
+} from "../model/job.ts"
 import { failure } from "../model/stopReasons.ts"
 import { invalidOption } from "../options/check.ts"
 import { quote } from "../util/text.ts"
@@ -34,10 +42,10 @@ class Shared implements Owner {
 
   /** The leader takes over the payload and the options of the first call. Hooks stay with the followers. */
   constructor(first: JobRecord, settled: (shared: Shared) => void) {
-    const { context, extras, index, key, name, owner, priority, spec, value } = first
+    const { context, extras, index, input, key, name, owner, priority, spec } = first
     const own = spec.hooks === undefined ? spec : { ...spec, hooks: undefined }
-    this.leader = Object.assign(new JobRecord(own, context, value, index, this), { extras, key, name, priority })
-    termsOf(this.leader).followers = this.followers
+    this.leader = Object.assign(new JobRecord(own, context, input, index, this), { extras, key, name, priority })
+    optionExtrasOf(this.leader).followers = this.followers
     this.waitsForRoom = owner?.waitsForRoom === true
     this.settled = settled
   }
@@ -88,8 +96,8 @@ export class Dedupe implements Limit {
     const joined = all.at(-1)?.isStopping === false ? all.at(-1) : undefined
     const shared = joined ?? new Shared(call, this.settled)
     const { followers, leader } = shared
-    call.extras = Object.assign(new Terms(), { leader })
-    call.value = undefined
+    call.extras = Object.assign(new OptionExtras(), { leader })
+    call.dropInput()
     followers.add(call)
     shared.mirror(call)
     this.parts.registry.follow(call)
@@ -113,7 +121,7 @@ export class Dedupe implements Limit {
     shared.followers.delete(follower)
     shared.waits?.get(follower)?.()
     shared.waits?.delete(follower)
-    termsOf(follower).leader = undefined
+    optionExtrasOf(follower).leader = undefined
     this.parts.registry.settleFollower(follower, reason.exit, reason.state)
   }
 

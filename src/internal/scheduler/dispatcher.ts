@@ -160,7 +160,7 @@ export class Dispatcher {
     this.parts.queue.remove(job)
     job.state = "fed"
     this.parts.limits.acquire(job, undefined)
-    job.position = position
+    job.offer = position
     return true
   }
 }

@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
-import { withoutFrame } from "../model/frame.ts"
+import { withoutExecution } from "../model/execution.ts"
 import { type AsyncContext, callIn, currentAsyncContext } from "../util/asyncContext.ts"
 import {
   clearImmediate,
@@ -79,7 +79,7 @@ export class Loop implements Timers {
     this.hasRealScheduler =
       inherited.executionMode === "sync" || inherited === Context.get(Context.empty(), Scheduler.Scheduler)
     const scheduler = this.hasRealScheduler ? realScheduler : inherited
-    this.context = withoutFrame(Context.add(fiber.context, Scheduler.Scheduler, scheduler))
+    this.context = withoutExecution(Context.add(fiber.context, Scheduler.Scheduler, scheduler))
     this.clock = fiber.getRef(Clock.Clock)
     this.readTime = timeReader(this.clock, false)
     this.onRealClock = this.clock === realClock

@@ -86,7 +86,7 @@ export class JobRegistry {
     job.older = job.newer = undefined
 
     job.state = state
-    job.value = exit
+    job.exit = exit
     job.waitMicros ??= waitUntil(job, this.loop.now())
     this.observers.settled(job)
     if (state !== "succeeded") this.observers.unsuccessful(job)
@@ -97,7 +97,7 @@ export class JobRegistry {
   reject(job: JobRecord, exit: AnyExit, counted: boolean): void {
     job.id = ++this.lastId
     job.state = "rejected"
-    job.value = exit
+    job.exit = exit
     if (counted) {
       this.counts.rejected++
       this.observers.rejected(job)
@@ -115,7 +115,7 @@ export class JobRegistry {
   /** Ends a follower, as its leader has ended or as it leaves. It was never counted. */
   settleFollower(follower: JobRecord, exit: AnyExit, state: JobState): void {
     follower.state = state
-    follower.value = exit
+    follower.exit = exit
     follower.waitMicros ??= waitUntil(follower, this.loop.now())
     if (state !== "rejected") this.observers.followerSettled(follower)
     this.tellOwner(follower)

@@ -1,6 +1,6 @@
 import * as Exit from "effect/Exit"
 import { callerOf, callsFromWorker } from "../model/caller.ts"
-import { currentFrame } from "../model/frame.ts"
+import { currentExecution } from "../model/execution.ts"
 import { type AnyExit, Attempt, type JobRecord, type StopReason } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
 import type { StopReasons } from "../model/stopReasons.ts"
@@ -23,7 +23,7 @@ export interface Submitted {
 type SubmissionParts = Pick<Parts, "admission" | "deadlines" | "dedupe" | "lending" | "limits" | "queue" | "tenants">
 
 /** A tenant alone cannot have a job refused, or set a timer. */
-const hasPlainTerms = ({ extras }: JobRecord): boolean =>
+const hasPlainOptions = ({ extras }: JobRecord): boolean =>
   extras?.cost === undefined || (extras.cost === 1 && extras.delay === 0 && extras.dedupe === undefined)
 
 export const calledBack = (): Exit.Exit<never> =>
@@ -62,7 +62,7 @@ export class Submissions {
   isPlain(job: JobRecord): boolean {
     const { deadline, group } = job.spec
     const isOpen = this.takesPlainJobs && this.pool.lifecycle.phase === "open"
-    return isOpen && hasPlainTerms(job) && group === undefined && deadline === undefined && this.comesFromOutside(job)
+    return isOpen && hasPlainOptions(job) && group === undefined && deadline === undefined && this.comesFromOutside(job)
   }
 
   acceptPlain(job: JobRecord): void {
@@ -140,7 +140,7 @@ export class Submissions {
   /** Whether its submitter is no job or hook. A run of jobs from one submitter takes one search of its services. */
   private comesFromOutside({ context }: JobRecord): boolean {
     const { newest } = this.pool.registry
-    return (newest?.id === this.lastOutsider && newest.context === context) || currentFrame(context) === undefined
+    return (newest?.id === this.lastOutsider && newest.context === context) || currentExecution(context) === undefined
   }
 
   private isClosedTo({ context, spec }: JobRecord): boolean {

@@ -1,5 +1,5 @@
 import type * as Job from "../api/job.ts"
-import { type Attempt, type JobRecord, termsOf } from "../model/job.ts"
+import { type Attempt, type JobRecord, optionExtrasOf } from "../model/job.ts"
 import type { Rate, TenantSettings } from "../model/settings.ts"
 import type { Tenant } from "../model/tenant.ts"
 import { Alarms } from "../util/alarms.ts"
@@ -53,12 +53,12 @@ export class Tenants implements Limit {
 
   /** Gives a job its tenant, before any limit sees it. Throws if the user's function does, or gives a bad value. */
   assign(job: JobRecord): void {
-    const terms = termsOf(job)
-    const name = terms.tenantName
+    const extras = optionExtrasOf(job)
+    const name = extras.tenantName
     let tenant = this.known.get(name)
     if (tenant === undefined) this.known.set(name, (tenant = new KnownTenant(name, this.settingsOf(name))))
     if (tenant.jobs++ === 0) this.idle.delete(tenant)
-    terms.tenant = tenant
+    extras.tenant = tenant
   }
 
   started({ job, startedAt }: Attempt): void {

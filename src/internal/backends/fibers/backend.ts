@@ -4,7 +4,7 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
-import { withFrame } from "../../model/frame.ts"
+import { withExecution } from "../../model/execution.ts"
 import type { AnyExit, Attempt, JobRecord } from "../../model/job.ts"
 import { show } from "../../options/check.ts"
 import type { Backend, BackendContext } from "../../scheduler/backend.ts"
@@ -25,9 +25,9 @@ const notAnEffect = (value: unknown): never => {
   throw new TypeError(`A job must be an Effect, got ${show(value)}. Wrap a promise with Effect.tryPromise.`)
 }
 
-const effectOf = ({ index, spec, value }: JobRecord): Effect.Effect<unknown, unknown> => {
+const effectOf = ({ index, input, spec }: JobRecord): Effect.Effect<unknown, unknown> => {
   const effect =
-    spec.work === undefined ? value : (spec.work as (item: unknown, index: number) => unknown)(value, index)
+    spec.work === undefined ? input : (spec.work as (item: unknown, index: number) => unknown)(input, index)
   // `Effect.isEffect` asks the same through a lookup that every guard shares, which is several times slower.
   const isEffect = (effect as Partial<Effect.Effect<unknown>> | undefined)?.[Effect.TypeId] !== undefined
   return isEffect ? (effect as Effect.Effect<unknown, unknown>) : notAnEffect(effect)
@@ -74,7 +74,7 @@ export class FiberBackend implements Backend {
   }
 
   stop(attempt: Attempt): void {
-    ;(attempt.handle as Fiber.Fiber<unknown, unknown>).interruptUnsafe()
+    attempt.fiber!.interruptUnsafe()
     this.context.loop.forgetTime()
   }
 
@@ -87,7 +87,7 @@ export class FiberBackend implements Backend {
     } catch (thrown) {
       effect = Exit.die(thrown)
     }
-    return forkAttempt(attempt, withFrame(jobContext(worker.contextFor(job.context)), attempt), effect)
+    return forkAttempt(attempt, withExecution(jobContext(worker.contextFor(job.context)), attempt), effect)
   }
 
   private worker(id: number): FiberWorker {

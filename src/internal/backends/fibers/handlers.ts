@@ -65,7 +65,7 @@ export const handlerWorker = (
         const sink = job.owner?.sink
         let payload: unknown
         try {
-          payload = roundTrip(codec.payload, job.value)
+          payload = roundTrip(codec.payload, job.input)
         } catch (error) {
           return Effect.fail(error)
         }

@@ -1,7 +1,7 @@
 import type * as Clock from "effect/Clock"
 import type * as Context from "effect/Context"
 import { callerOf } from "../../model/caller.ts"
-import { currentFrame } from "../../model/frame.ts"
+import { currentExecution } from "../../model/execution.ts"
 import { Attempt, type JobRecord, waiterOf } from "../../model/job.ts"
 import { realClock, type Timer } from "../../util/clock.ts"
 import { isUnforked, type Listener, listeners, type Reach, reachOf } from "./supervisor.ts"
@@ -103,7 +103,7 @@ export class ForkedCalls {
     const calls = this.byAttempt.get(attempt)
     if (calls === undefined) return
     const matters =
-      left === undefined ? calls.hasUncounted : attempt !== currentFrame(context) || mayEnd(calls, reachOf(left))
+      left === undefined ? calls.hasUncounted : attempt !== currentExecution(context) || mayEnd(calls, reachOf(left))
     if (matters) this.reviewSoon(attempt)
   }
 
@@ -156,18 +156,18 @@ const waitsFor = (attempt: Attempt, call: ForkedCall, reaches: Map<Attempt, Reac
   let verdict: "yes" | "perhaps" = "yes"
   let waiter: object | undefined = call.waiter
   for (
-    let frame = currentFrame(call.context);
-    frame instanceof Attempt && frame.isRunning;
-    frame = currentFrame(frame.job.context)
+    let execution = currentExecution(call.context);
+    execution instanceof Attempt && execution.isRunning;
+    execution = currentExecution(execution.job.context)
   ) {
-    const reach = reaches.get(frame) ?? reachOf(frame.handle)
-    reaches.set(frame, reach)
+    const reach = reaches.get(execution) ?? reachOf(execution.fiber)
+    reaches.set(execution, reach)
     if (waiter !== undefined && !reach.awaited.has(waiter) && !reach.hasQueue) {
       if (!reach.hasSignal && !isUnforked(waiter)) break
       verdict = "perhaps"
     }
-    if (frame === attempt) return verdict
-    waiter = waiterOf(frame.job)
+    if (execution === attempt) return verdict
+    waiter = waiterOf(execution.job)
   }
   return "no"
 }

@@ -5,7 +5,7 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { currentFrame } from "../../model/frame.ts"
+import { currentExecution } from "../../model/execution.ts"
 import { type Attempt, type JobRecord, precedes, type StopReason } from "../../model/job.ts"
 import { failure } from "../../model/stopReasons.ts"
 import type { KeyLimit } from "../limits/key.ts"
@@ -25,7 +25,7 @@ export const deadlock = (): Exit.Exit<never> =>
 
 /** Whether it is the attempt's own fiber that waits. */
 const isOwn = (attempt: Attempt, waiter: object, context: Context.Context<never>): boolean =>
-  !isSupported || (waiter === attempt.handle && currentFrame(context) === attempt)
+  !isSupported || (waiter === attempt.fiber && currentExecution(context) === attempt)
 
 export interface LendingParts {
   readonly loop: ForkedCallParts["loop"] & {

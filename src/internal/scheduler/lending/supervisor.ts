@@ -38,7 +38,7 @@ const supervisor: Supervisor = {
   onStart(fiber, parent) {
     if (fiber.id === lastStarted) return
     lastStarted = fiber.id
-    if (starting !== undefined) starting.handle = fiber
+    if (starting !== undefined) starting.fiber = fiber
     else if (parent === undefined || unforked.has(parent)) unforked.add(fiber)
     starting = undefined
   },
@@ -77,7 +77,7 @@ export const supervised = (context: Context.Context<never>): Context.Context<nev
   return Context.add(context, Current, both)
 }
 
-/** Starts an attempt's fiber in a `supervised` context, and makes it the attempt's `handle` before it runs. */
+/** Starts an attempt's fiber in a `supervised` context, and makes it the attempt's `fiber` before it runs. */
 export const forkAttempt = (
   attempt: Attempt,
   context: Context.Context<never>,
@@ -86,7 +86,7 @@ export const forkAttempt = (
   starting = attempt
   const fiber = Effect.runForkWith(context)(effect)
   starting = undefined
-  return (attempt.handle = fiber)
+  return (attempt.fiber = fiber)
 }
 
 /** Whether it comes from `runPromiseWith` or the like inside a job, and not from a fork. Its job may await a promise of it. */

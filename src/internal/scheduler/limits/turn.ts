@@ -6,7 +6,7 @@
  * A job that is fed ahead takes its turn early, and gives it back if it is recalled.
  */
 import type * as Job from "../../api/job.ts"
-import { type Attempt, type JobRecord, termsOf } from "../../model/job.ts"
+import { type Attempt, type JobRecord, optionExtrasOf } from "../../model/job.ts"
 import { isEarlier, type Lane, Turn } from "../../model/tenant.ts"
 import type { Limit, LimitQueue } from "./limit.ts"
 
@@ -79,7 +79,7 @@ export class TurnLimit implements Limit {
   enqueue(job: JobRecord): boolean {
     if (laneOf(job)?.ring.priority === job.priority) return true
     this.leave(job)
-    const lane = (termsOf(job).lane = this.join(job))
+    const lane = (optionExtrasOf(job).lane = this.join(job))
     // It is back from a retry or a delay, and younger jobs of its tenant may be in the feed.
     if (job.id < lane.youngestTaker) this.parts.recall()
     return true
@@ -110,19 +110,19 @@ export class TurnLimit implements Limit {
   release(job: JobRecord): void {
     const lane = laneOf(job)
     if (lane === undefined) return
-    const terms = termsOf(job)
-    if (isEarlier(terms.turn, lane.next)) lane.next = terms.turn!
-    terms.turn = undefined
+    const extras = optionExtrasOf(job)
+    if (isEarlier(extras.turn, lane.next)) lane.next = extras.turn!
+    extras.turn = undefined
   }
 
   /** A tenant that has nothing queued keeps no place, and so saves up no turns. */
   leave(job: JobRecord): void {
     const lane = laneOf(job)
     if (lane === undefined) return
-    const terms = termsOf(job)
+    const extras = optionExtrasOf(job)
     const { lanes, priority } = lane.ring
-    terms.lane = terms.turn = undefined
-    if (--lane.jobs === 0) lanes.delete(terms.tenantName)
+    extras.lane = extras.turn = undefined
+    if (--lane.jobs === 0) lanes.delete(extras.tenantName)
     if (lanes.size === 0) this.rings.delete(priority)
   }
 
@@ -136,11 +136,11 @@ export class TurnLimit implements Limit {
   }
 
   private join(job: JobRecord): RingLane {
-    const terms = termsOf(job)
+    const extras = optionExtrasOf(job)
     let ring = this.rings.get(job.priority)
     if (ring === undefined) this.rings.set(job.priority, (ring = new Ring(job.priority)))
-    let lane = ring.lanes.get(terms.tenantName)
-    if (lane === undefined) ring.lanes.set(terms.tenantName, (lane = new RingLane(ring, terms.tenant?.weight ?? 1)))
+    let lane = ring.lanes.get(extras.tenantName)
+    if (lane === undefined) ring.lanes.set(extras.tenantName, (lane = new RingLane(ring, extras.tenant?.weight ?? 1)))
     lane.jobs++
     return lane
   }

@@ -1,4 +1,4 @@
-import { type JobRecord, outranks, termsOf } from "../../model/job.ts"
+import { type JobRecord, outranks, optionExtrasOf } from "../../model/job.ts"
 import type { Lane, Turn } from "../../model/tenant.ts"
 import { Heap } from "../../util/heap.ts"
 import { FairQueue } from "./fairQueue.ts"
@@ -86,7 +86,7 @@ export class JobQueue {
   setLane(job: JobRecord, lane: Lane): void {
     const jobs = this.rankedAmong(job)
     jobs.remove(job)
-    termsOf(job).lane = lane
+    optionExtrasOf(job).lane = lane
     jobs.add(job)
   }
 

@@ -82,7 +82,7 @@ export const jobDataOf = (job: JobRecord, announce: boolean): string => {
   const span = extras?.span
   return storeJobData(codec, {
     v: VERSION,
-    payload: toJson(codec, job.value),
+    payload: toJson(codec, job.input),
     name: name === spec.task ? undefined : name,
     key,
     timeout: spec.timeout,

@@ -110,7 +110,7 @@ export class Submitter implements Executor, RemoteJobs {
     } catch (unfit) {
       return remote.fail(unfit)
     }
-    job.value = undefined
+    job.dropInput()
     // A consumer enforces the deadline of a job that it holds. No consumer may come for one in the queue.
     if (deadline === undefined) return
     const expire = () => this.end(remote, timedOut("deadline", "queued", deadline), "queued")

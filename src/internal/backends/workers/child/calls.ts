@@ -7,7 +7,7 @@ import type * as Task from "../../../api/task.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { type TaskCodec, taskCodec } from "../../../codec/codec.ts"
 import { decodeExit } from "../../../codec/exit.ts"
-import { currentFrame, type Frame } from "../../../model/frame.ts"
+import { currentExecution, type Execution } from "../../../model/execution.ts"
 import { invalidOption } from "../../../options/check.ts"
 import { oneLine, quote } from "../../../util/text.ts"
 import { Clone } from "../protocol/clone.ts"
@@ -90,7 +90,7 @@ export class Calls {
     return Effect.callback((resume) => {
       const { context } = Fiber.getCurrent()!
       const ref = (this.last = nextCount(this.last))
-      const job = (currentFrame(context) as (Frame & { readonly ref?: number }) | undefined)?.ref
+      const job = (currentExecution(context) as (Execution & { readonly ref?: number }) | undefined)?.ref
       const parent = Context.getOrUndefined(context, Tracer.ParentSpan)
       const call = { _tag: "Call", ref, job, group, task: codec.task.name, span: parent && idOf(parent) } as const
       const marked: Array<object> = []

@@ -7,7 +7,7 @@ import type * as Job from "../../../api/job.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
 import type { Codec, TaskCodec } from "../../../codec/codec.ts"
-import { type Frame, withFrame } from "../../../model/frame.ts"
+import { type Execution, withExecution } from "../../../model/execution.ts"
 import { asEffect, type Built, type Handler } from "../../handlers.ts"
 import { countWorkerBuffers } from "../../../util/minorGc.ts"
 import { type Init, type JobRequest, logLevels, type ToWorker } from "../protocol/messages.ts"
@@ -46,7 +46,7 @@ class BadPayload {
 }
 
 /** A job on this worker that needs a fiber. */
-class RunningJob implements Frame {
+class RunningJob implements Execution {
   fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   stopped = false
   more: (() => void) | undefined = undefined
@@ -143,7 +143,7 @@ export class Runner {
     const span = labels?.[4]
     const context =
       span === undefined ? this.contexts[level]! : traced(this.contexts[level]!, this.parts.channel, ref, span)
-    const fiber = Effect.runForkWith(withFrame(context, job))(effect)
+    const fiber = Effect.runForkWith(withExecution(context, job))(effect)
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) return this.report(ref, codec, exit)
     job.fiber = fiber

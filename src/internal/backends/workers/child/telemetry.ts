@@ -9,7 +9,7 @@ import type * as LogLevel from "effect/LogLevel"
 import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
-import { currentFrame, type Frame } from "../../../model/frame.ts"
+import { currentExecution, type Execution } from "../../../model/execution.ts"
 import type { SpanId } from "../../../model/origin.ts"
 import { idOf } from "../protocol/messages.ts"
 import { watching } from "../protocol/redaction.ts"
@@ -23,7 +23,7 @@ const logger = (log: (options: Logger.Options<unknown>) => void) => ({ log }) as
 
 export const forwardingLogger = (channel: Sender): Logger.Logger<unknown, void> =>
   logger(({ cause, fiber, logLevel, message }) => {
-    const job = currentFrame(fiber.context) as (Frame & { readonly ref?: number }) | undefined
+    const job = currentExecution(fiber.context) as (Execution & { readonly ref?: number }) | undefined
     channel.send({
       _tag: "Log",
       ref: job?.ref,

@@ -32,7 +32,7 @@ export const writeOffer = (job: JobRecord, attempt: number, level: number, curso
   cursor.at += Header.BYTES
   let result = labels === undefined ? "written" : writeValue(labels, cursor)
   try {
-    if (result === "written") result = payload.write(job.value, cursor)
+    if (result === "written") result = payload.write(job.input, cursor)
   } catch {
     // It fails when it is sent as a clone, as a job that has started.
     return "unsupported"

@@ -19,7 +19,7 @@ import type { FeedConnection, QueueFeed, WorkerListener } from "./queueFeed.ts"
 import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
 import { replayLog, SpanMirror } from "./telemetry.ts"
 import { WorkerCalls } from "./workerCalls.ts"
-import { refOf, WorkerJobs } from "./workerJobs.ts"
+import { WorkerJobs } from "./workerJobs.ts"
 import { workerTimer } from "./workerTimer.ts"
 
 /** The least time that a worker gets for its Layer's finalizers. */
@@ -116,7 +116,7 @@ export class Worker implements WorkerListener {
   /** Interrupts a job, and kills the worker if it has not stopped after `killAfter`. */
   stop(attempt: Attempt): void {
     const { feed, host, settings, workers } = this.parts
-    const ref = refOf(attempt)
+    const { ref } = attempt
     this.connection?.setStopping?.(ref, true)
     this.port.send({ _tag: "Stop", ref })
     this.calls.cancelThoseOf(attempt)

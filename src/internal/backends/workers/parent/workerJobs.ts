@@ -26,9 +26,6 @@ export interface WorkerJobParts extends Pick<BackendContext, "loop" | "attempts"
   stopped(ref: number): void
 }
 
-/** An attempt's `handle` is its `ref`. */
-export const refOf = (attempt: Attempt): number => attempt.handle as number
-
 /**
  * The attempts on one worker. Whatever the worker does, each is finished or undone exactly once, and only when the
  * worker has reported it or is dead.
@@ -63,7 +60,7 @@ export class WorkerJobs {
     if (text !== undefined) port.send({ _tag: "Text", text })
     const canBeSentAgain = text !== undefined || this.sendClone(attempt, ref, isStartAwaited)
     this.sent = nextCount(this.sent)
-    attempt.handle = ref
+    attempt.ref = ref
     this.attempts.set(ref, attempt)
     this.unstarted.set(ref, canBeSentAgain)
   }
@@ -74,7 +71,7 @@ export class WorkerJobs {
     const { port } = this.parts
     const { index: task, payload: codec } = workOf(job)
     const marked: Array<object> = []
-    const encoded = codec.encode(job.value, marked)
+    const encoded = codec.encode(job.input, marked)
     // A payload that may be needed again is copied, so that no attempt is sent an emptied buffer.
     const neededAgain = job.spec.retry !== undefined || job.spec.workerIds !== undefined
     const given = neededAgain ? marked.filter((each) => !(each instanceof ArrayBuffer)) : marked
@@ -106,7 +103,7 @@ export class WorkerJobs {
     }
     this.caughtUp()
     this.newest = attempts.claimed(feed!.queue.remove(ref), workerId, at)
-    this.newest.handle = ref
+    this.newest.ref = ref
     this.parts.took()
   }
 
@@ -115,7 +112,7 @@ export class WorkerJobs {
     const attempt = this.newest
     if (attempt === undefined) return
     this.newest = undefined
-    this.attempts.set(refOf(attempt), attempt)
+    this.attempts.set(attempt.ref, attempt)
     this.parts.attempts.watchTimeout(attempt)
     this.allowForBlock(attempt)
   }
@@ -201,7 +198,7 @@ export class WorkerJobs {
   }
 
   get(ref: number): Attempt | undefined {
-    return this.newest?.handle === ref ? this.newest : this.attempts.get(ref)
+    return this.newest?.ref === ref ? this.newest : this.attempts.get(ref)
   }
 
   private take(ref: number): Attempt {
@@ -218,7 +215,7 @@ export class WorkerJobs {
 
   private finish(attempt: Attempt, exit: AnyExit, at: number): void {
     const { attempts, feed, loop } = this.parts
-    if (refOf(attempt) >= 0) feed!.measured(at - attempt.startedAt)
+    if (attempt.ref >= 0) feed!.measured(at - attempt.startedAt)
     attempts.finish(attempt, exit, loop.onRealClock ? at : loop.now())
   }
 }

@@ -104,7 +104,7 @@ export class FileFeed extends QueueFeed {
     return offer
   }
 
-  takeBack({ position: offer }: JobRecord): boolean {
+  takeBack({ offer }: JobRecord): boolean {
     if (!this.file.held.has(offer)) this.file.withdraw()
     // No child sees this memory, so the pool writes in it what a thread would have.
     if (!this.file.held.delete(offer)) this.queue.memory.states[offer & CELL_MASK] = EMPTY

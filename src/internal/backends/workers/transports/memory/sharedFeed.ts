@@ -56,7 +56,7 @@ export class SharedFeed extends QueueFeed implements Polled {
   }
 
   takeBack(job: JobRecord): boolean {
-    if (this.queue.takeBack(job.position)) return true
+    if (this.queue.takeBack(job.offer)) return true
     this.collectSoon()
     return false
   }
