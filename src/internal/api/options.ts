@@ -30,8 +30,8 @@ export type Retry<E = unknown, R = never> =
       readonly times?: number | undefined
       readonly backoff?: Backoff | undefined
       readonly schedule?: Schedule.Schedule<unknown, E, never, R> | undefined
-      readonly while?: ((error: E) => boolean | Effect.Effect<boolean, never, R>) | undefined
-      readonly until?: ((error: E) => boolean | Effect.Effect<boolean, never, R>) | undefined
+      readonly while?: ((error: E) => boolean | PromiseLike<boolean> | Effect.Effect<boolean, never, R>) | undefined
+      readonly until?: ((error: E) => boolean | PromiseLike<boolean> | Effect.Effect<boolean, never, R>) | undefined
     }
 
 /**
@@ -92,8 +92,8 @@ export interface GroupOptions {
   readonly failFast?: boolean | undefined
 }
 
-/** The options that a job and a pool both have. A job's limits replace the pool's; the hooks of both run. */
-export interface Policy<A = unknown, E = unknown, R = never> {
+/** The options that a job and a pool both have. A job's limits replace the pool's; the hooks of both run. A hook gives an Effect, or `Plain`. */
+export interface Policy<A = unknown, E = unknown, R = never, Plain = never> {
   /** For each attempt, from its start. Time in the queue does not count. */
   readonly timeout?: Duration.Input | undefined
   /** For the whole job, from its submission: queue, attempts and back-off. Never retried. */
@@ -101,13 +101,13 @@ export interface Policy<A = unknown, E = unknown, R = never> {
   /** Covers typed errors, timeouts and crashes, and never defects or cancellation. The worker is free during back-off. */
   readonly retry?: Retry<E, R> | undefined
   /** Called for each attempt, which does not wait for it. Hooks run one at a time, and never on a worker. */
-  readonly onStart?: ((job: Job.Info) => Effect.Effect<unknown, unknown, R>) | undefined
+  readonly onStart?: ((job: Job.Info) => Effect.Effect<unknown, unknown, R> | Plain) | undefined
   /** Called once, after the job has succeeded. */
-  readonly onSuccess?: ((outcome: Job.Outcome<A, never>) => Effect.Effect<unknown, unknown, R>) | undefined
+  readonly onSuccess?: ((outcome: Job.Outcome<A, never>) => Effect.Effect<unknown, unknown, R> | Plain) | undefined
   /** Called once, after the job has failed, timed out or been cancelled. */
-  readonly onError?: ((outcome: Job.Outcome<never, E>) => Effect.Effect<unknown, unknown, R>) | undefined
+  readonly onError?: ((outcome: Job.Outcome<never, E>) => Effect.Effect<unknown, unknown, R> | Plain) | undefined
   /** Called once, after the job has died. */
-  readonly onDefect?: ((outcome: Job.Outcome<never, E>) => Effect.Effect<unknown, unknown, R>) | undefined
+  readonly onDefect?: ((outcome: Job.Outcome<never, E>) => Effect.Effect<unknown, unknown, R> | Plain) | undefined
 }
 
 /** What the options of one job and of a batch have in common. `P` is the task's progress. */
@@ -138,8 +138,11 @@ export interface TenantOptions {
   readonly weight?: number | undefined
 }
 
-/** The pool options that every backend has. */
-export interface CommonOptions<R = never> extends Policy<unknown, unknown, R> {
+/** What a hook of a pool gives if it is a plain or an `async` function. */
+type NotAnEffect = void | null | string | number | boolean | (object & { readonly [Effect.TypeId]?: never })
+
+/** The pool options that every backend has. Its hooks may also be plain or `async` functions. */
+export interface CommonOptions<R = never> extends Policy<unknown, unknown, R, NotAnEffect> {
   /** Labels the pool's metrics and spans. */
   readonly name?: string | undefined
   /** Records Effect `Metric`s, whose names start with the namespace and subsystem if they are given. */

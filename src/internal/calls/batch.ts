@@ -2,30 +2,23 @@ import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { JobRecord, leaderOf, onSettled, type Owner, waitsForTenant } from "../model/job.ts"
 import { afterReports, isReporting } from "../observers/progress.ts"
-import { type Fields, invalid } from "../options/check.ts"
+import { type Fields, invalidOption } from "../options/check.ts"
 import { batchLabeller } from "../options/job.ts"
 import { Condition } from "../scheduler/condition.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import { callIn } from "../util/asyncContext.ts"
+import { closeIterator, END, itemOf, logInputFailure, type StreamedItems } from "./input.ts"
 import { type CallJob, type CallSpec, specWith } from "./spec.ts"
 import { exitFor } from "./waiting.ts"
 
 /** Keys, priorities, tenants and delays only order the jobs that the pool has seen, so a batch that has them looks further ahead. */
 const ORDERED_WINDOW = 1024
-
-/** Input that comes over time. */
-export class StreamedItems {
-  readonly stream: Stream.Stream<unknown, unknown>
-
-  constructor(stream: Stream.Stream<unknown, unknown>) {
-    this.stream = stream
-  }
-}
 
 class BatchOwner implements Owner {
   readonly waiter: object
@@ -57,8 +50,6 @@ class BatchOwner implements Owner {
  * item, and a failure cancels the rest before the pool can start another.
  */
 export abstract class Batch {
-  /** Why the batch was stopped, if it was. */
-  protected failure: Cause.Cause<unknown> | undefined = undefined
   protected readonly executor: Executor
   protected readonly changed: Condition
   protected unsettled = 0
@@ -69,7 +60,7 @@ export abstract class Batch {
   private readonly label: ((job: JobRecord) => void) | undefined
   private readonly hasManyTenants: boolean
   protected minWindow: number
-  /** Every unsettled job, among settled ones that `forgetSettled` has yet to drop. */
+  /** Every unsettled job, among settled ones that `submit` has yet to drop. */
   private jobs: Array<JobRecord> = []
   /** The settled jobs whose `onProgress` was still busy, and may be yet. */
   private reporting: Array<JobRecord> = []
@@ -78,12 +69,18 @@ export abstract class Batch {
   private items: Iterator<unknown> | undefined = undefined
   /** Pulling an item runs the caller's code: an iterator of its own, or a function that labels the job. */
   private callsCaller = true
-  private moreToCome = true
+  /** The fiber that reads an input that comes over time, until that input has been closed. */
+  private reader: Fiber.Fiber<unknown, unknown> | undefined = undefined
+  private isReaderInterrupted = false
   private filling = false
   private waitingForRoom: JobRecord | undefined = undefined
   private stopped = false
   /** The job whose failure stopped the batch, until the caller has been told. */
   private failedJob: JobRecord | undefined = undefined
+  /** The input's own failure, until the caller has been told. */
+  private inputFailure: Cause.Cause<unknown> | undefined = undefined
+  /** The pool or the group closed before the input had ended. */
+  private isCutShort = false
 
   /** Throws `InvalidOption`. */
   constructor(base: CallSpec, context: Context.Context<never>, waiter: object, given: Fields) {
@@ -98,60 +95,71 @@ export abstract class Batch {
     this.minWindow = isOrdered || given.delay !== undefined ? ORDERED_WINDOW : 16
   }
 
+  /** Whether the failure of an input that comes over time cancels the jobs of its earlier items. */
+  protected abstract readonly stopsWithInput: boolean
   /** How much of the window is in use. */
   protected abstract held(): number
   protected abstract pulling(job: JobRecord): void
   protected abstract received(job: JobRecord): void
 
-  /** Whether every job is over and no more will be made. */
+  /** Whether every job is over, and the input has ended or been closed. */
   get done(): boolean {
-    return this.unsettled === 0 && (this.stopped || (this.items === undefined && !this.moreToCome))
+    return this.unsettled === 0 && this.items === undefined && this.reader === undefined
   }
 
-  /** Gives the batch its next items. */
-  supply(items: Iterable<unknown>, last: boolean): void {
+  /** Gives the batch its items, or the next chunk of them. */
+  supply(items: Iterable<unknown>): void {
     this.executor.loop.step(() => {
       if (this.stopped) return
-      if (!Predicate.isIterable(items)) invalid("items", "an iterable, or a Stream for mapStream", items)
-      this.items = items[Symbol.iterator]()
-      this.callsCaller = this.label !== undefined || !Array.isArray(items)
-      this.moreToCome = !last
+      try {
+        if (!Predicate.isIterable(items)) throw invalidOption("items", "an iterable, or a Stream for mapStream", items)
+        this.callsCaller = this.label !== undefined || !Array.isArray(items)
+        this.items = items[Symbol.iterator]()
+      } catch (thrown) {
+        return this.inputFailed(Cause.die(thrown), true)
+      }
       this.fill()
     })
   }
 
-  /** Gives the batch its items as they come, on a fiber that lasts as long as the scope. */
+  /** Gives the batch its items as they come, on a fiber that lasts until the batch stops or the pool closes. */
   read({ stream }: StreamedItems): Effect.Effect<object, never, Scope.Scope> {
-    // A batch that has stopped wants no more, ever.
-    const untilEmpty = () => this.until(() => this.items === undefined && !this.stopped)
-    return Stream.runForEachArray(stream, (items) => {
-      this.supply(items, false)
-      return untilEmpty()
-    }).pipe(
-      Effect.onExit((exit) =>
-        Effect.sync(() => {
-          if (exit._tag === "Failure") this.inputFailed(exit.cause)
-          this.supply([], true)
-        })
-      ),
-      Effect.forkScoped,
-      // Finalizers run in reverse, and the jobs should not carry on while the input is being closed.
-      Effect.tap(() => Effect.addFinalizer(() => this.leave()))
+    const { lifecycle, loop } = this.executor
+    const { group } = this.spec
+    const reading = Stream.runForEachArray(stream, (items) => {
+      this.supply(items)
+      return this.until(() => this.items === undefined && !this.stopped && !this.isReaderInterrupted)
+    })
+    const closed = group === undefined ? lifecycle.awaitStop : Effect.raceFirst(lifecycle.awaitStop, group.awaitClose)
+    // An input that was ended just before the close gets one turn in which to say so.
+    const cutShort = Effect.map(Effect.andThen(closed, Effect.yieldNow), () =>
+      loop.step(() => (this.isCutShort = this.interruptReader()))
     )
+    return Effect.tap(Effect.forkScoped(reading), (reader) => {
+      this.reader = reader
+      reader.addObserver((exit) => loop.step(() => this.readerEnded(exit)))
+      // Finalizers run in reverse, and the jobs should not carry on while the input is being closed.
+      return Effect.andThen(
+        Effect.forkScoped(cutShort),
+        Effect.addFinalizer(() => this.leave())
+      )
+    })
   }
 
-  /** Waits until every job is over. */
+  /** Waits until the batch is `done`. */
   finished(): Effect.Effect<void> {
     return this.until(() => this.done)
   }
 
-  /** Stops what is left, and waits until it has. */
+  /** Stops what is left, and waits until it has. A failure that the caller has not been told of is logged. */
   leave(): Effect.Effect<void> {
     return Effect.suspend(() => {
-      this.executor.loop.step(() => {
-        this.stop(undefined)
+      const { loop } = this.executor
+      loop.step(() => {
+        this.stop()
         if (this.failedJob !== undefined) this.decline(this.failedJob)
-        this.failedJob = undefined
+        if (this.inputFailure !== undefined) logInputFailure(loop, this.inputFailure)
+        this.failedJob = this.inputFailure = undefined
       })
       return this.finished()
     })
@@ -173,29 +181,28 @@ export abstract class Batch {
     if (this.stopped) this.decline(job)
     else this.received(job)
     this.fill()
-    if (this.unsettled === 0 && this.done) this.changed.notifyAll()
-  }
-
-  protected inputFailed(cause: Cause.Cause<unknown>): void {
-    this.executor.loop.step(() => this.stop(cause))
+    if (this.unsettled === 0) this.drained()
   }
 
   /** Stops the batch because this job did not succeed. */
   protected failWith(job: JobRecord): void {
     this.failedJob = job
-    this.stop((exitFor(job as CallJob) as Exit.Failure<unknown, unknown>).cause)
+    this.stop()
   }
 
-  /** Gives the caller the batch's end once `onProgress` has seen each job's last report. */
-  protected afterReports<A, E>(end: Effect.Effect<A, E>): Effect.Effect<A, E> {
+  /** The end of a batch that is `done`: its failure, or else `success`, once `onProgress` has seen each job's last report. */
+  protected end<A, E>(success: () => Effect.Effect<A, E>): Effect.Effect<A, unknown> {
     const waits = this.reporting.map((job) => afterReports(job, Effect.void))
-    return waits.length === 0 ? end : Effect.andThen(Effect.all(waits, { discard: true }), end)
+    const result = Effect.suspend(() => this.takeFailure() ?? success())
+    return waits.length === 0 ? result : Effect.andThen(Effect.all(waits, { discard: true }), result)
   }
 
-  /** The batch's failure, for the caller, which thereby takes it. */
-  protected report(failure: Cause.Cause<unknown>): Effect.Effect<never, unknown> {
-    this.failedJob = undefined
-    return Effect.failCause(failure)
+  /** Ends an input that comes over time, and says whether it was still being read. */
+  protected interruptReader(): boolean {
+    const { reader } = this
+    if (reader === undefined || this.isReaderInterrupted) return false
+    this.executor.loop.wakeLater({ wake: () => reader.interruptUnsafe() })
+    return (this.isReaderInterrupted = true)
   }
 
   protected decline(job: JobRecord): void {
@@ -210,24 +217,57 @@ export abstract class Batch {
     this.filling = false
   }
 
+  /** The one place that calls the iterator, as a generator that stops its own batch cannot be closed while it runs. */
   private pullItems(): void {
+    const items = this.items!
     const window = Math.max(this.executor.window(), this.minWindow)
-    while (this.items !== undefined && this.waitingForRoom === undefined && this.held() < window) {
-      let next: IteratorResult<unknown>
+    while (!this.stopped) {
+      if (this.waitingForRoom !== undefined || this.held() >= window) return
+      let item: unknown
       try {
-        next = this.items.next()
+        item = itemOf(items.next())
       } catch (thrown) {
         this.items = undefined
-        this.stop(Cause.die(thrown))
-        break
+        return this.inputFailed(Cause.die(thrown), true)
       }
-      if (next.done === true) {
-        this.items = undefined
-        this.changed.notifyAll()
-      } else if (!this.stopped) {
-        this.submit(next.value)
-      }
+      if (item === END) return this.itemsEnded()
+      if (!this.stopped) this.submit(item)
     }
+    closeIterator(this.executor.loop, items)
+    this.itemsEnded()
+  }
+
+  private itemsEnded(): void {
+    this.items = undefined
+    this.changed.notifyAll()
+  }
+
+  private readerEnded(exit: Exit.Exit<unknown, unknown>): void {
+    this.reader = undefined
+    if (exit._tag === "Failure") this.inputFailed(exit.cause, this.stopsWithInput)
+    this.changed.notifyAll()
+  }
+
+  private inputFailed(cause: Cause.Cause<unknown>, stopsJobs: boolean): void {
+    if (this.stopped || this.isReaderInterrupted) logInputFailure(this.executor.loop, cause)
+    else this.inputFailure = cause
+    if (stopsJobs && this.inputFailure !== undefined) this.stop()
+    this.changed.notifyAll()
+  }
+
+  /** Called when no job is unsettled. */
+  private drained(): void {
+    if (this.stopped) this.interruptReader()
+    if (this.done) this.changed.notifyAll()
+  }
+
+  private takeFailure(): Effect.Effect<never, unknown> | undefined {
+    const { failedJob, inputFailure } = this
+    this.failedJob = undefined
+    if (failedJob !== undefined) return exitFor(failedJob as CallJob) as Exit.Exit<never, unknown>
+    this.inputFailure = undefined
+    if (inputFailure !== undefined) return Effect.failCause(inputFailure)
+    return this.isCutShort ? this.executor.reasons.closed.exit : undefined
   }
 
   private until(done: () => boolean): Effect.Effect<void> {
@@ -236,8 +276,6 @@ export abstract class Batch {
 
   private submit(item: unknown): void {
     const job = new JobRecord(this.spec, this.context, item, this.pulled++, this.owner)
-    if (this.jobs.length > 2 * this.unsettled + 64) this.forgetSettled()
-    this.jobs.push(job)
     this.unsettled++
     this.pulling(job)
     try {
@@ -246,6 +284,10 @@ export abstract class Batch {
       return this.executor.registry.reject(job, Exit.die(thrown), true)
     }
     this.executor.submit(job)
+    // The caller's code, such as a function that labels the job, may have stopped the batch meanwhile.
+    if (this.stopped) return this.executor.cancel(job, this.executor.reasons.cancelled)
+    if (this.jobs.length > 2 * this.unsettled + 64) this.jobs = this.jobs.filter(({ owner }) => owner !== undefined)
+    this.jobs.push(job)
     // Other tenants' items need not wait for this one's tenant, unless they might pass it in the order of its key.
     const mayBePassed = this.hasManyTenants && job.key === undefined && waitsForTenant(leaderOf(job))
     if (job.state === "waitingForRoom" && !mayBePassed) this.waitingForRoom = job
@@ -257,24 +299,14 @@ export abstract class Batch {
     this.maxReporting = 2 * this.reporting.length + 64
   }
 
-  private forgetSettled(): void {
-    this.jobs = this.jobs.filter((job) => job.owner !== undefined)
-  }
-
-  private stop(failure: Cause.Cause<unknown> | undefined): void {
+  private stop(): void {
     if (this.stopped) return
-    const { executor, items } = this
+    const { executor } = this
     this.stopped = true
-    this.failure = failure
-    this.items = undefined
     if (this.unsettled > 0) executor.recall()
     for (const job of this.jobs) executor.cancel(job, executor.reasons.cancelled)
     this.jobs = []
-    try {
-      items?.return?.()
-    } catch (thrown) {
-      executor.loop.log(Effect.logError("The input of a batch threw as it was being closed.", thrown))
-    }
-    this.changed.notifyAll()
+    this.fill()
+    if (this.unsettled === 0) this.drained()
   }
 }

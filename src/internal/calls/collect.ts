@@ -8,10 +8,12 @@ import type { JobRecord } from "../model/job.ts"
 import { outcomeOf } from "../model/outcome.ts"
 import type { Fields } from "../options/check.ts"
 import { jobFields } from "../options/job.ts"
-import { Batch, StreamedItems } from "./batch.ts"
+import { Batch } from "./batch.ts"
+import { StreamedItems } from "./input.ts"
 import type { CallSpec } from "./spec.ts"
 
 abstract class Collecting extends Batch {
+  protected readonly stopsWithInput = true
   protected readonly results: Array<unknown> = []
 
   constructor(base: CallSpec, context: Context.Context<never>, waiter: object, given: Fields) {
@@ -35,18 +37,14 @@ abstract class Collecting extends Batch {
       if (items instanceof StreamedItems) return Effect.scoped(Effect.andThen(this.read(items), this.result()))
       // Growing a long array step by step costs a tenth of a batch of short jobs.
       if (Array.isArray(items)) this.results.length = items.length
-      this.supply(items, true)
+      this.supply(items)
       return this.result()
     })
     return Effect.onError(all, () => this.leave()) as Effect.Effect<Array<Result>, E>
   }
 
   private result(): Effect.Effect<Array<unknown>, unknown> {
-    return Effect.flatMap(this.finished(), () =>
-      this.afterReports(
-        Effect.suspend(() => (this.failure === undefined ? Effect.succeed(this.whole()) : this.report(this.failure)))
-      )
-    )
+    return Effect.flatMap(this.finished(), () => this.end(() => Effect.succeed(this.whole())))
   }
 }
 
@@ -71,7 +69,10 @@ class Settling extends Collecting {
 
   protected received(job: JobRecord): void {
     this.results[job.index] = { ...outcomeOf(job), input: this.results[job.index] }
-    if (job.state !== "succeeded") this.failed.push(job)
+    if (job.state === "succeeded") return
+    this.failed.push(job)
+    // Every later item would be refused too, and an input that comes over time may have no last one.
+    if (job.state === "rejected" && job.exit === this.executor.reasons.closed.exit) this.interruptReader()
   }
 
   /** The caller takes the failures with it. */
@@ -81,7 +82,7 @@ class Settling extends Collecting {
   }
 
   override leave(): Effect.Effect<void> {
-    this.executor.loop.step(() => this.failed.forEach((job) => this.decline(job)))
+    this.executor.loop.step(() => this.failed.splice(0).forEach((job) => this.decline(job)))
     return super.leave()
   }
 }

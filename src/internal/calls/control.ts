@@ -13,19 +13,22 @@ import { callerOf } from "../model/caller.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import type { Core } from "./spec.ts"
 
-export const neverEnds = (member: string, caller: string): Effect.Effect<never> =>
-  Effect.die(
+/** The defect of a job or a hook that would wait for itself. */
+export const deadlock = (member: string, from: Attempt | "hook"): Effect.Effect<never> => {
+  const caller = from === "hook" ? "hook" : "job"
+  return Effect.die(
     new Error(
       `Deadlock: a ${caller} called ${member} on its own pool, which waits for that ${caller}. ` +
         `Call ${member} from outside the pool; the ${caller} can signal with a Deferred.`
     )
   )
+}
 
 /** Closes the pool, unless that would wait for the very job or hook that asks. */
 const close = (executor: Executor, mode: unknown): Effect.Effect<void> =>
   Effect.withFiber((fiber) => {
     const caller = callerOf(executor, fiber.context)
-    if (caller !== undefined) return neverEnds("close", caller === "hook" ? "hook" : "job")
+    if (caller !== undefined) return deadlock("close", caller)
     return executor.lifecycle.close(closeMode(mode))
   })
 
@@ -59,9 +62,10 @@ export type Steering = "pause" | "pauseFor" | "resume" | "setRateLimit"
 /** The members of `Pool.Control` that are the same on every backend. */
 export const control = ({ events, executor }: Core): Omit<Pool.Control, Steering> & HasExecutor => ({
   [executorMember]: () => executor,
-  awaitIdle: Effect.withFiber((fiber) =>
-    callerOf(executor, fiber.context) instanceof Attempt ? neverEnds("awaitIdle", "job") : executor.lifecycle.awaitIdle
-  ),
+  awaitIdle: Effect.withFiber((fiber) => {
+    const caller = callerOf(executor, fiber.context)
+    return caller instanceof Attempt ? deadlock("awaitIdle", caller) : executor.lifecycle.awaitIdle
+  }),
   close: (mode) => close(executor, mode),
   stats: Effect.sync(() => executor.stats()),
   events: events.all(),

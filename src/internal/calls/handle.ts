@@ -9,7 +9,7 @@ import { makeOutcome, outcomeOf, type Summary, summaryOf, toMicros } from "../mo
 import { progressStream } from "../observers/progress.ts"
 import * as check from "../options/check.ts"
 import type { CallJob } from "./spec.ts"
-import { cancel, untilSettled, whenSettled } from "./waiting.ts"
+import { cancel, whenSettled } from "./waiting.ts"
 
 /** By worker, the latest summary that has no key. Most jobs of a worker have the same, and share it. */
 const summaries: Array<Summary | undefined> = []
@@ -62,14 +62,6 @@ class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner 
   static progressOf(handle: JobHandle): Stream.Stream<unknown> {
     const job = JobHandle.#recordOf(handle)
     return job === undefined ? Stream.empty : progressStream(job, job.spec.executor)
-  }
-
-  static watch(handle: JobHandle): Effect.Effect<void> {
-    const job = JobHandle.#recordOf(handle)
-    if (job === undefined) return Effect.void
-    return Effect.onInterrupt(Effect.interruptible(untilSettled(job, job.spec.executor.loop)), () =>
-      cancel(job, "abort")
-    )
   }
 
   [onSettled](): void {
@@ -135,7 +127,3 @@ class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner 
 
 /** The `Job` of an accepted job that has no owner yet. */
 export const handleFor = <A, E, P>(job: CallJob): Job.Job<A, E, P> => new JobHandle(job) as Job.Job<A, E, P>
-
-/** Waits for the job of such a handle, without taking its failure or lending to it. An interruption gives the job up. */
-export const watchHandle = (handle: Job.Job<unknown, unknown>): Effect.Effect<void> =>
-  JobHandle.watch(handle as JobHandle)

@@ -11,7 +11,6 @@ import type * as Pool from "../api/pool.ts"
 import type * as Task from "../api/task.ts"
 import type * as TaskGroup from "../api/taskGroup.ts"
 import type * as TaskPool from "../api/taskPool.ts"
-import type { JobGroup } from "../model/job.ts"
 import { slotsMember } from "../model/origin.ts"
 import type { Settings } from "../model/settings.ts"
 import * as check from "../options/check.ts"
@@ -25,7 +24,7 @@ import { openGroup } from "./group.ts"
 import { mapStream } from "./mapStream.ts"
 import { runStream } from "./runStream.ts"
 import { run, submit } from "./single.ts"
-import { baseSpec, type Core, type HasSpec, specMember } from "./spec.ts"
+import { baseSpec, type CallGroup, type Core, type HasSpec, specMember } from "./spec.ts"
 import { TaskCalls, taskSubmitter } from "./tasks.ts"
 
 /** Makes a scheduler that lasts as long as the scope, and waits for its first `minSize` workers. */
@@ -66,7 +65,7 @@ const localControl = (core: Core<Scheduler>): Pool.Control & Pick<Pool.Pool, "re
 
 const effectSubmitter = <Ending, Refusal, Provided>(
   core: Core,
-  group: JobGroup | undefined
+  group: CallGroup | undefined
 ): Pool.Submitter<Ending, Refusal, Provided> & HasSpec => {
   const spec = (f: unknown) => baseSpec(core, group, f, undefined)
   const plain = spec(undefined)
@@ -88,7 +87,7 @@ export const localEffectPool = <Ending, Refusal, Provided>(
   group: (size, options) =>
     Effect.map(openGroup(core, size, options), (group) => ({
       ...effectSubmitter<Ending | JobCancelled, Refusal, Provided>(core, group),
-      awaitAll: group.awaitAll
+      ...group.members
     }))
 })
 
@@ -116,7 +115,7 @@ export const localTaskPool = <Tasks extends Task.Any, Ending, Refusal>(
     group: (size, options) =>
       Effect.map(openGroup(core, size, options), (group) => ({
         ...localSubmitter<Tasks, Ending | JobCancelled, Refusal>(new TaskCalls(core, tasks, work, group)),
-        awaitAll: group.awaitAll
+        ...group.members
       }))
   }
 }

@@ -6,15 +6,15 @@ import * as Stream from "effect/Stream"
 import type { JobRecord } from "../model/job.ts"
 import * as check from "../options/check.ts"
 import { jobFields, jobOptionNames } from "../options/job.ts"
-import { Batch, StreamedItems } from "./batch.ts"
+import { Batch } from "./batch.ts"
+import { StreamedItems } from "./input.ts"
 import type { CallSpec } from "./spec.ts"
 
 /** A batch whose results stay in its window until the reader takes them, so a slow reader holds back the input. */
 class Streaming extends Batch {
   ordered = true
-  /** The input stream's own failure, which follows the results of the items that came before it. */
-  private inputFailure: Cause.Cause<unknown> | undefined = undefined
-  /** The next to give out come first. When `ordered`, it has the jobs that are not over too. */
+  protected readonly stopsWithInput = false
+  /** The jobs whose results the reader has yet to take, in that order. When `ordered`, unsettled jobs are here too. */
   private readonly pending: Array<JobRecord> = []
 
   protected held(): number {
@@ -29,10 +29,6 @@ class Streaming extends Batch {
     if (job.exit._tag === "Failure") return this.failWith(job)
     if (!this.ordered) this.pending.push(job)
     if (this.pending[0] === job) this.changed.notifyAll()
-  }
-
-  protected override inputFailed(cause: Cause.Cause<unknown>): void {
-    this.inputFailure = cause
   }
 
   readonly pull: Pull.Pull<Arr.NonEmptyArray<unknown>, unknown> = Effect.suspend(() => {
@@ -52,8 +48,7 @@ class Streaming extends Batch {
         this.pull
       )
     }
-    const failure = this.failure ?? this.inputFailure
-    return this.afterReports(Effect.suspend(() => (failure === undefined ? Cause.done() : this.report(failure))))
+    return this.end(() => Cause.done())
   })
 }
 
@@ -74,7 +69,7 @@ export const mapStream = <A, E>(
       yield* Effect.addFinalizer(() => batch.leave())
       const items = Stream.isStream(input) ? new StreamedItems(input as Stream.Stream<unknown, unknown>) : input
       if (items instanceof StreamedItems) inputFibers.push(yield* batch.read(items))
-      else batch.supply(items, true)
+      else batch.supply(items)
       return Stream.fromPull(Effect.succeed(batch.pull))
     })
   ) as Stream.Stream<A, E>

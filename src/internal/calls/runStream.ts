@@ -17,8 +17,7 @@ class Reader implements Owner, Sink {
   readonly waiter: object = []
   readonly sink: Sink = this
   used = false
-  /** The reader has been given the job's exit. */
-  told = false
+  hasTakenExit = false
   private readonly loop: Loop
   private readonly changed: Condition
   private chunk: { readonly elements: ReadonlyArray<unknown>; readonly more: () => void } | undefined = undefined
@@ -49,8 +48,11 @@ class Reader implements Owner, Sink {
       if (chunk === undefined) {
         const job = this.ended as CallJob
         const exit = exitFor(job)
-        this.told = true
-        return afterReports(job, exit._tag === "Success" ? Cause.done() : Effect.failCause(exit.cause))
+        const end = Effect.suspend(() => {
+          this.hasTakenExit = true
+          return exit._tag === "Success" ? Cause.done() : Effect.failCause(exit.cause)
+        })
+        return afterReports(job, end)
       }
       this.chunk = undefined
       chunk.more()
@@ -69,7 +71,7 @@ export const runStream = <A, E>(base: CallSpec, payload: unknown, options: unkno
     base.executor.send(job)
     return Effect.succeed({ reader, job })
   })
-  const opened = Effect.acquireRelease(open, ({ job, reader }) => (reader.told ? Effect.void : withdraw(job)))
+  const opened = Effect.acquireRelease(open, ({ job, reader }) => (reader.hasTakenExit ? Effect.void : withdraw(job)))
   const elements = Effect.map(opened, ({ reader }) => Stream.fromPull(Effect.succeed(reader.pull)))
   return Stream.unwrap(elements) as Stream.Stream<A, E>
 }

@@ -18,14 +18,23 @@ import { exitFor, withdraw } from "./waiting.ts"
 
 type Resume = (effect: Effect.Effect<unknown, unknown>) => void
 
+/** An option for the layer for promises: a function that is given the job's record before it is submitted. */
+export const recordOption: unique symbol = Symbol("effect-workpool/record")
+
+interface InternalOptions {
+  readonly [originOption]?: Origin
+  readonly [recordOption]?: (job: CallJob) => void
+}
+
 /** Throws `InvalidOption`. */
 export const makeJob = (base: CallSpec, context: Context.Context<never>, input: unknown, options: unknown): CallJob => {
   const given = jobFields(options)
   const job = new JobRecord(specWith(base, given), context, input, 0, undefined)
   if (given === noOptions) return job
   label(job, given)
-  const origin = (given as { [originOption]?: Origin })[originOption]
+  const { [originOption]: origin, [recordOption]: onRecord } = given as InternalOptions
   if (origin !== undefined) Object.assign(extrasOf(job), { id: origin.id, origin })
+  onRecord?.(job)
   return job
 }
 

@@ -1,3 +1,4 @@
+import type * as Effect from "effect/Effect"
 import type * as Task from "../api/task.ts"
 import type { JobGroup, JobRecord, JobSpec } from "../model/job.ts"
 import type { JobPolicy } from "../model/settings.ts"
@@ -13,9 +14,15 @@ export interface Core<Of = Executor> extends Observed {
   readonly policy: JobPolicy
 }
 
+/** What calls need of a group. */
+export interface CallGroup extends JobGroup {
+  readonly awaitClose: Effect.Effect<void>
+}
+
 /** A spec with what calls need of the pool, so that a job's record is all that they have to hold. */
 export interface CallSpec extends JobSpec {
   readonly executor: Executor
+  readonly group: CallGroup | undefined
   readonly observed: Pick<Observed, "unclaimed" | "useHooks">
 }
 
@@ -24,7 +31,7 @@ export type CallJob = JobRecord<CallSpec>
 /** The spec of a job that is given no options. */
 export const baseSpec = (
   core: Core,
-  group: JobGroup | undefined,
+  group: CallGroup | undefined,
   work: unknown,
   task: Task.Any | undefined
 ): CallSpec => ({

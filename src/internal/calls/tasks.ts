@@ -6,13 +6,12 @@ import * as Stream from "effect/Stream"
 import type * as Task from "../api/task.ts"
 import type * as TaskGroup from "../api/taskGroup.ts"
 import type * as TaskPool from "../api/taskPool.ts"
-import type { JobGroup } from "../model/job.ts"
-import { invalidOption } from "../options/check.ts"
+import { invalidOption, unknownTask } from "../options/check.ts"
 import { quote } from "../util/text.ts"
 import { map, settle } from "./collect.ts"
 import { mapStream } from "./mapStream.ts"
 import { run, submit } from "./single.ts"
-import { baseSpec, type CallSpec, type Core } from "./spec.ts"
+import { baseSpec, type CallGroup, type CallSpec, type Core } from "./spec.ts"
 
 /** Makes calls with the spec of a task. A task that the call cannot run is an `InvalidOption` defect. */
 export class TaskCalls {
@@ -20,7 +19,7 @@ export class TaskCalls {
   private readonly specs: ReadonlyMap<Task.Any, CallSpec>
 
   /** `work` gives what the backend wants to find in the spec of a task's jobs. */
-  constructor(core: Core, { name, tasks }: TaskGroup.Any, work: (task: Task.Any) => unknown, group?: JobGroup) {
+  constructor(core: Core, { name, tasks }: TaskGroup.Any, work: (task: Task.Any) => unknown, group?: CallGroup) {
     this.group = name
     this.specs = new Map(tasks.map((task) => [task, baseSpec(core, group, work(task), task)]))
   }
@@ -36,8 +35,7 @@ export class TaskCalls {
   }
 
   private refusal(task: Task.Any): Error {
-    if (!this.specs.has(task))
-      return invalidOption("task", `a task of the group ${quote(this.group)}`, task?.name ?? task)
+    if (!this.specs.has(task)) return unknownTask(task, this.specs.keys(), `a task of the group ${quote(this.group)}`)
     const expected = task.stream
       ? "a task without stream: true (read this one with runStream)"
       : "a task declared with stream: true"

@@ -1,4 +1,4 @@
-import * as Arr from "effect/Array"
+import type * as Arr from "effect/Array"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
@@ -51,28 +51,36 @@ export class Events {
     const open = () => {
       const backlog = new Backlog<A>(loop, "a subscriber to this pool")
       const changed = new Condition(loop)
-      let undelivered: Array<JobRecord> = []
+      /** The failed jobs whose outcomes the subscriber has yet to pull. */
+      const unread = new Map<A, JobRecord>()
+      let items: Array<A> = []
+      let at = 0
       const emit = (item: A) => {
         backlog.push(item)
         changed.notifyAll()
       }
       const deliver = (job: JobRecord, item: A) => {
         unclaimed.take(job)
-        if (job.state !== "succeeded") undelivered.push(job)
+        if (job.state !== "succeeded") unread.set(item, job)
         emit(item)
       }
       const remove = observers.add({ ...observer({ emit, deliver }), closed: () => changed.notifyAll() })
+      // A subscriber may leave after the first element of a chunk, so each failure begins a chunk of its own.
+      const nextChunk = () => {
+        if (at === items.length) [items, at] = [backlog.takeAll(), 0]
+        if (at === items.length) return Cause.done()
+        const chunk: Arr.NonEmptyArray<A> = [items[at++]!]
+        unread.delete(chunk[0])
+        while (at < items.length && !unread.has(items[at]!)) chunk.push(items[at++]!)
+        return Effect.succeed(chunk)
+      }
       const pull = Effect.flatMap(
-        changed.waitUnless(() => isClosed() || !backlog.isEmpty),
-        () => {
-          const items = backlog.takeAll()
-          undelivered = []
-          return Arr.isArrayNonEmpty(items) ? Effect.succeed(items) : Cause.done()
-        }
+        changed.waitUnless(() => isClosed() || at < items.length || !backlog.isEmpty),
+        nextChunk
       )
       const leave = () => {
         remove()
-        for (const job of undelivered) unclaimed.decline(job)
+        for (const job of unread.values()) unclaimed.decline(job)
       }
       return { pull, leave }
     }

@@ -8,8 +8,8 @@ import { oneLine, quote } from "../util/text.ts"
 /** How long a failure waits for a `join` or an `await` before it is logged. */
 const LOG_AFTER_MILLIS = 1000
 
-/** A cancellation was asked for, so it is news only if something else went wrong as the job stopped. */
-const isNews = ({ exit, state }: JobRecord): boolean =>
+/** Whether a job has a failure that someone must see. A cancelled one has, if something else went wrong as it stopped. */
+const needsTaker = ({ exit, state }: JobRecord): boolean =>
   state === "failed" ||
   (state === "cancelled" &&
     exit._tag === "Failure" &&
@@ -29,7 +29,7 @@ export class Unclaimed implements Observer {
 
   /** Hooks and subscribers have counted themselves as takers already. */
   unsuccessful(job: JobRecord): void {
-    if (!isNews(job)) return
+    if (!needsTaker(job)) return
     const extras = extrasOf(job)
     if (job.owner?.waiter !== undefined) extras.takers++
     if (extras.takers === 0) this.hold(job)
@@ -53,7 +53,7 @@ export class Unclaimed implements Observer {
   /** A taker has gone without the outcome. */
   decline(call: JobRecord): void {
     const job = leaderOf(call)
-    if (job.extras !== undefined && --job.extras.takers === 0 && isNews(job)) this.hold(job)
+    if (job.extras !== undefined && --job.extras.takers === 0 && needsTaker(job)) this.hold(job)
   }
 
   /** Logs what is waiting, and from now on logs at once. */

@@ -7,6 +7,7 @@ import * as Formatter from "effect/Formatter"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import { InvalidOption } from "../api/errors.ts"
+import type * as Task from "../api/task.ts"
 import { oneLine, quote } from "../util/text.ts"
 import { adviceFor } from "./unknownNames.ts"
 
@@ -27,6 +28,14 @@ export const invalidOption = (option: string, expected: string, value: unknown):
 
 export const invalid = (option: string, expected: string, value: unknown): never => {
   throw invalidOption(option, expected, value)
+}
+
+/** The error for a task that is not among `tasks`, which are told apart by identity and not by name. */
+export const unknownTask = (task: Task.Any, tasks: Iterable<Task.Any>, expected: string): InvalidOption => {
+  const isCopy = [...tasks].some((known) => known !== task && known.name === task?.name)
+  if (!isCopy) return invalidOption("task", expected, task?.name ?? task)
+  const cause = "another object with the same name, as when its module is reloaded or bundled twice"
+  return new InvalidOption({ option: "task", expected, received: `a second copy of ${quote(task.name)} (${cause})` })
 }
 
 /** Makes what a check throws a typed error. */

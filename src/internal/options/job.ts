@@ -7,6 +7,7 @@ import * as Schedule from "effect/Schedule"
 import type * as Job from "../api/job.ts"
 import { type JobRecord, type JobSpec, OptionExtras, optionExtrasOf } from "../model/job.ts"
 import type { Hooks, JobPolicy, PlainRetry, RetryPolicy } from "../model/settings.ts"
+import { callback } from "./callback.ts"
 import * as check from "./check.ts"
 
 export const hookNames = ["onStart", "onSuccess", "onError", "onDefect"] as const
@@ -57,8 +58,8 @@ const retryPolicy = (option: string, value: unknown): RetryPolicy => {
   const options: Effect.Retry.Options<unknown> = {
     times,
     schedule: (given.schedule as Schedule.Schedule<unknown> | undefined) ?? spaced,
-    while: check.optional("retry.while", given.while, check.callable<() => boolean>),
-    until: check.optional("retry.until", given.until, check.callable<() => boolean>)
+    while: check.optional("retry.while", given.while, callback) as Effect.Retry.Options<unknown>["while"],
+    until: check.optional("retry.until", given.until, callback) as Effect.Retry.Options<unknown>["until"]
   }
   const isPlain = times !== undefined && !given.schedule && !options.while && !options.until
   return { options, plain: isPlain ? { times, ...delays } : undefined }
@@ -75,7 +76,7 @@ export const hooksOf = (given: check.Fields): Hooks | undefined => {
   const { onDefect, onError, onProgress, onStart, onSuccess } = given
   const hasNone = onStart === undefined && onSuccess === undefined && onError === undefined && onDefect === undefined
   if (hasNone && onProgress === undefined) return undefined
-  const hook = <Name extends keyof Hooks>(name: Name) => check.optional(name, given[name], check.callable<Hooks[Name]>)
+  const hook = (name: keyof Hooks) => check.optional(name, given[name], callback)
   return {
     onStart: hook("onStart"),
     onSuccess: hook("onSuccess"),

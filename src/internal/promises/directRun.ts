@@ -2,8 +2,8 @@
  * `run` with no fiber for its caller, which would cost more than the rest of a small job does.
  */
 import { makeJob } from "../calls/single.ts"
-import type { CallJob, CallSpec } from "../calls/spec.ts"
-import { onSettled, type Owner } from "../model/job.ts"
+import type { CallSpec } from "../calls/spec.ts"
+import { type JobRecord, onSettled, type Owner } from "../model/job.ts"
 import { errorOf } from "./errors.ts"
 
 class PromiseOwner implements Owner {
@@ -14,8 +14,12 @@ class PromiseOwner implements Owner {
     this.resolve = resolve
   }
 
-  [onSettled]({ exit }: Pick<CallJob, "exit">): void {
-    this.resolve(exit._tag === "Success" ? exit.value : Promise.reject(errorOf(exit.cause, undefined)))
+  [onSettled]({ exit, spec }: JobRecord): void {
+    this.resolve(
+      exit._tag === "Success"
+        ? exit.value
+        : Promise.reject(errorOf((spec as CallSpec).executor.loop, exit.cause, undefined))
+    )
   }
 }
 

@@ -2,6 +2,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
+import { constVoid } from "effect/Function"
 import type * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
@@ -9,9 +10,11 @@ import * as Stream from "effect/Stream"
 import type { HandlerContext } from "../api/promise.ts"
 import type * as Task from "../api/task.ts"
 import type * as TaskGroup from "../api/taskGroup.ts"
+import { END, itemOf } from "../calls/input.ts"
 import * as check from "../options/check.ts"
 import { quote } from "../util/text.ts"
-import { type Blame, Invocation } from "./invocation.ts"
+import { Invocation, logLateFailure, type ToFailure } from "./invocation.ts"
+import { isAsyncIterable, openIterator } from "./iterators.ts"
 
 type Handler = (payload: unknown, context: object) => unknown
 type AnyIterator = Iterator<unknown> | AsyncIterator<unknown>
@@ -43,22 +46,28 @@ class Context implements HandlerContext<unknown, Task.Any> {
 
   get run(): (task: Task.Any, payload: unknown) => Promise<never> {
     return (task, payload) => {
-      const call = this.#worker.run?.(task, payload) ?? notUsed(task)
+      const call = this.#worker.run?.(task, payload) ?? notUsed(task, [])
       return this.#invocation.promise(call) as Promise<never>
     }
   }
 }
 
-const notUsed = (task: Task.Any) =>
-  Effect.die(check.invalidOption("task", "a task of a group that this one uses", task?.name ?? task))
+const notUsed = (task: Task.Any, uses: ReadonlyArray<TaskGroup.Any>) =>
+  Effect.die(
+    check.unknownTask(
+      task,
+      uses.flatMap(({ tasks }) => tasks),
+      "a task of a group that this one uses"
+    )
+  )
 
 const runFor = (uses: ReadonlyArray<TaskGroup.Any>): Run | undefined => {
   const groups = uses as ReadonlyArray<TaskGroup.Any & { readonly run: Run }>
   if (groups.length === 0) return undefined
-  return (task, payload) => groups.find(({ tasks }) => tasks.includes(task))?.run(task, payload) ?? notUsed(task)
+  return (task, payload) => groups.find(({ tasks }) => tasks.includes(task))?.run(task, payload) ?? notUsed(task, uses)
 }
 
-const blameFor = (task: Task.Any): Blame => {
+const failureFor = (task: Task.Any): ToFailure => {
   const isError = Schema.is(task.error)
   return (thrown) => {
     try {
@@ -70,10 +79,10 @@ const blameFor = (task: Task.Any): Blame => {
 }
 
 const iteratorOf = (task: Task.Any, result: unknown): Effect.Effect<AnyIterator> =>
-  Effect.sync(() => {
-    if (Predicate.hasProperty(result, Symbol.asyncIterator))
-      return (result as AsyncIterable<unknown>)[Symbol.asyncIterator]()
-    if (Predicate.isIterable(result)) return result[Symbol.iterator]()
+  Effect.withFiber(({ context }) => {
+    const onCloseError = (thrown: unknown) => Effect.runForkWith(context)(logLateFailure(thrown))
+    if (isAsyncIterable(result)) return Effect.succeed<AnyIterator>(openIterator(result, onCloseError))
+    if (Predicate.isIterable(result)) return Effect.succeed(result[Symbol.iterator]())
     throw new TypeError(`The handler of ${quote(task.name)} must be a generator, as its task has stream: true.`)
   })
 
@@ -83,17 +92,24 @@ const streamOf = (task: Task.Any, invocation: Invocation, start: () => unknown):
     Effect.gen(function* () {
       const iterator = yield* iteratorOf(task, yield* invocation.call(start))
       let isDone = false
+      let closed: Promise<unknown> | undefined
+      const close = () => (closed ??= (async () => iterator.return?.())())
+      // An interruption waits for a pending `next`, which a quiet stream or emitter answers only once it is closed.
+      const closeNow = () => void close().catch(constVoid)
+      const { signal } = invocation
+      signal.addEventListener("abort", closeNow)
       yield* Effect.addFinalizer(() => {
         if (isDone) return Effect.void
+        signal.removeEventListener("abort", closeNow)
         invocation.abort()
-        return Effect.orDie(invocation.call(() => iterator.return?.()))
+        return Effect.orDie(invocation.call(close))
       })
       const pull = Effect.flatMap(
         invocation.call(() => iterator.next()),
         (next) => {
-          const { done = false, value } = next as IteratorResult<unknown>
-          isDone = done
-          return done ? Cause.done() : Effect.succeed([value] as const)
+          const item = itemOf(next as IteratorResult<unknown>)
+          isDone = item === END
+          return isDone ? Cause.done() : Effect.succeed([item] as const)
         }
       )
       return Stream.fromPull(Effect.succeed(pull))
@@ -101,9 +117,9 @@ const streamOf = (task: Task.Any, invocation: Invocation, start: () => unknown):
   )
 
 const adapt = (task: Task.Any, handler: Handler, worker: Worker) => {
-  const blame = blameFor(task)
+  const toFailure = failureFor(task)
   return (payload: unknown, reporter?: TaskGroup.Reporter<unknown>) => {
-    const invocation = new Invocation(blame)
+    const invocation = new Invocation(toFailure)
     const start = () => handler(payload, new Context(invocation, worker, reporter))
     if (task.stream) return streamOf(task, invocation, start)
     // A call to another pool needs the services of the job, which only its fiber has.

@@ -1,33 +1,48 @@
 /**
  * Runs plain and async functions as Effects.
  */
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { isPromiseLike } from "effect/Predicate"
+import { currentExecution } from "../model/execution.ts"
+import { effectOf } from "../options/callback.ts"
 import type { AnyFiber } from "../scheduler/lending/supervisor.ts"
-import { promiseOf } from "./errors.ts"
+import { oneLine } from "../util/text.ts"
+import { isAbort, promiseOf } from "./errors.ts"
 import { ownSignal, runAs, type Running } from "./currentJob.ts"
 
 type Result = Effect.Effect<unknown, unknown>
 type Resume = (result: Result) => void
 
-/** Says whether what was thrown is an error or a defect. */
-export type Blame = (thrown: unknown) => Exit.Exit<never, unknown>
+/** Makes what a function threw an error or a defect. */
+export type ToFailure = (thrown: unknown) => Exit.Exit<never, unknown>
+
+/** Logs what a job's function threw after the job had been told to stop, which is too late for the job's exit. */
+export const logLateFailure = (thrown: unknown): Effect.Effect<void> =>
+  Effect.withFiber(({ context }) => {
+    const id = currentExecution(context)?.describe()?.id
+    const job = id === undefined ? "A job" : `Job ${oneLine(id)}`
+    return Effect.logError(`${job} failed as it was being stopped.`, Cause.die(thrown))
+  })
 
 /** One attempt's use of a plain function. An interruption aborts its signal, and then waits for its promise. */
 export class Invocation implements Running {
   fiber: AnyFiber | undefined = undefined
-  /** Those of the job. A generator runs on between the calls that have a fiber. */
+  /** The job's services, kept because a generator may run between two calls, when there is no `fiber`. */
   private services: Context.Context<never> | undefined = undefined
   private calls: Set<AnyFiber> | undefined = undefined
-  private readonly blame: Blame
-  /** Made when it is first needed, as it costs more than a small job does. */
+  private readonly toFailure: ToFailure
+  /** The signal that the job's caller gave, whose reason the function may throw in place of its own signal's. */
+  private readonly callerSignal: AbortSignal | undefined
+  /** The controller, once something has needed it. It costs more than a small job does. */
   private made: AbortController | undefined = undefined
 
-  constructor(blame: Blame) {
-    this.blame = blame
+  constructor(toFailure: ToFailure, callerSignal?: AbortSignal) {
+    this.callerSignal = callerSignal
+    this.toFailure = toFailure
   }
 
   private get controller(): AbortController {
@@ -57,7 +72,7 @@ export class Invocation implements Running {
         const result = runAs(this, f)
         return isPromiseLike(result) ? this.follow(result, end) : end(Exit.succeed(result))
       } catch (thrown) {
-        return end(this.blame(thrown))
+        return end(this.toFailure(thrown))
       }
     })
   }
@@ -66,10 +81,11 @@ export class Invocation implements Running {
   promise(effect: Result): Promise<unknown> {
     const { services = Context.empty(), signal } = this
     if (signal.aborted) return Promise.reject(signal.reason)
-    const call = Effect.runForkWith(services)(effect)
+    const fork = Effect.runForkWith(services)
+    const call = fork(effect)
     ;(this.calls ??= new Set()).add(call)
     call.addObserver(() => this.calls!.delete(call))
-    return promiseOf(call, signal)
+    return promiseOf({ log: fork }, call, signal)
   }
 
   /** Calls `f` at once, so that a worker needs no fiber for a function that is not async. The result must be run. */
@@ -78,36 +94,33 @@ export class Invocation implements Running {
       const result = f()
       return isPromiseLike(result) ? Effect.callback((resume) => this.follow(result, resume)) : Exit.succeed(result)
     } catch (thrown) {
-      return this.blame(thrown)
+      return this.toFailure(thrown)
     }
   }
 
-  /** Gives what an interruption must do. */
+  /** Resumes the fiber when the promise settles. Returns the Effect that an interruption of that fiber runs. */
   private follow(promise: PromiseLike<unknown>, resume: Resume): Effect.Effect<void> {
-    const settled = Promise.resolve(promise).then(
+    const settled = Promise.resolve(promise)
+    settled.then(
       (value) => resume(Exit.succeed(value)),
-      (thrown) => resume(this.blame(thrown))
+      (thrown) => resume(this.toFailure(thrown))
     )
     return Effect.callback((stopped) => {
       this.abort()
-      void settled.then(() => stopped(Effect.void))
+      settled.then(
+        () => stopped(Effect.void),
+        (thrown) => stopped(isAbort(thrown, this.callerSignal) ? Effect.void : logLateFailure(thrown))
+      )
     })
   }
 }
 
-/** For a hook or a predicate. It has no signal, so an interruption does not wait for it. */
-export const callback =
-  (f: (...given: Array<unknown>) => unknown) =>
-  (...given: Array<unknown>): Result =>
-    Effect.withFiber((fiber) => {
-      const running: { fiber: AnyFiber | undefined } = { fiber }
-      // One that is not async is over at once, so an `onProgress` keeps up with a handler that never yields.
-      const called = Effect.flatMap(
-        Effect.sync(() => runAs(running, () => f(...given))),
-        (result) => (isPromiseLike(result) ? Effect.promise(() => result) : Effect.succeed(result))
-      )
-      return Effect.ensuring(
-        called,
-        Effect.sync(() => (running.fiber = undefined))
-      )
-    })
+/** Calls a hook or a predicate, so that `callingFiber` knows the calls that it makes to a pool. */
+export const runCallback = (call: () => unknown): Result =>
+  Effect.withFiber((fiber) => {
+    const running: { fiber: AnyFiber | undefined } = { fiber }
+    return Effect.ensuring(
+      Effect.suspend(() => effectOf(runAs(running, call))),
+      Effect.sync(() => (running.fiber = undefined))
+    )
+  })

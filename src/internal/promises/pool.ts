@@ -4,42 +4,49 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
-import { executorMember, type HasExecutor } from "../calls/control.ts"
+import { deadlock, executorMember, type HasExecutor } from "../calls/control.ts"
+import { closeMember, type GroupMembers } from "../calls/group.ts"
+import { callerOf } from "../model/caller.ts"
 import { poolKey } from "../model/serviceKeys.ts"
+import { CallbackRunner } from "../options/callback.ts"
 import * as check from "../options/check.ts"
-import { iterableOf } from "./iterables.ts"
+import { runCallback } from "./invocation.ts"
 import { Runner } from "./runner.ts"
+import { asyncDispose, iterableOf } from "./streamIterator.ts"
 import { type AnySubmitter, promiseJob, promiseSubmitter } from "./submitter.ts"
 
 interface AnyPool
   extends AnySubmitter, Pool.Control<unknown>, Partial<Pick<Pool.Pool, "resize" | "clear">>, HasExecutor {
-  group?(
-    size: unknown,
-    options: unknown
-  ): Effect.Effect<AnySubmitter & Pick<Pool.Group, "awaitAll">, never, Scope.Scope>
+  group?(size: unknown, options: unknown): Effect.Effect<AnySubmitter & GroupMembers, never, Scope.Scope>
   job?(task: unknown, id: unknown): Effect.Effect<Option.Option<Job.Job<unknown, unknown>>, unknown>
 }
 
-/** Compilers use the second where a runtime lacks the first. */
-const asyncDispose = Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose")
-
-/** Gives the resource, and an Effect that releases it. Every run of that waits until the release is over. */
-const acquire = <A>(resource: Effect.Effect<A, unknown, Scope.Scope>) =>
-  Effect.gen(function* () {
-    const scope = yield* Scope.make()
-    const release = yield* Effect.cached(Scope.close(scope, Exit.void))
-    return [yield* Effect.onError(Scope.provide(resource, scope), () => release), release] as const
+/**
+ * An Effect that closes the pool's scope, and waits until it has closed. The closing has a fiber of its own, so a job
+ * or a hook may begin it, though it cannot wait for it.
+ */
+const releaseOf = (runner: Runner, scope: Scope.Closeable): Effect.Effect<void, unknown> => {
+  let closing: Fiber.Fiber<void, unknown> | undefined
+  return Effect.withFiber(({ context }) => {
+    const caller = callerOf(runner.executor, context)
+    const close = Scope.close(scope, Exit.void)
+    const logged = Effect.tapCause(close, (cause) => Effect.logError("The pool failed to release what it held.", cause))
+    closing ??= runner.fork(caller === undefined ? close : logged, undefined, undefined)
+    return caller === undefined ? Fiber.join(closing) : deadlock("Symbol.asyncDispose", caller)
   })
+}
 
 const expected = "what a pool's make gives, such as Pool.make(8)"
 
-const withPromises = (pool: AnyPool, release: Effect.Effect<void>): object => {
+const withPromises = (pool: AnyPool, scope: Scope.Closeable): object => {
   const runner = new Runner(pool[executorMember]())
+  const release = releaseOf(runner, scope)
   const { clear, group, job, resize } = pool
   return {
     ...promiseSubmitter(runner, pool),
@@ -58,10 +65,10 @@ const withPromises = (pool: AnyPool, release: Effect.Effect<void>): object => {
     ...(group && {
       group: (size: unknown, options: unknown) =>
         runner.promise(
-          Effect.map(acquire(group(size, options)), ([opened, leave]) => ({
+          Effect.map(Scope.provide(group(size, options), Scope.makeUnsafe()), (opened) => ({
             ...promiseSubmitter(runner, opened),
             awaitAll: () => runner.promise(opened.awaitAll),
-            [asyncDispose]: () => runner.promise(leave)
+            [asyncDispose]: () => runner.promise(opened[closeMember]())
           }))
         )
     }),
@@ -89,7 +96,7 @@ const servicesOf = (options: unknown): Context.Context<never> => {
     const pool = wrapped.get(opened) ?? check.invalid(`uses.${name}`, "a pool that open has given", opened)
     return [poolKey(name), pool] as const
   })
-  return Context.makeUnsafe(new Map(entries))
+  return Context.add(Context.makeUnsafe(new Map(entries)), CallbackRunner, runCallback)
 }
 
 /** `open`. The members that it gives depend on the pool, and the public signature says which they are. */
@@ -101,10 +108,11 @@ export const openPool = <Opened>(make: unknown, options?: unknown): Promise<Open
   const pool = Effect.map(provided, (made) =>
     Predicate.hasProperty(made, executorMember) ? (made as AnyPool) : check.invalid("pool", expected, made)
   )
-  const opened = Effect.map(acquire(pool), ([made, release]) => {
-    const withMembers = withPromises(made, release)
+  const scope = Scope.makeUnsafe()
+  const opened = Effect.map(Scope.provide(pool, scope), (made) => {
+    const withMembers = withPromises(made, scope)
     wrapped.set(withMembers, made)
     return withMembers as Opened
   })
-  return Effect.runPromise(opened)
+  return Effect.runPromise(Effect.onError(opened, () => Scope.close(scope, Exit.void)))
 }

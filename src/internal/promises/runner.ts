@@ -1,30 +1,31 @@
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
+import { CallbackRunner } from "../options/callback.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import { type AnyFiber, markAsFork } from "../scheduler/lending/supervisor.ts"
 import { callingFiber, NestedPromise } from "./currentJob.ts"
 import { promiseOf } from "./errors.ts"
+import { runCallback } from "./invocation.ts"
 
 type Fork = <A>(effect: Effect.Effect<A, unknown>) => Fiber.Fiber<A, unknown>
 
 const forkFrom =
   (job: AnyFiber): Fork =>
   (effect) => {
-    const fiber = Effect.runForkWith(job.context)(effect)
+    const fiber = Effect.runForkWith(Context.add(job.context, CallbackRunner, runCallback))(effect)
     markAsFork(fiber)
     return fiber
   }
 
 /** Runs the Effects of one pool for plain code, each on a fiber of its own. */
 export class Runner {
-  readonly acceptsAtOnce: boolean
-  private readonly executor: Pick<Executor, "loop" | "recall">
+  readonly executor: Executor
   private readonly forkOutside: Fork
   /** The calls under each signal, which has one listener for as long as there are any. */
   private readonly calls = new Map<AbortSignal, Set<AnyFiber>>()
 
-  constructor(executor: Pick<Executor, "loop" | "recall" | "acceptsAtOnce">) {
-    this.acceptsAtOnce = executor.acceptsAtOnce
+  constructor(executor: Executor) {
     this.executor = executor
     this.forkOutside = Effect.runForkWith(executor.loop.context)
   }
@@ -33,7 +34,7 @@ export class Runner {
     if (signal?.aborted === true) return Promise.reject(signal.reason)
     const job = callingFiber(signal)
     const fiber = this.fork(effect, signal, job)
-    const result = promiseOf(fiber, signal)
+    const result = promiseOf(this.executor.loop, fiber, signal)
     return job === undefined ? result : NestedPromise.of(job, fiber, result)
   }
 
@@ -68,12 +69,12 @@ export class Runner {
       this.calls.delete(signal)
       signal.removeEventListener("abort", this.abort)
     })
-    // The call's input may have aborted it.
+    // The call's input may have aborted the signal already.
     if (signal.aborted) fiber.interruptUnsafe()
     return fiber
   }
 
-  /** All in one step, or a worker that one cancel frees would start the job that is to be cancelled next. */
+  /** Interrupts a signal's calls in one step, or a worker that one cancel frees would start the job that is to be cancelled next. */
   private readonly abort = ({ target }: Event): void =>
     this.executor.loop.step(() => {
       this.executor.recall()

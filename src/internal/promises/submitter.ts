@@ -7,18 +7,20 @@ import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import type * as Job from "../api/job.ts"
 import type { PromiseJob } from "../api/promise.ts"
-import { StreamedItems } from "../calls/batch.ts"
-import { watchHandle } from "../calls/handle.ts"
-import { type HasSpec, specMember } from "../calls/spec.ts"
+import { recordOption } from "../calls/single.ts"
+import { type CallJob, type HasSpec, specMember } from "../calls/spec.ts"
+import { cancel, untilSettled } from "../calls/waiting.ts"
 import * as check from "../options/check.ts"
+import { AsyncInput } from "./asyncInput.ts"
 import { callingFiber } from "./currentJob.ts"
 import { directRun } from "./directRun.ts"
 import { Invocation } from "./invocation.ts"
-import { iterableOf, streamOf } from "./iterables.ts"
-import { callOptions } from "./options.ts"
+import { isAsyncIterable } from "./iterators.ts"
 import type { Runner } from "./runner.ts"
+import { iterableOf, StreamIterator } from "./streamIterator.ts"
 
 type Result<A = unknown> = Effect.Effect<A, unknown>
+type AnyStream = Stream.Stream<unknown, unknown>
 type AnyJob = Job.Job<unknown, unknown>
 
 /** The members of any pool or group, whose types `open` has checked. */
@@ -27,8 +29,8 @@ export interface AnySubmitter extends Partial<HasSpec> {
   submit(...given: Array<unknown>): Result<AnyJob>
   map(...given: Array<unknown>): Result
   settle(...given: Array<unknown>): Result
-  mapStream(...given: Array<unknown>): Stream.Stream<unknown, unknown>
-  runStream?(...given: Array<unknown>): Stream.Stream<unknown, unknown>
+  mapStream(...given: Array<unknown>): AnyStream
+  runStream?(...given: Array<unknown>): AnyStream
   broadcast?(...given: Array<unknown>): Result
 }
 
@@ -48,6 +50,30 @@ export const promiseJob = (runner: Runner, job: AnyJob, signal?: AbortSignal): P
 const reasonFor = (signal: AbortSignal) => (error: unknown) =>
   signal.aborted && Predicate.isTagged(error, "JobCancelled") ? signal.reason : error
 
+interface CallOptions {
+  readonly signal: AbortSignal | undefined
+  /** The options that are meant for the pool, which checks them. */
+  readonly others: unknown
+}
+
+/** Makes the Effect or the Stream of a call. It may throw. */
+type Make<A> = (options: CallOptions) => A
+type MakeBatch<A> = (input: unknown, options: CallOptions) => A
+
+const none: CallOptions = { signal: undefined, others: undefined }
+
+const abortSignal = (option: string, value: unknown): AbortSignal =>
+  Predicate.hasProperty(value, "aborted") && Predicate.hasProperty(value, "addEventListener")
+    ? (value as AbortSignal)
+    : check.invalid(option, "an AbortSignal, such as controller.signal", value)
+
+/** Throws `InvalidOption`. */
+const callOptions = (options: unknown): CallOptions => {
+  if (!Predicate.isObject(options)) return options === undefined ? none : { signal: undefined, others: options }
+  const { signal, ...others } = options
+  return { signal: check.optional("signal", signal, abortSignal), others }
+}
+
 const orRejection = (call: () => Promise<unknown>): Promise<unknown> => {
   try {
     return call()
@@ -56,106 +82,138 @@ const orRejection = (call: () => Promise<unknown>): Promise<unknown> => {
   }
 }
 
-/** `make` is given the options that are meant for the pool. It may throw. */
-const promised = (runner: Runner, options: unknown, make: (others: unknown) => Result): Promise<unknown> =>
+const promised = (runner: Runner, options: unknown, make: Make<Result>): Promise<unknown> =>
   orRejection(() => {
-    const { others, signal } = callOptions(options)
-    return runner.promise(make(others), signal)
+    const given = callOptions(options)
+    return runner.promise(make(given), given.signal)
   })
-
-const iterated = (runner: Runner, options: unknown, make: (others: unknown) => Stream.Stream<unknown, unknown>) => {
-  try {
-    const { others, signal } = callOptions(options)
-    return iterableOf(runner, make(others), signal)
-  } catch (error) {
-    return iterableOf(runner, Stream.fail(error))
-  }
-}
 
 /** The signal covers the job's whole life, and not only the wait for room in the queue. */
-const submitted = (runner: Runner, options: unknown, make: (others: unknown) => Result<AnyJob>): Promise<unknown> => {
-  if (!Predicate.hasProperty(options, "signal") || options.signal === undefined) {
-    return promised(runner, options, (others) => Effect.map(make(others), (job) => promiseJob(runner, job)))
-  }
-  return new Promise((resolve, reject) => {
-    const watch = (job: AnyJob) => {
-      resolve(promiseJob(runner, job, options.signal as AbortSignal))
-      return watchHandle(job)
-    }
-    // With no wait for room to give up, an abort waits for the job: Redis may be storing it already.
-    const accept = (submit: Result<AnyJob>) => (runner.acceptsAtOnce ? submit : Effect.interruptible(submit))
-    promised(runner, options, (others) => Effect.uninterruptible(Effect.flatMap(accept(make(others)), watch))).catch(
-      reject
-    )
+const submitted = (runner: Runner, options: unknown, make: Make<Result<AnyJob>>): Promise<unknown> =>
+  orRejection(() => {
+    const given = callOptions(options)
+    const { signal } = given
+    if (signal === undefined) return runner.promise(Effect.map(make(given), (job) => promiseJob(runner, job)))
+    return new Promise((resolve, reject) => {
+      // An abort may come after the pool has accepted the job, and before `submit` has given its handle.
+      let record: CallJob | undefined
+      const others = { ...(given.others as object), [recordOption]: (job: CallJob) => (record = job) }
+      const watched = Effect.flatMap(make({ signal, others }), (job) => {
+        resolve(promiseJob(runner, job, signal))
+        return untilSettled(record!, runner.executor.loop)
+      })
+      const abort = () => (record === undefined || record.state === "new" ? Effect.void : cancel(record, "abort"))
+      runner.promise(Effect.onInterrupt(watched, abort), signal).catch(reject)
+    })
   })
+
+/** Opens a batch's input, and closes it again if the call is refused. Throws the reason for that. */
+const openBatch = <A>(runner: Runner, items: unknown, options: unknown, make: MakeBatch<A>) => {
+  const input = isAsyncIterable(items) ? new AsyncInput(runner, items) : undefined
+  if (input === undefined && !Predicate.isIterable(items))
+    check.invalid("items", "an iterable or an async iterable", items)
+  try {
+    const given = callOptions(options)
+    return { call: make(input?.items ?? items, given), signal: given.signal, input }
+  } catch (error) {
+    void input?.close()
+    throw error
+  }
 }
 
-const isAsync = (items: unknown): items is AsyncIterable<unknown> =>
-  Predicate.hasProperty(items, Symbol.asyncIterator) && !Predicate.isIterable(items)
+/** `map` and `settle`. */
+const collected = (runner: Runner, items: unknown, options: unknown, make: MakeBatch<Result>): Promise<unknown> =>
+  orRejection(() => {
+    const { call, input, signal } = openBatch(runner, items, options, make)
+    if (input === undefined) return runner.promise(call, signal)
+    const result = runner.promise(Effect.ensuring(call, Effect.sync(input.close)), signal)
+    input.begin(signal)
+    return result
+  })
 
-const inputOf = (items: unknown): unknown => {
-  if (isAsync(items)) return new StreamedItems(streamOf(items))
-  return Predicate.isIterable(items) ? items : check.invalid("items", "an iterable or an async iterable", items)
+/** Each loop makes the call afresh. The first is prepared at once, so that its input is opened at the call. */
+const iterated = (runner: Runner, prepare: () => StreamIterator<unknown>): AsyncIterable<unknown> => {
+  const iterator = () => {
+    try {
+      return prepare()
+    } catch (error) {
+      return new StreamIterator(runner, Stream.fail(error))
+    }
+  }
+  const prepared = [iterator()]
+  return { [Symbol.asyncIterator]: () => prepared.pop() ?? iterator() }
 }
+
+/** `mapStream`. */
+const streamed = (runner: Runner, items: unknown, options: unknown, make: MakeBatch<AnyStream>) =>
+  iterated(runner, () => {
+    const { call, input, signal } = openBatch(runner, items, options, make)
+    input?.begin(signal)
+    return new StreamIterator(runner, call, signal, input?.close)
+  })
 
 const checked = (f: unknown): ((...given: Array<unknown>) => unknown) =>
   typeof f === "function" ? (f as () => unknown) : check.invalid("job", "a function, such as () => fetch(url)", f)
 
-const attempt = (f: (signal: AbortSignal) => unknown): Result => {
-  const invocation = new Invocation(Exit.fail)
+const attempt = (f: (signal: AbortSignal) => unknown, callerSignal: AbortSignal | undefined): Result => {
+  const invocation = new Invocation(Exit.fail, callerSignal)
   return invocation.call(() => f(invocation.signal))
 }
 
-const forOne = (given: unknown): Result => {
+const forOne = (given: unknown, callerSignal: AbortSignal | undefined): Result => {
   const f = checked(given)
-  return Effect.suspend(() => attempt(f))
+  return Effect.suspend(() => attempt(f, callerSignal))
 }
 
-const forEach = (given: unknown) => {
+const forEach = (given: unknown, callerSignal: AbortSignal | undefined) => {
   const f = checked(given)
-  return (item: unknown, index: number) => attempt((signal) => f(item, index, signal))
+  return (item: unknown, index: number) => attempt((signal) => f(item, index, signal), callerSignal)
 }
 
 const runFunction = (runner: Runner, pool: AnySubmitter) => {
-  const spec = pool[specMember]!(attempt)
+  const spec = pool[specMember]!((f) => attempt(f, undefined))
   return (f: unknown, options: unknown): Promise<unknown> =>
     orRejection(() => {
       const { others, signal } = callOptions(options)
       if (signal === undefined && callingFiber(signal) === undefined) return directRun(spec, checked(f), others)
-      return runner.promise(pool.run(forOne(f), others), signal)
+      return runner.promise(pool.run(forOne(f, signal), others), signal)
     })
 }
 
 /** For a `Pool`, whose jobs are functions. */
 const functionSubmitter = (runner: Runner, pool: AnySubmitter): object => ({
   run: runFunction(runner, pool),
-  submit: (f: unknown, options: unknown) => submitted(runner, options, (others) => pool.submit(forOne(f), others)),
+  submit: (f: unknown, options: unknown) =>
+    submitted(runner, options, ({ others, signal }) => pool.submit(forOne(f, signal), others)),
   map: (items: unknown, f: unknown, options: unknown) =>
-    promised(runner, options, (others) => pool.map(inputOf(items), forEach(f), others)),
+    collected(runner, items, options, (input, { others, signal }) => pool.map(input, forEach(f, signal), others)),
   settle: (items: unknown, f: unknown, options: unknown) =>
-    promised(runner, options, (others) => pool.settle(inputOf(items), forEach(f), others)),
+    collected(runner, items, options, (input, { others, signal }) => pool.settle(input, forEach(f, signal), others)),
   mapStream: (items: unknown, f: unknown, options: unknown) =>
-    iterated(runner, options, (others) => pool.mapStream(inputOf(items), forEach(f), others))
+    streamed(runner, items, options, (input, { others, signal }) => pool.mapStream(input, forEach(f, signal), others))
 })
 
 const taskSubmitter = (runner: Runner, { broadcast, runStream, ...pool }: AnySubmitter): object => ({
   run: (task: unknown, payload: unknown, options: unknown) =>
-    promised(runner, options, (others) => pool.run(task, payload, others)),
+    promised(runner, options, ({ others }) => pool.run(task, payload, others)),
   submit: (task: unknown, payload: unknown, options: unknown) =>
-    submitted(runner, options, (others) => pool.submit(task, payload, others)),
+    submitted(runner, options, ({ others }) => pool.submit(task, payload, others)),
   map: (task: unknown, payloads: unknown, options: unknown) =>
-    promised(runner, options, (others) => pool.map(task, inputOf(payloads), others)),
+    collected(runner, payloads, options, (input, { others }) => pool.map(task, input, others)),
   settle: (task: unknown, payloads: unknown, options: unknown) =>
-    promised(runner, options, (others) => pool.settle(task, inputOf(payloads), others)),
+    collected(runner, payloads, options, (input, { others }) => pool.settle(task, input, others)),
   mapStream: (task: unknown, payloads: unknown, options: unknown) =>
-    iterated(runner, options, (others) => pool.mapStream(task, inputOf(payloads), others)),
+    streamed(runner, payloads, options, (input, { others }) => pool.mapStream(task, input, others)),
   ...(runStream && {
     runStream: (task: unknown, payload: unknown, options: unknown) =>
-      iterated(runner, options, (others) => runStream(task, payload, others))
+      iterated(runner, () => {
+        const { others, signal } = callOptions(options)
+        return new StreamIterator(runner, runStream(task, payload, others), signal)
+      })
   }),
   ...(broadcast && {
     broadcast: (task: unknown, payload: unknown, options: unknown) =>
-      promised(runner, options, (others) => broadcast(task, payload, others))
+      promised(runner, options, ({ others }) => broadcast(task, payload, others))
   })
 })
 

@@ -11,7 +11,7 @@ import type { JobRegistry } from "./registry.ts"
 export interface Executor {
   readonly loop: Loop
   readonly registry: Pick<JobRegistry, "observers" | "reject">
-  readonly lifecycle: Pick<Lifecycle, "phase" | "awaitIdle" | "close" | "leaveScope">
+  readonly lifecycle: Pick<Lifecycle, "phase" | "awaitIdle" | "awaitStop" | "close" | "leaveScope">
   readonly reasons: StopReasons
   /** No job ever waits for room. */
   readonly acceptsAtOnce: boolean

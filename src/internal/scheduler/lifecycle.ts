@@ -20,6 +20,7 @@ export class Lifecycle {
   private readonly registry: Pick<JobRegistry, "oldest" | "observers">
   private readonly entered: (phase: Phase) => void
   private readonly idle: Condition
+  private readonly stopped: Condition
   private readonly closed: Condition
   private grace: Timer | undefined = undefined
 
@@ -29,6 +30,7 @@ export class Lifecycle {
     this.registry = registry
     this.entered = entered
     this.idle = new Condition(loop)
+    this.stopped = new Condition(loop)
     this.closed = new Condition(loop)
   }
 
@@ -49,6 +51,11 @@ export class Lifecycle {
 
   get awaitIdle(): Effect.Effect<void> {
     return this.idle.waitUnless(() => this.registry.oldest === undefined)
+  }
+
+  /** Waits until the pool will start no more jobs, whoever submits them. */
+  get awaitStop(): Effect.Effect<void> {
+    return this.stopped.waitUnless(() => !this.startsJobs)
   }
 
   close(mode: Pool.CloseMode): Effect.Effect<void> {
@@ -95,5 +102,6 @@ export class Lifecycle {
     if (phases.indexOf(phase) <= phases.indexOf(this.phase)) return
     this.phase = phase
     this.entered(phase)
+    if (!this.startsJobs) this.stopped.notifyAll()
   }
 }

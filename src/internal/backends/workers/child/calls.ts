@@ -8,7 +8,7 @@ import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { type TaskCodec, taskCodec } from "../../../codec/codec.ts"
 import { decodeExit } from "../../../codec/exit.ts"
 import { currentExecution, type Execution } from "../../../model/execution.ts"
-import { invalidOption } from "../../../options/check.ts"
+import { unknownTask } from "../../../options/check.ts"
 import { oneLine, quote } from "../../../util/text.ts"
 import { Clone } from "../protocol/clone.ts"
 import { nextCount } from "../protocol/memory.ts"
@@ -73,9 +73,7 @@ export class Calls {
       const codec = codecs.get(task)
       if (options !== undefined) return Effect.die(refusal("the job options"))
       if (codec !== undefined) return this.call(name, codec, payload)
-      return Effect.die(
-        invalidOption("task", `a task of the group ${quote(name)} without stream: true`, task?.name ?? task)
-      )
+      return Effect.die(unknownTask(task, tasks, `a task of the group ${quote(name)} without stream: true`))
     }
     const refuse = (member: string) => ({
       get(): never {
