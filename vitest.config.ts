@@ -14,6 +14,7 @@ const long = [
   "test/model/nestedCalls.test.ts",
   "test/model/realWorkers.test.ts",
   "test/pool/unbounded.test.ts",
+  "test/promise/interruption.test.ts",
   "test/workers/anyValue.test.ts",
   "test/workers/builtInSchemas.test.ts",
   "test/workers/fairFeeding.test.ts",

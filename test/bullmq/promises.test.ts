@@ -2,6 +2,7 @@ import { getEventListeners } from "node:events"
 import { expect } from "@effect/vitest"
 import { Effect, Option } from "effect"
 import { Double, Plain, PlainLive, Refused, Throw } from "../promise/plain.js"
+import { sources } from "../promise/sources.ts"
 import { collect, errorOf, opened } from "../promise/support.ts"
 import { describeWithRedis, sharedRedis, test } from "./cluster.ts"
 
@@ -35,6 +36,17 @@ describeWithRedis("a submitter that uses promises", () => {
       expect(await Promise.all(errors)).toEqual(Array(3).fill("gave up"))
       await pool.awaitIdle()
       expect([(await pool.stats()).cancelled, getEventListeners(signal, "abort")]).toEqual([3, []])
+    })
+  })
+
+  test("ends a batch whose input is quiet when it closes", function* () {
+    const cluster = newCluster()
+    yield* Effect.promise(async () => {
+      const pool = await opened(cluster.submitter({}, Plain))
+      const { isClosed, items } = sources["a Readable"]()
+      const result = errorOf(pool.map(Double, items))
+      await pool.close()
+      expect([(await result)._tag, isClosed()]).toEqual(["PoolClosed", true])
     })
   })
 })

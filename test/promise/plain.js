@@ -25,7 +25,10 @@ export const Count = Task.make("Count", {
 /** Gives one element, and waits for its signal if the name says so. */
 export const Endless = Task.make("Endless", { payload: Noted, success: Schema.Number, stream: true })
 
-export const Plain = TaskGroup.make("Plain", [Double, Greet, Throw, Hold, Count, Endless], {
+/** Reports that it began, and throws an error of its own once it is told to stop. */
+export const Rollback = Task.make("Rollback", { progress: Schema.String })
+
+export const Plain = TaskGroup.make("Plain", [Double, Greet, Throw, Hold, Count, Endless, Rollback], {
   data: Schema.UndefinedOr(Schema.String)
 })
 
@@ -47,6 +50,11 @@ export const PlainLive = handlers(Plain, {
     await aborted(signal)
     await turn()
     appendFileSync(file, `${name} ended\n`)
+  },
+  async Rollback(_, { report, signal }) {
+    report("began")
+    await aborted(signal)
+    throw new Error("the rollback failed")
   },
   *Count(to) {
     for (let n = 1; n <= Math.abs(to); n++) yield n

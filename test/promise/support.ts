@@ -1,5 +1,7 @@
+import { Effect } from "effect"
 import { expect, onTestFinished } from "vitest"
 import { open } from "effect-workpool/promise"
+import { captureLogs } from "../support/logs.ts"
 
 export const opened = async (make, options) => {
   const pool = await open(make, options)
@@ -29,3 +31,13 @@ export const turn = () => new Promise((resolve) => setImmediate(resolve))
 
 /** `expect` for tests without Effect, which calls `read` again until the matcher passes. */
 export const expectEventually = (read) => expect.poll(read, { timeout: 30_000, interval: 5 })
+
+/** Opens a pool whose log is kept. `logged` gives what was thrown in each line so far. */
+export const openedWithLog = async (make) => {
+  const { layer, lines } = captureLogs()
+  const pool = await opened(Effect.provide(make, layer))
+  return { pool, lines, logged: () => lines.flatMap(({ cause }) => thrownIn(cause)) }
+}
+
+export const thrownIn = (cause) =>
+  cause.reasons.filter(({ _tag }) => _tag !== "Interrupt").map((reason) => reason.error ?? reason.defect)

@@ -35,6 +35,17 @@ await open(Effect.succeed(1))
 
 // Functions.
 typeOf(limit.run((own) => fetch("a", { signal: own }), { signal })).is<Promise<Response>>()
+// The hooks and predicates of make may be plain or async, and then need no services.
+typeOf(
+  await open(
+    Pool.make(1, {
+      retry: { while: async (error) => error !== "fatal" },
+      onStart: ({ id }) => new Set<string>().add(id),
+      onSuccess: ({ id }) => console.log(id),
+      onError: async ({ exit }) => exit._tag
+    })
+  )
+).is<typeof limit>()
 typeOf(limit.run(() => 1, { onSuccess: ({ exit }) => exit._tag === "Success" && exit.value + 1 })).is<Promise<number>>()
 typeOf(limit.submit(async () => 1, { retry: Schedule.recurs(1) })).is<Promise<PromiseJob<number>>>()
 typeOf(limit.map(files, async ({ path }) => path, { key: ({ path }) => path })).is<Promise<Array<string>>>()

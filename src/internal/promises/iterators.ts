@@ -52,10 +52,18 @@ const ofNodeStream = (stream: Readable, onCloseError: (thrown: unknown) => void)
   }
 }
 
-/** Its own `return` leaves the interface reading its input. */
+/** A `readline` interface's own iterator leaves it open, after `return` and after an error. */
 const ofReadline = (lines: Interface): AsyncIterator<unknown> => {
   const iterator = lines[Symbol.asyncIterator]()
-  return { next: () => iterator.next(), return: async () => (lines.close(), ended) }
+  const close = () => {
+    lines.close()
+    return ended
+  }
+  const failed = (thrown: unknown) => {
+    close()
+    throw thrown
+  }
+  return { next: () => iterator.next().catch(failed), return: async () => close() }
 }
 
 export const isAsyncIterable = (items: unknown): items is Items => hasProperty(items, Symbol.asyncIterator)

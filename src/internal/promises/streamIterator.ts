@@ -31,6 +31,7 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
   #fiber: AnyFiber | undefined = undefined
   /** How the Stream ended, once it has. A failure is replaced by a success when the loop has been told. */
   #exit: Exit.Exit<unknown, unknown> | undefined = undefined
+  #isStarted = false
   #isLeft = false
 
   /** `onEnd` is called once, also if the loop is left before the Stream has started. */
@@ -48,16 +49,15 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
   next(): Promise<IteratorResult<A>> {
     return new Promise((resolve) => {
       this.#pending.push(resolve)
-      if (this.#fiber === undefined && this.#exit === undefined) this.#start()
-      else this.#answer()
+      if (this.#isStarted) this.#answer()
+      else this.#start()
     })
   }
 
   /** Stops the Stream, and resolves once it has stopped. */
   async return(value?: unknown): Promise<IteratorResult<A>> {
     this.#isLeft = true
-    if (this.#fiber === undefined && this.#exit === undefined) this.#ended(Exit.void)
-    else this.#fiber?.interruptUnsafe()
+    this.#fiber?.interruptUnsafe()
     await this.next()
     return { done: true, value: await value }
   }
@@ -75,8 +75,13 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
     })
   }
 
+  get #isStopping(): boolean {
+    return this.#isLeft || this.#signal?.aborted === true
+  }
+
   #start(): void {
-    if (this.#signal?.aborted === true) return this.#ended(Exit.interrupt())
+    this.#isStarted = true
+    if (this.#isStopping) return this.#ended(Exit.interrupt())
     // The pulls have a fiber of their own. A job that they start may abort the loop, and the interruption of a fiber
     // that is running would wait until it had started more.
     const read = Effect.flatMap(Stream.toPull(this.#stream), (pull) => {
@@ -93,6 +98,8 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
       const fiber = (this.#fiber = this.#runner.fork(Effect.scoped(read), this.#signal, job))
       if (job !== undefined) awaitsThroughPromise(job, fiber)
       fiber.addObserver((exit) => this.#ended(exit))
+      // The Stream's input may have left the loop already.
+      if (this.#isLeft) fiber.interruptUnsafe()
     })
   }
 
@@ -112,15 +119,14 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
 
   #answer(): void {
     const pending = this.#pending
-    const isStopping = this.#isLeft || this.#signal?.aborted === true
-    while (!isStopping && pending.length > 0 && this.#at < this.#chunk.length) {
+    while (!this.#isStopping && pending.length > 0 && this.#at < this.#chunk.length) {
       pending.shift()!({ done: false, value: this.#chunk[this.#at++]! })
     }
     if (pending.length === 0) return
     if (this.#exit !== undefined) return this.#answerEnd(this.#exit)
     const pullMore = this.#pullMore
     this.#pullMore = undefined
-    if (!isStopping) pullMore?.()
+    if (!this.#isStopping) pullMore?.()
   }
 
   #answerEnd(exit: Exit.Exit<unknown, unknown>): void {

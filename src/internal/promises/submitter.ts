@@ -10,6 +10,7 @@ import type { PromiseJob } from "../api/promise.ts"
 import { recordOption } from "../calls/single.ts"
 import { type CallJob, type HasSpec, specMember } from "../calls/spec.ts"
 import { cancel, untilSettled } from "../calls/waiting.ts"
+import { callerOf } from "../model/caller.ts"
 import * as check from "../options/check.ts"
 import { AsyncInput } from "./asyncInput.ts"
 import { callingFiber } from "./currentJob.ts"
@@ -43,9 +44,17 @@ export const promiseJob = (runner: Runner, job: AnyJob, signal?: AbortSignal): P
   get progress() {
     return iterableOf(runner, job.progress)
   },
-  cancel: () => runner.promise(job.cancel),
+  cancel: () => runner.promise(cancelOf(runner, job)),
   setPriority: (priority) => runner.promise(job.setPriority(priority))
 })
+
+/** A function that cancels its own job is not made to wait until it has stopped, which it then never would. */
+const cancelOf = ({ executor }: Runner, job: AnyJob): Effect.Effect<void> =>
+  Effect.withFiber(({ context }) => {
+    const caller = callerOf(executor, context)
+    const isOwn = typeof caller === "object" && caller.job.publicId === job.id
+    return isOwn ? Effect.asVoid(Effect.forkDetach(job.cancel, { startImmediately: true })) : job.cancel
+  })
 
 const reasonFor = (signal: AbortSignal) => (error: unknown) =>
   signal.aborted && Predicate.isTagged(error, "JobCancelled") ? signal.reason : error
