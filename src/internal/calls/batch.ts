@@ -62,13 +62,13 @@ export abstract class Batch {
   protected minWindow: number
   /** Every unsettled job, among settled ones that `submit` has yet to drop. */
   private jobs: Array<JobRecord> = []
-  /** The settled jobs whose `onProgress` was still busy, and may be yet. */
+  /** The jobs whose `onProgress` was still running when they settled. */
   private reporting: Array<JobRecord> = []
   private maxReporting = 64
-  /** The items at hand. A stream gives one chunk at a time. */
+  /** The input's iterator or, for a Stream, that of its current chunk. */
   private items: Iterator<unknown> | undefined = undefined
-  /** Pulling an item runs the caller's code: an iterator of its own, or a function that labels the job. */
-  private callsCaller = true
+  /** Whether pulling an item runs the caller's code: an iterator of its own, or a function that labels the job. */
+  private runsUserCode = true
   /** The fiber that reads an input that comes over time, until that input has been closed. */
   private reader: Fiber.Fiber<unknown, unknown> | undefined = undefined
   private isReaderInterrupted = false
@@ -79,7 +79,7 @@ export abstract class Batch {
   private failedJob: JobRecord | undefined = undefined
   /** The input's own failure, until the caller has been told. */
   private inputFailure: Cause.Cause<unknown> | undefined = undefined
-  /** The pool or the group closed before the input had ended. */
+  /** Whether the pool or the group closed before the input had ended. */
   private isCutShort = false
 
   /** Throws `InvalidOption`. */
@@ -113,7 +113,7 @@ export abstract class Batch {
       if (this.stopped) return
       try {
         if (!Predicate.isIterable(items)) throw invalidOption("items", "an iterable, or a Stream for mapStream", items)
-        this.callsCaller = this.label !== undefined || !Array.isArray(items)
+        this.runsUserCode = this.label !== undefined || !Array.isArray(items)
         this.items = items[Symbol.iterator]()
       } catch (thrown) {
         return this.inputFailed(Cause.die(thrown), true)
@@ -212,7 +212,7 @@ export abstract class Batch {
   protected fill(): void {
     if (this.filling || this.items === undefined) return
     this.filling = true
-    if (this.callsCaller) callIn(this.spec.asyncContext, this.pullItems, this, undefined)
+    if (this.runsUserCode) callIn(this.spec.asyncContext, this.pullItems, this, undefined)
     else this.pullItems()
     this.filling = false
   }

@@ -26,8 +26,8 @@ abstract class Collecting extends Batch {
     return this.unsettled
   }
 
-  /** An array may have been shortened while it was being read. */
-  protected whole(): Array<unknown> {
+  /** The results, cut to the items that were pulled, as an array may have been shortened while it was being read. */
+  protected takeResults(): Array<unknown> {
     this.results.length = this.pulled
     return this.results
   }
@@ -44,7 +44,7 @@ abstract class Collecting extends Batch {
   }
 
   private result(): Effect.Effect<Array<unknown>, unknown> {
-    return Effect.flatMap(this.finished(), () => this.end(() => Effect.succeed(this.whole())))
+    return Effect.flatMap(this.finished(), () => this.end(() => Effect.succeed(this.takeResults())))
   }
 }
 
@@ -75,10 +75,10 @@ class Settling extends Collecting {
     if (job.state === "rejected" && job.exit === this.executor.reasons.closed.exit) this.interruptReader()
   }
 
-  /** The caller takes the failures with it. */
-  protected override whole(): Array<unknown> {
+  /** The caller gets the failures among the outcomes, so none is left to log. */
+  protected override takeResults(): Array<unknown> {
     this.failed.length = 0
-    return super.whole()
+    return super.takeResults()
   }
 
   override leave(): Effect.Effect<void> {

@@ -57,10 +57,10 @@ export interface HasExecutor {
 }
 
 /** The members that decide when jobs start, which each backend has in its own way. */
-export type Steering = "pause" | "pauseFor" | "resume" | "setRateLimit"
+export type StartControls = "pause" | "pauseFor" | "resume" | "setRateLimit"
 
 /** The members of `Pool.Control` that are the same on every backend. */
-export const control = ({ events, executor }: Core): Omit<Pool.Control, Steering> & HasExecutor => ({
+export const control = ({ events, executor }: Core): Omit<Pool.Control, StartControls> & HasExecutor => ({
   [executorMember]: () => executor,
   awaitIdle: Effect.withFiber((fiber) => {
     const caller = callerOf(executor, fiber.context)

@@ -13,7 +13,7 @@ import { untilSettled } from "./waiting.ts"
 
 type GroupCore = Core<Pick<Scheduler, "loop" | "reasons" | "recall" | "abort" | "awaiting">>
 
-/** A job that several calls share counts against the size of its first call's group, but a group ends only its own calls. */
+/** Whether several calls share the job. It then counts against the size of its first call's group, but a group ends only its own calls. */
 const isShared = (job: JobRecord): boolean => job.extras?.followers !== undefined
 
 /** A member of every group, for the layer for promises: what the end of its scope runs. It may run more than once. */

@@ -13,7 +13,7 @@ import { cancel, whenSettled } from "./waiting.ts"
 
 /** By worker, the latest summary that has no key. Most jobs of a worker have the same, and share it. */
 const summaries: Array<Summary | undefined> = []
-/** All pools share that array, and it is never emptied, so it stops here. */
+/** Bounds `summaries`, which all pools share and which is never emptied. */
 const LAST_SHARING_WORKER = 255
 
 const sharedSummaryOf = (job: CallJob): Summary => {
@@ -26,7 +26,7 @@ const sharedSummaryOf = (job: CallJob): Summary => {
 const exitOf = (job: CallJob) => job.exit
 const wholeOutcome = (job: CallJob) => Exit.succeed(outcomeOf(job))
 
-/** A class of its own, as programs have been able to count on the exact members of a handle's prototype. */
+/** `progress` is on a base class, so that a handle's own prototype keeps the members that programs have relied on. */
 class HasProgress {
   get progress(): Stream.Stream<unknown> {
     return JobHandle.progressOf(this as HasProgress as JobHandle)
@@ -34,7 +34,7 @@ class HasProgress {
 }
 
 /**
- * The public face of a job's record. Its members are made on demand, as most are never used.
+ * The `Job` that `submit` gives. Its members are made on demand, as most are never used.
  *
  * Once the job has succeeded it keeps the outcome's parts and lets the record go. Handles are often held by
  * the hundred thousand, and the collector then has one small object to move for each, and not five.
@@ -54,7 +54,7 @@ class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner 
     else job.owner = this
   }
 
-  /** A private method would cost each handle one more word. */
+  /** The record, if the handle still has it. Static, as a private method would cost each handle one more word. */
   static #recordOf(handle: JobHandle): CallJob | undefined {
     return handle.#summary === undefined ? (handle.#job as CallJob) : undefined
   }

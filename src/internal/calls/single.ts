@@ -38,7 +38,7 @@ export const makeJob = (base: CallSpec, context: Context.Context<never>, input: 
   return job
 }
 
-/** The fiber in `run`. As an effect, it is what that fiber does if it is interrupted. */
+/** Resumes the fiber that waits in `run`. It is also the Effect that cancels the job if that fiber is interrupted. */
 class Caller extends Effectable.Class<void> implements Owner, Waiter {
   readonly waiter: object
   private readonly job: CallJob
@@ -107,7 +107,7 @@ export const submitJob = <A, E, Refusal, P>(job: CallJob): Effect.Effect<Job.Job
   return Effect.onInterrupt(sent, () => Effect.sync(() => executor.loop.step(giveUp)))
 }
 
-/** An effect with fields, where a closure would take three objects. */
+/** The Effect that `submit` returns. It is one object, where `Effect.withFiber` and a closure would take three. */
 class Submission {
   readonly base: CallSpec
   readonly input: unknown

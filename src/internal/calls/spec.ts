@@ -19,7 +19,7 @@ export interface CallGroup extends JobGroup {
   readonly awaitClose: Effect.Effect<void>
 }
 
-/** A spec with what calls need of the pool, so that a job's record is all that they have to hold. */
+/** A job's spec, with what calls need of the pool, so that a call has to hold only the job's record. */
 export interface CallSpec extends JobSpec {
   readonly executor: Executor
   readonly group: CallGroup | undefined

@@ -40,12 +40,15 @@ const decline = (job: CallJob) => job.spec.executor.loop.step(() => job.spec.obs
 /** `cancel`, for an owner that leaves without the job's result. */
 export const withdraw = (job: CallJob): Effect.Effect<void> => Effect.map(cancel(job), () => decline(job))
 
-/** The caller takes the failure from the start, as a pool that closes with this job logs before the caller wakes. */
+/**
+ * Waits for a job, and then reads it. The caller counts as taking the failure from the start of the wait, or a pool
+ * that closes with this job would log it before the caller wakes.
+ */
 export const whenSettled = <A, E>(job: CallJob, read: (job: CallJob) => Effect.Effect<A, E>): Effect.Effect<A, E> =>
   Effect.withFiber((fiber) => {
     const { executor } = job.spec
     const { unclaimed } = job.spec.observed
-    // A hook may be the very `onProgress` that this would wait for.
+    // A hook does not wait for the job's `onProgress`, as it may itself be that hook.
     const answer = () => (job.spec.hasProgress && !isInHook(fiber.context) ? afterReports(job, read(job)) : read(job))
     if (job.isSettled) {
       unclaimed.take(job)

@@ -27,12 +27,12 @@ export class Unclaimed implements Observer {
     this.loop = loop
   }
 
-  /** Hooks and subscribers have counted themselves as takers already. */
+  /** Called after hooks and subscribers have heard of the job, and so have called `take`. */
   unsuccessful(job: JobRecord): void {
     if (!needsTaker(job)) return
     const extras = extrasOf(job)
     if (job.owner?.waiter !== undefined) extras.takers++
-    if (extras.takers === 0) this.hold(job)
+    if (extras.takers === 0) this.logLater(job)
   }
 
   /** A failure that several calls share is counted on their leader, so that it is logged once at most. */
@@ -40,7 +40,7 @@ export class Unclaimed implements Observer {
     if (follower.owner?.waiter !== undefined) this.take(follower)
   }
 
-  /** Someone has seen the job's outcome, or promises to. */
+  /** Counts a caller, hook or subscriber that has seen the job's outcome, or is going to. */
   take(call: JobRecord): void {
     const job = leaderOf(call)
     if (job.state === "succeeded") return
@@ -50,10 +50,10 @@ export class Unclaimed implements Observer {
     this.timer = undefined
   }
 
-  /** A taker has gone without the outcome. */
+  /** Undoes a `take`, for a taker that has left without the outcome. */
   decline(call: JobRecord): void {
     const job = leaderOf(call)
-    if (job.extras !== undefined && --job.extras.takers === 0 && needsTaker(job)) this.hold(job)
+    if (job.extras !== undefined && --job.extras.takers === 0 && needsTaker(job)) this.logLater(job)
   }
 
   /** Logs what is waiting, and from now on logs at once. */
@@ -63,7 +63,7 @@ export class Unclaimed implements Observer {
     this.logDue(Infinity)
   }
 
-  private hold(job: JobRecord): void {
+  private logLater(job: JobRecord): void {
     this.waiting.set(job, this.loop.now() + LOG_AFTER_MILLIS)
     if (this.logsAtOnce) this.logDue(Infinity)
     else if (this.timer === undefined) this.logDue(this.loop.now())

@@ -115,8 +115,8 @@ export const limit = (option: string, value: unknown, otherwise: number | undefi
   return result === Infinity ? undefined : result
 }
 
-/** A misspelt `env` or `data` may hold secrets. */
-const invalidUnseen = (option: string, expected: string, value: unknown): never => {
+/** As `invalid`, but shows no object, as a misspelt `env` or `data` may hold secrets. */
+const invalidRedacted = (option: string, expected: string, value: unknown): never => {
   throw new InvalidOption({ option, expected, received: Predicate.isObject(value) ? "an object" : show(value) })
 }
 
@@ -125,7 +125,7 @@ export const fields = (
   option: string,
   value: unknown,
   known: ReadonlyArray<string>,
-  refuse: typeof invalid = invalidUnseen
+  refuse: typeof invalid = invalidRedacted
 ): Fields => {
   if (!Predicate.isObject(value)) return refuse(option || "options", "an object", value)
   for (const name in value) {

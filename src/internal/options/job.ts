@@ -86,7 +86,7 @@ export const hooksOf = (given: check.Fields): Hooks | undefined => {
   }
 }
 
-/** `Effect.forEach` passes an index in place of options. */
+/** Checks the names of a call's options. A number counts as none, as `Effect.forEach` passes an index there. */
 export const jobFields = (options: unknown, known: ReadonlyArray<string> = jobOptionNames): check.Fields =>
   options === undefined || typeof options === "number" ? noOptions : check.fields("", options, known)
 

@@ -66,7 +66,7 @@ const rate = (option: string, value: unknown): Rate => {
 
 export const rateLimitOf = (value: unknown): Rate | undefined => check.optional("rateLimit", value, rate)
 
-/** Further apart than this, the turns of the heaviest tenant could not be told from each other. */
+/** The range of weights. In a wider one, rounding would make the heaviest tenant's turns equal. */
 const MIN_WEIGHT = 1e-6
 const MAX_WEIGHT = 1e9
 
@@ -104,9 +104,9 @@ export const commonSettings = (given: check.Fields): CommonSettings => ({
   rateLimit: rateLimitOf(given.rateLimit)
 })
 
-/** `make` starts these in one step. A worker on a fiber takes some 6 KB, so this many fit in a default heap. */
+/** The largest `minSize` on fibers. Each worker takes some 6 KB, so this many fit in a default heap. */
 const MOST_ON_FIBERS = { minSize: 250_000 }
-/** A thread or a process takes tens of megabytes. */
+/** The largest `minSize` for threads and processes, each of which takes tens of megabytes. */
 export const mostWarmWorkers = (): number => Math.max(512, 2 * availableCores())
 
 /** A fiber worker costs next to nothing, so there need be no bound on those. */

@@ -84,7 +84,7 @@ const withPromises = (pool: AnyPool, scope: Scope.Closeable): object => {
   }
 }
 
-/** The pool behind each that `open` has given. */
+/** For each pool that `open` has given, the pool that it wraps. */
 const wrapped = new WeakMap<object, AnyPool>()
 
 /** Throws `InvalidOption`. */

@@ -21,12 +21,12 @@ type Failure = Exit.Failure<unknown, unknown>
 const isSameError = (reason: Cause.Reason<unknown>, cause: Cause.Cause<unknown>) =>
   reason._tag === "Fail" && cause.reasons.some((other) => other._tag === "Fail" && Object.is(other.error, reason.error))
 
-/** Whoever gave the policy. */
-type Author = Pick<Loop, "context" | "asyncContext">
+/** The services and `AsyncLocalStorage` stores that a policy runs with. */
+type PolicyContext = Pick<Loop, "context" | "asyncContext">
 
-/** Each is called inside a step. */
+/** What a `Retrier` has the scheduler do with its job. Each method is called inside a step. */
 interface Decisions {
-  /** The back-off has begun. */
+  /** Called when the job's back-off has begun. */
   retrying(failure: Failure): void
   requeue(): void
   giveUp(exit: AnyExit): void
@@ -39,7 +39,7 @@ interface Decisions {
 class Retrier {
   private readonly loop: Loop
   private readonly policy: RetryPolicy
-  private readonly author: Author
+  private readonly policyContext: PolicyContext
   private readonly decisions: Decisions
   private failure: Failure | undefined = undefined
   private announced = false
@@ -47,14 +47,14 @@ class Retrier {
   private fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   private stopped = false
 
-  constructor(loop: Loop, policy: RetryPolicy, author: Author, decisions: Decisions) {
+  constructor(loop: Loop, policy: RetryPolicy, policyContext: PolicyContext, decisions: Decisions) {
     this.loop = loop
     this.policy = policy
-    this.author = author
+    this.policyContext = policyContext
     this.decisions = decisions
   }
 
-  /** Puts a failure to the policy. One that says no at once settles the job before this returns. */
+  /** Asks the policy whether to retry this failure. If it says no synchronously, the job has settled when this returns. */
   failed(failure: Failure): void {
     this.failure = failure
     this.announced = false
@@ -92,7 +92,7 @@ class Retrier {
       const ofThePolicy = exit.cause.reasons.filter((reason) => !isSameError(reason, last.cause))
       this.decisions.giveUp(Exit.failCause(Cause.fromReasons([...last.cause.reasons, ...ofThePolicy])))
     }
-    this.fiber = this.loop.fork(retried, done, this.author)
+    this.fiber = this.loop.fork(retried, done, this.policyContext)
   }
 }
 
@@ -113,7 +113,7 @@ export class Retries {
     this.parts = parts
   }
 
-  /** Puts a job in back-off. False if its failure is not one to retry. */
+  /** Puts a job in back-off. Returns false if its failure may not be retried. */
   retry(job: JobRecord, failure: Failure): boolean {
     const policy = job.spec.retry
     // A stream that has given out elements would repeat them.
@@ -134,8 +134,8 @@ export class Retries {
   private retrierFor(job: JobRecord, policy: RetryPolicy): Retrier {
     const { loop, poolPolicy, queue, registry } = this.parts
     // The pool's policy sees the services of `make`, and a job's own those of its submitter.
-    const author = policy === poolPolicy ? loop : { context: job.context, asyncContext: job.spec.asyncContext }
-    return new Retrier(loop, policy, author, {
+    const policyContext = policy === poolPolicy ? loop : { context: job.context, asyncContext: job.spec.asyncContext }
+    return new Retrier(loop, policy, policyContext, {
       retrying: (failure) => registry.observers.retrying(job.attempt!, failure),
       requeue: () => {
         registry.requeue(job)

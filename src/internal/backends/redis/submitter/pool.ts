@@ -7,7 +7,7 @@ import { BackendError, PoolClosed } from "../../../api/errors.ts"
 import type * as Job from "../../../api/job.ts"
 import type * as Task from "../../../api/task.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
-import { control, openCore, type Steering } from "../../../calls/control.ts"
+import { control, openCore, type StartControls } from "../../../calls/control.ts"
 import { handleFor } from "../../../calls/handle.ts"
 import { makeJob, run, submitJob } from "../../../calls/single.ts"
 import type { CallSpec } from "../../../calls/spec.ts"
@@ -76,7 +76,7 @@ const steer = (submitter: Submitter, send: () => Promise<void>) =>
     return Effect.fail(new BackendError({ reason: "closed", detail }))
   })
 
-const steering = (submitter: Submitter): Pick<BullPool<never>, Steering> => {
+const steering = (submitter: Submitter): Pick<BullPool<never>, StartControls> => {
   const { store } = submitter
   const pause = steer(submitter, () => store.pause())
   const checkedRate = (limit: unknown) => {
