@@ -3,7 +3,7 @@ import * as Predicate from "effect/Predicate"
 import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
 import type { CommonSettings, Rate, Settings, TenantSettings } from "../model/settings.ts"
-import { availableCores } from "../util/runtime.ts"
+import { availableCores } from "../util/cores.ts"
 import * as check from "./check.ts"
 import { hookNames, hooksOf, policyNames, policyOf } from "./job.ts"
 

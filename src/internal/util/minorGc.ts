@@ -5,7 +5,7 @@
  * them start a full collection instead. With Effect on the heap, those take two thirds of the time of a pool that
  * moves binary data. A minor collection frees the same buffers in a fraction of a millisecond.
  */
-import { runtime } from "./runtime.ts"
+import { nodeProcess as process, runtime } from "./runtime.ts"
 
 /** With more, V8 acts first. */
 const BYTES_BETWEEN_COLLECTIONS = 2 << 20
@@ -14,26 +14,27 @@ const MAX_SMALL_BYTES = 256 << 10
 
 type Collect = (options: { readonly type: "minor" }) => void
 
+const skip: Collect = () => {}
+
 let collect: Collect | undefined
 let bytesSinceCollection = 0
 
-/** Node has no API for this but V8's flag, which is set only for as long as it takes to make a context. */
+/** Node has no API for this but V8's flag. Unless the program has set that, it is set only while a context is made. */
 const findCollector = (): Collect => {
-  if (runtime !== "Node") return () => {}
-  const { process } = globalThis
-  if (typeof globalThis.gc === "function") return globalThis.gc
-  // V8 would end the process.
-  if (process.execArgv.some((flag) => /^--freeze.flags/.test(flag))) return () => {}
+  // V8 would end the process under the first flag, and the second cannot be put back.
+  if (runtime !== "Node" || process.execArgv.some((flag) => /^--(freeze.flags|expose.gc.as)/.test(flag))) return skip
+  const exposed = (): Collect | undefined =>
+    process.getBuiltinModule("node:vm").runInNewContext("this.gc", Object.create(null))
+  const { setFlagsFromString } = process.getBuiltinModule("node:v8")
   try {
-    const { setFlagsFromString } = process.getBuiltinModule("node:v8")
+    const already = exposed()
+    if (already !== undefined) return already
     setFlagsFromString("--expose-gc")
-    try {
-      return process.getBuiltinModule("node:vm").runInNewContext("gc")
-    } finally {
-      setFlagsFromString("--no-expose-gc")
-    }
+    const collector = exposed()
+    setFlagsFromString("--no-expose-gc")
+    return collector ?? skip
   } catch {
-    return () => {}
+    return skip
   }
 }
 

@@ -4,6 +4,9 @@
  */
 const host = globalThis.process
 
+/** Node's `process`, for code that runs beside a handler, which may replace the global. A browser has none. */
+export const nodeProcess: NodeJS.Process = host
+
 /** Whatever has none of Node's modules counts as a browser. */
 export const runtime: "Node" | "Bun" | "Deno" | "browser" =
   host?.getBuiltinModule === undefined ? "browser" : host.versions.bun ? "Bun" : host.versions.deno ? "Deno" : "Node"
@@ -13,7 +16,3 @@ export const receivesInOrder: boolean = runtime !== "Deno"
 
 /** Node's `Buffer`, which a browser lacks. */
 export const NodeBuffer: typeof Buffer | undefined = runtime === "browser" ? undefined : globalThis.Buffer
-
-/** Asks Node without importing from it, so that the package also bundles for a browser. */
-export const availableCores = (): number =>
-  host?.getBuiltinModule?.("node:os").availableParallelism() ?? globalThis.navigator?.hardwareConcurrency ?? 1

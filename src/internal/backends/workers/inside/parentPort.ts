@@ -2,16 +2,31 @@
  * All that differs between threads and processes, on the side of the worker.
  */
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
-import { receivesInOrder } from "../../../util/runtime.ts"
+import { setImmediate } from "../../../util/clock.ts"
+import { nodeProcess as process, receivesInOrder } from "../../../util/runtime.ts"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import { type ParentPort, SERVED_TWICE } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
-import { currentConnection, type Connection } from "./bootstrap.ts"
+import { currentConnection } from "./connection.ts"
 import { makeMailbox } from "../transports/socket/mailboxFile.ts"
 import { readFromPool, writeToPool } from "../transports/socket/sockets.ts"
 import { enterJob, onJobRejection } from "./strayRejections.ts"
-import { HAS_GROUPS, kill } from "../../../util/subprocesses.ts"
-import { connectSpawned } from "./threadBootstrap.ts"
+import { connectProcess } from "./process.ts"
+import { connectThread } from "./thread.ts"
+
+// A bundled worker has had no boot file.
+connectThread()
+connectProcess()
+
+/** A handler may replace it. */
+const { exit } = process
+
+/** A stream may still hold writes, as a terminal does on Windows, and an exit would cut them short. */
+const exitAfterOutput = (): void => {
+  const stream = [process.stdout, process.stderr].find((each) => each.writable && each.writableLength > 0)
+  if (stream === undefined) exit.call(process, 0)
+  else stream.write("", () => setImmediate(exitAfterOutput))
+}
 
 const common: Pick<ParentPort, "serving" | "enterJob" | "heapBytes" | "exit"> = {
   serving(survives) {
@@ -21,8 +36,7 @@ const common: Pick<ParentPort, "serving" | "enterJob" | "heapBytes" | "exit"> = 
   },
   enterJob,
   heapBytes: () => process.getBuiltinModule("node:v8").getHeapStatistics().used_heap_size,
-  // A stream may still hold writes, as a terminal does on Windows, and `process.exit` would cut them short.
-  exit: () => void process.stdout.write("", () => process.stderr.write("", () => process.exit(0)))
+  exit: exitAfterOutput
 }
 
 const ofThread = (port: MessagePort): ParentPort => ({
@@ -37,21 +51,7 @@ const ofThread = (port: MessagePort): ParentPort => ({
   }
 })
 
-/** `process.exit` calls `reallyExit` after the `exit` listeners. See `EXIT_MILLIS` for why the pool is told. */
-const tellExit = (connection: Connection): void => {
-  const { reallyExit } = process as unknown as { reallyExit?: (code: number) => void }
-  if (reallyExit === undefined) return
-  Reflect.set(process, "reallyExit", (code: number) => {
-    connection.tell({ _tag: "Exiting", code })
-    // There may be no parent left to end its subprocesses.
-    if (HAS_GROUPS && !process.connected) kill(-process.pid)
-    reallyExit.call(process, code)
-  })
-}
-
-const ofProcess = (connection: Connection, fd: number): ParentPort => {
-  connection.tell = (notice) => void writeToPool(fd + 1, notice)
-  tellExit(connection)
+const ofProcess = (fd: number): ParentPort => {
   // A handler that disconnects ends its worker, and the pool is to see a crash and not jobs that were interrupted.
   const send = (message: FromWorker | typeof WAKE) => process.connected && writeToPool(fd + 1, message)
   return {
@@ -70,7 +70,7 @@ const ofProcess = (connection: Connection, fd: number): ParentPort => {
 
 /** Throws outside a worker, and the second time. */
 export const takeParentPort = (): ParentPort => {
-  const connection = currentConnection() ?? connectSpawned()
+  const connection = currentConnection()
   if (connection === undefined) {
     throw new Error(
       "serve was called outside a worker. Do not run or import this file: give it to ThreadPool or ProcessPool as `entry`. A `spawn` must pass its options on to `new Worker`."
@@ -79,7 +79,5 @@ export const takeParentPort = (): ParentPort => {
   if (connection.stage !== "importing") throw new Error(SERVED_TWICE)
   connection.stage = "greeting"
   connection.encode = encodeDefect
-  return typeof connection.channel === "number"
-    ? ofProcess(connection, connection.channel)
-    : ofThread(connection.channel)
+  return typeof connection.channel === "number" ? ofProcess(connection.channel) : ofThread(connection.channel)
 }

@@ -2,7 +2,7 @@
  * Tells a promise that a finished job left rejected from one of a job that still runs.
  */
 import { AsyncLocalStorage } from "node:async_hooks"
-import { constVoid } from "effect/Function"
+import { nodeProcess as process } from "../../../util/runtime.ts"
 
 /** Before Node 24 a store works by hooks, which make every `await` three times as slow. That kind has `enabled`. */
 const origin = ((store) => ("enabled" in store ? undefined : store))(new AsyncLocalStorage<{ ref: number }>())
@@ -15,11 +15,12 @@ const STORES_PER_TURN = 16
 
 let latest = { ref: 0 }
 let jobsThisTurn = 0
+const resolved = Promise.resolve()
 const endTurn = () => void (jobsThisTurn = 0)
 
 export const enterJob = (ref: number, isAlone: boolean): void => {
   if (origin === undefined) return
-  if (jobsThisTurn++ === 0) void Promise.resolve().then(endTurn)
+  if (jobsThisTurn++ === 0) void resolved.then(endTurn)
   if (jobsThisTurn > STORES_PER_TURN && isAlone) latest.ref = ref
   else origin.enterWith((latest = { ref }))
 }
@@ -32,6 +33,6 @@ export const onJobRejection = (survives: (ref: number, error: unknown) => boolea
   process.prependListener("uncaughtExceptionMonitor", (error, kind) => {
     const ref = origin?.getStore()?.ref
     if (kind !== "unhandledRejection" || ref === undefined || process.listenerCount("uncaughtException") > 0) return
-    if (survives(ref, error)) process.once("uncaughtException", constVoid)
+    if (survives(ref, error)) process.once("uncaughtException", () => {})
   })
 }

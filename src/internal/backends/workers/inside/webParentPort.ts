@@ -1,7 +1,6 @@
 /**
  * The inside of a Web Worker, made to end as a thread does: of an error that nothing caught, or by its own call.
  */
-import { constVoid } from "effect/Function"
 import type { Thrown } from "../../../util/thrown.ts"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import { type ParentPort, SERVED_TWICE } from "../protocol/ports.ts"
@@ -27,7 +26,7 @@ export const takeParentPort = (): ParentPort => {
 
   const scope = self as unknown as Worker
   const close = self.close.bind(self)
-  let flush = constVoid
+  let flush = () => {}
   let hasEnded = false
   /** The pool hears nothing until the lock is held, so that no job can keep it from being taken. */
   let unsent: Array<FromWorker | typeof WAKE> | undefined = []
@@ -73,8 +72,8 @@ export const takeParentPort = (): ParentPort => {
       send(message)
       next()
     },
-    serving: constVoid,
-    enterJob: constVoid,
+    serving: () => {},
+    enterJob: () => {},
     beforeEnd: (given) => void (flush = given),
     exit: () => end()
   }

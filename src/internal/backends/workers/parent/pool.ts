@@ -6,13 +6,12 @@ import type * as TaskGroup from "../../../api/taskGroup.ts"
 import type * as TaskPool from "../../../api/taskPool.ts"
 import { localTaskPool, openScheduler } from "../../../calls/localPool.ts"
 import { taskCodec } from "../../../codec/codec.ts"
-import * as check from "../../../options/check.ts"
 import { encodeData } from "../../../options/data.ts"
 import { localSettings } from "../../../options/pool.ts"
 import { usedPools } from "../../usedPools.ts"
 import type { Host } from "./host.ts"
 import { type Plan, WorkerBackend } from "./backend.ts"
-import { mostOn, optionNamesOn, workerSettings } from "./options.ts"
+import { mostOn, optionNamesOn, ownFields, workerSettings } from "./options.ts"
 
 /** `make`, for threads, processes and Web Workers. */
 export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
@@ -22,7 +21,7 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
   options: unknown
 ): Effect.Effect<TaskPool.TaskPool<Tasks, Ending, Refusal>, WorkerStartFailed, Scope.Scope> =>
   Effect.gen(function* () {
-    const given = check.fields("", options, optionNamesOn(host))
+    const given = ownFields("", options, optionNamesOn(host))
     const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: 30_000 }, mostOn(host))
     const works = group.tasks.map((task, index) => ({ ...taskCodec(task), index }))
     const plan: Plan = {

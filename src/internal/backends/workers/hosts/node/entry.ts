@@ -7,8 +7,9 @@ import { fileURLToPath, pathToFileURL } from "node:url"
 import { WorkerStartFailed } from "../../../../api/errors.ts"
 import * as check from "../../../../options/check.ts"
 import { runtime } from "../../../../util/runtime.ts"
-import type { Entry } from "../../inside/threadBootstrap.ts"
+import type { Entry } from "../../inside/thread.ts"
 import { currentDirectory, firstDirectory } from "./directories.ts"
+import { ownEnv } from "./flags.ts"
 import { IF_BUNDLED, showPath } from "../../parent/host.ts"
 import { findInPackage, requireFrom } from "./packages.ts"
 
@@ -83,7 +84,7 @@ export const locate = ({ path: given, specifier }: GivenEntry, execArgv: Readonl
   const entry = { path, url: pathToFileURL(path).href, tsx: undefined }
   // Bun and Deno run TypeScript.
   if (runtime !== "Node") return entry
-  const flags = [...execArgv, ...(process.env.NODE_OPTIONS?.split(/[\s"]+/) ?? [])]
+  const flags = [...execArgv, ...(ownEnv().NODE_OPTIONS?.split(/[\s"]+/) ?? [])]
   // A JavaScript entry may import TypeScript, if the program does.
   if (!isTypeScript(path)) return mentionsTsx(flags) ? { ...entry, tsx: findTsx(path) } : entry
 

@@ -3,7 +3,12 @@
  */
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
-import { requireFrom } from "./packages.ts"
+import { findForImport, requireFrom } from "./packages.ts"
+
+export type Env = { readonly [name: string]: string | undefined }
+
+/** A copy with no prototype, as Node passes inherited variables on to a child. */
+export const ownEnv = (env: Env = process.env): Env => Object.assign(Object.create(null), env)
 
 const longNames: { readonly [flag: string]: string } = { "-r": "--require", "-C": "--conditions" }
 
@@ -18,7 +23,10 @@ const joinValues = (words: ReadonlyArray<string>): Array<string> => {
 }
 
 /** The variables of an env file are in the environment already, and must not be added to a worker's own. */
-export const isEnvFile = (flag: string): boolean => flag.startsWith("--env-file")
+const isEnvFile = (flag: string): boolean => flag.startsWith("--env-file")
+
+/** A thread would read an env file again, and cannot run a file under `--input-type`. */
+export const harmsThread = (flag: string): boolean => isEnvFile(flag) || flag.startsWith("--input-type")
 
 /** For flags that were copied from `process.execArgv`. An env file that only the worker is given stays. */
 export const withoutOwnEnvFiles = (words: ReadonlyArray<string>): ReadonlyArray<string> => {
@@ -27,7 +35,7 @@ export const withoutOwnEnvFiles = (words: ReadonlyArray<string>): ReadonlyArray<
 }
 
 /** The program's flags, less those that say what to run or would fight it for the debugger's port. */
-export const inheritedFlags = (): Array<string> => {
+const inheritedFlags = (): Array<string> => {
   const isOwn = /^(-e|-p|-pe|--eval|--print|--input-type|--test)(=|$)|^--(inspect|debug-port|watch)/
   return joinValues(process.execArgv).filter((flag) => !isOwn.test(flag) && !isEnvFile(flag))
 }
@@ -40,11 +48,11 @@ export const flagsIn = (options: string | undefined): Array<string> =>
     )
   )
 
-export const asNodeOptions = (flags: ReadonlyArray<string>): string =>
+const asNodeOptions = (flags: ReadonlyArray<string>): string =>
   flags.map((flag) => `"${flag.replace(/["\\]/g, "\\$&")}"`).join(" ")
 
 /** The same flags, with each preload found from `directory` and not from the working directory. */
-export const pinPreloads = (words: ReadonlyArray<string>, directory: string): Array<string> =>
+const pinPreloads = (words: ReadonlyArray<string>, directory: string): Array<string> =>
   joinValues(words).map((flag) => {
     const [, name, specifier = ""] = /^(--require|--import|--(?:experimental-)?loader)=(.*)/s.exec(flag) ?? []
     if (name === undefined) return flag
@@ -53,13 +61,28 @@ export const pinPreloads = (words: ReadonlyArray<string>, directory: string): Ar
     try {
       const require = requireFrom(from)
       if (require.resolve.paths(specifier) === null) return flag
-      const path = require.resolve(specifier)
+      const imported = name === "--require" ? undefined : findForImport(specifier, require.resolve.paths(specifier)!)
+      const path = imported ?? require.resolve(specifier)
       return `${name}=${name === "--require" ? path : pathToFileURL(path)}`
     } catch {
-      // It is a URL, or only `import` can find it.
+      // It is a URL, or is not there.
       return flag
     }
   })
+
+/** A worker's environment and flags. */
+export interface Settings {
+  readonly env: Env
+  readonly execArgv: ReadonlyArray<string>
+}
+
+/** For a worker that cannot start in the directory that its flags are relative to. */
+export const pinned = ({ env, execArgv }: Settings, directory: string): Settings => {
+  const given = flagsIn(env.NODE_OPTIONS)
+  const NODE_OPTIONS = asNodeOptions(pinPreloads(given, directory))
+  const hasMoved = NODE_OPTIONS !== asNodeOptions(given)
+  return { env: hasMoved ? ownEnv({ ...env, NODE_OPTIONS }) : env, execArgv: pinPreloads(execArgv, directory) }
+}
 
 /** A warning for each of these limits that one of the flags overrules. */
 export const overruled = (
@@ -76,9 +99,12 @@ export const overruled = (
 }
 
 /** Under `--watch`, the variable that has a worker list its files is the one thing that is added to its own `env`. */
-export const withWatch = <Env extends object>(env: Env | undefined): Env | undefined => {
+export const settingsOf = ({ env, execArgv }: { [Name in keyof Settings]: Settings[Name] | undefined }): Settings => {
   const { WATCH_REPORT_DEPENDENCIES } = process.env
-  return env && WATCH_REPORT_DEPENDENCIES ? { ...env, WATCH_REPORT_DEPENDENCIES } : env
+  return {
+    env: ownEnv(env && WATCH_REPORT_DEPENDENCIES ? { ...env, WATCH_REPORT_DEPENDENCIES } : env),
+    execArgv: execArgv ?? inheritedFlags()
+  }
 }
 
 export const tellWatcher = (files: object): void => {

@@ -5,13 +5,14 @@ import { realpathSync } from "node:fs"
 import { isAbsolute } from "node:path"
 import type { FromWorker, WAKE } from "../../protocol/messages.ts"
 import type { WorkerPort } from "../../protocol/ports.ts"
-import { currentConnection } from "../../inside/bootstrap.ts"
+import { currentConnection } from "../../inside/connection.ts"
 import { locate } from "./entry.ts"
 import { type Host, MAKES_OWN_POOL, type WorkerExit } from "../../parent/host.ts"
 import { nodeOptionNames, type NodeOptions, nodeOptions, type Spawn } from "./nodeOptions.ts"
 import { refuseIgnored } from "./otherRuntimes.ts"
 import { advice, obstacle } from "./startFailures.ts"
-import { connectSpawned, type Entry } from "../../inside/threadBootstrap.ts"
+import { connectProcess } from "../../inside/process.ts"
+import { connectThread, type Entry } from "../../inside/thread.ts"
 
 export interface LaunchOptions extends Omit<NodeOptions, "entry"> {
   readonly entry: Entry | Spawn
@@ -33,7 +34,9 @@ interface Parts extends Pick<Host, "shares" | "cannotKill"> {
  * main program running by mistake, which might catch the error and go on.
  */
 const refuseOwnEntry = (entry: Entry | Spawn): void => {
-  const connection = currentConnection() ?? connectSpawned()
+  connectThread()
+  connectProcess()
+  const connection = currentConnection()
   if (connection === undefined || connection.stage === "serving") return
   const isOwn =
     typeof entry === "function"

@@ -1,10 +1,12 @@
 /**
  * Checks the options that say how Node is to launch a worker.
  */
+import { readFileSync } from "node:fs"
 import type { WorkerOptions } from "node:worker_threads"
 import * as Predicate from "effect/Predicate"
 import { InvalidOption } from "../../../../api/errors.ts"
 import * as check from "../../../../options/check.ts"
+import { ownFields } from "../../parent/options.ts"
 import { currentDirectory, firstDirectory } from "./directories.ts"
 import { fixedPath, type GivenEntry, givenEntry } from "./entry.ts"
 import { withoutOwnEnvFiles } from "./flags.ts"
@@ -24,6 +26,21 @@ export interface NodeOptions {
 
 export const nodeOptionNames: ReadonlyArray<string> = ["entry", "spawn", "resourceLimits", "env", "execArgv", "cwd"]
 
+/** What the system's stack holds beside JavaScript's frames. */
+const STACK_MARGIN_MB = 0.5
+/** V8 counts a stack's bytes in 31 bits. */
+const MAX_STACK_MB = 2000
+
+/** A process's stack is the system's, and passing that is a segfault. Node's has 8 MB unless `ulimit -s` says otherwise. */
+const maxProcessStack = (): number => {
+  try {
+    const [, bytes] = /^Max stack size +(\S+)/m.exec(readFileSync("/proc/self/limits", "latin1"))!
+    return Math.min(bytes === "unlimited" ? Infinity : Number(bytes) / 2 ** 20 - STACK_MARGIN_MB, MAX_STACK_MB)
+  } catch {
+    return 8 - STACK_MARGIN_MB
+  }
+}
+
 /**
  * In megabytes. When Node cannot set a thread up, it ends the whole process: with a heap under 3, a stack under 0.24, or
  * a stack whose bytes overflow 64 bits. No worker can start below these minimums.
@@ -31,17 +48,24 @@ export const nodeOptionNames: ReadonlyArray<string> = ["entry", "spawn", "resour
 const limitRanges = (isThread: boolean): { readonly [limit: string]: readonly [min: number, max: number] } => ({
   maxOldGenerationSizeMb: [4, Infinity],
   maxYoungGenerationSizeMb: [0, Infinity],
-  stackSizeMb: isThread ? [0.25, 2 ** 20] : [0, Infinity]
+  stackSizeMb: isThread ? [0.25, 2 ** 20] : [0, maxProcessStack()]
 })
 
 const resourceLimits = (option: string, value: unknown, isThread: boolean): NodeOptions["resourceLimits"] => {
   const ranges = limitRanges(isThread)
-  const given = check.fields(option, value, Object.keys(ranges))
+  const given = ownFields(option, value, Object.keys(ranges))
   for (const [limit, [min, max]] of Object.entries(ranges)) {
     const size = given[limit]
     if (size === undefined) continue
     if (typeof size === "number" && size > 0 && size < Infinity && size >= min && size <= max) continue
-    const range = min === 0 ? "above zero" : max === Infinity ? `of at least ${min}` : `from ${min} to ${max}`
+    const isOverStack = !isThread && typeof size === "number" && size > max && size < Infinity
+    const range = isOverStack
+      ? `of at most ${max}, as a process has the system's stack (raise ulimit -s, or use ThreadPool)`
+      : min === 0
+        ? "above zero"
+        : max === Infinity
+          ? `of at least ${min}`
+          : `from ${min} to ${max}`
     check.invalid(`${option}.${limit}`, `a finite number of megabytes ${range}`, size)
   }
   return given as NodeOptions["resourceLimits"]

@@ -30,11 +30,12 @@ const exportedAs = (exports: Record<string, unknown>, subpath: string): string |
 }
 
 /** Node has no synchronous call that resolves as `import` does from a place of the caller's choice. */
-const findForImport = (specifier: string, folders: ReadonlyArray<string>): string | undefined => {
+export const findForImport = (specifier: string, folders: ReadonlyArray<string>): string | undefined => {
   const [, name = "", rest] = /^((?:@[^/]+\/)?[^/]+)(.*)/.exec(specifier) ?? []
   const root = folders.map((folder) => join(folder, name)).find((path) => existsSync(join(path, "package.json")))
   if (root === undefined) return undefined
-  const target = exportedAs(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).exports, `.${rest}`)
+  const { exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
+  const target = exportedAs(Predicate.isObject(exports) ? exports : { ".": exports }, `.${rest}`)
   return target !== undefined && existsSync(join(root, target)) ? realpathSync(join(root, target)) : undefined
 }
 

@@ -7,16 +7,16 @@ import { clearTimeout, setTimeout } from "../../../../util/clock.ts"
 import { runtime } from "../../../../util/runtime.ts"
 import { decodeUncaught } from "../../protocol/redaction.ts"
 import type { FromWorker } from "../../protocol/messages.ts"
-import { CONNECTION_KEY } from "../../inside/bootstrap.ts"
+import { bootFile } from "./bootFiles.ts"
 import type { Notice } from "../../protocol/notices.ts"
 import { canEnter, currentDirectory } from "./directories.ts"
-import type { Entry } from "../../inside/threadBootstrap.ts"
+import type { Entry } from "../../inside/thread.ts"
 import { mentionsTsx } from "./entry.ts"
 import * as Flags from "./flags.ts"
 import { type Host, showPath, type WorkerExit } from "../../parent/host.ts"
 import { openMailbox } from "../../transports/socket/mailboxFile.ts"
 import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
-import { bootstrapFlag, directoryFlag } from "../../inside/processBootstrap.ts"
+import { type Launch, LAUNCH_VARIABLE } from "../../inside/process.ts"
 import { readFromChild, writeToChild } from "../../transports/socket/sockets.ts"
 import { HAS_GROUPS, kill } from "../../../../util/subprocesses.ts"
 
@@ -41,19 +41,14 @@ const limitFlags: { readonly [limit: string]: (megabytes: number) => string } = 
 /** Of two flags with one name the last wins, and that is ours. */
 const overruling = { maxOldGenerationSizeMb: ["--max-old-space-size-percentage"] }
 
-/**
- * A child starts where its flags mean what they meant to the program, and then moves to where it is to work. In place of
- * a directory that has been removed it gets the entry's, as much of Node does not work without one.
- */
-const directoriesOf = ({ cwd, entry, flagsFrom }: ProcessOptions) => {
-  if (cwd !== undefined && !canEnter(cwd)) {
-    throw new WorkerStartFailed({ reason: "import", detail: `there is no directory at ${showPath(cwd)}. Check cwd.` })
-  }
-  const current = currentDirectory()
-  const last = cwd ?? current ?? dirname(entry.path)
-  const first = flagsFrom !== undefined && flagsFrom !== last && canEnter(flagsFrom) ? flagsFrom : last
-  return { start: first === current ? undefined : first, moveTo: first === last ? undefined : last }
+/** In place of a directory that has been removed a child gets the entry's, as much of Node does not work without one. */
+const workingDirectory = ({ cwd, entry }: ProcessOptions): string => {
+  if (cwd === undefined || canEnter(cwd)) return cwd ?? currentDirectory() ?? dirname(entry.path)
+  throw new WorkerStartFailed({ reason: "import", detail: `there is no directory at ${showPath(cwd)}. Check cwd.` })
 }
+
+const preload = (url: string | undefined): Array<string> =>
+  url === undefined ? [] : [`--${runtime === "Deno" ? "preload" : "import"}=${url}`]
 
 const firstFlags = ({ env }: ProcessOptions): Array<string> => {
   // Unless they begin with a command of its own, Deno takes flags for Node's, drops most, and puts these two first.
@@ -61,28 +56,38 @@ const firstFlags = ({ env }: ProcessOptions): Array<string> => {
   return runtime === "Bun" && env !== undefined ? ["--no-env-file"] : []
 }
 
-/** Starts a child, whose sockets are the last two of its descriptors. */
+/**
+ * Starts a child, whose sockets are the last two of its descriptors. It starts where its flags mean what they meant to the
+ * program, and its last preload moves it to where it is to work. A bundled one has no such preload, and starts there.
+ */
 const spawn = (options: ProcessOptions): ChildProcess => {
-  const { entry, env, execArgv = Flags.inheritedFlags(), files, resourceLimits = {} } = options
-  const { moveTo, start } = directoriesOf(options)
+  const { entry, files, flagsFrom, resourceLimits = {} } = options
+  const directory = workingDirectory(options)
+  const isElsewhere = flagsFrom !== undefined && flagsFrom !== directory && canEnter(flagsFrom)
+  const [first, last] = [preload(bootFile("process")), preload(isElsewhere ? bootFile("directory") : undefined)]
+  const start = last.length > 0 ? flagsFrom : directory
+  const given = Flags.settingsOf(options)
+  const { env, execArgv } = isElsewhere && start === directory ? Flags.pinned(given, flagsFrom) : given
   const others = ["ignore", "inherit", "inherit", "ipc", ...files] as const
   const limits = Object.entries(resourceLimits).flatMap(([limit, size]) =>
     size === undefined ? [] : limitFlags[limit]!(size)
   )
+  const bootFlags = [...first, ...last]
+  const launch: Launch = { parent: process.pid, fd: others.length, entry: entry.path, bootFlags, directory }
   return fork(entry.path, [], {
     serialization: "advanced",
     stdio: [...others, "pipe", "pipe"],
     // In a process group of its own, it is out of Ctrl-C's reach, and its subprocesses can be killed with it.
     detached: HAS_GROUPS,
-    cwd: start,
-    env: Flags.withWatch(env) ?? process.env,
+    cwd: start === currentDirectory() ? undefined : start,
+    env: Flags.ownEnv({ ...env, [LAUNCH_VARIABLE]: JSON.stringify(launch) }),
     execArgv: [
       ...firstFlags(options),
-      bootstrapFlag(others.length, entry.path),
+      ...first,
       ...execArgv,
-      ...(entry.tsx && !mentionsTsx(execArgv) ? [`--import=${entry.tsx.loader}`] : []),
+      ...preload(mentionsTsx(execArgv) ? undefined : entry.tsx?.loader),
       ...(runtime === "Deno" && limits.length > 0 ? [`--v8-flags=${limits.join()}`] : limits),
-      ...(moveTo === undefined ? [] : [directoryFlag(moveTo)])
+      ...last
     ]
   })
 }
@@ -111,10 +116,6 @@ const launchOnce = (
     uncaught = { error }
     killChild()
   })
-  child.on(
-    "message",
-    (sent: { readonly [CONNECTION_KEY]?: Notice } | null) => sent?.[CONNECTION_KEY] && receive(sent[CONNECTION_KEY])
-  )
   child.on("error", (error) => (uncaught ??= { error }))
   if (HAS_GROUPS) child.on("exit", () => kill(-child.pid!))
   // Unlike `exit`, `close` comes after the last message, and also when the process could not be spawned.
@@ -128,8 +129,8 @@ const launchOnce = (
 
 export const processes: Host = nodeHost({
   shares: "files",
-  warnings: ({ env = process.env, execArgv = process.execArgv, resourceLimits }) =>
-    Flags.overruled(resourceLimits, [...execArgv, ...Flags.flagsIn(env.NODE_OPTIONS)], overruling),
+  warnings: ({ env, execArgv = process.execArgv, resourceLimits }) =>
+    Flags.overruled(resourceLimits, [...execArgv, ...Flags.flagsIn(Flags.ownEnv(env).NODE_OPTIONS)], overruling),
   launch(given, message, exited) {
     const options = given as ProcessOptions
     let relaunches = MAX_RELAUNCHES

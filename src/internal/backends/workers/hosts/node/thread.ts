@@ -7,9 +7,10 @@ import {
 } from "node:worker_threads"
 import { constVoid } from "effect/Function"
 import { ignoreWriteError } from "../../../../util/output.ts"
-import { receivesInOrder } from "../../../../util/runtime.ts"
+import { receivesInOrder, runtime } from "../../../../util/runtime.ts"
 import { decodeUncaught } from "../../protocol/redaction.ts"
-import { CONNECTION_KEY } from "../../inside/bootstrap.ts"
+import { CONNECTION_KEY } from "../../inside/connection.ts"
+import { bootFile } from "./bootFiles.ts"
 import type { Notice } from "../../protocol/notices.ts"
 import { currentDirectory } from "./directories.ts"
 import * as Flags from "./flags.ts"
@@ -20,7 +21,7 @@ import { threadsCannotBeKilled } from "./otherRuntimes.ts"
 import { withoutPublicPath } from "./publicPath.ts"
 import { callSpawn } from "../spawn.ts"
 import { killTrees } from "../../../../util/subprocesses.ts"
-import { type SpawnedData, threadBootstrap, type ThreadData } from "../../inside/threadBootstrap.ts"
+import type { ThreadData } from "../../inside/thread.ts"
 
 /** V8's flags hold for every heap of a process. */
 const overruling = {
@@ -45,19 +46,23 @@ const print = (to: "stdout" | "stderr", data: string | Uint8Array, written: () =
   if (!isWaiting) written()
 }
 
-/** Node passes the program's flags on by itself, which is right unless they name an env file or a preload has moved. */
-const flagsOf = ({ env, execArgv, flagsFrom }: LaunchOptions): Pick<WorkerOptions, "env" | "execArgv"> => {
-  const options = { env: Flags.withWatch(env), execArgv: execArgv && [...execArgv] }
-  if (process.execArgv.some(Flags.isEnvFile)) options.execArgv ??= Flags.inheritedFlags()
-  if (flagsFrom === undefined || flagsFrom === currentDirectory()) return options
-  const given = options.env ?? process.env
-  const NODE_OPTIONS = Flags.asNodeOptions(Flags.pinPreloads(Flags.flagsIn(given.NODE_OPTIONS), flagsFrom))
-  const hasMoved = NODE_OPTIONS !== Flags.asNodeOptions(Flags.flagsIn(given.NODE_OPTIONS))
+/** What is left undefined, Node passes on from the program by itself. Bun and Deno give a thread no flags. */
+const flagsOf = (options: LaunchOptions): Pick<WorkerOptions, "env" | "execArgv"> => {
+  const { entry, flagsFrom } = options
+  const given = Flags.settingsOf(options)
+  const hasMoved = flagsFrom !== undefined && flagsFrom !== currentDirectory()
+  const { env, execArgv } = hasMoved ? Flags.pinned(given, flagsFrom) : given
+  const tsx = typeof entry !== "function" && entry.tsx ? [`--import=${bootFile("tsx") ?? entry.tsx.loader}`] : []
+  const hasOwnEnv = options.env !== undefined || env !== given.env
+  const hasOwnFlags = options.execArgv !== undefined || tsx.length > 0 || process.execArgv.some(Flags.harmsThread)
   return {
-    env: hasMoved ? { ...given, NODE_OPTIONS } : options.env,
-    execArgv: Flags.pinPreloads(execArgv ?? Flags.inheritedFlags(), flagsFrom)
+    env: hasOwnEnv ? env : undefined,
+    execArgv: runtime === "Node" && (hasOwnFlags || hasOwnEnv || hasMoved) ? [...tsx, ...execArgv] : undefined
   }
 }
+
+/** Node would read an option that is left out from `Object.prototype`. */
+const UNSET = { argv: undefined, eval: false, name: undefined, stdin: false }
 
 /** Only Node knows which of the program's flags are for the whole process, and it names them as it refuses them. */
 const start = (make: (options: WorkerOptions) => unknown, options: WorkerOptions, isInherited: boolean): unknown => {
@@ -75,22 +80,20 @@ const start = (make: (options: WorkerOptions) => unknown, options: WorkerOptions
 }
 
 /** A bundler takes any `new Worker` that it sees for a file to build, so the class is not imported. */
-const withBootstrap = (options: WorkerOptions): Worker =>
-  Reflect.construct(process.getBuiltinModule("node:worker_threads").Worker, [
-    threadBootstrap(),
-    { ...options, eval: true }
-  ])
+const newWorker = (url: string, options: WorkerOptions): Worker =>
+  Reflect.construct(process.getBuiltinModule("node:worker_threads").Worker, [new URL(url), options])
 
-const startThread = (options: LaunchOptions, data: Omit<ThreadData, "entry">): Worker => {
-  const { entry, execArgv, resourceLimits } = options
-  const transferList = [data.port, data.notices]
-  const common = { ...flagsOf(options), stdout: true, stderr: true, transferList, resourceLimits }
+const startThread = (given: LaunchOptions, ports: Omit<ThreadData, "entry">): Worker => {
+  const { entry, execArgv, resourceLimits } = given
+  const data: ThreadData = { ...ports, entry: typeof entry === "function" ? String(entry) : entry }
+  const transferList = [ports.port, ports.notices]
+  const workerData = { [CONNECTION_KEY]: data }
+  const options = { ...UNSET, ...flagsOf(given), stdout: true, stderr: true, transferList, resourceLimits, workerData }
+  const isInherited = execArgv === undefined
   if (typeof entry !== "function") {
-    const workerData: ThreadData = { ...data, entry }
-    return start(withBootstrap, { ...common, workerData }, execArgv === undefined) as Worker
+    return start((accepted) => newWorker(bootFile("thread") ?? entry.url, accepted), options, isInherited) as Worker
   }
-  const workerData = { [CONNECTION_KEY]: { ...data, spawn: String(entry) } satisfies SpawnedData }
-  const spawn = () => withoutPublicPath(() => start(entry, { ...common, workerData }, execArgv === undefined))
+  const spawn = () => withoutPublicPath(() => start(entry, options, isInherited))
   return callSpawn<Worker>(spawn, "threadId", 'Worker of "worker_threads"')
 }
 
@@ -98,7 +101,7 @@ export const threads: Host = nodeHost({
   shares: "memory",
   cannotKill: threadsCannotBeKilled,
   warnings: ({ resourceLimits }) =>
-    Flags.overruled(resourceLimits, [...process.execArgv, ...Flags.flagsIn(process.env.NODE_OPTIONS)], overruling),
+    Flags.overruled(resourceLimits, [...process.execArgv, ...Flags.flagsIn(Flags.ownEnv().NODE_OPTIONS)], overruling),
   launch(options, message, exited) {
     // Channels of its own leave `parentPort` to the worker's code.
     const { port1: port, port2 } = new MessageChannel()
@@ -135,7 +138,7 @@ export const threads: Host = nodeHost({
     }
     port.on("message", message).on("messageerror", unreadable)
     notices.on("message", notice)
-    // A preload prints before the bootstrap has run.
+    // A preload prints before the thread has connected.
     for (const to of ["stdout", "stderr"] as const) worker[to].on("data", (data) => print(to, data, constVoid))
     worker.on("online", () => (began = true))
     worker.on("error", (error) => (uncaught ??= { error }))

@@ -1,5 +1,5 @@
 import type { JobRecord } from "../../../../model/job.ts"
-import { availableCores } from "../../../../util/runtime.ts"
+import { availableCores } from "../../../../util/cores.ts"
 import { type FromWorker, WAKE } from "../../protocol/messages.ts"
 import type { WorkerPort } from "../../protocol/ports.ts"
 import { NAP_MILLIS, type Polled, Poller } from "./poller.ts"

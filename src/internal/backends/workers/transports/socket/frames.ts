@@ -43,9 +43,8 @@ const arrayTypes = [
 
 /**
  * The kind, and 24 bits that show whether the header is whole. A wrong size would be waited for, or allocated.
- * A bootstrap runs this by its source, so it must stand alone.
  */
-export const seal = (size: number, ref: number, kind: number): number =>
+const seal = (size: number, ref: number, kind: number): number =>
   ((Math.imul(size ^ Math.imul(ref ^ Math.imul(kind + 1, 0x85ebca6b), 0xc2b2ae35), 0x9e3779b1) >>> 8) << 8) | kind
 
 /** A header, and `room` for as much of the body as is written with it. */

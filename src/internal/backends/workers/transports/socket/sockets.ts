@@ -6,8 +6,7 @@
  */
 import { writeSync } from "node:fs"
 import type { Socket } from "node:net"
-import { constVoid } from "effect/Function"
-import { runtime } from "../../../../util/runtime.ts"
+import { nodeProcess as process, runtime } from "../../../../util/runtime.ts"
 import { FrameReader, type Message, toFrames } from "./frames.ts"
 import type { FromWorker, ToWorker, WAKE } from "../../protocol/messages.ts"
 import type { Notice } from "../../protocol/notices.ts"
@@ -16,7 +15,7 @@ import type { Notice } from "../../protocol/notices.ts"
 const readInto = (reader: FrameReader, source: { readonly fd: number } | { readonly handle: object }): Socket => {
   const onread = { buffer: () => reader.space(), callback: (count: number) => (reader.filled(count), true) }
   const options = { ...source, readable: true, writable: false, onread }
-  return new (process.getBuiltinModule("node:net").Socket)(options).on("error", constVoid)
+  return new (process.getBuiltinModule("node:net").Socket)(options).on("error", () => {})
 }
 
 export const readFromPool = (fd: number, receive: (message: ToWorker | typeof WAKE) => void): void => {
@@ -54,7 +53,7 @@ export const readFromChild = (
   broken: (error: Error) => void
 ): void => {
   const reader = new FrameReader(receive as (message: Message) => void, broken)
-  socket?.on("error", constVoid)
+  socket?.on("error", () => {})
   // oxlint-disable-next-line no-underscore-dangle
   const handle = socket?._handle
   if (runtime !== "Node" || typeof handle?.useUserBuffer !== "function")

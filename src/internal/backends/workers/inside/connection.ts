@@ -1,16 +1,15 @@
 /**
- * What runs in a worker before its entry file, on a thread and in a process alike.
+ * A worker's connection to its host, on a thread and in a process alike.
  *
- * A program that is bundled has no file of this package beside it, so the functions here, in `threadBootstrap.ts` and in
- * `processBootstrap.ts` are launched by their own source. Each must therefore stand alone: it may use its parameters and
- * Node's globals, but no import, and nothing that a bundler rewrites with a helper, such as `async`, a spread or a named
- * inner function.
+ * The files that are named `*.boot.ts` make it before the entry file runs. A bundled program has no such file beside it,
+ * so its workers connect as they load `serve`.
  */
 import type { MessagePort } from "node:worker_threads"
+import { nodeProcess as process } from "../../../util/runtime.ts"
 import type { Thrown } from "../../../util/thrown.ts"
 import type { Notice } from "../protocol/notices.ts"
 
-/** The global through which the bootstrap tells `serve` where it is. */
+/** Names the global that holds the connection, as a worker file may have a copy of this package bundled into it. */
 export const CONNECTION_KEY = "effect-workpool/connection"
 
 export interface Connection {
@@ -21,13 +20,13 @@ export interface Connection {
   stage: "importing" | "greeting" | "serving"
   tell(notice: Notice): void
   /** `encodeDefect`, once that has been loaded. */
-  encode?(error: unknown): Thrown
+  encode(error: unknown): Thrown
 }
 
 export const currentConnection = (): Connection | undefined => Reflect.get(globalThis, Symbol.for(CONNECTION_KEY))
 
 /** A small `encodeThrown`, for an error that comes before that can have been loaded. */
-function encodeEarly(value: unknown, depth: number): Thrown {
+const encodeEarly = (value: unknown, depth: number): Thrown => {
   if (Object(value) !== value && typeof value !== "symbol") return { _tag: "Value", value }
   const isError = value instanceof Error
   if (depth >= 4 || !(isError || Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype)) {
@@ -43,7 +42,7 @@ function encodeEarly(value: unknown, depth: number): Thrown {
 }
 
 /** Node says nothing of what a process died of, and of a thread it loses all but the plainest errors. */
-function tellUncaught(connection: Connection, encode: typeof encodeEarly): void {
+const tellUncaught = (connection: Connection): void => {
   // Bun dies of a rejected promise without a word to the monitor.
   if (process.versions.bun) {
     process.on("unhandledRejection", (error) => {
@@ -53,7 +52,7 @@ function tellUncaught(connection: Connection, encode: typeof encodeEarly): void 
   process.on("uncaughtExceptionMonitor", (error) => {
     if (process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback()) return
     try {
-      connection.tell({ _tag: "Dying", error: connection.encode ? connection.encode(error) : encode(error, 0) })
+      connection.tell({ _tag: "Dying", error: connection.encode(error) })
     } catch {
       // The parent still learns the exit code.
     }
@@ -64,34 +63,23 @@ function tellUncaught(connection: Connection, encode: typeof encodeEarly): void 
  * Nobody listens to a handler's own messages, and the parent would die of one that it could not read. So they go
  * nowhere. Under `--watch`, Node's loaders name each file in the same way, and those messages are passed on.
  */
-function replaceSend(connection: Connection): void {
+const replaceSend = (connection: Connection): void => {
   if (!process.send && !process.env.WATCH_REPORT_DEPENDENCIES) return
-  process.send = function (message: Record<string, unknown> | null) {
+  process.send = (message: Record<string, unknown> | null, ...rest: Array<unknown>) => {
     for (const key of ["watch:import", "watch:require"]) {
       const files = message?.[key]
       if (Array.isArray(files)) connection.tell({ _tag: "Loaded", files: { [key]: files.map(String) } })
     }
-    const callback: unknown = arguments[arguments.length - 1]
+    const callback = rest.at(-1)
     if (typeof callback === "function") process.nextTick(callback, null)
     return true
   }
 }
 
-/** Does by a call what `bootstrap` does by its text, for a worker that began without that. */
-export const installConnection = (connection: Connection): Connection => {
+export const openConnection = (parts: Pick<Connection, "channel" | "entry" | "tell">): Connection => {
+  const connection: Connection = { ...parts, stage: "importing", encode: (error) => encodeEarly(error, 0) }
   Reflect.set(globalThis, Symbol.for(CONNECTION_KEY), connection)
-  tellUncaught(connection, encodeEarly)
+  tellUncaught(connection)
   replaceSend(connection)
   return connection
-}
-
-/** The text of a call. Each argument is the text of an expression, or a function. */
-export const call = (f: (...args: Array<never>) => unknown, ...args: Array<unknown>): string =>
-  `(${f})(${args.join(", ")})`
-
-/** `connect` gives the `Connection`, or nothing outside a worker. The steps know it as `connection`. */
-export const bootstrap = (connect: string, ...steps: Array<string>): string => {
-  const publish = `globalThis[Symbol.for(${JSON.stringify(CONNECTION_KEY)})] = connection`
-  const all = [publish, call(tellUncaught, "connection", encodeEarly), call(replaceSend, "connection"), ...steps]
-  return `((connection) => { if (connection) { ${all.join("; ")} } })(${connect})`
 }

@@ -1,0 +1,6 @@
+/**
+ * The first preload of a child process.
+ */
+import { connectProcess } from "./process.ts"
+
+connectProcess()
