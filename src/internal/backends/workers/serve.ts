@@ -33,6 +33,7 @@ class Server {
   private readonly layer: Layer.Layer<never, unknown>
   private readonly codecs: ReadonlyMap<string, TaskCodec>
   private greetedAt = 0
+  private channel: Channel | undefined = undefined
   private runner: Runner | undefined = undefined
   private calls: Calls | undefined = undefined
   private claims: ClaimLoop | undefined = undefined
@@ -75,6 +76,8 @@ class Server {
         return this.init(message)
       case "Unreadable":
         return message.of === "answer" ? this.calls!.unreadable(message) : this.port.send(message)
+      case "Ping":
+        return this.channel!.send({ _tag: "Pong" })
       case "Close":
         return this.close()
     }
@@ -86,7 +89,7 @@ class Server {
     const shared = init.feed?._tag === "Memory" ? new SharedChannel(port, init.feed, init) : undefined
     this.files = init.feed?._tag === "File" ? new FileClaims(port, init.feed.part) : undefined
     this.texts = port.takesText ? new TextChannel(port, init) : undefined
-    const channel = shared ?? this.files ?? this.texts ?? new PortChannel(port)
+    const channel = (this.channel = shared ?? this.files ?? this.texts ?? new PortChannel(port))
     const ambient = Context.make(References.CurrentLoggers, new Set([forwardingLogger(channel)]))
     const codecs = init.tasks.map((name) => this.codecs.get(name)!)
     const receiveNow = () => {

@@ -4,8 +4,10 @@ import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../../../api/errors.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { Backend, BackendContext } from "../../../scheduler/backend.ts"
-import { realClock } from "../../../util/clock.ts"
+import { realClock, type Timer } from "../../../util/clock.ts"
 import { levelOf } from "./requests.ts"
+import type { FeedContext } from "./queueFeed.ts"
+import { CHECK_MILLIS } from "./silence.ts"
 import { notLaunched } from "./startErrors.ts"
 import { Worker, type WorkerParts } from "./worker.ts"
 
@@ -20,7 +22,7 @@ export interface Plan extends Pick<
 > {
   readonly concurrency: number
   /** The public module gives the feed, so that a browser loads no feed that needs Node. */
-  makeFeed(context: BackendContext, concurrency: number): WorkerParts["feed"]
+  makeFeed(context: FeedContext, concurrency: number): WorkerParts["feed"]
 }
 
 /** The backend of threads, processes and Web Workers. */
@@ -29,7 +31,8 @@ export class WorkerBackend implements Backend {
   readonly feed: WorkerParts["feed"]
   private readonly parts: WorkerParts
   /** By id. */
-  private readonly workers: Array<Worker | undefined> = []
+  private readonly workers = new Map<number, Worker>()
+  private nextCheck: Timer | undefined = undefined
   /** Workers that have failed to start, or died unused, since one last took a job. */
   private failures = 0
   private readonly resends = new WeakMap<JobRecord, number>()
@@ -38,7 +41,7 @@ export class WorkerBackend implements Backend {
     const { afterHeapBytes, afterJobs } = plan.settings
     const tasks = plan.group.tasks.map(({ name }) => name)
     const level = levelOf(context.loop.context)
-    this.feed = plan.host.shares === "nothing" ? undefined : makeFeed(context, concurrency)
+    this.feed = plan.host.shares === "nothing" ? undefined : makeFeed({ ...context, watch: this.watch }, concurrency)
     this.parts = {
       ...context,
       ...plan,
@@ -56,10 +59,10 @@ export class WorkerBackend implements Backend {
   readonly open = (id: number): Effect.Effect<void, WorkerStartFailed, Scope.Scope> => {
     const backoff = Math.min(FIRST_BACKOFF_MILLIS * 2 ** (this.failures - 1), MAX_BACKOFF_MILLIS)
     const launch = Effect.try({
-      try: () => (this.workers[id] = new Worker(this.parts, id)),
+      try: () => this.workers.set(id, new Worker(this.parts, id)).get(id)!,
       catch: (cause) => notLaunched(this.parts.host, cause)
     })
-    const release = (worker: Worker) => Effect.map(worker.shutdown, () => (this.workers[id] = undefined))
+    const release = (worker: Worker) => Effect.map(worker.shutdown, () => this.forget(id))
     const pause = Effect.callback<void>((resume) => {
       const timer = this.parts.loop.after(backoff, () => resume(Effect.void), realClock)
       return Effect.sync(() => timer.cancel())
@@ -72,14 +75,37 @@ export class WorkerBackend implements Backend {
   }
 
   start(attempt: Attempt): void {
+    this.watch()
     try {
-      this.workers[attempt.workerId]!.run(attempt)
+      this.workers.get(attempt.workerId)!.run(attempt)
     } catch (error) {
       this.parts.loop.step(() => this.parts.attempts.finish(attempt, Exit.fail(error), attempt.startedAt))
     }
   }
 
   stop(attempt: Attempt): void {
-    this.workers[attempt.workerId]!.stop(attempt)
+    this.workers.get(attempt.workerId)!.stop(attempt)
+  }
+
+  private forget(id: number): void {
+    this.workers.delete(id)
+    if (this.workers.size > 0) return
+    this.nextCheck?.cancel()
+    this.nextCheck = undefined
+  }
+
+  /** Checks on the workers for as long as the pool has work. */
+  private readonly watch = (): void => {
+    if (this.nextCheck !== undefined) return
+    this.nextCheck = this.parts.loop.after(CHECK_MILLIS, () => this.check(), realClock)
+    this.nextCheck.unref?.()
+  }
+
+  private check(): void {
+    const { feed } = this
+    this.nextCheck = undefined
+    feed?.check()
+    const silent = Array.from(this.workers.values()).filter((worker) => worker.checkSilence())
+    if (silent.length > 0 || this.parts.workers.busy > 0 || feed?.size) this.watch()
   }
 }

@@ -53,7 +53,10 @@ export interface FeedConnection {
   close(): void
 }
 
-export type FeedContext = Pick<BackendContext, "loop" | "workers" | "unclaim">
+export interface FeedContext extends Omit<BackendContext, "attempts"> {
+  /** Called while there are offers, to have the workers checked on. */
+  watch(): void
+}
 
 export abstract class QueueFeed implements Feed {
   readonly queue: OfferQueue = new OfferQueue()
@@ -76,6 +79,8 @@ export abstract class QueueFeed implements Feed {
   abstract readonly files: ReadonlyArray<number>
   abstract connect(workerId: number, slots: number, port: WorkerPort, handler: WorkerListener): FeedConnection
   abstract takeBack(job: JobRecord): boolean
+  /** Called now and then while the pool has work, and once after. Makes up for what a silent worker has left undone. */
+  abstract check(): void
   /** Lets the workers know of the offers that are new. */
   protected abstract announce(): void
 
@@ -122,6 +127,7 @@ export abstract class QueueFeed implements Feed {
 
   publish(): void {
     if (this.unfit !== undefined && this.unfit.state !== "ready") this.unfit = undefined
+    if (this.queue.size > 0) this.context.watch()
     this.announce()
   }
 

@@ -16,6 +16,7 @@ import { restore } from "../protocol/restore.ts"
 import type { WorkerSettings } from "./options.ts"
 import type { Work } from "./requests.ts"
 import type { FeedConnection, QueueFeed, WorkerListener } from "./queueFeed.ts"
+import { Silence } from "./silence.ts"
 import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
 import { replayLog, SpanMirror } from "./telemetry.ts"
 import { WorkerCalls } from "./workerCalls.ts"
@@ -52,6 +53,7 @@ export class Worker implements WorkerListener {
   private readonly calls: WorkerCalls
   private readonly connection: FeedConnection | undefined
   private readonly changed: Condition
+  private readonly silence: Silence
   private readonly spans = new SpanMirror()
   /** For the attempts that have been asked to stop, by `ref`. */
   private readonly killTimers = new Map<number, Timer>()
@@ -76,6 +78,7 @@ export class Worker implements WorkerListener {
     const [took, stopped] = [() => this.took(), (ref: number) => this.stopped(ref)]
     this.jobs = new WorkerJobs({ loop, attempts, feed, workerId: id, port: this.port, took, stopped })
     this.calls = new WorkerCalls({ loop, port: this.port, used: parts.used, attemptOf: (ref) => this.jobs.get(ref) })
+    this.silence = new Silence(this.port, settings.killAfter)
     this.connection = feed?.connect(id, init.concurrency, this.port, this)
     this.timer = this.after(settings.startTimeout, () => {
       this.failToStart(tooSlow(this.port.entry, this.state === "building", settings.startTimeout))
@@ -108,7 +111,9 @@ export class Worker implements WorkerListener {
 
   /** Sends a job by message. Throws `CodecError`. */
   run(attempt: Attempt): void {
+    const began = processTime()
     this.jobs.send(attempt)
+    this.silence.allowForPayload(processTime() - began)
     this.connection?.sent()
     this.took()
   }
@@ -136,11 +141,31 @@ export class Worker implements WorkerListener {
     this.killTimers.set(ref, timer)
   }
 
+  /** Kills the worker if jobs depend on it, and it neither runs one nor answers. Returns whether to check it again. */
+  checkSilence(): boolean {
+    const { connection, id, jobs, silence } = this
+    const { feed, host, workers } = this.parts
+    if (this.state !== "serving" || this.killed) return false
+    const isBetweenJobs = () => !jobs.runsAny || connection?.hasMovedOn === true
+    // A worker that holds its starts back may be in the middle of the job.
+    const isAwaited = jobs.runsAny || (jobs.awaitsStart && !this.port.takesText) || Boolean(feed?.sizeFor(id))
+    if (!isBetweenJobs() || !(isAwaited || silence.awaitsAnswer)) return false
+    if (!silence.check()) return true
+    // Excluded first and looked at again: if it wakes just now, it cannot claim a job that would die with it.
+    workers.replace(id)
+    feed?.collect?.()
+    if (!silence.awaitsAnswer || host.cannotKill) return false
+    this.warn("did not answer between jobs, and was killed. If it does long work outside its jobs, raise killAfter.")
+    this.kill()
+    return false
+  }
+
   get awaitsStart(): boolean {
     return this.jobs.awaitsStart
   }
 
   started(ref: number, at: number): void {
+    this.silence.end()
     this.jobs.started(ref, at)
   }
 
@@ -157,7 +182,9 @@ export class Worker implements WorkerListener {
     restore(message)
     switch (message._tag) {
       case "Started":
-        return jobs.started(message.ref, message.at)
+        return this.started(message.ref, message.at)
+      case "Pong":
+        return this.silence.end()
       case "Text":
         return jobs.texts!.read(message.text, jobs)
       case "Done":
@@ -295,7 +322,7 @@ export class Worker implements WorkerListener {
     const reason = this.killed ? "killed" : uncaught ? "error" : signal ? "signal" : "exit"
     const crash = new WorkerCrashed({ reason, exitCode, signal, ...(uncaught && { cause: uncaught.error }) })
     if (this.jobs.crashed(crash, mayResend)) return
-    this.warn(`died between jobs (${how}).`, uncaught)
+    if (!this.killed) this.warn(`died between jobs (${how}).`, uncaught)
     if (this.jobsTaken === 0) proved(false)
   }
 

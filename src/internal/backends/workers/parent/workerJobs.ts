@@ -51,6 +51,11 @@ export class WorkerJobs {
     return this.unstarted.size > 0
   }
 
+  /** Whether a job is known to have begun, and not to have ended. */
+  get runsAny(): boolean {
+    return this.newest !== undefined || this.attempts.size > this.unstarted.size
+  }
+
   /** Sends a job by message. Throws `CodecError`. */
   send(attempt: Attempt): void {
     const { attempts, port } = this.parts

@@ -112,6 +112,8 @@ export type ToWorker =
   /** The pool has read this many more `Progress` messages of the job. */
   | { readonly _tag: "ProgressRead"; readonly ref: number; readonly count: number }
   | Answer
+  /** The worker is to answer at once, with `Pong`. */
+  | { readonly _tag: "Ping" }
   | { readonly _tag: "Close" }
 
 /** A worker runs a task of a group that its own `uses`. Here `ref` is the number of the call. */
@@ -184,6 +186,7 @@ export type FromWorker =
   | Hello
   | Text
   | { readonly _tag: "Ready" }
+  | { readonly _tag: "Pong" }
   | {
       readonly _tag: "NotReady"
       readonly reason: WorkerStartFailed["reason"]

@@ -24,6 +24,8 @@ export interface WorkerPort extends Port<ToWorker, FromWorker> {
   readonly blocksWorker?: boolean
   /** For a worker that shares no memory, and keeps its mailboxes in files. Throws if the file has gone. */
   openMailbox?(path: string): MailboxStore
+  /** How much of what was sent has yet to leave this process. */
+  unsentBytes?(): number
   kill(): void
 }
 

@@ -147,6 +147,7 @@ export const processes: Host = nodeHost({
       transfers: false,
       blocksWorker: true,
       openMailbox,
+      unsentBytes: () => child.toChild?.writableLength ?? 0,
       send(sent) {
         relaunches = 0
         writeToChild(child.toChild, sent)

@@ -34,7 +34,7 @@ export class FileClaims extends PortChannel {
 
   constructor(port: ParentPort, part: number) {
     super(port)
-    this.part = Files.partAt(part)
+    this.part = part
     this.result.maxArrayBytes = WORTH_TRANSFER.worker
     process.on("exit", () => this.flush())
   }
@@ -70,9 +70,9 @@ export class FileClaims extends PortChannel {
     const { part, read, result, space } = this
     const size = result.at
     try {
-      if (size >= Files.MIN_RING_RESULT_BYTES) {
-        readSync(Files.DATA_FD, read, 0, 4, part + Files.Part.READ)
-        const at = space.find(read[0]!, size) ? part + Files.Part.RESULTS + space.start : undefined
+      if (size >= Files.MIN_RING_RESULT_BYTES && part < Files.RESULT_RINGS) {
+        readSync(Files.DATA_FD, read, 0, 4, Files.partAt(part) + Files.Part.READ)
+        const at = space.find(read[0]!, size) ? Files.resultsAt(part) + space.start : undefined
         if (at !== undefined && writeSync(Files.DATA_FD, result.bytes, 0, size, at) === size) {
           space.head = space.start + size
           return [space.start, size]
@@ -91,14 +91,14 @@ export class FileClaims extends PortChannel {
     const result = finished === undefined ? undefined : this.storeResult()
     // Counted first, so that if this process dies before it has sent `Claimed`, the pool knows to look for the offer.
     count[0] = nextCount(count[0]!)
-    writeSync(Files.DATA_FD, count, 0, 4, this.part + Files.Part.CLAIMS)
+    writeSync(Files.DATA_FD, count, 0, 4, Files.partAt(this.part) + Files.Part.CLAIMS)
     const found = may && runner.mayClaim && readSync(Files.OFFERS_FD, offer, 0, Files.OFFER_BYTES, null) > 0
     const next = found ? offer[Files.Offer.NUMBER] : undefined
     const message: FromWorker = { _tag: "Claimed", ref: finished ?? 0, result, at: processTime(), next }
     this.finished = undefined
     if (next === undefined) return this.port.send(message)
 
-    readSync(Files.DATA_FD, job.bytes, 0, offer[Files.Offer.SIZE]!, offer[Files.Offer.OFFSET]!)
+    readSync(Files.DATA_FD, job.bytes, 0, offer[Files.Offer.SIZE]!, Files.JOBS_AT + offer[Files.Offer.OFFSET]!)
     const request = readOffer(next, job, 0)
     runner.start(
       request,

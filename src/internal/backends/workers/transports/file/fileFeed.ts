@@ -1,7 +1,6 @@
 import { closeSync } from "node:fs"
 import { Cursor } from "../../../../codec/binary/cursor.ts"
 import type { JobRecord } from "../../../../model/job.ts"
-import type { BackendContext } from "../../../../scheduler/backend.ts"
 import { clearImmediate, type Immediate, setImmediate } from "../../../../util/clock.ts"
 import { openQueueFiles, type QueueFiles } from "./queueFiles.ts"
 import { CELL_MASK, EMPTY, isAhead, nextCount } from "../../protocol/memory.ts"
@@ -33,7 +32,7 @@ interface UnaccountedOffers {
 }
 
 /** A child claims from a file as it sends a result, and so runs one job at a time. */
-export const fileFeed = (context: BackendContext, concurrency: number): FileFeed | undefined => {
+export const fileFeed = (context: FeedContext, concurrency: number): FileFeed | undefined => {
   const files = concurrency === 1 ? openQueueFiles() : undefined
   return files && new FileFeed(context, files)
 }
@@ -43,17 +42,15 @@ export class FileFeed extends QueueFeed {
   readonly files: ReadonlyArray<number>
   private readonly file: OfferFile
   private readonly results = new Cursor(new ArrayBuffer(MAX_RESULT_BYTES), 0, MAX_RESULT_BYTES)
-  private readonly recall: () => void
   private claimers: ReadonlyArray<Claimer> = []
   private readonly usedParts = new Set<number>()
   private publishing: Immediate | undefined = undefined
   private unaccounted: UnaccountedOffers | undefined = undefined
 
-  constructor(context: FeedContext & { recall(): void }, files: QueueFiles) {
+  constructor(context: FeedContext, files: QueueFiles) {
     super(context)
     this.files = [files.offers, files.data]
     this.file = new OfferFile(files, this.queue.memory)
-    this.recall = context.recall
   }
 
   connect(id: number, _slots: number, port: WorkerPort, listener: WorkerListener): FeedConnection {
@@ -111,6 +108,12 @@ export class FileFeed extends QueueFeed {
     return this.queue.takeBack(offer)
   }
 
+  /** A child that was woken for an offer may have gone silent. */
+  check(): void {
+    if (this.queue.size > 0) this.wake(Infinity)
+    else if (this.context.workers.busy === 0) this.attempt(() => this.file.shrink())
+  }
+
   close(): void {
     clearImmediate(this.publishing)
     for (const fd of this.files) closeSync(fd)
@@ -122,6 +125,11 @@ export class FileFeed extends QueueFeed {
     if (file.held.size > 0) this.publishOffers()
     let wanted = queue.size
     for (const { state } of claimers) if (state === "woken") wanted--
+    this.wake(wanted)
+  }
+
+  private wake(wanted: number): void {
+    const { claimers, file } = this
     for (const claimer of claimers) {
       if (wanted <= 0 || claimer.state !== "asleep" || claimer.wokenFor === file.version) continue
       wanted--
@@ -148,7 +156,7 @@ export class FileFeed extends QueueFeed {
       write()
     } catch {
       this.enabled = false
-      this.recall()
+      this.context.recall()
       this.context.loop.again()
     }
   }

@@ -1,7 +1,7 @@
 import { ftruncateSync, readSync, writeSync } from "node:fs"
 import type { QueueFiles } from "./queueFiles.ts"
 import { CELL_MASK, CELLS, OfferHeader, type QueueMemory } from "../../protocol/memory.ts"
-import { Offer, Part, partAt } from "./layout.ts"
+import { JOBS_AT, Offer, Part, partAt, resultsAt } from "./layout.ts"
 
 /** The file only grows, so its front is given back to the system after this much. */
 const TRIM_BYTES = 1 << 20
@@ -72,19 +72,24 @@ export class OfferFile {
 
   /** Gets a part ready for a new worker. Throws for want of room, and after that its counts need none. */
   reset(part: number): void {
-    writeSync(this.files.data, new Uint8Array(Part.RESULTS), 0, Part.RESULTS, partAt(part))
+    writeSync(this.files.data, new Uint8Array(Part.BYTES), 0, Part.BYTES, partAt(part))
   }
 
   /** Copies a result out of a worker's ring, and frees its room. */
   readResult(part: number, offset: number, size: number, into: Uint8Array): number {
-    const start = partAt(part)
-    const read = readSync(this.files.data, into, 0, size, start + Part.RESULTS + offset)
-    writeSync(this.files.data, this.word.fill(offset + size), 0, 4, start + Part.READ)
+    const read = readSync(this.files.data, into, 0, size, resultsAt(part) + offset)
+    writeSync(this.files.data, this.word.fill(offset + size), 0, 4, partAt(part) + Part.READ)
     return read
   }
 
+  /** Gives the files' pages back to the system. No job may be on offer or running. */
+  shrink(): void {
+    this.trim()
+    ftruncateSync(this.files.data, JOBS_AT)
+  }
+
   private copy(from: number, to: number): void {
-    for (let at = from; at < to;) at += writeSync(this.files.data, this.memory.jobs.bytes, at, to - at, at)
+    for (let at = from; at < to;) at += writeSync(this.files.data, this.memory.jobs.bytes, at, to - at, JOBS_AT + at)
   }
 
   /** The shared position stays where it is, so the next write leaves a hole before it. */

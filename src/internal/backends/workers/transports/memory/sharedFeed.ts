@@ -81,6 +81,12 @@ export class SharedFeed extends QueueFeed implements Polled {
     this.queue.publishFloor()
   }
 
+  /** A worker may have gone silent before it woke the pool, or while the pool counted on it for an offer. */
+  check(): void {
+    this.poller.poll()
+    if (this.queue.untargeted > 0) for (const worker of this.workers) worker.wake()
+  }
+
   catchUp(): void {
     while (this.behind && !this.collecting) this.collect()
   }
