@@ -42,11 +42,13 @@ const long = [
   "test/workers/feedingProcesses.test.ts",
   "test/workers/handlersDoings.test.ts",
   "test/workers/hardValues.test.ts",
+  "test/workers/launching.test.ts",
   "test/workers/lifetime.test.ts",
   "test/workers/nodeFlags.test.ts",
   "test/workers/processChannel.test.ts",
   "test/workers/progressAndCalls.test.ts",
   "test/workers/signals.test.ts",
+  "test/workers/silentWorkers.test.ts",
   "test/workers/startFailures.test.ts",
   // Details, each on several kinds of worker
   "test/observability/logs.test.ts",

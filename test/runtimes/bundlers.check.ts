@@ -2,16 +2,15 @@
  * Production builds of ./app. Each is run from a folder that has no node_modules above it.
  */
 import { spawn } from "node:child_process"
-import { once } from "node:events"
 import { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { createRequire } from "node:module"
-import { createServer } from "node:net"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { promisify } from "node:util"
 import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished, vi } from "vitest"
 import { run } from "../package/command.ts"
 import { launchChromium, serveFolder, withPage } from "./chromium.js"
+import { freePort } from "./otherEngines.js"
 
 const project = inject("project")
 const app = join(project, "app-to-bundle")
@@ -151,14 +150,6 @@ describe("webpack", () => {
     expect(await inBrowser(await webpack("./page.ts", "web", true), "main.js")).toEqual(WORKS)
   })
 })
-
-const freePort = async () => {
-  const server = createServer()
-  await once(server.listen(0, "127.0.0.1"), "listening")
-  const { port } = server.address()
-  await once(server.close(), "close")
-  return port
-}
 
 it.each(["turbopack", "webpack"])("Next.js builds threads and Web Workers with %s", async (bundler) => {
   rmSync(join(app, ".next"), { recursive: true, force: true })

@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from "node:fs"
 import { createServer } from "node:http"
 import { createRequire } from "node:module"
 import { delimiter, extname, join } from "node:path"
+import { json } from "node:stream/consumers"
 import { once } from "node:events"
 
 /** A name for loopback that a browser does not take for a secure context. */
@@ -11,9 +12,12 @@ export const INSECURE_HOST = "insecure.test"
 const types = { ".js": "text/javascript", ".html": "text/html" }
 const isolation = { "cross-origin-opener-policy": "same-origin", "cross-origin-embedder-policy": "require-corp" }
 
-/** A folder with no index.html gets an empty page. */
+/** A folder with no index.html gets an empty page. `posted` gives the first JSON that a page posts to /results. */
 export const serveFolder = async (folder, { isolated = false } = {}) => {
+  let post
+  const posted = new Promise((resolve) => (post = resolve))
   const server = createServer((request, response) => {
+    if (request.url === "/results") return post(json(request).finally(() => response.end()))
     const { pathname } = new URL(request.url, "http://localhost")
     const path = join(folder, pathname === "/" ? "index.html" : pathname)
     const body = existsSync(path) ? readFileSync(path) : pathname === "/" ? "<!doctype html>" : undefined
@@ -21,7 +25,11 @@ export const serveFolder = async (folder, { isolated = false } = {}) => {
     response.writeHead(body === undefined ? 404 : 200, headers).end(body)
   })
   await once(server.listen(0, "127.0.0.1"), "listening")
-  return { url: `http://127.0.0.1:${server.address().port}/`, close: () => server.close().closeAllConnections() }
+  return {
+    posted,
+    url: `http://127.0.0.1:${server.address().port}/`,
+    close: () => server.close().closeAllConnections()
+  }
 }
 
 export const launchChromium = (project) => {

@@ -1,7 +1,7 @@
 import { defineConfig } from "vitest/config"
 import "../support/groupBy.ts"
 
-// The packed package under bundlers, in Chromium, and on Bun and Deno. All files share one installed project.
+// The packed package under bundlers, in browsers, and on Bun and Deno. All files share one installed project.
 export default defineConfig({
   test: {
     include: ["test/runtimes/*.check.ts"],

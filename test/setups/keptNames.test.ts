@@ -6,7 +6,7 @@ import { build } from "esbuild"
 import { live } from "../support/rig.ts"
 import { fixture, runProgram, temporaryFolder } from "../workers/support.ts"
 
-// `keepNames` puts calls of a helper inside functions, which breaks any that is sent to a worker as text.
+// `keepNames` puts calls of a helper inside functions, which would break any that was sent to a worker as text.
 live("a program and its worker file run on threads and processes, bundled with minify and keepNames", function* () {
   const outdir = yield* temporaryFolder()
   const entryPoints = [fixture("payloadsProgram.js"), fixture("payloadsWorker.js")]

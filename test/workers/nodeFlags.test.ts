@@ -46,11 +46,7 @@ it.live("preloads are found after a chdir, by path or by name, from flags or fro
     const flags = ["-r", "./a.cjs", "--require=d", "--import", "./e.mjs"]
     const argument = join(cwd, "out")
     const results = yield* resultsOf(body, { argument, cwd, flags, env: { NODE_OPTIONS: '--require "./b c.cjs"' } })
-    // Whether `--import` reaches a thread depends on Node.
-    expect(results).toEqual([
-      [expect.arrayContaining(preloads.slice(0, 3)), argument],
-      [preloads.toSorted(), argument]
-    ])
+    expect(results).toEqual(twice([preloads.toSorted(), argument]))
   })
 )
 

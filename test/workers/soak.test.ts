@@ -15,12 +15,16 @@ const SIZE = 3
 /** A job that has not settled this long after its wave was submitted counts as lost. */
 const WAIT_LIMIT = "45 seconds"
 
+/** Only a timeout ends a job that is frozen after it has begun, so the waves with freezes give each job this one. */
+const FROZEN_TIMEOUT = "5 seconds"
+
 const crashes = ["exit", "throwLater", "reject"]
 
 /** A job, and the errors that it may end with by its own doing. */
-const plan = (random, label) => {
+const plan = (random, label, hasFreezes) => {
   const roll = random.below(1000)
   const options = {
+    timeout: hasFreezes ? FROZEN_TIMEOUT : undefined,
     retry: random.below(4) === 0 ? { times: 1 } : undefined,
     key: random.below(40) === 0 ? random.below(3) : undefined,
     priority: random.below(40) === 0 ? random.below(3) : undefined
@@ -34,6 +38,7 @@ const plan = (random, label) => {
   if (roll < 5) return planned("spin", undefined, "JobTimeout", { timeout: 10 })
   if (roll < 7) return planned("exitWhenIdle", random.below(20))
   if (roll < 14) return planned("wait", undefined, "JobTimeout", { timeout: random.below(10) })
+  if (roll < 19 && hasFreezes) return planned("freezeWhenIdle", random.below(20))
   if (roll < 34) return planned("fail", undefined, "failed")
   if (roll < 84) return planned(random.pick(["sleep", "spin"]), random.fraction() * 2)
   return planned("nothing")
@@ -51,7 +56,7 @@ it.live.each([
   { backend: threads, name: "threads", concurrency: 3 },
   { backend: processes, name: "processes", concurrency: 1 }
 ])(
-  `under kills, cancels, timeouts and resizes no job is lost or run twice ($name, concurrency $concurrency, seed ${SEED})`,
+  `under kills, freezes, cancels, timeouts and resizes no job is lost or run twice ($name, concurrency $concurrency, seed ${SEED})`,
   ({ backend, concurrency, name }) =>
     Effect.gen(function* () {
       const random = makeRandom(SEED)
@@ -60,7 +65,7 @@ it.live.each([
       const all = []
       const injected = []
 
-      const disturb = Effect.fnUntraced(function* (wave) {
+      const disturb = Effect.fnUntraced(function* (wave, hasFreezes) {
         const roll = random.below(1000)
         if (roll < 20) {
           injected.push("cancel")
@@ -73,14 +78,15 @@ it.live.each([
         } else if (roll < 30) {
           injected.push("pause")
           yield* Effect.all([pool.pause, Effect.sleep(1), pool.resume])
-        } else if (roll < 32 && backend === processes) {
+        } else if (roll < (hasFreezes ? 36 : 32) && backend === processes) {
           const children = spawnSync("pgrep", ["-P", String(process.pid)])
             .stdout.toString()
             .split("\n")
           const own = new Set(children.map(Number))
           const built = journal.workers("built").map((worker) => Number.parseInt(worker))
           const pid = built.findLast((each) => own.has(each))
-          if (pid !== undefined && process.kill(pid, "SIGKILL")) injected.push("SIGKILL")
+          const signal = roll < 32 ? "SIGKILL" : "SIGSTOP"
+          if (pid !== undefined && process.kill(pid, signal)) injected.push(signal)
         } else if (roll < 60) {
           yield* Effect.sleep(random.below(3))
         }
@@ -88,10 +94,11 @@ it.live.each([
 
       for (let number = 0; number < WAVES; number++) {
         const wave = []
+        const hasFreezes = number % 3 === 1
         for (let at = 0; at < JOBS_A_WAVE; at++) {
-          const planned = plan(random, `${number}.${at}`)
+          const planned = plan(random, `${number}.${at}`, hasFreezes)
           wave.push({ ...planned, job: yield* pool.submit(Do, planned.payload, planned.options) })
-          yield* disturb(wave)
+          yield* disturb(wave, hasFreezes)
         }
         yield* Effect.timeoutOption(pool.awaitIdle, WAIT_LIMIT)
         for (const each of wave) all.push({ ...each, outcome: yield* polled(each.job) })
@@ -103,7 +110,8 @@ it.live.each([
       for (const each of all) {
         const { own, payload } = each
         const fault = own === "JobTimeout" ? "timeout" : own === "WorkerCrashed" ? "crash" : payload.action
-        if (["timeout", "crash", "exitWhenIdle"].includes(fault)) injected.push(...Array(startsOf(each)).fill(fault))
+        if (["timeout", "crash", "exitWhenIdle", "freezeWhenIdle"].includes(fault))
+          injected.push(...Array(startsOf(each)).fill(fault))
       }
       const faults = countBy(injected)
       const lost = labelsWhere(({ outcome }) => outcome === undefined)
@@ -119,13 +127,16 @@ it.live.each([
       const isGenuine = (each) => startsOf(each) > 0 && each.outcome.exit.value === each.payload.label
       expect(labelsWhere((each) => succeeded(each) && !isGenuine(each))).toEqual([])
 
-      // Any other ending must be a crash under the job, and each death can take only the jobs that the worker had.
+      // Any other ending must be a crash or a freeze under the job, and each death can take only the jobs that the worker had.
       const innocent = all.filter(({ cancelled, outcome, own = "success" }) => {
         return endingOf(outcome) !== own && !(cancelled && endingOf(outcome) === "JobCancelled")
       })
-      expect(innocent.map(({ outcome }) => endingOf(outcome)).filter((tag) => tag !== "WorkerCrashed")).toEqual([])
+      const wasFrozen = ({ options, outcome }) =>
+        options.timeout === FROZEN_TIMEOUT && endingOf(outcome) === "JobTimeout"
+      const endings = innocent.filter((each) => !wasFrozen(each)).map(({ outcome }) => endingOf(outcome))
+      expect(endings.filter((tag) => tag !== "WorkerCrashed")).toEqual([])
       const deaths = journal.workers("built").length - journal.workers("released").length
-      const fromOutside = (faults.get("SIGKILL") ?? 0) + (faults.get("exitWhenIdle") ?? 0)
+      const fromOutside = injected.filter((fault) => /^SIG|WhenIdle$/.test(fault)).length
       expect(innocent.length).toBeLessThanOrEqual(concurrency === 1 ? fromOutside : deaths * concurrency)
 
       const keys = new Map(all.map(({ options, payload }, at) => [payload.label, [options.key, at]]))

@@ -82,7 +82,7 @@ export class WorkerStartFailed extends WorkerStartFailedBase<{
 
 /** The thread or process died while it ran the job. `retry` covers this. */
 export class WorkerCrashed extends WorkerCrashedBase<{
-  /** `"killed"`: the pool killed the worker, because another job on it did not stop within `killAfter`. */
+  /** `"killed"`: the pool killed the worker, because it did not answer, or another job on it did not stop, within `killAfter`. */
   reason: "exit" | "signal" | "error" | "killed"
   exitCode?: number | undefined
   signal?: string | undefined
@@ -93,7 +93,7 @@ export class WorkerCrashed extends WorkerCrashedBase<{
       exit: `exited with code ${this.exitCode}`,
       signal: `was ended by ${this.signal}`,
       error: "died of an uncaught error",
-      killed: "was killed, because another job on it did not stop within killAfter"
+      killed: "was killed, because another job on it did not stop within killAfter, or it went silent"
     }[this.reason]
     // A consumer on a later release may have stored a reason that this one does not know.
     return `The job's worker ${how ?? "died"}. Set retry to run such jobs again on another worker.${because(this.cause)}`

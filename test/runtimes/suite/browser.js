@@ -1,11 +1,13 @@
-import { describe, expect, it, runTests } from "@effect/vitest"
+import { describe, expect, it, runTests, vi } from "@effect/vitest"
 import { Effect } from "effect"
+import { open } from "effect-workpool/promise"
 import { WebWorkerPool } from "effect-workpool/web"
 import { conformance } from "../../conformance/everyBackend.ts"
 import { localConformance } from "../../conformance/localBackend.ts"
 import { fibers } from "../../support/backends.ts"
+import { captureLogs } from "../../support/logs.ts"
 import { defectOf } from "../../support/rig.ts"
-import { Busy, Chat, Crash, Double, Faults, Spin } from "./faults.js"
+import { Busy, Chat, Crash, Double, Faults, Spin, SpinInWasm } from "./faults.js"
 import { promisesInBrowser } from "./promisesInBrowser.js"
 import { faultsIn, workers } from "./workers.js"
 
@@ -113,6 +115,16 @@ const messages = () =>
     )
   })
 
+/** It comes last, as the loop takes a core until the page closes. */
+const unkillable = () =>
+  it("the pool says so if it cannot end a loop in WebAssembly", async () => {
+    const logs = captureLogs()
+    const made = webWorkers.make({ size: 1, killAfter: 0, timeout: 100 }, faultsIn("faultsWorker.js"))
+    const pool = await open(Effect.provide(made, logs.layer))
+    const warned = vi.waitFor(() => expect(logs.lines[0].text).toContain("a loop in WebAssembly"))
+    await Promise.race([warned, pool.run(SpinInWasm).catch((error) => expect(error._tag).toBe("JobTimeout"))])
+  })
+
 /** `kind` is "plain", "isolated" or "insecure". */
 export const run = (kind) => {
   it(`the page is ${kind}`, () => {
@@ -128,5 +140,16 @@ export const run = (kind) => {
     messages()
     promisesInBrowser()
   }
+  return runTests()
+}
+
+/** For Firefox and WebKit: what a pool of Web Workers promises, and no more. */
+export const runInOtherEngine = ({ engine, shares }) => {
+  const share = shares === "true"
+  it(`the page has ${share ? "" : "no "}shared memory`, () => expect("SharedArrayBuffer" in globalThis).toBe(share))
+  conformance(webWorkers)
+  localConformance(webWorkers)
+  workers(webWorkers, { kill: true, transfer: true, share })
+  if (engine === "WebKit" && !share) unkillable()
   return runTests()
 }

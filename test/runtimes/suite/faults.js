@@ -9,6 +9,7 @@ import * as Transferable from "effect/workers/Transferable"
 const number = { payload: Schema.Number, success: Schema.Number }
 export const Double = Task.make("Double", number)
 export const Spin = Task.make("Spin", { payload: Schema.Boolean })
+export const SpinInWasm = Task.make("SpinInWasm")
 export const Busy = Task.make("Busy", number)
 export const UntilCancelled = Task.make("UntilCancelled")
 export const Crash = Task.make("Crash", { payload: Schema.Literals(["exit", "throw", "reject"]) })
@@ -27,6 +28,7 @@ export const ReportThenSpin = Task.make("ReportThenSpin", { payload: Schema.Numb
 const tasks = [
   Double,
   Spin,
+  SpinInWasm,
   Busy,
   UntilCancelled,
   Crash,
@@ -51,6 +53,12 @@ const crashes = {
   reject: () => void Promise.reject(new RangeError("rejected"))
 }
 
+/** `(module (func (loop br 0)) (start 0))` */
+const endlessModule = Uint8Array.from(
+  "\0asm\x01\0\0\0\x01\x04\x01\x60\0\0\x03\x02\x01\0\x08\x01\0\n\t\x01\x07\0\x03\x40\f\0\v\v",
+  (letter) => letter.charCodeAt(0)
+)
+
 let last
 
 /** The start-up data is shared memory, for `Tick` to count in. */
@@ -60,6 +68,7 @@ const handlers = (ticks) => ({
     Effect.gen(function* () {
       for (let turn = 0; ; turn++) if (logs && turn % 1e7 === 0) yield* Effect.log("spinning")
     }),
+  SpinInWasm: () => Effect.sync(() => void new WebAssembly.Instance(new WebAssembly.Module(endlessModule))),
   Busy: (millis) =>
     Effect.sync(() => {
       for (const until = performance.now() + millis; performance.now() < until;);

@@ -4,10 +4,11 @@
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
 import { setImmediate } from "../../../util/clock.ts"
 import { nodeProcess as process, receivesInOrder } from "../../../util/runtime.ts"
+import { HAS_GROUPS, kill } from "../../../util/subprocesses.ts"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import { type ParentPort, SERVED_TWICE } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
-import { currentConnection } from "./connection.ts"
+import { type Connection, currentConnection } from "./connection.ts"
 import { makeMailbox } from "../transports/socket/mailboxFile.ts"
 import { readFromPool, writeToPool } from "../transports/socket/sockets.ts"
 import { enterJob, onJobRejection } from "./strayRejections.ts"
@@ -51,7 +52,20 @@ const ofThread = (port: MessagePort): ParentPort => ({
   }
 })
 
-const ofProcess = (fd: number): ParentPort => {
+/** `process.exit` calls `reallyExit` after the `exit` listeners. See `EXIT_MILLIS` for why the pool is told. */
+const tellExit = (connection: Connection): void => {
+  const { reallyExit } = process as unknown as { reallyExit?: (code: number) => void }
+  if (reallyExit === undefined) return
+  Reflect.set(process, "reallyExit", (code: number) => {
+    connection.tell({ _tag: "Exiting", code })
+    // There may be no parent left to end its subprocesses.
+    if (HAS_GROUPS && !process.connected) kill(-process.pid)
+    reallyExit.call(process, code)
+  })
+}
+
+const ofProcess = (connection: Connection, fd: number): ParentPort => {
+  tellExit(connection)
   // A handler that disconnects ends its worker, and the pool is to see a crash and not jobs that were interrupted.
   const send = (message: FromWorker | typeof WAKE) => process.connected && writeToPool(fd + 1, message)
   return {
@@ -79,5 +93,7 @@ export const takeParentPort = (): ParentPort => {
   if (connection.stage !== "importing") throw new Error(SERVED_TWICE)
   connection.stage = "greeting"
   connection.encode = encodeDefect
-  return typeof connection.channel === "number" ? ofProcess(connection.channel) : ofThread(connection.channel)
+  return typeof connection.channel === "number"
+    ? ofProcess(connection, connection.channel)
+    : ofThread(connection.channel)
 }

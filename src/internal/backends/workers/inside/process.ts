@@ -1,12 +1,13 @@
 /**
  * Connects a child process to its host.
  */
+import { Buffer } from "node:buffer"
 import { writeSync } from "node:fs"
 import { isMainThread } from "node:worker_threads"
-import { NodeBuffer, nodeProcess as process } from "../../../util/runtime.ts"
-import { HAS_GROUPS, kill } from "../../../util/subprocesses.ts"
+import { nodeProcess as process } from "../../../util/runtime.ts"
+import { HAS_GROUPS } from "../../../util/subprocesses.ts"
 import { writeToPool } from "../transports/socket/sockets.ts"
-import { type Connection, currentConnection, openConnection } from "./connection.ts"
+import { currentConnection, openConnection } from "./connection.ts"
 
 /** The variable that holds a child's `Launch` as JSON, until the child has connected. */
 export const LAUNCH_VARIABLE = "EFFECT_WORKPOOL_LAUNCH"
@@ -45,7 +46,7 @@ const writeOutputAtOnce = (): void => {
     if (stream.isTTY) continue
     Reflect.set(stream, "_writev", null)
     stream._write = (chunk, encoding, done) => {
-      const bytes: Uint8Array = typeof chunk === "string" ? NodeBuffer!.from(chunk, encoding) : chunk
+      const bytes: Uint8Array = typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk
       for (let at = 0; at < bytes.length;) {
         try {
           at += writeSync(stream.fd, bytes, at)
@@ -57,18 +58,6 @@ const writeOutputAtOnce = (): void => {
       done()
     }
   }
-}
-
-/** `process.exit` calls `reallyExit` after the `exit` listeners. See `EXIT_MILLIS` for why the pool is told. */
-const tellExit = (connection: Connection): void => {
-  const { reallyExit } = process as unknown as { reallyExit?: (code: number) => void }
-  if (reallyExit === undefined) return
-  Reflect.set(process, "reallyExit", (code: number) => {
-    connection.tell({ _tag: "Exiting", code })
-    // There may be no parent left to end its subprocesses.
-    if (HAS_GROUPS && !process.connected) kill(-process.pid)
-    reallyExit.call(process, code)
-  })
 }
 
 /**
@@ -97,7 +86,7 @@ export const connectProcess = (): void => {
   process.execArgv = process.execArgv.filter((flag) => !bootFlags.includes(flag))
   // A service manager signals every process of a service, and it is the parent that decides how its children stop.
   process.on("SIGINT", ignore).on("SIGTERM", ignore)
-  tellExit(openConnection({ channel: fd, entry, tell: (notice) => void writeToPool(fd + 1, notice) }))
+  openConnection({ channel: fd, entry, tell: (notice) => void writeToPool(fd + 1, notice) })
   writeOutputAtOnce()
   // Windows itself ends a child with its parent.
   if (HAS_GROUPS) watchParent(parent)

@@ -1,10 +1,11 @@
 /**
  * Connects a thread to its host.
  */
+import { Buffer } from "node:buffer"
 import type { ChildProcess } from "node:child_process"
 import { subscribe } from "node:diagnostics_channel"
 import { type MessagePort, workerData } from "node:worker_threads"
-import { NodeBuffer, nodeProcess as process } from "../../../util/runtime.ts"
+import { nodeProcess as process } from "../../../util/runtime.ts"
 import { type Connection, CONNECTION_KEY, currentConnection, openConnection } from "./connection.ts"
 
 export interface Entry {
@@ -43,7 +44,7 @@ const sendOutput = (connection: Connection, backlog: Int32Array): void => {
         const isText = typeof chunk === "string"
         // Bytes are copied, or the whole pool that a small Buffer is a part of would be sent.
         const data =
-          isText && encoding === "utf8" ? chunk : new Uint8Array(isText ? NodeBuffer!.from(chunk, encoding) : chunk)
+          isText && encoding === "utf8" ? chunk : new Uint8Array(isText ? Buffer.from(chunk, encoding) : chunk)
         const cost = Math.min(data.length + WRITE_COST, MAX_BACKLOG)
         for (let behind; (behind = Atomics.load(backlog, 0)) > MAX_BACKLOG;) Atomics.wait(backlog, 0, behind)
         Atomics.add(backlog, 0, cost)

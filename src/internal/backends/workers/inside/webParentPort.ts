@@ -12,7 +12,7 @@ let isTaken = false
 /** A browser gives no other sign that a worker has gone. It has locks only in a secure context, and may refuse them. */
 const holdLock = (held: (lock: string | undefined) => void): void => {
   if (navigator.locks === undefined) return held(undefined)
-  const lock = `effect-workpool/${crypto.randomUUID()}`
+  const lock = `effect-workpool/${self.crypto.randomUUID()}`
   navigator.locks.request(lock, () => new Promise(() => held(lock))).catch(() => held(undefined))
 }
 
@@ -65,7 +65,8 @@ export const takeParentPort = (): ParentPort => {
 
   return {
     transfers: true,
-    takesText: !self.crossOriginIsolated,
+    // Unless the page offers shared memory, which only the page can tell.
+    takesText: true,
     listen: (receive) => listen(scope, receive, (error) => end(encodeDefect(error))),
     send,
     sendThen(message, next) {

@@ -26,6 +26,9 @@ import { workerTimer } from "./workerTimer.ts"
 /** The least time that a worker gets for its Layer's finalizers. */
 const RELEASE_MILLIS = 5000
 
+/** A worker that takes longer to end once it is killed is not just slow. Chromium takes 2 seconds. */
+const DYING_MILLIS = 5000
+
 /** What all the workers of a pool have in common. */
 export interface WorkerParts extends BackendContext {
   readonly host: Host
@@ -98,13 +101,15 @@ export class Worker implements WorkerListener {
       if (this.state === "dead") return Effect.void
       const { killAfter } = this.parts.settings
       if (this.state === "importing") this.kill()
-      else this.port.send({ _tag: "Close" })
       this.state = "closing"
-      this.timer.cancel()
-      this.timer = this.after(this.startFailure ? killAfter : Math.max(killAfter, RELEASE_MILLIS), () => {
-        this.warn("did not shut down in time, and was killed.")
-        this.kill()
-      })
+      if (!this.killed) {
+        this.port.send({ _tag: "Close" })
+        this.timer.cancel()
+        this.timer = this.after(this.startFailure ? killAfter : Math.max(killAfter, RELEASE_MILLIS), () => {
+          this.warn("did not shut down in time, and was killed.")
+          this.kill()
+        })
+      }
       return this.changed.waitUnless(() => this.state === "dead")
     })
   }
@@ -228,8 +233,15 @@ export class Worker implements WorkerListener {
   }
 
   private kill(): void {
+    if (this.killed) return
     this.killed = true
     this.port.kill()
+    this.timer.cancel()
+    this.timer = this.after(DYING_MILLIS, () => {
+      this.warn(
+        "was killed, and has yet to end. A native call, or in WebKit a loop in WebAssembly, cannot be interrupted."
+      )
+    })
   }
 
   private warn(line: string, thrown?: WorkerExit["uncaught"]): void {

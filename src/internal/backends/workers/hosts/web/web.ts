@@ -24,6 +24,9 @@ const NOT_LOADED: string =
   "or build the worker as a file of its own. It must be served as JavaScript, from the page's origin, " +
   "and with the page's Cross-Origin-Embedder-Policy."
 
+/** WebKitGTK isolates a page, and still gives it no shared memory. */
+const sharesMemory = (): boolean => globalThis.crossOriginIsolated && typeof SharedArrayBuffer === "function"
+
 /** With the exit code that a thread would have. */
 const endedBy = (uncaught: WorkerExit["uncaught"], exitCode: number): WorkerExit => ({
   exitCode,
@@ -87,8 +90,8 @@ const launch = (
   return {
     entry: undefined,
     transfers: true,
-    takesText: !globalThis.crossOriginIsolated,
-    texts: globalThis.crossOriginIsolated ? undefined : new TextJobs(),
+    takesText: !sharesMemory(),
+    texts: sharesMemory() ? undefined : new TextJobs(),
     send: (sent, transfer) => post(worker, sent, transfer),
     kill: () => end(undefined, true)
   }
@@ -96,7 +99,7 @@ const launch = (
 
 export const webWorkers: Host = {
   get shares() {
-    return globalThis.crossOriginIsolated ? "memory" : "nothing"
+    return sharesMemory() ? "memory" : "nothing"
   },
   optionNames: ["spawn"],
   obstacle: () => undefined,

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto"
 import { closeSync, openSync, unlinkSync } from "node:fs"
+import { platform } from "node:os"
 
 /** The files of a process pool's queue. Only their descriptors lead to them, and they are in memory. */
 export interface QueueFiles {
@@ -17,7 +18,7 @@ const openUnnamed = (): number => {
 
 /** Gives nothing where they cannot be had. Linux is where a read is known to move a shared position atomically. */
 export const openQueueFiles = (): QueueFiles | undefined => {
-  if (process.platform !== "linux") return undefined
+  if (platform() !== "linux") return undefined
   let offers: number | undefined
   try {
     return { offers: (offers = openUnnamed()), data: openUnnamed() }

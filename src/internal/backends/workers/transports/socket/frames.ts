@@ -1,6 +1,7 @@
 /**
  * Messages as bytes, for the sockets between a pool and a child process. README.md, beside this file, has the layout.
  */
+import { Buffer } from "node:buffer"
 import { deserialize, Deserializer, serialize, Serializer } from "node:v8"
 import { runtime } from "../../../../util/runtime.ts"
 import { describeThrown } from "../../../../util/thrown.ts"

@@ -2,6 +2,7 @@
  * The mailbox of a job in a child process. The file loses its name as soon as the pool has opened it.
  */
 import { closeSync, openSync, readSync, rmSync, writeSync } from "node:fs"
+import { nodeProcess as process } from "../../../../util/runtime.ts"
 import type { MailboxStore } from "../../protocol/mailbox.ts"
 
 const inFile = (path: string, fd: number): MailboxStore => ({
@@ -15,7 +16,7 @@ const inFile = (path: string, fd: number): MailboxStore => ({
 })
 
 const create = (folder: string): MailboxStore => {
-  const path = `${folder}/effect-workpool-${crypto.randomUUID()}`
+  const path = `${folder}/effect-workpool-${process.getBuiltinModule("node:crypto").randomUUID()}`
   return inFile(path, openSync(path, "wx", 0o600))
 }
 

@@ -1,0 +1,109 @@
+import { existsSync, readFileSync, rmSync } from "node:fs"
+import { join } from "node:path"
+import { describe, expect, it } from "@effect/vitest"
+import { Effect, Fiber } from "effect"
+import { processes, supervisedBackends, threads } from "../support/backends.ts"
+import { endOf, live, range, start } from "../support/rig.ts"
+import { Call, call, Echo } from "./fixtures/hosted.js"
+import { hostedPool, isRunning } from "./hosted.ts"
+import { pollUntil, temporaryFolder } from "./support.ts"
+
+/** Runs in a worker, and blocks it once the job is over: for as long as the file `mark` that it makes is there. */
+const blockLater = (mark) =>
+  void setTimeout(() => {
+    load("node:fs").writeFileSync(mark, "")
+    const nap = new Int32Array(new SharedArrayBuffer(4))
+    while (load("node:fs").existsSync(mark)) Atomics.wait(nap, 0, 0, 5)
+  }, 20)
+
+const block = Effect.fnUntraced(function* (pool) {
+  const mark = join(yield* temporaryFolder(), "mark")
+  yield* call(pool, blockLater, mark)
+  yield* pollUntil(() => existsSync(mark))
+  return Effect.sync(() => rmSync(mark))
+})
+
+const identity = (pool) => call(pool, () => `${process.pid}/${load("node:worker_threads").threadId}`)
+const KILLED = [{ level: "Warn", text: expect.stringContaining("did not answer between jobs") }]
+
+describe.each(supervisedBackends)("a worker that is blocked between jobs, on $name", (backend) => {
+  // The second has no binary form, and so goes by message.
+  it.live.each([1, /./])("is killed, and the job that waited for it runs on the next (%s)", (payload) =>
+    Effect.gen(function* () {
+      const { logs, pool } = yield* hostedPool(backend, { killAfter: 0 })
+      yield* block(pool)
+      expect(yield* pool.settle(Echo, [payload])).toMatchObject([{ attempts: 1, exit: { value: payload } }])
+      expect(logs).toMatchObject(KILLED)
+    })
+  )
+
+  live("is kept if no job waits for it, or if it answers within killAfter", function* () {
+    const [hasty, patient] = yield* Effect.all([0, "1 hour"].map((killAfter) => hostedPool(backend, { killAfter })))
+    const both = (f) => Effect.forEach([hasty, patient], ({ pool }) => f(pool))
+    const before = yield* both(identity)
+    const releases = yield* both(block)
+    const waiting = yield* start(identity(patient.pool))
+    yield* Effect.sleep(1800)
+    yield* Effect.all(releases)
+    expect([yield* identity(hasty.pool), yield* Fiber.join(waiting)]).toEqual(before)
+    expect([...hasty.logs, ...patient.logs]).toEqual([])
+  })
+})
+
+live("a free thread takes the jobs on offer long before a blocked one is killed", function* () {
+  const { logs, pool } = yield* hostedPool(threads, { size: 2, minSize: 2, killAfter: "1 hour" })
+  yield* block(pool)
+  for (const n of range(3)) expect(yield* pool.run(Echo, n)).toBe(n)
+  expect(logs).toEqual([])
+})
+
+live("a worker that computes for one job is not silent for the job behind it", function* () {
+  const { logs, pool } = yield* hostedPool(threads, { concurrency: 2, killAfter: 0 })
+  const compute = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1800)
+  expect(yield* Effect.all([call(pool, compute), pool.run(Echo, /./)], { concurrency: 2 })).toEqual(["timed-out", /./])
+  expect(logs).toEqual([])
+})
+
+describe("a child that is frozen between its claim and its message", () => {
+  /** The claim of the second job is the child's next read of the offers. */
+  const freezeAfterClaim = () => {
+    const fs = load("node:fs")
+    const { readSync } = fs
+    fs.readSync = (fd, ...rest) => {
+      const count = readSync(fd, ...rest)
+      if (fd === 4 && count > 0) process.kill(process.pid, "SIGSTOP")
+      return count
+    }
+    load("node:module").syncBuiltinESMExports()
+  }
+  const frozen = Effect.gen(function* () {
+    const { pool } = yield* hostedPool(processes, { killAfter: 0 })
+    const pid = yield* call(pool, () => process.pid)
+    yield* pool.pause
+    const jobs = [yield* pool.submit(Call, [String(freezeAfterClaim), 0]), yield* pool.submit(Echo, "claimed")]
+    yield* pool.resume
+    yield* pollUntil(() => /\) T /.test(readFileSync(`/proc/${pid}/stat`, "utf8")))
+    return { pool, pid, finished: jobs[0], claimed: jobs[1] }
+  })
+
+  live("loses the result that it held, and not the job that it claimed", function* () {
+    const { claimed, finished, pid } = yield* frozen
+    expect([endOf(yield* finished.await), yield* claimed.join, isRunning(pid)]).toEqual([
+      "WorkerCrashed",
+      "claimed",
+      false
+    ])
+  })
+
+  live("holds up no cancel", function* () {
+    const { claimed, finished } = yield* frozen
+    yield* Effect.all([finished.cancel, claimed.cancel], { concurrency: 2 })
+    expect(endOf(yield* claimed.await)).toBe("JobCancelled")
+  })
+
+  live("holds up no close", function* () {
+    const { pid, pool } = yield* frozen
+    yield* pool.close("interrupt")
+    expect(isRunning(pid)).toBe(false)
+  })
+})
