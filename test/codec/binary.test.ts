@@ -35,25 +35,19 @@ describe("for random schemas and values", () => {
   })
 })
 
-describe("a value is left to a clone", () => {
+describe("a value is left to a message", () => {
   const cycle = { next: null }
   cycle.next = cycle
   const List = S.Struct({ next: S.NullOr(S.suspend(() => List)) })
   const detached = new Uint8Array(8)
   structuredClone(detached, { transfer: [detached.buffer] })
-  const [shared, buffer] = [{}, new ArrayBuffer(8)]
 
   it.each([
     ["if it is to be transferred", S.Array(Transferable.Uint8Array), [new Uint8Array(8)]],
     ["if it is in shared memory", S.Uint8Array, new Uint8Array(new SharedArrayBuffer(8))],
-    ["if its buffer is resizable", S.Uint8Array, new Uint8Array(new ArrayBuffer(8, { maxByteLength: 16 }))],
     ["if its buffer was transferred away", S.Uint8Array, detached],
-    ["if two views are of one whole buffer", S.Unknown, [new Uint8Array(buffer), new Int32Array(buffer)]],
-    ["if it holds one object twice", S.Array(S.Unknown), [shared, shared]],
-    ["if it refers to itself", S.Unknown, cycle],
     ["if it has no end", List, cycle],
-    ["if it is an array with a named property", S.Unknown, /a/.exec("a")],
-    ["if it is a Map with no schema", S.Unknown, new Map()]
+    ["if only the host can copy it", S.Unknown, new Blob([])]
   ])("%s", (_, schema, value) => expect(write(schema, value)).toBe("unsupported"))
 })
 

@@ -3,7 +3,8 @@ import { Schema } from "effect"
 import fc from "fast-check"
 import assert from "node:assert/strict"
 import { Cursor } from "../../dist/internal/codec/binary/cursor.js"
-import { readValue, writeValue } from "../../dist/internal/codec/binary/tagged.js"
+import { packValues, unpack } from "../../dist/internal/codec/binary/packed.js"
+import { readValue, tagged, writeValue } from "../../dist/internal/codec/binary/tagged.js"
 import { Codec, forTransport } from "../../dist/internal/codec/codec.js"
 import { anything, samples, text } from "./schemas.js"
 
@@ -37,6 +38,11 @@ const observed = (value, seen = new Map()) => {
   return [type, Reflect.ownKeys(value).map((key) => [key, observed(value[key], seen)])]
 }
 
+const route = { from: "pool", betweenThreads: true, sharesLayouts: false }
+
+/** What arrives of a value that has no schema. */
+const copyOf = (value) => unpack(packValues([value], route, "snapshot", []), tagged.read)[0]
+
 const outcome = (f) => {
   try {
     return { value: observed(f()) }
@@ -64,7 +70,7 @@ export const properties = {
         assert.deepEqual(written.error, encoded.error)
         if (written.error) continue
         const end = cursor.at
-        const expected = outcome(() => reader.decode(structuredClone(writer.encode(value))))
+        const expected = outcome(() => reader.decode(copyOf(writer.encode(value))))
         const read = outcome(() => reader.read(rewind(end)))
         assert.deepEqual(read, expected)
         assert.equal(cursor.at, end)
@@ -72,7 +78,7 @@ export const properties = {
         cursor.raw = true
         const raw = outcome(() => reader.read(rewind(end)))
         cursor.raw = false
-        assert.deepEqual(raw, { value: observed(structuredClone(writer.encode(value))) })
+        assert.deepEqual(raw, { value: observed(copyOf(writer.encode(value))) })
       }
     })
     assert.ok(counts.written > 2.5 * RUNS && counts.refused > RUNS / 2, JSON.stringify(counts))
@@ -120,10 +126,10 @@ export const properties = {
     assert.deepEqual(Object.keys(Object.prototype), [])
   },
 
-  "a value with no schema is read as a clone of it": () =>
+  "a value with no schema is read as it was written": () =>
     check([fc.array(fc.oneof(anything, text), { maxLength: 3 })], (value) => {
       if (writeValue(value, rewind()) !== "written") return assert.equal(cursor.at, 1)
-      assert.deepEqual(observed(readValue(rewind(cursor.at))), observed(structuredClone(value)))
+      assert.deepEqual(observed(readValue(rewind(cursor.at))), observed(value))
     })
 }
 

@@ -26,7 +26,7 @@ it("the linter refuses a circle of type imports", () => {
 it.each([
   ["the scheduler from an observer", "scheduler/deadlines.ts", "../observers/backlog.ts"],
   ["a limit from the scheduler", "scheduler/limits/pause.ts", "../loop.ts"],
-  ["a worker from the scheduler", "backends/workers/child/results.ts", "../../../scheduler/loop.ts"],
+  ["a worker from the scheduler", "backends/workers/child/runner.ts", "../../../scheduler/loop.ts"],
   ["the internals from a public module", "calls/settledJob.ts", "../../Errors.ts"],
   ["a new folder from any other", "fresh/file.ts", "../util/heap.ts"]
 ])("the linter refuses an import by %s", (_, file, from) => {

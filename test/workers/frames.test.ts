@@ -32,7 +32,7 @@ const messageOf = (random) => {
     () => ({ _tag: "Claimed", ref, at, result: random.pick(results), next: random.pick([undefined, 0, 2 ** 30 - 1]) }),
     () => ({ _tag: "Run", ref, payload: valueOf(random) }),
     () => ({ _tag: "Done", ref, exit: { _tag: "Success", value: valueOf(random) } }),
-    () => ({ _tag: "Chunk", ref, elements: random.some(3, () => valueOf(random)) })
+    () => ({ _tag: "Item", ref, value: random.some(3, () => valueOf(random)) })
   ])()
 }
 
@@ -80,19 +80,10 @@ it("a damaged header breaks the channel once, and the messages before it arrive"
   }
 })
 
-it("a damaged body costs no other message, and one that cannot be read is known by its job", () => {
-  let unreadable = 0
-  for (const seed of seeds) {
-    const random = makeRandom(seed)
-    const [before, after] = [messageOf(random), messageOf(random)]
-    const pieces = toFrames({ _tag: "Run", ref: ~seed, payload: [new Uint8Array(20_000), { seed, text: "abc" }] })
-    const last = pieces.at(-1)
-    for (let hit = 0; hit < 3; hit++) last[HEADER_BYTES + random.below(last.length - HEADER_BYTES)] = random.below(256)
-    const { errors, messages } = read(random, Buffer.concat([bytesFor(before), ...pieces, bytesFor(after)]))
-    expect([same(messages.toSpliced(1, 1), [before, after]), errors], `seed ${seed}`).toEqual([true, []])
-    if (messages[1]._tag !== "Unreadable") continue
-    unreadable++
-    expect(messages[1]).toMatchObject({ of: "payload", ref: ~seed })
-  }
-  expect(unreadable).toBeGreaterThan(seeds.length / 2)
+it("a body that cannot be read breaks the channel once, and the messages before it arrive", () => {
+  const random = makeRandom(1)
+  const before = random.some(4, () => messageOf(random))
+  const damaged = bytesFor({ _tag: "Stop", ref: 1 }).fill(0xfe, HEADER_BYTES)
+  const { errors, messages } = read(random, Buffer.concat([...before.map(bytesFor), damaged, bytesFor(0)]))
+  expect([same(messages, before), errors.length]).toEqual([true, 1])
 })

@@ -62,6 +62,40 @@ describe.each(localBackends)("on $name", (backend) => {
     ])
   )
 
+  it.live.each(Object.keys(H.onlyFields))("an instance that is only its fields arrives as plain data (%s)", (name) =>
+    forEveryWay(name, (back) => {
+      if (backend.name === "fibers") expect(shown(back)).toBe(shown(H.values[name]()))
+      else expect(back).toStrictEqual(H.onlyFields[name][1])
+    })
+  )
+
+  it.live("a Proxy of plain data arrives, whether its worker is idle or busy", () =>
+    Effect.gen(function* () {
+      yield* forEveryWay("proxy", (back) => expect(back).toEqual({ list: [1, {}] }))
+      const batch = yield* pool().map(H.Echo, Array.from({ length: 50 }, H.values.proxy))
+      expect(batch).toEqual(Array(50).fill({ list: [1, {}] }))
+    })
+  )
+
+  /** The value as a defect, and in every other way. */
+  const alsoThrown = (name, check) =>
+    Effect.andThen(forEveryWay(name, check), Effect.map(problemOf(pool().run(H.Raise, name)), check))
+
+  it.live("a DOMException is a real one, with its stack", () =>
+    alsoThrown("aborted", (back) => {
+      const read = (key) => Reflect.get(DOMException.prototype, key, back)
+      expect(["name", "message", "code"].map(read)).toEqual(["AbortError", "stopped", 20])
+      expect(back.stack).toContain("fixtures/hard.js")
+    })
+  )
+
+  it.live.skipIf(H.values.suppressed === undefined)("a SuppressedError keeps its class and both its errors", () =>
+    alsoThrown("suppressed", (back) => {
+      expect([back.constructor, back.message]).toEqual([SuppressedError, "both"])
+      expect([back.error, back.suppressed]).toEqual([new Error("in clean-up"), new RangeError("in the body")])
+    })
+  )
+
   it.live.each(Object.keys(H.deep))("%s arrives whole", (name) =>
     forEveryWay(name, (back) => expect(depthOf(back)).toBe(depthOf(H.values[name]())))
   )

@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { processes } from "../support/backends.ts"
 import { call, Echo, Spoil, spoiled, tasks } from "./fixtures/hosted.js"
-import { problemOf, sharedPool } from "./support.ts"
+import { sharedPool } from "./support.ts"
 
 describe("the channel to a process", () => {
   const shared = sharedPool(processes.make({ size: 1 }, tasks))
@@ -26,21 +26,14 @@ describe("the channel to a process", () => {
     })
   )
 
-  it.live("fails only the job whose payload, result or chunk cannot be read back", () =>
+  it.live("carries a payload, a result or a chunk as it was checked, though a getter would now give another", () =>
     Effect.gen(function* () {
-      const before = yield* pid()
-      const seen = []
-      const reading = Stream.runForEach(shared().runStream(Spoil, undefined), (n) => Effect.succeed(seen.push(n)))
-      const jobs = [shared().run(Echo, spoiled()), call(shared(), "() => spoiled()"), reading]
-      const detail = expect.stringContaining("cannot be read after it was sent")
-      expect(yield* Effect.forEach(jobs, problemOf)).toMatchObject([
-        { _tag: "CodecError", task: "Echo", part: "payload", detail },
-        { _tag: "CodecError", task: "Call", part: "success", detail },
-        { _tag: "CodecError", task: "Spoil", part: "success", detail }
-      ])
-      expect(seen).toEqual([1])
-      expect(yield* shared().map(Echo, [1, 2, 3])).toEqual([1, 2, 3])
-      expect(yield* pid()).toBe(before)
+      const jobs = [
+        shared().run(Echo, spoiled()),
+        call(shared(), "() => spoiled()"),
+        Effect.map(Stream.runCollect(Stream.take(shared().runStream(Spoil, undefined), 2)), ([, chunk]) => chunk)
+      ]
+      expect(yield* Effect.all(jobs)).toEqual(Array(3).fill({ code: 1 }))
     })
   )
 

@@ -5,20 +5,30 @@ import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import { CodecError } from "../api/errors.ts"
 import type * as Task from "../api/task.ts"
+import { addClasses } from "../util/classes.ts"
 import { oneLine } from "../util/text.ts"
 import { describeThrown } from "../util/thrown.ts"
 import { compile } from "./binary/compile.ts"
 import { type Coder, type Cursor, FULL, UNSUPPORTED, type WriteResult } from "./binary/cursor.ts"
 import { fingerprintOf } from "./binary/fingerprint.ts"
 import { type Layout, layoutOf } from "./binary/layout.ts"
+import { packLaidOut, packValues, unpack } from "./binary/packed.ts"
 import { type Parser, runParser } from "./binary/parser.ts"
-import { isOpaque, transportAst, withoutEnvelopes } from "./transport/schema.ts"
+import { Refusal } from "./binary/refusal.ts"
+import { tagged } from "./binary/tagged.ts"
+import { transportAst, withoutEnvelopes } from "./transport/schema.ts"
+import type { Handover, Packed, Route, ValueCodec } from "./wire.ts"
+
+addClasses({
+  ExceededCapacityError: Cause.ExceededCapacityError,
+  IllegalArgumentError: Cause.IllegalArgumentError,
+  NoSuchElementError: Cause.NoSuchElementError,
+  TimeoutError: Cause.TimeoutError,
+  UnknownError: Cause.UnknownError
+})
 
 /** One of a task's schemas, at work. Its methods are synchronous, and throw `CodecError`. */
-export class Codec {
-  /** Encoded values may hold binary data, or something that cannot be cloned. */
-  readonly opaque: boolean
-  /** The last value that was encoded had something to transfer. The next is likely to, and then cannot be written. */
+export class Codec implements ValueCodec {
   transfers = false
   private readonly task: string
   private readonly part: CodecError["part"]
@@ -31,7 +41,6 @@ export class Codec {
   private description: string | undefined = undefined
 
   constructor(task: string, part: CodecError["part"], schema: Task.Schema) {
-    this.opaque = isOpaque(schema.ast)
     this.task = task
     this.part = part
     this.ast = schema.ast
@@ -57,7 +66,7 @@ export class Codec {
 
   /**
    * Checks a value and writes it, in one pass. It throws what `encode` would, unless it finds first that the value is
-   * too large or must be cloned. The cursor moves only if the value is "written".
+   * too large or must be packed. The cursor moves only if the value is "written".
    */
   write(value: unknown, cursor: Cursor): WriteResult {
     const start = cursor.at
@@ -72,12 +81,12 @@ export class Codec {
     }
     cursor.abandon(start, stop)
     if (stop === FULL) return "full"
-    // Schema says what is wrong. If it finds nothing, the value can still be cloned.
+    // Schema says what is wrong. If it finds nothing, the value may still be packed.
     if (stop !== UNSUPPORTED) this.encode(value)
     return "unsupported"
   }
 
-  /** Gives what `decode` would for a clone of the encoded value, or throws what it would. */
+  /** Gives what `decode` would for a copy of the encoded value, or throws what it would. */
   read(cursor: Cursor): unknown {
     const start = cursor.at
     try {
@@ -90,8 +99,37 @@ export class Codec {
     }
   }
 
+  pack(values: ReadonlyArray<unknown>, route: Route, handover: Handover): Packed {
+    const mayLayOut = route.sharesLayouts && !this.transfers
+    const laidOut = mayLayOut ? packLaidOut(this.coder ?? this.compile(), values, route, handover) : undefined
+    if (laidOut !== undefined) return laidOut
+    const marked: Array<object> = []
+    const encoded = values.map((value) => this.encode(value, marked))
+    return this.explained(() => packValues(encoded, route, handover, marked))
+  }
+
+  unpack(packed: Packed): Array<unknown> {
+    if (packed.isLaidOut) return unpack(packed, (cursor) => this.read(cursor))
+    return this.explained(() => unpack(packed, tagged.read)).map((encoded) => this.decode(encoded))
+  }
+
+  /** Gives the same values with tags, for a route that they were not packed for. */
+  repack(packed: Packed, route: Route): Packed {
+    const read = packed.isLaidOut ? (cursor: Cursor) => this.readEncoded(cursor) : tagged.read
+    return this.explained(() => packValues(unpack(packed, read), route, "copy", []))
+  }
+
   error(path: ReadonlyArray<PropertyKey>, detail: string): CodecError {
     return new CodecError({ task: this.task, part: this.part, path: withoutEnvelopes(path), detail })
+  }
+
+  private explained<A>(cross: () => A): A {
+    try {
+      return cross()
+    } catch (thrown) {
+      const refusal = Refusal.from(thrown)
+      throw this.error(refusal.path, refusal.explain(describeThrown))
+    }
   }
 
   private compile(): Coder {

@@ -1,97 +1,90 @@
 /**
- * How a handler's result crosses: values and typed errors through their schemas, defects as `thrown.ts` says.
+ * How a `Cause` crosses. A task's own errors go through its schema, and defects as `thrownData.ts` says.
  */
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
+import { identity } from "effect/Function"
 import { CodecError } from "../api/errors.ts"
-import type { TaskCodec } from "./codec.ts"
+import { defineField, isError } from "../util/classes.ts"
 import { describeThrown } from "../util/thrown.ts"
+import type { TaskCodec } from "./codec.ts"
+import { codecError, type TaskError, type WireCause } from "./wire.ts"
 
-export type WireReason =
-  | { readonly _tag: "Fail"; readonly error: unknown }
-  | { readonly _tag: "Die"; readonly defect: unknown }
-  | { readonly _tag: "Interrupt" }
-  | ({ readonly _tag: "Codec" } & Pick<CodecError, "task" | "part" | "path" | "detail">)
+export const encodeCause = <E, D>(
+  cause: Cause.Cause<unknown>,
+  error: (error: unknown) => E,
+  defect: (defect: unknown) => D
+): WireCause<E, D> =>
+  cause.reasons.map((reason) => {
+    if (reason._tag === "Interrupt") return ["Interrupt"]
+    return reason._tag === "Fail" ? ["Fail", error(reason.error)] : ["Die", defect(reason.defect)]
+  })
 
-export type WireExit =
-  | { readonly _tag: "Success"; readonly value: unknown }
-  | { readonly _tag: "Failure"; readonly reasons: ReadonlyArray<WireReason> }
+export const decodeCause = <E, D>(
+  cause: WireCause<E, D>,
+  error: (error: E) => unknown,
+  defect: (defect: D) => unknown
+): Cause.Cause<unknown> =>
+  Cause.fromReasons(
+    cause.map((reason) => {
+      if (reason[0] === "Interrupt") return Cause.makeInterruptReason()
+      return reason[0] === "Fail" ? Cause.makeFailReason(error(reason[1])) : Cause.makeDieReason(defect(reason[1]))
+    })
+  )
 
 const ofHandlers = new WeakSet<object>()
 
 /** Whether a handler failed with this error. It may be of a pool's own class, from some pool that the handler used. */
 export const isOfHandler = (error: unknown): boolean => error instanceof Error && ofHandlers.has(error)
 
-type Convert = (thrown: never) => unknown
-
-const codecReason = ({ detail, part, path, task }: CodecError, more = ""): WireReason => ({
-  _tag: "Codec",
-  task,
-  part,
-  path: path.map((key) => (typeof key === "symbol" ? String(key) : key)),
-  detail: detail + more
-})
-
-export const codecFailure = (error: CodecError): WireExit => ({ _tag: "Failure", reasons: [codecReason(error)] })
-
-const encodeReason = (codec: TaskCodec, reason: Cause.Reason<unknown>, defect: Convert): WireReason => {
-  if (reason._tag === "Interrupt") return { _tag: "Interrupt" }
-  if (reason._tag === "Die") return { _tag: "Die", defect: defect(reason.defect as never) }
-  if (reason.error instanceof CodecError) return codecReason(reason.error)
+export const stackOf = (error: unknown): string | undefined => {
   try {
-    return { _tag: "Fail", error: codec.error.encode(reason.error) }
-  } catch (error) {
-    return codecReason(error as CodecError, ` (the handler failed with ${describeThrown(reason.error)})`)
+    return isError(error) && typeof error.stack === "string" ? error.stack : undefined
+  } catch {
+    return undefined
   }
 }
 
-/** Never throws: a value that does not fit becomes a failure. */
-export const encodeExit = (
-  codec: TaskCodec,
-  exit: Exit.Exit<unknown, unknown>,
-  defect: Convert,
-  marked?: Array<object>
-): WireExit => {
+/** A decoded error is a new one, whose own stack would show only the decoder. */
+export const withStack = (error: unknown, stack: string | undefined): unknown => {
+  if (stack === undefined || !isError(error) || Object.isSealed(error)) return error
+  defineField(error, "stack", stack, Object.prototype.propertyIsEnumerable.call(error, "stack"))
+  return error
+}
+
+/** Never throws: an error that does not fit becomes a `CodecError`. */
+export const encodeTaskError = <Encoded>(error: unknown, encode: (error: unknown) => Encoded): TaskError<Encoded> => {
+  if (error instanceof CodecError) return codecError(error)
+  try {
+    return { _tag: "Declared", encoded: encode(error), stack: stackOf(error) }
+  } catch (problem) {
+    return codecError(problem as CodecError, ` (the handler failed with ${describeThrown(error)})`)
+  }
+}
+
+export const decodeTaskError = <Encoded>(sent: TaskError<Encoded>, decode: (encoded: Encoded) => unknown): unknown => {
+  if (sent._tag === "Codec") {
+    return new CodecError({ task: sent.task, part: sent.part, path: sent.path, detail: sent.detail })
+  }
+  try {
+    const error = withStack(decode(sent.encoded), sent.stack)
+    if (error instanceof Error) ofHandlers.add(error)
+    return error
+  } catch (problem) {
+    return problem
+  }
+}
+
+/** What a caller would get if the handler that ended so had run on a worker. */
+export const roundTripExit = (codec: TaskCodec, exit: Exit.Exit<unknown, unknown>): Exit.Exit<unknown, unknown> => {
+  const { error, success, task } = codec
   if (exit._tag === "Failure") {
-    return { _tag: "Failure", reasons: exit.cause.reasons.map((reason) => encodeReason(codec, reason, defect)) }
+    const sent = encodeCause(exit.cause, (each) => encodeTaskError(each, (own) => error.encode(own)), identity)
+    return Exit.failCause(decodeCause(sent, (each) => decodeTaskError(each, (own) => error.decode(own)), identity))
   }
   try {
-    return { _tag: "Success", value: codec.task.stream ? undefined : codec.success.encode(exit.value, marked) }
-  } catch (error) {
-    return codecFailure(error as CodecError)
+    return task.stream ? Exit.void : Exit.succeed(success.decode(success.encode(exit.value)))
+  } catch (problem) {
+    return Exit.fail(problem)
   }
 }
-
-const decodeReason = (codec: TaskCodec, reason: WireReason, defect: Convert): Cause.Reason<unknown> => {
-  switch (reason._tag) {
-    case "Interrupt":
-      return Cause.makeInterruptReason()
-    case "Die":
-      return Cause.makeDieReason(defect(reason.defect as never))
-    case "Codec": {
-      const { detail, part, path, task } = reason
-      return Cause.makeFailReason(new CodecError({ task, part, path, detail }))
-    }
-    case "Fail":
-      try {
-        const error = codec.error.decode(reason.error)
-        if (error instanceof Error) ofHandlers.add(error)
-        return Cause.makeFailReason(error)
-      } catch (error) {
-        return Cause.makeFailReason(error)
-      }
-  }
-}
-
-const decodeSuccess = (codec: TaskCodec, value: unknown): Exit.Exit<unknown, unknown> => {
-  try {
-    return codec.task.stream ? Exit.void : Exit.succeed(codec.success.decode(value))
-  } catch (error) {
-    return Exit.fail(error)
-  }
-}
-
-export const decodeExit = (codec: TaskCodec, exit: WireExit, defect: Convert): Exit.Exit<unknown, unknown> =>
-  exit._tag === "Success"
-    ? decodeSuccess(codec, exit.value)
-    : Exit.failCause(Cause.fromReasons(exit.reasons.map((reason) => decodeReason(codec, reason, defect))))

@@ -2,13 +2,6 @@
  * The classes that every thread and process has, so that a value of one can be given that class again by its name.
  * A `vm` context, as in Jest, has its own copy of most, and `instanceof` is no help there.
  */
-import {
-  ExceededCapacityError,
-  IllegalArgumentError,
-  NoSuchElementError,
-  TimeoutError,
-  UnknownError
-} from "effect/Cause"
 import { NodeBuffer } from "./runtime.ts"
 
 type Class = { readonly name: string; readonly prototype: object }
@@ -16,10 +9,16 @@ type Class = { readonly name: string; readonly prototype: object }
 const BUILT_IN = `Object Array Map Set Date RegExp Boolean Number String BigInt ArrayBuffer DataView Buffer
   Uint8Array Uint8ClampedArray Int8Array Uint16Array Int16Array Uint32Array Int32Array BigUint64Array BigInt64Array
   Float16Array Float32Array Float64Array
-  Error TypeError RangeError SyntaxError ReferenceError EvalError URIError AggregateError DOMException`
+  Error TypeError RangeError SyntaxError ReferenceError EvalError URIError AggregateError SuppressedError DOMException`
 
-const ofEffect = { ExceededCapacityError, IllegalArgumentError, NoSuchElementError, TimeoutError, UnknownError }
-const names: ReadonlyArray<string> = [...BUILT_IN.split(/\s+/), ...Object.keys(ofEffect)]
+const names: Array<string> = BUILT_IN.split(/\s+/)
+const added = new Map<string, Class>()
+
+/** Adds the classes of a library that both sides have. Call it before any value crosses. */
+export const addClasses = (classes: Readonly<Record<string, Class>>): void => {
+  for (const [name, type] of Object.entries(classes)) added.set(name, type)
+  names.push(...Object.keys(classes))
+}
 
 const host = globalThis.process
 
@@ -46,7 +45,7 @@ const ofHost = new Map<string, (name: string) => Class | undefined>([
 ])
 
 const classNamed = (name: string): Class | undefined =>
-  Reflect.get(ofEffect, name) ?? ofHost.get(name)?.(name) ?? Reflect.get(globalThis, name)
+  added.get(name) ?? ofHost.get(name)?.(name) ?? Reflect.get(globalThis, name)
 
 /** False in a browser, and in a `vm` context, whose schemas would not take Node's `Buffer` for a `Uint8Array`. */
 export const hasBuffer: boolean = NodeBuffer?.prototype instanceof Uint8Array
@@ -54,6 +53,16 @@ export const hasBuffer: boolean = NodeBuffer?.prototype instanceof Uint8Array
 /** Takes a name from `classOf`. */
 export const prototypeNamed = (name: string): object =>
   classNamed(name === "Buffer" && !hasBuffer ? "Uint8Array" : name)!.prototype
+
+/** An error with no fields, of a class from `classOf` if this side has it. Only a `DOMException` takes the other two. */
+export const makeError = (type: string, message?: string, name?: string): Error =>
+  type === "DOMException"
+    ? new DOMException(message, name)
+    : Object.setPrototypeOf(new Error(), (classNamed(type) ?? Error).prototype)
+
+/** Unlike an assignment, it calls no setter. */
+export const defineField = (target: object, key: PropertyKey, value: unknown, enumerable: boolean = true): void =>
+  void Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true })
 
 export const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice("[object ".length, -1)
 
@@ -87,14 +96,18 @@ export const classOf = (value: object): string | undefined => {
   return found.get(type)
 }
 
-export type Property = readonly [key: string | symbol, descriptor: PropertyDescriptor]
+export interface Property {
+  readonly key: string | symbol
+  readonly value: unknown
+  readonly isEnumerable: boolean
+}
 
-/** All that an error holds and that could be sent, as plain values. A `DOMException` only inherits its message. */
+/** All that an error holds and that could be sent. In Firefox it only inherits its stack. */
 export const errorProperties = (error: Error): Array<Property> => {
-  const inherited = tagOf(error) === "DOMException" ? ["name", "message", "code"] : []
   const own = Reflect.ownKeys(error).filter((key) => typeof key === "string" || Symbol.keyFor(key) !== undefined)
-  return Array.from(new Set([...inherited, ...own]), (key) => {
-    const enumerable = Object.prototype.propertyIsEnumerable.call(error, key)
-    return [key, { value: Reflect.get(error, key), enumerable, writable: true, configurable: true }] as const
-  }).filter(([, { enumerable, value }]) => enumerable || typeof value !== "function")
+  return Array.from(new Set([...own, ...("stack" in error ? ["stack"] : [])]), (key) => ({
+    key,
+    value: Reflect.get(error, key),
+    isEnumerable: Object.prototype.propertyIsEnumerable.call(error, key)
+  })).filter(({ isEnumerable, value }) => isEnumerable || typeof value !== "function")
 }

@@ -1,7 +1,6 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { identity } from "effect/Function"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
@@ -11,7 +10,7 @@ import { failure } from "../../model/stopReasons.ts"
 import type { BackendContext } from "../../scheduler/backend.ts"
 import { asEffect, buildHandlers, wrongResult } from "../handlers.ts"
 import type { Codec, TaskCodec } from "../../codec/codec.ts"
-import { decodeExit, encodeExit } from "../../codec/exit.ts"
+import { roundTripExit } from "../../codec/exit.ts"
 import type { FiberWorker } from "./backend.ts"
 import { perContext } from "../../util/services.ts"
 
@@ -78,9 +77,7 @@ export const handlerWorker = (
           if (!Stream.isStream(result)) return Effect.die(wrongResult(codec.task.name, "a Stream", result))
           return Stream.runForEachArray(result as Stream.Stream<unknown, unknown>, emit(codec.success, sink))
         })
-        return Effect.flatMap(Effect.exit(handled), (exit) =>
-          decodeExit(codec, encodeExit(codec, exit, identity), identity)
-        )
+        return Effect.flatMap(Effect.exit(handled), (exit) => roundTripExit(codec, exit))
       }
     }
   })

@@ -4,7 +4,7 @@ import * as Schema from "effect/Schema"
 import type * as AST from "effect/SchemaAST"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
-import { array, record, recursion, union } from "./containers.ts"
+import { array, collection, record, recursion, union } from "./containers.ts"
 import { type Coder, UNSUPPORTED } from "./cursor.ts"
 import type { Layout } from "./layout.ts"
 import { passesChecks, runParser } from "./parser.ts"
@@ -75,6 +75,8 @@ const make = (layout: Layout): Coder => {
       return record(passesChecks(layout.key), compile(layout.value))
     case "array":
       return array(layout.elements.map(compile), layout.rest.map(compile), layout.minLength)
+    case "collection":
+      return collection(layout.collection, compile(layout.item))
     case "union": {
       const members = layout.members.map((member) => ({ tags: member.tags, coder: compile(member.layout) }))
       return union(members, layout.enveloped)

@@ -1,6 +1,7 @@
 /** Coders that are made of other coders. Structs have a file of their own. */
+import type { Collection } from "../transport/exactForms.ts"
 import { envelope } from "../transport/schema.ts"
-import { type Coder, DAMAGED } from "./cursor.ts"
+import { type Coder, DAMAGED, listFor } from "./cursor.ts"
 import type { Tag } from "./schemaFacts.ts"
 import { type Fields, isFields, setField } from "./struct.ts"
 import { readText, writeText } from "./text.ts"
@@ -25,9 +26,23 @@ export const array = (elements: ReadonlyArray<Coder>, rest: ReadonlyArray<Coder>
     read: (cursor) => {
       const length = cursor.readCount()
       if (length < minLength || length > maxLength) throw DAMAGED
-      const items: Array<unknown> = []
-      for (let index = 0; index < length; index++) items.push((only ?? coderAt(index, length)).read(cursor))
+      const items = listFor(length)
+      for (let index = 0; index < length; index++) items[index] = (only ?? coderAt(index, length)).read(cursor)
       return items
+    }
+  }
+}
+
+/** A `Map` or a `Set`, as the list of its items. It is read with no such list between. */
+export const collection = ({ add, key, type }: Collection, item: Coder): Coder => {
+  const list = array([], [item], 0)
+  return {
+    write: (value, cursor) => value instanceof type && list.write([...value], cursor),
+    read: (cursor) => {
+      if (cursor.raw) return { [key]: list.read(cursor) }
+      const value = new type()
+      for (let left = cursor.readCount(); left > 0; left--) add(value as never, item.read(cursor) as never)
+      return value
     }
   }
 }

@@ -5,19 +5,20 @@
  * thrown, and the common path tests for neither.
  */
 import { NodeBuffer } from "../../util/runtime.ts"
+import type { Attachments } from "./attachments.ts"
 import { SeenObjects } from "./seenObjects.ts"
 
 /** Thrown on reaching the cursor's end. */
 export const FULL: unique symbol = Symbol("full")
-/** Thrown for a value that only a structured clone can carry. */
+/** Thrown for a value that needs an attachment where there can be none, or is deeper than `maxDepth`. */
 export const UNSUPPORTED: unique symbol = Symbol("unsupported")
 /** Thrown for bytes that no write leaves. */
 export const DAMAGED: unique symbol = Symbol("damaged")
 
 export type WriteResult = "written" | "full" | "unsupported"
 
-/** The reader may have less stack than the writer. This also ends a cycle. */
-const MAX_DEPTH = 200
+/** So deep a value fits on any stack. */
+export const SAFE_DEPTH = 200
 /** A count below this takes one byte. Any other follows this byte, in four more. */
 const LONG_COUNT = 255
 
@@ -29,8 +30,13 @@ export class Cursor {
   end: number
   /** After a write that gave "full": it takes at least about this many bytes, and perhaps many more. */
   needed = 0
-  /** A larger typed array is "unsupported". */
+  /** Larger binary data is an attachment. */
   maxArrayBytes: number = Infinity
+  maxDepth: number = SAFE_DEPTH
+  /** Set while a message is written, which alone has room for them. */
+  attachments: Attachments | undefined = undefined
+  /** The attachments of the message that is being read. */
+  attached: ReadonlyArray<object> | undefined = undefined
   /** Reads add the bytes of the typed arrays that they make. */
   arrayBytesRead = 0
 
@@ -76,9 +82,15 @@ export class Cursor {
     return count < LONG_COUNT ? count : this.view.getUint32(this.take(4), true)
   }
 
+  readAttached(): object {
+    const value = this.attached?.[this.readCount()]
+    if (value === undefined) throw DAMAGED
+    return value
+  }
+
   /** Goes a level down in a value whose schema does not bound its depth. */
   descend(): void {
-    if (++this.depth > MAX_DEPTH) throw UNSUPPORTED
+    if (++this.depth > this.maxDepth) throw UNSUPPORTED
   }
 
   ascend(): void {
@@ -98,6 +110,10 @@ export class Cursor {
     this.finish()
   }
 }
+
+/** An empty array grows to 17 places at its first item, so a short one is made at its length. */
+// oxlint-disable-next-line unicorn/no-new-array
+export const listFor = (length: number): Array<unknown> => (length <= 16 ? new Array(length) : [])
 
 /** Writes and reads the values of one schema. Each value takes a byte at least, which bounds what damaged bytes can ask for. */
 export interface Coder {

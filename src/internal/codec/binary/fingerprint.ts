@@ -30,6 +30,8 @@ export const fingerprintOf = (root: Layout): string => {
         return [numberOf(layout.value)]
       case "array":
         return [layout.elements.map(numberOf), layout.rest.map(numberOf), layout.minLength]
+      case "collection":
+        return [layout.collection.key, numberOf(layout.item)]
       case "union":
         return [layout.enveloped, layout.members.map((member) => numberOf(member.layout))]
       case "recursion":

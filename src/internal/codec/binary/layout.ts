@@ -3,8 +3,9 @@
  * Schema does. Any other is left to Schema, and its encoded value is written with tags.
  */
 import * as AST from "effect/SchemaAST"
-import { mapLastLink, withoutEnvelope } from "../transport/schema.ts"
-import { isAmbiguous, keepsPresence, type Tag, tagsOf } from "./schemaFacts.ts"
+import { type Collection, collectionIn } from "../transport/exactForms.ts"
+import { mapEncodedEnd, withoutEnvelope } from "../transport/schema.ts"
+import { isAmbiguous, isChosenAsItParses, keepsPresence, type Tag, tagsOf } from "./schemaFacts.ts"
 
 export type Layout =
   | { readonly kind: "string" | "number" | "bigint" | "tagged" }
@@ -14,6 +15,7 @@ export type Layout =
   | { readonly kind: "record"; readonly key: AST.AST; readonly value: Layout }
   /** `rest` is as in Schema: the layout that repeats, and then those of the last elements. */
   | { readonly kind: "array"; readonly elements: Layouts; readonly rest: Layouts; readonly minLength: number }
+  | { readonly kind: "collection"; readonly collection: Collection; readonly item: Layout }
   | { readonly kind: "union"; readonly members: ReadonlyArray<MemberLayout>; readonly enveloped: boolean }
   /** The checks of `ast` are applied on both sides. */
   | { readonly kind: "checked"; readonly ast: AST.AST; readonly inner: Layout }
@@ -91,9 +93,9 @@ class Planner {
 
   private whole(ast: AST.AST): Layout | undefined {
     if (!keepsPresence(ast)) return undefined
-    if (ast.encoding !== undefined) {
+    if (ast.encoding !== undefined && collectionIn(ast.encoding) === undefined) {
       // Schema does the transformations, and what they lead to has a layout: the fields of a class, say.
-      const transformations = mapLastLink(ast, ast.encoding, () => AST.unknown)
+      const transformations = mapEncodedEnd(ast, ast.encoding, () => AST.unknown)
       return { kind: "parsed", ast: transformations, inner: this.of(ast.encoding.at(-1)!.to) }
     }
     if ("encodingChecks" in ast && ast.encodingChecks !== undefined) return undefined
@@ -120,6 +122,8 @@ class Planner {
         return this.array(ast)
       case "Union":
         return this.union(ast)
+      case "Declaration":
+        return ast.encoding && this.collection(ast.encoding)
       case "Suspend":
         return this.recursion(ast.thunk())
       default:
@@ -156,9 +160,16 @@ class Planner {
     }
   }
 
+  private collection(encoding: AST.Encoding): Layout | undefined {
+    const item = ((encoding[0].to as AST.Objects).propertySignatures[0]!.type as AST.Arrays).rest[0]!
+    if (!keepsPresence(item)) return undefined
+    return { kind: "collection", collection: collectionIn(encoding)!, item: this.of(item) }
+  }
+
   private union(ast: AST.Union): Layout | undefined {
     if (ast.options?.mode === "oneOf") return undefined
     const types = ast.types.map(withoutEnvelope)
+    if (!types.every(isChosenAsItParses)) return undefined
     const enveloped = types.every((member, position) => member !== ast.types[position])
     if (!enveloped && ast.types.some((member) => AST.toEncoded(member) !== member)) return undefined
     const members = types.map((member) => ({ tags: tagsOf(member), layout: this.of(member) }))

@@ -3,7 +3,7 @@ import * as AST from "effect/SchemaAST"
 
 /** Getters that are called only for a value that is there, and always give one. */
 const PLAIN_GETTERS: ReadonlySet<string> = new Set(["Passthrough", "Transform", "TransformEffect"])
-/** Unions and links can lead back to themselves with no container between. */
+/** Unions and transformations can lead back to themselves with no container between. */
 const MAX_SUSPENSIONS = 4
 
 /**
@@ -24,6 +24,23 @@ export const keepsPresence = (ast: AST.AST, suspensions: number = 0): boolean =>
   return ast._tag !== "Union" || ast.types.every(keeps)
 }
 
+/**
+ * Whether a union tries this member for every value that the member would take. Schema passes over one whose tag is
+ * missing, though that member's own parser may forgo the tag, as with `tagDefaultOmit`.
+ */
+export const isChosenAsItParses = (member: AST.AST): boolean => {
+  switch (member._tag) {
+    case "Objects":
+      return member.propertySignatures.every(({ type }) => keepsPresence(type))
+    case "Arrays":
+      return member.elements.every((element) => keepsPresence(element))
+    case "Union":
+      return member.types.every(isChosenAsItParses)
+    default:
+      return true
+  }
+}
+
 /** A field that has the same value in all the values of a schema, such as `_tag`. */
 export interface Tag {
   readonly name: PropertyKey
@@ -31,10 +48,10 @@ export interface Tag {
 }
 
 export const tagsOf = (ast: AST.AST): ReadonlyArray<Tag> => {
-  const link = ast.encoding?.[0]
+  const step = ast.encoding?.[0]
   // A class hands its instance, as it is, to the struct of its fields.
-  if (ast._tag === "Declaration" && link?.transformation._tag === "Transformation") {
-    return link.transformation.encode._tag === "Passthrough" ? tagsOf(link.to) : []
+  if (ast._tag === "Declaration" && step?.transformation._tag === "Transformation") {
+    return step.transformation.encode._tag === "Passthrough" ? tagsOf(step.to) : []
   }
   if (ast._tag !== "Objects") return []
   return ast.propertySignatures.flatMap(({ name, type }) =>

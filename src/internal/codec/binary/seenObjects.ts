@@ -1,7 +1,7 @@
 /** Up to this many objects, a search is quicker than a map. */
 const FEW = 16
 
-/** Numbers the objects of one value in the order met, because a clone keeps two references to one object as such. */
+/** Numbers the objects of one value in the order met, so that two references to one object stay such. */
 export class SeenObjects {
   count = 0
   private readonly objects: Array<object | undefined> = []
@@ -20,7 +20,7 @@ export class SeenObjects {
     return -1
   }
 
-  /** Takes the next number. A reader gives no object for one that nothing may refer to. */
+  /** Takes the next number. The buffer of a view may take one and not be given. */
   add(object: object | undefined): void {
     this.objects[this.count++] = object
   }

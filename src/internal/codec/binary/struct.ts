@@ -5,6 +5,7 @@
  * several times slower with one whose name is in a variable. So the two loops below are unrolled for each struct, and
  * run as they are where that is forbidden.
  */
+import { defineField } from "../../util/classes.ts"
 import type { Coder } from "./cursor.ts"
 
 export type Fields = Record<string, unknown>
@@ -21,7 +22,7 @@ export const isFields = (value: unknown): value is Fields =>
 /** Assigning to `__proto__` would set the prototype. */
 export const setField = (fields: Fields, name: string, value: unknown): void => {
   if (name !== "__proto__") fields[name] = value
-  else Object.defineProperty(fields, name, { value, writable: true, enumerable: true, configurable: true })
+  else defineField(fields, name, value)
 }
 
 /** Schema takes a field that is inherited, unless every object inherits one of that name. */

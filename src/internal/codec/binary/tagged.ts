@@ -1,10 +1,16 @@
 /**
- * Values with no schema: each starts with a tag that says what it is. What is read is what was written, class
- * and all. This takes what is common and quick to copy, and leaves the rest to a clone.
+ * Values with no schema: each starts with a tag that says what it is. This file alone decides what can cross to a worker
+ * or back, and as what. A value is read as it was written, with its cycles and its built-in classes, or it is refused.
+ *
+ * The functions here recurse, so each level of a value is kept to few and small stack frames.
  */
-import { readTypedArray, writeTypedArray } from "./bytes.ts"
-import { type Coder, type Cursor, DAMAGED, FULL, UNSUPPORTED, type WriteResult } from "./cursor.ts"
+import { classOf, defineField, errorProperties, isError, makeError } from "../../util/classes.ts"
+import { nodeProcess } from "../../util/runtime.ts"
+import { type Binary, binaryTypeOf, readBinary, readRepeated, writeBinary } from "./bytes.ts"
+import { type Coder, type Cursor, DAMAGED, FULL, listFor, UNSUPPORTED, type WriteResult } from "./cursor.ts"
+import { builtIns, inheritsNothing, isOnlyItsFields } from "./instances.ts"
 import { readBigInt, readNumber, writeBigInt, writeNumber } from "./numbers.ts"
+import { losesItsClass, Refusal } from "./refusal.ts"
 import { type Fields, setField } from "./struct.ts"
 import { readText, writeText } from "./text.ts"
 
@@ -15,80 +21,167 @@ const TRUE = 3
 const NUMBER = 4
 const STRING = 5
 const BIGINT = 6
-const ARRAY = 7
+/** An array with no holes and no named properties. */
+const LIST = 7
 const OBJECT = 8
-const DATE = 9
-const TYPED_ARRAY = 10
-/** A date or a typed array that the value holds more than once, by its number. */
-const REPEAT = 11
+const BINARY = 9
+/** An object that the value holds more than once, by its number. */
+const REPEAT = 10
+/** One of `builtIns`, by its position. */
+const BUILT_IN = 11
+const ERROR = 12
+/** An attachment, by its position. */
+const HOST_OBJECT = 13
+/** A date with no fields, which is common enough to be worth a shorter form. */
+const DATE = 14
 
-const write = (value: unknown, cursor: Cursor): void => {
-  switch (typeof value) {
-    case "undefined":
-      return cursor.writeByte(UNDEFINED)
-    case "boolean":
-      return cursor.writeByte(value ? TRUE : FALSE)
-    case "number":
-      cursor.writeByte(NUMBER)
-      return writeNumber(value, cursor)
-    case "string":
-      cursor.writeByte(STRING)
-      return writeText(value, cursor)
-    case "bigint":
-      cursor.writeByte(BIGINT)
-      return writeBigInt(value, cursor)
-    case "object":
-      return value === null ? cursor.writeByte(NULL) : writeObject(value, cursor)
-    default:
-      throw UNSUPPORTED
+/** The bits before each property of an error. */
+const IS_ENUMERABLE = 1
+const IS_SYMBOL = 2
+
+/** To list the values of a long array is several times as quick as to list its keys. */
+const isList = (items: ReadonlyArray<unknown>): boolean =>
+  Object.values(items).length === items.length &&
+  (!items.includes(undefined) || Object.keys(items).at(-1) === String(items.length - 1))
+
+/** Adds a key to the path of what ended a write, unless that is one of the cursor's own signals. */
+const under = (key: PropertyKey, thrown: unknown): unknown =>
+  thrown === FULL || thrown === UNSUPPORTED ? thrown : Refusal.from(thrown).under(key)
+
+const at = (key: PropertyKey, writePart: () => void): void => {
+  try {
+    writePart()
+  } catch (thrown) {
+    throw under(key, thrown)
   }
 }
 
-const writeObject = (value: object, cursor: Cursor): void => {
+const write = (value: unknown, cursor: Cursor): void => {
+  if (typeof value !== "object" || value === null) return writePrimitive(value, cursor)
   const number = cursor.seen.visit(value)
   if (number >= 0) {
-    // With references to containers, a few damaged bytes could stand for a value too large to check.
-    if (!(value instanceof Date || ArrayBuffer.isView(value))) throw UNSUPPORTED
     cursor.writeByte(REPEAT)
     cursor.writeCount(number)
-  } else if (value instanceof Date) {
-    if (value.constructor !== Date || Object.keys(value).length > 0) throw UNSUPPORTED
-    cursor.writeByte(DATE)
-    cursor.view.setFloat64(cursor.take(8), Date.prototype.getTime.call(value), true)
-  } else if (ArrayBuffer.isView(value)) {
-    cursor.writeByte(TYPED_ARRAY)
-    writeTypedArray(value, cursor)
+  } else if (Object.getPrototypeOf(value) === Object.prototype) {
+    cursor.writeByte(OBJECT)
+    writeFields(value, cursor)
+  } else if (Array.isArray(value) && value.constructor === Array && isList(value)) {
+    cursor.writeByte(LIST)
+    writeItems(value, cursor)
   } else {
-    cursor.descend()
-    if (Array.isArray(value)) writeItems(value, cursor)
-    else if (Object.getPrototypeOf(value) === Object.prototype) writeFields(value as Fields, cursor)
-    else throw UNSUPPORTED
-    cursor.ascend()
+    writeInstance(value, cursor)
+  }
+}
+
+const writePrimitive = (value: unknown, cursor: Cursor): void => {
+  switch (typeof value) {
+    case "string":
+      cursor.writeByte(STRING)
+      return writeText(value, cursor)
+    case "number":
+      cursor.writeByte(NUMBER)
+      return writeNumber(value, cursor)
+    case "boolean":
+      return cursor.writeByte(value ? TRUE : FALSE)
+    case "bigint":
+      cursor.writeByte(BIGINT)
+      return writeBigInt(value, cursor)
+    case "function":
+    case "symbol":
+      throw new Refusal(() => `it cannot be sent, as it is a ${typeof value}`)
+    default:
+      return cursor.writeByte(value === null ? NULL : UNDEFINED)
   }
 }
 
 const writeItems = (items: ReadonlyArray<unknown>, cursor: Cursor): void => {
   const { length } = items
-  if (items.constructor !== Array) throw UNSUPPORTED
-  cursor.writeByte(ARRAY)
   cursor.writeCount(length)
-  for (let index = 0; index < length; index++) {
-    const item = items[index]
-    if (item === undefined && !(index in items)) throw UNSUPPORTED
-    write(item, cursor)
+  cursor.descend()
+  let index = 0
+  try {
+    for (; index < length; index++) write(items[index], cursor)
+  } catch (thrown) {
+    throw under(index, thrown)
   }
-  // A match of a RegExp, for one, has named properties too.
-  if (Object.keys(items).length !== length) throw UNSUPPORTED
+  cursor.ascend()
 }
 
-const writeFields = (fields: Fields, cursor: Cursor): void => {
+const writeFields = (fields: object, cursor: Cursor): void => {
   const names = Object.keys(fields)
-  cursor.writeByte(OBJECT)
   cursor.writeCount(names.length)
-  for (const name of names) {
-    writeText(name, cursor)
-    write(fields[name], cursor)
+  cursor.descend()
+  let index = 0
+  try {
+    for (; index < names.length; index++) {
+      writeText(names[index]!, cursor)
+      write((fields as Fields)[names[index]!], cursor)
+    }
+  } catch (thrown) {
+    throw under(keyIn(fields, names[index]!), thrown)
   }
+  cursor.ascend()
+}
+
+const keyIn = (fields: object, name: string): PropertyKey =>
+  Array.isArray(fields) && String(Number(name)) === name ? Number(name) : name
+
+const writeInstance = (value: object, cursor: Cursor): void => {
+  if (value instanceof Date && value.constructor === Date && Object.keys(value).length === 0) {
+    cursor.writeByte(DATE)
+    return cursor.view.setFloat64(cursor.take(8), value.getTime(), true)
+  }
+  const binaryType = binaryTypeOf(value)
+  if (binaryType >= 0) {
+    cursor.writeByte(BINARY)
+    return writeBinary(value as Binary, binaryType, cursor)
+  }
+  const type = classOf(value) ?? (inheritsNothing(value) ? "null" : undefined)
+  const position = builtIns.findIndex(({ name }) => name === type)
+  if (position >= 0) return writeBuiltIn(value, position, cursor)
+  if (type !== undefined && isError(value)) return writeError(value, type, cursor)
+  if (type !== "Object" && value !== nodeProcess?.env && !isOnlyItsFields(value)) {
+    return writeHostObject(value, cursor)
+  }
+  cursor.writeByte(OBJECT)
+  writeFields(value, cursor)
+}
+
+const writeBuiltIn = (value: object, position: number, cursor: Cursor): void => {
+  const { name, parts } = builtIns[position]!
+  cursor.writeByte(BUILT_IN)
+  cursor.writeByte(position)
+  writeItems(parts?.(value as never) ?? [], cursor)
+  if (name === "Set") writeItems([...(value as Set<unknown>)], cursor)
+  if (name === "Map") {
+    const entries = [...(value as Map<unknown, unknown>)]
+    cursor.writeCount(entries.length)
+    for (const [index, entry] of entries.entries()) at(index, () => writeItems(entry, cursor))
+  }
+  // The keys of a boxed string are its characters.
+  writeFields(name === "String" ? {} : value, cursor)
+}
+
+const writeError = (error: Error, type: string, cursor: Cursor): void => {
+  const properties = errorProperties(error)
+  cursor.writeByte(ERROR)
+  writeItems(type === "DOMException" ? [type, error.message, error.name] : [type], cursor)
+  cursor.writeCount(properties.length)
+  cursor.descend()
+  for (const { isEnumerable, key, value } of properties) {
+    cursor.writeByte((isEnumerable ? IS_ENUMERABLE : 0) | (typeof key === "symbol" ? IS_SYMBOL : 0))
+    writeText(typeof key === "symbol" ? Symbol.keyFor(key)! : key, cursor)
+    at(key, () => write(value, cursor))
+  }
+  cursor.ascend()
+}
+
+const writeHostObject = (value: object, cursor: Cursor): void => {
+  if (cursor.attachments === undefined) throw UNSUPPORTED
+  const position = isError(value) ? undefined : cursor.attachments.addHostObject(value)
+  if (position === undefined) throw losesItsClass(value, cursor.attachments.route.betweenThreads)
+  cursor.writeByte(HOST_OBJECT)
+  cursor.writeCount(position)
 }
 
 const read = (cursor: Cursor): unknown => {
@@ -107,39 +200,71 @@ const read = (cursor: Cursor): unknown => {
       return readText(cursor)
     case BIGINT:
       return readBigInt(cursor)
-    case ARRAY:
-    case OBJECT: {
-      cursor.seen.add(undefined)
-      cursor.descend()
-      const container = tag === ARRAY ? readItems(cursor) : readFields(cursor)
-      cursor.ascend()
-      return container
-    }
-    case DATE: {
-      const date = new Date(cursor.view.getFloat64(cursor.take(8), true))
-      cursor.seen.add(date)
-      return date
-    }
-    case TYPED_ARRAY:
-      return readTypedArray(cursor)
-    case REPEAT: {
-      const repeated = cursor.seen.get(cursor.readCount())
-      if (repeated !== undefined) return repeated
-    }
+    case LIST:
+      return readItems(cursor, true)
+    case OBJECT:
+      return readFields(numbered({}, cursor), setField, cursor)
+    case DATE:
+      return numbered(new Date(cursor.view.getFloat64(cursor.take(8), true)), cursor)
+    case BINARY:
+      return readBinary(cursor)
+    case REPEAT:
+      return readRepeated(cursor)
+    case BUILT_IN:
+      return readBuiltIn(cursor)
+    case ERROR:
+      return readError(cursor)
+    case HOST_OBJECT:
+      return numbered(cursor.readAttached(), cursor)
+    default:
+      throw DAMAGED
   }
-  throw DAMAGED
 }
 
-const readItems = (cursor: Cursor): Array<unknown> => {
-  const items: Array<unknown> = []
-  for (let left = cursor.readCount(); left > 0; left--) items.push(read(cursor))
+/** An object takes its number before its contents are read, as they may refer to it. */
+const numbered = <A extends object>(value: A, cursor: Cursor): A => {
+  cursor.seen.add(value)
+  return value
+}
+
+const readItems = (cursor: Cursor, isNumbered = false): Array<unknown> => {
+  const length = cursor.readCount()
+  const items = listFor(length)
+  if (isNumbered) cursor.seen.add(items)
+  cursor.descend()
+  for (let index = 0; index < length; index++) items[index] = read(cursor)
+  cursor.ascend()
   return items
 }
 
-const readFields = (cursor: Cursor): Fields => {
-  const fields: Fields = {}
-  for (let left = cursor.readCount(); left > 0; left--) setField(fields, readText(cursor), read(cursor))
+const readFields = (fields: object, set: typeof setField, cursor: Cursor): object => {
+  cursor.descend()
+  for (let left = cursor.readCount(); left > 0; left--) set(fields as Fields, readText(cursor), read(cursor))
+  cursor.ascend()
   return fields
+}
+
+const readBuiltIn = (cursor: Cursor): object => {
+  const type = builtIns[cursor.readByte()]
+  if (type === undefined) throw DAMAGED
+  const value = numbered(type.make(...(readItems(cursor) as Array<never>)), cursor)
+  if (value instanceof Set) for (const item of readItems(cursor)) value.add(item)
+  if (value instanceof Map) {
+    for (let left = cursor.readCount(); left > 0; left--) value.set(...(readItems(cursor) as [unknown, unknown]))
+  }
+  return readFields(value, defineField, cursor)
+}
+
+const readError = (cursor: Cursor): Error => {
+  const error = numbered(makeError(...(readItems(cursor) as Parameters<typeof makeError>)), cursor)
+  cursor.descend()
+  for (let left = cursor.readCount(); left > 0; left--) {
+    const bits = cursor.readByte()
+    const name = readText(cursor)
+    defineField(error, bits & IS_SYMBOL ? Symbol.for(name) : name, read(cursor), (bits & IS_ENUMERABLE) !== 0)
+  }
+  cursor.ascend()
+  return error
 }
 
 export const tagged: Coder = {

@@ -1,16 +1,16 @@
 /**
- * Derives, from any schema, one whose encoded side survives structured clone.
+ * Derives, from any schema, one whose encoded side can cross to a worker with no schema.
  *
- * Plain encoding leaves class instances such as `Option` and `URL` in place, which a clone strips, and the
- * JSON codec turns bytes into text. This follows the links that declarations carry only for what a clone
- * cannot copy, and leaves numbers, bigints, dates and binary data as they are.
+ * Plain encoding leaves class instances such as `Option` and `URL` in place, and the JSON codec turns bytes into text.
+ * This adds a step of encoding, which Schema calls a `Link`, only for what could not cross as it is. It leaves numbers,
+ * bigints, dates and binary data alone.
  */
 import { identity } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import * as SchemaTransformation from "effect/SchemaTransformation"
-import { exactLink, isInexactText } from "./exactLinks.ts"
+import { collectionForm, collectionIn, collections, exactForm, isInexactText } from "./exactForms.ts"
 
 /** The keys of the envelope that says which member of a union a value is. */
 const MEMBER = "~member"
@@ -24,7 +24,7 @@ const REST = "~rest"
 export const withoutEnvelopes = (path: ReadonlyArray<PropertyKey>): ReadonlyArray<PropertyKey> =>
   (path.includes(SYMBOLS) ? path.slice(0, path.indexOf(SYMBOLS)) : path).filter((key) => key !== VALUE && key !== REST)
 
-const clonedAsTheyAre = new Set(["Uint8Array", "Date", "RegExp", "File"].map((name) => `effect/schema/${name}`))
+const sentAsTheyAre = new Set(["Uint8Array", "Date", "RegExp", "File"].map((name) => `effect/schema/${name}`))
 
 const changed = <A extends AST.AST>(ast: A, changes: Partial<A>): A =>
   Object.assign(Object.create(Object.getPrototypeOf(ast)), ast, changes)
@@ -35,40 +35,48 @@ const mapOrSame = <A>(items: ReadonlyArray<A>, f: (item: A) => A): ReadonlyArray
   return mapped.every((item, index) => item === items[index]) ? items : mapped
 }
 
-export const mapLastLink = (ast: AST.AST, encoding: AST.Encoding, f: (to: AST.AST) => AST.AST): AST.AST => {
+export const mapEncodedEnd = (ast: AST.AST, encoding: AST.Encoding, f: (to: AST.AST) => AST.AST): AST.AST => {
   const last = encoding.at(-1)!
   const to = f(last.to)
   if (to === last.to) return ast
-  const links = [...encoding.slice(0, -1), new AST.Link(to, last.transformation)]
-  return changed(ast, { encoding: links as unknown as AST.Encoding })
+  const steps = [...encoding.slice(0, -1), new AST.Link(to, last.transformation)]
+  return changed(ast, { encoding: steps as unknown as AST.Encoding })
 }
 
-/** Gives a node its first link. An optional key must be optional at the far end of the link too. */
-const linked = (ast: AST.AST, link: AST.Link): AST.AST => {
+/** Gives a node its first step. An optional key must be optional at the far end of the step too. */
+const withStep = (ast: AST.AST, step: AST.Link): AST.AST => {
   const context = ast.context && new AST.Context(ast.context.isOptional, ast.context.isMutable)
   const keyed = (to: AST.AST): AST.AST => {
-    const inner = to.encoding === undefined ? to : mapLastLink(to, to.encoding, keyed)
+    const inner = to.encoding === undefined ? to : mapEncodedEnd(to, to.encoding, keyed)
     return changed(inner, { context })
   }
-  return changed(ast, { encoding: [new AST.Link(context ? keyed(link.to) : link.to, link.transformation)] })
+  return changed(ast, { encoding: [new AST.Link(context ? keyed(step.to) : step.to, step.transformation)] })
 }
 
 const via = (to: AST.AST, encode: (value: never) => unknown, decode: (encoded: never) => unknown): AST.Link =>
   new AST.Link(to, SchemaTransformation.transform<unknown, unknown>({ encode, decode } as never))
 
-const declaration = (ast: AST.Declaration): AST.AST => {
+/** The step by which a declaration gives its values as data, if it has one. */
+const stepOf = (ast: AST.Declaration): AST.Link | undefined => {
   const { representation, toCodec, toCodecJson } = ast.annotations ?? {}
-  const { id, payload } = (representation ?? {}) as { readonly id?: string; readonly payload?: unknown }
-  if (id !== undefined && clonedAsTheyAre.has(id)) return ast
+  const { id = "", payload } = (representation ?? {}) as { readonly id?: string; readonly payload?: unknown }
+  if (sentAsTheyAre.has(id)) return undefined
   const parameters = ast.typeParameters.map((parameter) => Schema.make<Schema.Top>(parameter))
-  const getLink = toCodec ?? toCodecJson
-  const link: AST.Link | undefined =
-    (toCodec === undefined ? exactLink(id, payload, parameters) : undefined) ??
-    (Predicate.isFunction(getLink) ? getLink(parameters) : undefined)
-  if (link === undefined) return ast
-  // The link encodes the type parameters, so the declaration itself only checks them.
-  const checked = changed(ast, { typeParameters: ast.typeParameters.map(AST.toType) })
-  return linked(checked, new AST.Link(transportAst(link.to), link.transformation))
+  const getStep = toCodec ?? toCodecJson
+  const step: AST.Link | undefined =
+    (toCodec === undefined ? exactForm(id, payload, parameters) : undefined) ??
+    (Predicate.isFunction(getStep) ? getStep(parameters) : undefined)
+  const collection = step?.to._tag === "Arrays" ? collections[id] : undefined
+  return collection === undefined ? step : collectionForm(collection, parameters)
+}
+
+const declaration = (ast: AST.Declaration): AST.AST => {
+  const step = stepOf(ast)
+  if (step === undefined) return ast
+  // The step encodes the type parameters, so the declaration itself only checks them. A collection's step checks them too.
+  const check = collectionIn([step]) === undefined ? AST.toType : () => AST.unknown
+  const checked = changed(ast, { typeParameters: ast.typeParameters.map((parameter) => check(parameter)) })
+  return withStep(checked, new AST.Link(transportAst(step.to), step.transformation))
 }
 
 /** The encoded form of a value of a union's member, where that travels with its position. */
@@ -84,27 +92,27 @@ const union = (ast: AST.Union): AST.AST => {
   const types = ast.types.map(transportAst)
   if (types.every((member) => AST.toEncoded(member) === member)) return ast
   const enveloped = types.map((member, position) => {
-    const link = via(
+    const step = via(
       Schema.Struct({ [MEMBER]: Schema.Literal(position), [VALUE]: Schema.Unknown }).ast,
       (value) => envelope(position, value),
       (encoded) => encoded[VALUE]
     )
-    const wrapped = atEncodedEnd(member, link)
+    const wrapped = atEncodedEnd(member, step)
     bareMembers.set(wrapped, member)
     return wrapped
   })
   return changed(ast, { types: enveloped })
 }
 
-const atEncodedEnd = (ast: AST.AST, link: AST.Link): AST.AST =>
-  changed(ast, { encoding: [...(ast.encoding ?? []), link] as unknown as AST.Encoding })
+const atEncodedEnd = (ast: AST.AST, step: AST.Link): AST.AST =>
+  changed(ast, { encoding: [...(ast.encoding ?? []), step] as unknown as AST.Encoding })
 
 const UNREGISTERED = "Expected a symbol from Symbol.for, as no other can be sent"
 
 const admitsSymbols = (key: AST.AST): boolean =>
   key._tag === "Symbol" || (key._tag === "Union" && key.types.some(admitsSymbols))
 
-/** A clone drops symbol keys, so they travel as a list: by position if the schema names them, or else by name. */
+/** Symbol keys are no part of an object's data, so they travel as a list: by position if the schema names them, or else by name. */
 const withSymbolKeys = (ast: AST.Objects): AST.AST => {
   const known = ast.propertySignatures.map(({ name }) => name).filter(Predicate.isSymbol)
   if (known.length === 0 && !ast.indexSignatures.some(({ parameter }) => admitsSymbols(parameter))) return ast
@@ -126,7 +134,7 @@ const withSymbolKeys = (ast: AST.Objects): AST.AST => {
       encoded[SYMBOLS].map(({ key, value }) => [typeof key === "number" ? known[key] : Symbol.for(key), value])
     )
   })
-  return linked(ast, via(carrier.ast, encode, decode))
+  return withStep(ast, via(carrier.ast, encode, decode))
 }
 
 /** An index signature checks the named properties too, and would refuse the form that they travel in. So they travel apart. */
@@ -142,37 +150,45 @@ const withRestApart = (ast: AST.Objects): AST.AST => {
     return { [VALUE]: object, [REST]: rest }
   }
   const decode = (encoded: Record<string, object>) => ({ ...encoded[VALUE], ...encoded[REST] })
-  return linked(ast, via(transportAst(carrier.ast), encode, decode))
+  return withStep(ast, via(transportAst(carrier.ast), encode, decode))
 }
 
-/** Checks of the encoded side, as a flipped schema has, must see that side and not the form that it travels in. */
-const afterEncodingChecks = (ast: AST.AST): AST.AST =>
-  linked(ast, new AST.Link(transportAst(AST.toEncoded(ast)), SchemaTransformation.passthrough()))
+/** Lets Schema encode a value whole, and derives a form for what that gives. */
+const viaEncodedSide = (ast: AST.AST): AST.AST =>
+  withStep(ast, new AST.Link(transportAst(AST.toEncoded(ast)), SchemaTransformation.passthrough()))
 
 /** A struct with no fields keeps any value whole, so a class that has none would hand over its very instance. */
 const fieldsOfClass = (ast: AST.AST): AST.AST =>
   ast._tag === "Objects" && !ast.encoding && ast.propertySignatures.length + ast.indexSignatures.length === 0
-    ? linked(
+    ? withStep(
         ast,
         via(AST.unknown, (value) => (Predicate.isObject(value) ? { ...(value as object) } : value), identity)
       )
     : transportAst(ast)
 
+/** A flipped class encodes to an instance, whose fields are encoded already. */
+const isFlippedClass = ({ to, transformation }: AST.Link): boolean => {
+  const own = to._tag === "Declaration" && to.encoding === undefined ? stepOf(to)?.transformation : undefined
+  return own?._tag === "Transformation" && own.decode === transformation.encode
+}
+
 const derive = (ast: AST.AST): AST.AST => {
   if (ast.encoding !== undefined) {
     if (isInexactText(ast.encoding)) return transportAst(AST.toType(ast))
-    return mapLastLink(ast, ast.encoding, ast._tag === "Declaration" ? fieldsOfClass : transportAst)
+    if (isFlippedClass(ast.encoding.at(-1)!)) return mapEncodedEnd(ast, ast.encoding, viaEncodedSide)
+    return mapEncodedEnd(ast, ast.encoding, ast._tag === "Declaration" ? fieldsOfClass : transportAst)
   }
-  if ("encodingChecks" in ast && ast.encodingChecks !== undefined) return afterEncodingChecks(ast)
+  // Checks of the encoded side, as a flipped schema has, must see that side and not the form that it travels in.
+  if ("encodingChecks" in ast && ast.encodingChecks !== undefined) return viaEncodedSide(ast)
   switch (ast._tag) {
     case "Declaration":
       return declaration(ast)
     case "Union":
       return union(ast)
     case "Symbol":
-      return linked(ast, via(Schema.String.annotate({ message: UNREGISTERED }).ast, Symbol.keyFor, Symbol.for))
+      return withStep(ast, via(Schema.String.annotate({ message: UNREGISTERED }).ast, Symbol.keyFor, Symbol.for))
     case "UniqueSymbol":
-      return linked(
+      return withStep(
         ast,
         via(
           Schema.Null.ast,
@@ -211,16 +227,4 @@ export const transportAst = (ast: AST.AST): AST.AST => {
   let result = derived.get(ast)
   if (result === undefined) derived.set(ast, (result = derive(ast)))
   return result
-}
-
-/** Whether encoded values may hold more than primitives, arrays and plain objects. */
-export const isOpaque = (ast: AST.AST): boolean => {
-  if (ast.encoding?.some((link) => isOpaque(link.to))) return true
-  if (ast._tag === "Union") return ast.types.some(isOpaque)
-  if (ast._tag === "Arrays") return [...ast.elements, ...ast.rest].some(isOpaque)
-  if (ast._tag === "Objects") {
-    const parts = [...ast.propertySignatures, ...ast.indexSignatures]
-    return parts.length === 0 || parts.some(({ type }) => isOpaque(type))
-  }
-  return ast.encoding === undefined && ["Declaration", "Suspend", "Any", "Unknown", "ObjectKeyword"].includes(ast._tag)
 }

@@ -1,9 +1,9 @@
-import type { Codec } from "../../../codec/codec.ts"
-import { processTime } from "../../../util/clock.ts"
+import type { ValueCodec } from "../../../codec/wire.ts"
+import { processTime } from "../../../util/hostTime.ts"
 import type { FromWorker } from "../protocol/messages.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 
-/** How a worker reports to its pool. Whichever way each report goes, they arrive in order. */
+/** What a worker sends its pool. Whichever way each thing goes, they arrive in order. */
 export interface Channel {
   /** Whether `send` takes a transfer list. */
   readonly transfers: boolean
@@ -14,8 +14,8 @@ export interface Channel {
    * that `isAwaited`, the pool may learn it as late as with the job's result.
    */
   starting(ref: number, begin: () => void, isAwaited: boolean): void
-  /** Reports a success without a message, if it can. Throws `CodecError`. */
-  succeeded(ref: number, codec: Codec, value: unknown): boolean
+  /** Sends a success without a `Done` message, if it can. Throws the codec's error. */
+  succeeded(ref: number, codec: ValueCodec, value: unknown): boolean
   /** Whether the pool has asked a job to stop, as far as that can be known without reading messages. */
   mustStop(ref: number): boolean
 }
@@ -38,7 +38,7 @@ export class PortChannel implements Channel {
     this.port.sendThen({ _tag: "Started", ref, at: processTime() }, begin)
   }
 
-  succeeded(_ref: number, _codec: Codec, _value: unknown): boolean {
+  succeeded(_ref: number, _codec: ValueCodec, _value: unknown): boolean {
     return false
   }
 

@@ -1,113 +1,131 @@
-import type { CodecError } from "../../../api/errors.ts"
-import type { Codec } from "../../../codec/codec.ts"
-import { codecFailure } from "../../../codec/exit.ts"
-import { processTime } from "../../../util/clock.ts"
-import { Clone } from "../protocol/clone.ts"
-import { inMemory, Letter, type MailboxStore, MAX_UNREAD } from "../protocol/mailbox.ts"
-import type { Init, Progress } from "../protocol/messages.ts"
+/**
+ * Sends the progress of a worker's jobs. A handler in a loop reads no reply, so it can never wait for one. Each report is
+ * an item of the side channel until too many are unread. From then on only a job's latest is kept, in a mailbox.
+ */
+import { codecFailure, type Packed, type ValueCodec } from "../../../codec/wire.ts"
+import { processTime } from "../../../util/hostTime.ts"
+import { inMemory, Mailbox, MIN_MAILBOX_BYTES } from "../protocol/mailbox.ts"
+import { sizeOf } from "../protocol/packing.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import type { Channel } from "./channel.ts"
+import type { SideChannel } from "./sideChannel.ts"
 
+/** How many reports of one job may be unread. */
+const MAX_UNREAD = 128
+/** How many bytes those of all its jobs may take. A process's must fit in its socket, or its handler would wait. */
+const MAX_UNREAD_BYTES = { thread: 64 << 20, process: 192 << 10 }
 /** How often a report that no mailbox can take is sent all the same. */
 const RESEND_MILLIS = 16
 
-export interface ReportParts {
-  readonly init: Pick<Init, "carriesValues">
-  readonly port: Pick<ParentPort, "makeMailbox">
-  readonly channel: Pick<Channel, "send" | "transfers">
+/** A socket rounds each message up, to as much as twice its size, and keeps a header for it. */
+const costOf = (report: Packed): number => 2 * sizeOf(report) + 1024
+
+interface Reporting {
+  readonly ref: number
+  readonly codec: ValueCodec
+  /** Counts the attempt's reports, from 1. */
+  number: number
+  /** How many of them have been sent, and how many of those the pool is known to have read. */
+  sent: number
+  read: number
+  sentAt: number
+  /** The latest report, if it has not been sent. */
+  held: Packed | undefined
+  /** `null` if there can be none. */
+  mailbox: Mailbox | null | undefined
 }
 
-/**
- * Sends one job's reports. Each is a message, until the pool has left too many unread, as it must while the handler is
- * in a loop that reads no answer. From then on only the latest is kept, in a mailbox that the pool watches.
- */
 export class Reports {
-  private readonly parts: ReportParts
-  private readonly ref: number
-  private readonly codec: Codec
-  private number = 0
-  private unread = 0
-  private sentAt = 0
-  /** The latest report, if it has not been sent. */
-  private held: Letter | { readonly encoded: unknown } | undefined = undefined
-  private letter: Letter | undefined = undefined
-  /** `null` if there can be none. */
-  private mailbox: MailboxStore | null | undefined = undefined
-  private isOver = false
+  private readonly port: Pick<ParentPort, "makeMailbox">
+  private readonly channel: Pick<Channel, "send">
+  private readonly side: SideChannel
+  private readonly maxBytes: number
+  private readonly jobs = new Map<number, Reporting>()
+  /** The cost of all reports so far: those sent, those up to the last that asked for a reply, and those read. */
+  private readonly bytes = { sent: 0, asked: 0, read: 0 }
 
-  constructor(parts: ReportParts, ref: number, codec: Codec) {
-    this.parts = parts
-    this.ref = ref
-    this.codec = codec
+  constructor(port: Pick<ParentPort, "makeMailbox">, channel: Pick<Channel, "send">, side: SideChannel) {
+    this.port = port
+    this.channel = channel
+    this.side = side
+    this.maxBytes = MAX_UNREAD_BYTES[side.route.betweenThreads ? "thread" : "process"]
   }
 
-  report(value: unknown): void {
-    if (this.isOver) return
-    this.guarded(() => {
-      const isBehind = this.unread >= MAX_UNREAD
-      const held = this.hold(value, isBehind)
-      const isPosted = held instanceof Letter && this.post(held)
-      if (!isBehind || (!isPosted && processTime() - this.sentAt >= RESEND_MILLIS)) this.sendHeld()
-    })
-  }
-
-  read(count: number): void {
-    this.unread -= count
-    if (this.unread < MAX_UNREAD) this.guarded(() => this.sendHeld())
+  /** Gives a job's `report`, which never throws, and does nothing once the job is over. */
+  open(ref: number, codec: ValueCodec): (value: unknown) => void {
+    const job: Reporting = { ref, codec, number: 0, sent: 0, read: 0, sentAt: 0, held: undefined, mailbox: undefined }
+    this.jobs.set(ref, job)
+    return (value) => void (this.jobs.get(ref) === job && this.guarded(job, () => this.report(job, value)))
   }
 
   /** The last report goes ahead of the job's result. */
-  end(): void {
-    this.guarded(() => this.sendHeld())
-    this.isOver = true
-    this.mailbox?.close()
+  close(ref: number): void {
+    const job = this.jobs.get(ref)
+    if (job === undefined) return
+    this.guarded(job, () => this.sendHeld(job))
+    this.forget(job)
   }
 
-  private hold(value: unknown, isBehind: boolean): Reports["held"] {
-    const number = ++this.number
-    const letter = isBehind && this.parts.init.carriesValues ? (this.letter ??= new Letter()) : undefined
-    return (this.held = letter?.write(this.codec, value, number) ? letter : { encoded: this.codec.encode(value) })
+  private report(job: Reporting, value: unknown): void {
+    const report = (job.held = job.codec.pack([value], this.side.route, "snapshot"))
+    job.number++
+    if (this.hasRoom(job)) this.sendHeld(job)
+    else if (!this.post(job, report) && processTime() - job.sentAt >= RESEND_MILLIS) this.sendHeld(job)
   }
 
-  private post(letter: Letter): boolean {
+  private hasRoom({ held, read, sent }: Reporting): boolean {
+    const unreadBytes = this.bytes.sent - this.bytes.read
+    return held !== undefined && sent - read < MAX_UNREAD && unreadBytes + costOf(held) <= this.maxBytes
+  }
+
+  private sendHeld(job: Reporting): void {
+    const { bytes } = this
+    const { codec, held, number, ref } = job
+    if (held === undefined) return
+    job.held = undefined
+    job.sentAt = processTime()
+    const [count, cost] = [++job.sent, (bytes.sent += costOf(held))]
+    const asks = count % (MAX_UNREAD / 2) === 0 || cost - bytes.asked >= this.maxBytes / 4
+    if (asks) bytes.asked = cost
+    this.side.send({ kind: "progress", ref, number }, held, codec, asks ? () => this.read(job, count, cost) : undefined)
+  }
+
+  /** The pool has read a report, and so all that came before it. */
+  private read(job: Reporting, count: number, cost: number): void {
+    job.read = count
+    this.bytes.read = cost
+    for (const each of this.jobs.values()) if (this.hasRoom(each)) this.guarded(each, () => this.sendHeld(each))
+  }
+
+  private post(job: Reporting, report: Packed): boolean {
+    if (job.mailbox === null) return false
     try {
-      if (this.mailbox === undefined) this.mailbox = this.makeMailbox()
-      if (this.mailbox !== null) letter.post(this.mailbox)
-      return this.mailbox !== null
+      if (job.mailbox?.post(job.number, report) === true) return true
+      const capacity = Math.max(MIN_MAILBOX_BYTES, costOf(report))
+      if (capacity <= (job.mailbox?.capacity ?? 0)) return false
+      job.mailbox?.store.close()
+      job.mailbox = null
+      const store = this.port.makeMailbox?.(capacity) ?? inMemory(new SharedArrayBuffer(capacity))
+      job.mailbox = new Mailbox(store, capacity)
+      this.channel.send({ _tag: "Mailbox", ref: job.ref, place: store.place, capacity })
+      return job.mailbox.post(job.number, report)
     } catch {
-      // The disk is full, or may not be written.
-      this.mailbox ??= null
+      // The page has no shared memory, or the disk is full or may not be written.
       return false
     }
   }
 
-  private makeMailbox(): MailboxStore | null {
-    const { channel, port } = this.parts
-    const mailbox = port.makeMailbox?.() ?? (typeof SharedArrayBuffer === "function" ? inMemory() : null)
-    if (mailbox !== null) channel.send({ _tag: "Mailbox", ref: this.ref, place: mailbox.place })
-    return mailbox
-  }
-
-  private sendHeld(): void {
-    const { codec, held, number, ref } = this
-    const { channel } = this.parts
-    if (held === undefined) return
-    this.held = undefined
-    this.unread++
-    this.sentAt = processTime()
-    if (held instanceof Letter) return channel.send({ _tag: "Progress", ref, number, written: held.value })
-    const clone = new Clone(codec, [], channel.transfers, "worker")
-    clone.send(channel, [held.encoded], ([encoded]): Progress => ({ _tag: "Progress", ref, number, encoded }))
-  }
-
   /** A report that does not fit fails the job, whatever the handler goes on to do. */
-  private guarded(send: () => void): void {
+  private guarded(job: Reporting, send: () => void): void {
     try {
       send()
     } catch (error) {
-      this.isOver = true
-      this.held = undefined
-      this.parts.channel.send({ _tag: "BadProgress", ref: this.ref, exit: codecFailure(error as CodecError) })
+      this.forget(job)
+      this.channel.send({ _tag: "BadProgress", ref: job.ref, cause: codecFailure(error) })
     }
+  }
+
+  private forget(job: Reporting): void {
+    if (this.jobs.delete(job.ref)) job.mailbox?.store.close()
   }
 }

@@ -1,40 +1,38 @@
-import * as Context from "effect/Context"
-import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
-import type * as Fiber from "effect/Fiber"
-import * as References from "effect/References"
 import type * as Job from "../../../api/job.ts"
-import type * as TaskGroup from "../../../api/taskGroup.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
-import type { Codec, TaskCodec } from "../../../codec/codec.ts"
-import { type Execution, withExecution } from "../../../model/execution.ts"
-import { asEffect, type Built, type Handler } from "../../handlers.ts"
+import { codecFailure, type Packed, type ValueCodec } from "../../../codec/wire.ts"
+import { processTime } from "../../../util/hostTime.ts"
 import { countWorkerBuffers } from "../../../util/minorGc.ts"
-import { type Init, type JobRequest, logLevels, type ToWorker } from "../protocol/messages.ts"
+import type { Failure, FromWorker, Init, JobRequest, ToWorker, WireExit } from "../protocol/messages.ts"
+import { routeFrom, sendFailure, sendPacked } from "../protocol/packing.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import type { Channel } from "./channel.ts"
 import { Reports } from "./reports.ts"
-import { sendChunk, sendResult } from "./results.ts"
-import { traced } from "./telemetry.ts"
+import { SideChannel } from "./sideChannel.ts"
 
-export type Drain = (
-  task: string,
-  result: unknown,
-  emit: (elements: ReadonlyArray<unknown>) => Effect.Effect<void, unknown>
-) => Effect.Effect<void, unknown>
-
-export interface RunnerParts {
-  readonly init: Init
-  readonly port: Pick<ParentPort, "enterJob" | "heapBytes" | "makeMailbox">
-  readonly channel: Channel
-  /** In the order of `init.tasks`. */
-  readonly codecs: ReadonlyArray<TaskCodec>
-  readonly ambient: Context.Context<never>
-  readonly built: Built
-  readonly drain: Drain | undefined
-  /** A job is over, and has been reported. */
-  finished(failed: boolean): void
+export interface TaskCodecs {
+  readonly task: { readonly stream: boolean }
+  readonly payload: ValueCodec
+  /** For a stream, that of its elements. */
+  readonly success: ValueCodec
+  readonly error: ValueCodec
+  readonly progress: ValueCodec | undefined
 }
+
+export interface RunningJob {
+  /** Asks the handler to stop. The job ends as any other does. */
+  stop(): void
+}
+
+/** What runs a worker's jobs: Effect's handlers, say. */
+export interface Handlers {
+  /** In the order of `Init.tasks`. */
+  readonly codecs: ReadonlyArray<TaskCodecs>
+  /** Never throws. Ends the job once, with the runner's `succeed` or `fail`, and gives nothing if it has done so already. */
+  start(request: JobRequest, payload: unknown): RunningJob | undefined
+}
+
+export type Settings = Omit<Init, "data">
 
 /** In place of a payload that does not fit its schema. */
 class BadPayload {
@@ -45,50 +43,33 @@ class BadPayload {
   }
 }
 
-/** A job on this worker that needs a fiber. */
-class RunningJob implements Execution {
-  fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
-  stopped = false
-  more: (() => void) | undefined = undefined
-  readonly ref: number
-  private readonly parts: Pick<RunnerParts, "init" | "channel">
-  private readonly request: JobRequest
+type Port = Pick<ParentPort, "enterJob" | "heapBytes" | "makeMailbox">
 
-  constructor(parts: Pick<RunnerParts, "init" | "channel">, request: JobRequest) {
-    this.parts = parts
-    this.ref = request.ref
-    this.request = request
-  }
-
-  describe(): Job.Current {
-    const { channel, init } = this.parts
-    const [name, key, attempt, id] = this.request.labels ?? [init.tasks[this.request.task], undefined, 1]
-    const isCancelled = () => (this.stopped ||= channel.mustStop(this.ref))
-    return { id: id ?? String(this.request.id), name, key, workerId: init.workerId, attempt, isCancelled }
-  }
-}
-
-/** Runs a worker's jobs, from payload to result. */
+/** Takes a worker's jobs from its transport to its handlers, and their results back. */
 export class Runner {
-  private readonly parts: RunnerParts
-  private readonly handlers: ReadonlyArray<Handler>
-  /** The jobs' services, by log level. */
-  private readonly contexts: ReadonlyArray<Context.Context<never>>
+  /** Set before the pool is told that the worker is ready. */
+  handlers!: Handlers
+  readonly init: Settings
+  readonly channel: Channel
+  readonly side: SideChannel
+  readonly reports: Reports
+  private readonly port: Port
+  private readonly finished: (failed: boolean) => void
   private readonly running = new Map<number, RunningJob>()
-  /** Those of the jobs whose task declares progress, by `ref`. */
-  private readonly reports = new Map<number, Reports>()
   /** Jobs that are about to begin, and whether each has been told to stop meanwhile. */
   private readonly starting = new Map<number, boolean>()
-  /** How many more jobs it may begin, before it is recycled or closed. */
+  /** How many more jobs the worker may begin, before it is recycled or closed. */
   private jobsLeft: number
+  private whenIdle: (() => void) | undefined = undefined
 
-  constructor(parts: RunnerParts) {
-    const { ambient, built, init } = parts
-    this.parts = parts
-    this.handlers = init.tasks.map((name) => built.handlers[name]!.bind(built.handlers))
-    this.contexts = logLevels.map((level) =>
-      Context.merge(Context.add(ambient, References.MinimumLogLevel, level), built.services)
-    )
+  /** `finished` is called when a job is over, and its result has been sent. */
+  constructor(init: Settings, port: Port, channel: Channel, finished: (failed: boolean) => void) {
+    this.init = init
+    this.port = port
+    this.channel = channel
+    this.finished = finished
+    this.side = new SideChannel(channel, routeFrom("worker", channel, init.carriesValues))
+    this.reports = new Reports(port, channel, this.side)
     this.jobsLeft = init.afterJobs
   }
 
@@ -97,14 +78,14 @@ export class Runner {
   }
 
   get mayClaim(): boolean {
-    return this.running.size < this.parts.init.concurrency && this.jobsLeft > 0
+    return this.running.size < this.init.concurrency && this.jobsLeft > 0
   }
 
   /** Reads the payload of a claimed job, for `run`. */
   read(task: number, cursor: Cursor): unknown {
     cursor.arrayBytesRead = 0
     try {
-      const payload = this.parts.codecs[task]!.payload.read(cursor)
+      const payload = this.handlers.codecs[task]!.payload.read(cursor)
       countWorkerBuffers(cursor.arrayBytesRead)
       return payload
     } catch (error) {
@@ -112,17 +93,16 @@ export class Runner {
     }
   }
 
-  runSent({ copied, id, isStartAwaited, labels, level, payload, ref, task }: ToWorker & { _tag: "Run" }): void {
-    countWorkerBuffers(copied)
-    const report = (begin: () => void) => this.parts.channel.starting(ref, begin, isStartAwaited)
-    this.start({ ref, id, task, level, labels }, report, () => this.decode(task, payload))
+  runSent({ id, isStartAwaited, labels, level, payload, ref, task }: ToWorker & { _tag: "Run" }): void {
+    const announce = (begin: () => void) => this.channel.starting(ref, begin, isStartAwaited)
+    this.start({ ref, id, task, level, labels }, announce, () => this.unpack(task, payload))
   }
 
-  /** Runs a job once `report` has made sure that the pool will learn of its start. */
-  start(request: JobRequest, report: (begin: () => void) => void, payload: () => unknown): void {
+  /** Runs a job once `announce` has made sure that the pool will learn of its start. */
+  start(request: JobRequest, announce: (begin: () => void) => void, payload: () => unknown): void {
     const { ref } = request
     this.starting.set(ref, false)
-    report(() => {
+    announce(() => {
       const stopped = this.starting.get(ref)
       this.starting.delete(ref)
       this.run(request, payload())
@@ -130,44 +110,58 @@ export class Runner {
     })
   }
 
-  /** A job that does not suspend is over, and reported, when this returns. */
+  /** A job that does not wait is over, and its result sent, when this returns. */
   run(request: JobRequest, payload: unknown): void {
-    const { labels, level, ref, task } = request
-    const codec = this.parts.codecs[task]!
     this.jobsLeft--
-    this.parts.port.enterJob(ref, this.isIdle)
-    const effect = payload instanceof BadPayload ? Exit.fail(payload.error) : this.effectOf(request, codec, payload)
-    if (Exit.isExit(effect)) return this.report(ref, codec, effect)
+    this.port.enterJob(request.ref, this.isIdle)
+    if (payload instanceof BadPayload) return this.fail(request, codecFailure(payload.error))
+    const job = this.handlers.start(request, payload)
+    if (job !== undefined) this.running.set(request.ref, job)
+  }
 
-    const job = new RunningJob(this.parts, request)
-    const span = labels?.[4]
-    const context =
-      span === undefined ? this.contexts[level]! : traced(this.contexts[level]!, this.parts.channel, ref, span)
-    const fiber = Effect.runForkWith(withExecution(context, job))(effect)
-    const exit = fiber.pollUnsafe()
-    if (exit !== undefined) return this.report(ref, codec, exit)
-    job.fiber = fiber
-    this.running.set(ref, job)
-    fiber.addObserver((result) => {
-      this.running.delete(ref)
-      this.report(ref, codec, result)
-    })
+  /** What a handler may know of its job. `isStopped` says whether the job's `stop` has been called. */
+  describe({ id, labels, ref, task }: JobRequest, isStopped: () => boolean): Job.Current {
+    const { tasks, workerId } = this.init
+    const [name, key, attempt, givenId] = labels ?? [tasks[task], undefined, 1]
+    let wasCancelled = false
+    const isCancelled = () => (wasCancelled ||= isStopped() || this.channel.mustStop(ref))
+    return { id: givenId ?? String(id), name, key, workerId, attempt, isCancelled }
+  }
+
+  /** A value that does not fit or cannot be sent fails the job. That of a stream is ignored. */
+  succeed(request: JobRequest, value: unknown): void {
+    const { ref } = request
+    const { success, task } = this.handlers.codecs[request.task]!
+    this.beforeResult(request)
+    let failed = false
+    try {
+      if (task.stream) this.channel.send(done(ref, { _tag: "Success", value: undefined }))
+      else if (!this.channel.succeeded(ref, success, value)) {
+        const packed = success.pack([value], this.side.route, "move")
+        sendPacked(this.channel, done(ref, { _tag: "Success", value: packed }), packed, success)
+      }
+    } catch (error) {
+      failed = true
+      this.channel.send(done(ref, { _tag: "Failure", cause: codecFailure(error) }))
+    }
+    this.afterResult(failed)
+  }
+
+  fail(request: JobRequest, cause: Failure): void {
+    this.beforeResult(request)
+    sendFailure(cause, this.handlers.codecs[request.task]!.error, (exit) => this.channel.send(done(request.ref, exit)))
+    this.afterResult(true)
+  }
+
+  /** Sends a chunk of a stream, and calls `taken` once the reader has that. Gives its id. Throws the codec's error. */
+  emit({ ref, task }: JobRequest, elements: ReadonlyArray<unknown>, taken: () => void): number {
+    const { success } = this.handlers.codecs[task]!
+    return this.side.send({ kind: "chunk", ref }, success.pack(elements, this.side.route, "move"), success, taken)
   }
 
   stop(ref: number): void {
     if (this.starting.has(ref)) this.starting.set(ref, true)
-    const job = this.running.get(ref)
-    if (job === undefined) return
-    job.stopped = true
-    job.fiber!.interruptUnsafe()
-  }
-
-  progressRead(ref: number, count: number): void {
-    this.reports.get(ref)?.read(count)
-  }
-
-  more(ref: number): void {
-    this.running.get(ref)?.more?.()
+    this.running.get(ref)?.stop()
   }
 
   /** Claims no more jobs, if this one has ended and others have not. Returns whether that is so. */
@@ -177,65 +171,36 @@ export class Runner {
     return true
   }
 
-  /** Claims no more jobs, and returns the fibers of those that it has. */
-  close(): Array<Fiber.Fiber<unknown, unknown>> {
+  /** Claims no more jobs, stops those that are running, and calls `then` once they are over. */
+  close(then: () => void): void {
     this.jobsLeft = 0
-    return Array.from(this.running.values(), ({ fiber }) => fiber!)
+    if (this.isIdle) return then()
+    this.whenIdle = then
+    for (const job of this.running.values()) job.stop()
   }
 
-  private decode(task: number, encoded: unknown): unknown {
+  private unpack(task: number, payload: Packed): unknown {
+    countWorkerBuffers(payload.attached?.copiedBytes ?? 0)
     try {
-      return this.parts.codecs[task]!.payload.decode(encoded)
+      return this.handlers.codecs[task]!.payload.unpack(payload)[0]
     } catch (error) {
       return new BadPayload(error)
     }
   }
 
-  private effectOf({ ref, task }: JobRequest, codec: TaskCodec, payload: unknown): Effect.Effect<unknown, unknown> {
-    try {
-      const handler = this.handlers[task]!
-      const result =
-        codec.progress === undefined ? handler(payload) : handler(payload, this.reporter(ref, codec.progress))
-      if (!codec.task.stream) return asEffect(codec.task.name, result)
-      return this.parts.drain!(codec.task.name, result, (elements) => this.emit(ref, codec.success, elements))
-    } catch (thrown) {
-      return Exit.die(thrown)
-    }
-  }
-
-  private reporter(ref: number, codec: Codec): TaskGroup.Reporter<unknown> {
-    const reports = new Reports(this.parts, ref, codec)
-    this.reports.set(ref, reports)
-    return { report: (value) => reports.report(value) }
-  }
-
-  /** Sends a chunk of a stream, and waits until the reader has taken it. */
-  private emit(ref: number, codec: Codec, chunk: ReadonlyArray<unknown>): Effect.Effect<void, unknown> {
-    return Effect.flatMap(Effect.yieldNow, () =>
-      Effect.callback<void, unknown>((resume) => {
-        this.running.get(ref)!.more = () => resume(Effect.void)
-        try {
-          sendChunk(this.parts.channel, ref, codec, chunk)
-        } catch (error) {
-          resume(Effect.fail(error))
-        }
-      })
-    )
-  }
-
-  private report(ref: number, codec: TaskCodec, exit: Exit.Exit<unknown, unknown>): void {
-    const { channel, init } = this.parts
-    if (codec.progress !== undefined) {
-      this.reports.get(ref)?.end()
-      this.reports.delete(ref)
-    }
-    if (init.afterHeapBytes !== Infinity && this.jobsLeft > 0) this.checkHeap()
-    this.parts.finished(!sendResult(channel, ref, codec, exit))
-  }
-
-  private checkHeap(): void {
-    if (this.parts.port.heapBytes!() < this.parts.init.afterHeapBytes) return
+  private beforeResult({ ref, task }: JobRequest): void {
+    const { afterHeapBytes } = this.init
+    if (!this.isIdle) this.running.delete(ref)
+    if (this.handlers.codecs[task]!.progress !== undefined) this.reports.close(ref)
+    if (afterHeapBytes === Infinity || this.jobsLeft <= 0 || this.port.heapBytes!() < afterHeapBytes) return
     this.jobsLeft = 0
-    this.parts.channel.send({ _tag: "HeapFull" })
+    this.channel.send({ _tag: "HeapFull" })
+  }
+
+  private afterResult(failed: boolean): void {
+    this.finished(failed)
+    if (this.whenIdle !== undefined && this.isIdle) this.whenIdle()
   }
 }
+
+const done = (ref: number, exit: WireExit): FromWorker => ({ _tag: "Done", ref, at: processTime(), exit })

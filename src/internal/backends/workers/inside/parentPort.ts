@@ -2,12 +2,12 @@
  * All that differs between threads and processes, on the side of the worker.
  */
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
-import { setImmediate } from "../../../util/clock.ts"
+import { setImmediate } from "../../../util/hostTime.ts"
 import { nodeProcess as process, receivesInOrder } from "../../../util/runtime.ts"
 import { HAS_GROUPS, kill } from "../../../util/subprocesses.ts"
+import type { Thrown } from "../../../util/thrownData.ts"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import { type ParentPort, SERVED_TWICE } from "../protocol/ports.ts"
-import { encodeDefect } from "../protocol/redaction.ts"
 import { type Connection, currentConnection } from "./connection.ts"
 import { makeMailbox } from "../transports/socket/mailboxFile.ts"
 import { readFromPool, writeToPool } from "../transports/socket/sockets.ts"
@@ -83,7 +83,7 @@ const ofProcess = (connection: Connection, fd: number): ParentPort => {
 }
 
 /** Throws outside a worker, and the second time. */
-export const takeParentPort = (): ParentPort => {
+export const takeParentPort = (encodeDefect: (error: unknown) => Thrown): ParentPort => {
   const connection = currentConnection()
   if (connection === undefined) {
     throw new Error(

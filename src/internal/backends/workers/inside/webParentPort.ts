@@ -4,7 +4,6 @@
 import type { Thrown } from "../../../util/thrown.ts"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import { type ParentPort, SERVED_TWICE } from "../protocol/ports.ts"
-import { encodeDefect } from "../protocol/redaction.ts"
 import { listen, post } from "../transports/web/wire.ts"
 
 let isTaken = false
@@ -17,7 +16,7 @@ const holdLock = (held: (lock: string | undefined) => void): void => {
 }
 
 /** Throws outside a Web Worker, and the second time. */
-export const takeParentPort = (): ParentPort => {
+export const takeParentPort = (encodeDefect: (error: unknown) => Thrown): ParentPort => {
   if (!("DedicatedWorkerGlobalScope" in globalThis)) {
     throw new Error("serve was called outside a worker. Do not import this file: start it in WebWorkerPool's `spawn`.")
   }

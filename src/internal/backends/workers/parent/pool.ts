@@ -12,6 +12,7 @@ import { usedPools } from "../../usedPools.ts"
 import type { Host } from "./host.ts"
 import { type Plan, WorkerBackend } from "./backend.ts"
 import { mostOn, optionNamesOn, ownFields, workerSettings } from "./options.ts"
+import { startData } from "./startData.ts"
 
 /** `make`, for threads, processes and Web Workers. */
 export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
@@ -33,7 +34,7 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
       works,
       used: usedPools(group, yield* Effect.context()),
       concurrency: settings.concurrency,
-      data: encodeData(group, given.data)
+      data: startData(encodeData(group, given.data).codec, given.data)
     }
     for (const warning of plan.launcher.warnings) yield* Effect.logWarning(warning)
     const core = yield* openScheduler(settings, (context) => new WorkerBackend(context, plan))

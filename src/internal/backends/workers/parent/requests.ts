@@ -24,7 +24,7 @@ export const labelsOf = ({ extras, key, name, spec }: JobRecord, attempt: number
   return attempt === 1 && key === undefined && name === spec.task ? undefined : [name, key, attempt]
 }
 
-/** Writes the record of a job's attempt from the cursor on. `readOffer` reads it. */
+/** Writes the offer of a job's attempt from the cursor on. `readOffer` reads it. */
 export const writeOffer = (job: JobRecord, attempt: number, level: number, cursor: Cursor): WriteResult => {
   const { at: start, view } = cursor
   const { index, payload } = workOf(job)
@@ -34,7 +34,7 @@ export const writeOffer = (job: JobRecord, attempt: number, level: number, curso
   try {
     if (result === "written") result = payload.write(job.input, cursor)
   } catch {
-    // It fails when it is sent as a clone, as a job that has started.
+    // It fails when it is sent by message, as a job that has started.
     return "unsupported"
   }
   view.setInt32(start + Header.SIZE, cursor.at - start, true)

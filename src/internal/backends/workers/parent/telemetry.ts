@@ -7,12 +7,13 @@ import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
+import { decodeCause } from "../../../codec/exit.ts"
 import type { SpanId } from "../../../model/origin.ts"
 import { despiteTracer, spanTime } from "../../../observers/tracing.ts"
 import { idOf, type Log, type SpanEnd, type SpanStart } from "../protocol/messages.ts"
 import { decodeFor } from "../protocol/redaction.ts"
 import { type AsyncContext, callIn } from "../../../util/asyncContext.ts"
-import { decodeCause, type Thrown } from "../../../util/thrown.ts"
+import type { Thrown } from "../../../util/thrown.ts"
 
 const setAttributes = (span: Tracer.Span, attributes: Readonly<Record<string, unknown>>) => {
   for (const [key, value] of Object.entries(attributes)) span.attribute(key, value)
@@ -29,7 +30,7 @@ export const replayLog = (log: Log, to: Recipient, mirror: SpanMirror, workerId:
   const context = mirror.within(log.spanId, to.context)
   const decode = decodeFor(to.isLate ? undefined : context)
   const parts = [decode(log.message)].flat()
-  if (log.cause.length > 0) parts.push(decodeCause(log.cause, decode))
+  if (log.cause.length > 0) parts.push(decodeCause(log.cause, decode, decode))
   const annotations = {
     ...(decode(log.annotations) as object),
     ...(log.id !== undefined && { jobId: log.id }),
@@ -94,7 +95,7 @@ export class SpanMirror {
       setAttributes(span, record(attributes))
       for (const [name, time, details] of events) span.event(name, time, record(details))
       span.addLinks(links.map(([id, details]) => ({ span: this.find(id, context), attributes: record(details) })))
-      span.end(endTime, failure === undefined ? Exit.void : Exit.failCause(decodeCause(failure, decode)))
+      span.end(endTime, failure === undefined ? Exit.void : Exit.failCause(decodeCause(failure, decode, decode)))
     })
   }
 

@@ -2,21 +2,20 @@ import * as Effect from "effect/Effect"
 import { WorkerCrashed, WorkerStartFailed } from "../../../api/errors.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
-import { type Codec, taskFingerprint } from "../../../codec/codec.ts"
+import { taskFingerprint } from "../../../codec/codec.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { Condition } from "../../../scheduler/condition.ts"
 import { processTime, type Timer } from "../../../util/clock.ts"
 import type { UsedPools } from "../../usedPools.ts"
 import type { Host, LaunchedWorker, Launcher, WorkerExit } from "./host.ts"
-import { Clone } from "../protocol/clone.ts"
-import type { FromWorker, Hello, Init, Unreadable } from "../protocol/messages.ts"
+import type { FromWorker, Hello, Init } from "../protocol/messages.ts"
 import { decodeFor, decodeUncaught } from "../protocol/redaction.ts"
-import { restore } from "../protocol/restore.ts"
 import type { WorkerSettings } from "./options.ts"
 import type { Work } from "./requests.ts"
 import type { FeedConnection, QueueFeed, WorkerListener } from "./queueFeed.ts"
 import { Silence } from "./silence.ts"
+import type { StartData } from "./startData.ts"
 import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
 import { replayLog, SpanMirror } from "./telemetry.ts"
 import { WorkerCalls } from "./workerCalls.ts"
@@ -39,8 +38,7 @@ export interface WorkerParts extends BackendContext {
   readonly init: Omit<Init, "workerId" | "at" | "feed" | "data" | "carriesValues">
   /** The pools of the groups that this one `uses`. */
   readonly used: UsedPools
-  /** The start-up data. */
-  readonly data: { readonly codec: Codec; readonly encoded: unknown }
+  readonly data: StartData
   readonly feed: (QueueFeed & Feed) | undefined
   /** A worker has taken its first job, or has died of no job before it took any. */
   proved(usable: boolean): void
@@ -184,7 +182,6 @@ export class Worker implements WorkerListener {
 
   message(message: FromWorker): void {
     const { jobs, spans } = this
-    restore(message)
     switch (message._tag) {
       case "Started":
         return this.started(message.ref, message.at)
@@ -195,24 +192,19 @@ export class Worker implements WorkerListener {
       case "Done":
         if (message.startedAt !== undefined) jobs.started(message.ref, message.startedAt)
         return jobs.done(message.ref, message.at, message.exit)
-      case "Chunk":
-        return jobs.chunk(message.ref, message.elements)
-      case "Progress":
+      case "Item":
+        return message.kind === "call" ? this.calls.run(message) : jobs.item(message)
+      case "Cancel":
+        return this.calls.cancel(message.id)
       case "Mailbox":
       case "BadProgress":
         return jobs.progress(message)
-      case "Call":
-        return this.calls.run(message)
-      case "CancelCall":
-        return this.calls.cancel(message.ref)
       case "Log":
         return replayLog(message, jobs.recipientOf(message.ref), spans, this.id)
       case "SpanStart":
         return spans.start(message, jobs.recipientOf(message.ref).context)
       case "SpanEnd":
         return spans.end(message)
-      case "Unreadable":
-        return this.unreadable(message)
       case "StrayRejection":
         this.warn("is being replaced: a job that has ended left a promise rejected.", {
           error: decodeUncaught(message.error)
@@ -248,23 +240,13 @@ export class Worker implements WorkerListener {
     this.parts.loop.log(Effect.logWarning(`Worker ${this.id} ${line}`, ...(thrown ? [thrown.error] : [])))
   }
 
-  private unreadable({ of, ref, why }: Unreadable): void {
-    const detail = `it cannot be read after it was sent (${why})`
-    if (of === "data")
-      this.failToStart(new WorkerStartFailed({ reason: "layer", detail: `its data is bad: ${detail}.` }))
-    else if (of === "call") this.calls.refuse(ref, `The payload of a call from a worker is bad: ${detail}.`)
-    else if (of !== "report" && of !== "answer") this.jobs.unreadable(ref, of, detail)
-    else this.warn(`lost a log line or a span: ${detail}.`)
-  }
-
   private greet(hello: Hello): void {
     if (this.state !== "importing" || this.startFailure !== undefined) return
     const error = mismatch(this.port.entry, this.parts.group, hello)
     if (error !== undefined) return this.failToStart(error)
     try {
-      const init = { ...this.parts.init, workerId: this.id, at: processTime(), ...this.agreeOnValues(hello) }
-      const { codec, encoded } = this.parts.data
-      new Clone(codec, [], this.port.transfers, "pool").send(this.port, [encoded], ([data]) => ({ ...init, data }))
+      const data = this.parts.data(hello.data, this.port.transfers)
+      this.port.send({ ...this.parts.init, workerId: this.id, at: processTime(), data, ...this.agreeOnValues(hello) })
       this.state = "building"
     } catch (cause) {
       this.failToStart(new WorkerStartFailed({ reason: "layer", detail: "its start-up data cannot be sent.", cause }))
@@ -275,6 +257,7 @@ export class Worker implements WorkerListener {
     const { feed, recall, works } = this.parts
     // The worker has its own copy of the schemas, which a stale build may have left different.
     const carriesValues = works.every((work) => tasks.get(work.task.name) === taskFingerprint(work))
+    this.jobs.sharesLayouts = carriesValues
     if (carriesValues) this.jobs.texts = this.port.texts
     if (feed !== undefined && !carriesValues) {
       feed.enabled = false

@@ -1,19 +1,19 @@
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import * as Tracer from "effect/Tracer"
-import type { CodecError } from "../../../api/errors.ts"
 import type * as Task from "../../../api/task.ts"
 import { type TaskCodec, taskCodec } from "../../../codec/codec.ts"
-import { codecFailure, type WireExit } from "../../../codec/exit.ts"
 import { calledFrom } from "../../../model/caller.ts"
 import type { AnyExit, Attempt } from "../../../model/job.ts"
 import type { Loop } from "../../../scheduler/loop.ts"
 import { quote } from "../../../util/text.ts"
 import type { UsedPools } from "../../usedPools.ts"
 import { runTask } from "../../uses.ts"
-import { sendExit } from "../protocol/exits.ts"
-import type { Call, ToWorker } from "../protocol/messages.ts"
+import { encodeFailure } from "../protocol/exits.ts"
+import type { Item } from "../protocol/messages.ts"
+import { routeFrom, sendFailure, sendPacked } from "../protocol/packing.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
 
@@ -40,40 +40,34 @@ export class WorkerCalls {
     this.parts = parts
   }
 
-  run({ group, job, payload, ref, span, task: name }: Call): void {
-    const { attemptOf, loop, used } = this.parts
+  run({ group, ref, replyTo, span, task: name, value }: Item<"call">): void {
+    const id = replyTo!
+    const { attemptOf, loop, port, used } = this.parts
     const target = used.find((each) => each.group.name === group)
     const task = target?.group.tasks.find((each) => each.name === name)
     if (target === undefined || task === undefined) {
-      const advice = "Build the worker and its pool from the same groups."
-      return this.refuse(
-        ref,
-        `A worker called ${quote(name)} of ${quote(group)}, which its pool does not use. ${advice}`
-      )
+      const problem = `A worker called ${quote(name)} of ${quote(group)}, which its pool does not use.`
+      const defect = new Error(`${problem} Build the worker and its pool from the same groups.`)
+      return port.send({ _tag: "Reply", id, exit: { _tag: "Failure", cause: [["Die", encodeDefect(defect)]] } })
     }
     const codec = codecOf(task)
-    const attempt = job === undefined ? undefined : attemptOf(job)
+    const attempt = ref === undefined ? undefined : attemptOf(ref)
     const base = attempt === undefined ? loop.context : calledFrom(attempt, attempt.job.context)
     const context = span === undefined ? base : Context.add(base, Tracer.ParentSpan, Tracer.externalSpan(span))
-    const called = Effect.suspend(() => runTask(target.pool, task, codec.payload.decode(payload)))
+    const called = Effect.suspend(() => runTask(target.pool, task, codec.payload.unpack(value)[0]))
     const done = (exit: AnyExit) => {
-      this.running.delete(ref)
-      this.answer(ref, codec, exit)
+      this.running.delete(id)
+      this.answer(id, codec, exit)
     }
     const fiber = loop.fork(called, done, {
       context,
       asyncContext: attempt?.job.spec.asyncContext ?? loop.asyncContext
     })
-    if (fiber.pollUnsafe() === undefined) this.running.set(ref, { fiber, attempt })
+    if (fiber.pollUnsafe() === undefined) this.running.set(id, { fiber, attempt })
   }
 
-  refuse(ref: number, why: string): void {
-    const exit: WireExit = { _tag: "Failure", reasons: [{ _tag: "Die", defect: encodeDefect(new Error(why)) }] }
-    this.parts.port.send({ _tag: "Answer", ref, exit })
-  }
-
-  cancel(ref: number): void {
-    this.running.get(ref)?.fiber.interruptUnsafe()
+  cancel(id: number): void {
+    this.running.get(id)?.fiber.interruptUnsafe()
   }
 
   /** The worker may be in a loop, and so not cancel them itself. */
@@ -85,13 +79,20 @@ export class WorkerCalls {
     for (const { fiber } of this.running.values()) fiber.interruptUnsafe()
   }
 
-  private answer(ref: number, codec: TaskCodec, result: AnyExit): void {
+  private answer(id: number, codec: TaskCodec, exit: AnyExit): void {
     const { port } = this.parts
-    const message = (exit: WireExit): ToWorker => ({ _tag: "Answer", ref, exit })
+    const route = routeFrom("pool", port, false)
+    const fail = (cause: Cause.Cause<unknown>) =>
+      sendFailure(encodeFailure(codec, cause, route), codec.error, (sent) =>
+        port.send({ _tag: "Reply", id, exit: sent })
+      )
+    if (exit._tag === "Failure") return fail(exit.cause)
     try {
-      sendExit(port, "pool", codec, result, message)
+      // A pool answers with what another has given it, perhaps from a cache, so it gives nothing away.
+      const value = codec.success.pack([exit.value], route, "copy")
+      sendPacked(port, { _tag: "Reply", id, exit: { _tag: "Success", value } }, value, codec.success)
     } catch (error) {
-      port.send(message(codecFailure(error as CodecError)))
+      fail(Cause.fail(error))
     }
   }
 }

@@ -1,16 +1,16 @@
 import * as Exit from "effect/Exit"
 import type { WorkerCrashed } from "../../../api/errors.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
-import { decodeExit, type WireExit } from "../../../codec/exit.ts"
 import type { AnyExit, Attempt, JobRecord } from "../../../model/job.ts"
 import { failure } from "../../../model/stopReasons.ts"
 import type { BackendContext } from "../../../scheduler/backend.ts"
 import { LATE_MILLIS } from "../../../util/clock.ts"
 import { countBuffers } from "../../../util/minorGc.ts"
-import { Clone } from "../protocol/clone.ts"
+import { decodeExit } from "../protocol/exits.ts"
 import { nextCount } from "../protocol/memory.ts"
+import type { Item, WireExit } from "../protocol/messages.ts"
+import { routeFrom, sendPacked } from "../protocol/packing.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
-import { decodeFor } from "../protocol/redaction.ts"
 import { type ProgressMessage, ProgressReader } from "./progressReader.ts"
 import { labelsOf, levelOf, workOf } from "./requests.ts"
 import type { QueueFeed, Texts } from "./queueFeed.ts"
@@ -28,14 +28,16 @@ export interface WorkerJobParts extends Pick<BackendContext, "loop" | "attempts"
 
 /**
  * The attempts on one worker. Whatever the worker does, each is finished or undone exactly once, and only when the
- * worker has reported it or is dead.
+ * worker has sent its result or is dead.
  */
 export class WorkerJobs {
+  /** Whether the worker lays out the values of every task as the pool does. */
+  sharesLayouts = false
   /** Set if the worker takes jobs as text. */
   texts: Texts | undefined = undefined
   private readonly parts: WorkerJobParts
   private readonly attempts = new Map<number, Attempt>()
-  /** The attempt that was claimed last. Most end with the very next report, and never need the map or a timer. */
+  /** The attempt that was claimed last. Most end with the very next entry of the ring, and never need the map or a timer. */
   private newest: Attempt | undefined = undefined
   /** The attempts that the worker has yet to start, and whether each could be sent again. */
   private readonly unstarted = new Map<number, boolean>()
@@ -63,40 +65,24 @@ export class WorkerJobs {
     const isStartAwaited = attempts.countsFromStart(attempt)
     const text = this.texts?.write(attempt, ref, isStartAwaited)
     if (text !== undefined) port.send({ _tag: "Text", text })
-    const canBeSentAgain = text !== undefined || this.sendClone(attempt, ref, isStartAwaited)
+    const canBeSentAgain = text !== undefined || this.sendPayload(attempt, ref, isStartAwaited)
     this.sent = nextCount(this.sent)
     attempt.ref = ref
     this.attempts.set(ref, attempt)
     this.unstarted.set(ref, canBeSentAgain)
   }
 
-  /** Returns false if it gave some of the payload away. */
-  private sendClone(attempt: Attempt, ref: number, isStartAwaited: boolean): boolean {
+  /** Returns false if some of the payload was given away. */
+  private sendPayload(attempt: Attempt, ref: number, isStartAwaited: boolean): boolean {
     const { job } = attempt
     const { port } = this.parts
     const { index: task, payload: codec } = workOf(job)
-    const marked: Array<object> = []
-    const encoded = codec.encode(job.input, marked)
     // A payload that may be needed again is copied, so that no attempt is sent an emptied buffer.
-    const neededAgain = job.spec.retry !== undefined || job.spec.workerIds !== undefined
-    const given = neededAgain ? marked.filter((each) => !(each instanceof ArrayBuffer)) : marked
-    const clone = new Clone(codec, given, port.transfers, "pool")
-    const labels = labelsOf(job, attempt.number)
-    const level = levelOf(job.context)
-    clone.send(port, [encoded], ([payload]) => {
-      return {
-        _tag: "Run" as const,
-        ref,
-        id: job.id,
-        task,
-        level,
-        labels,
-        copied: clone.copied,
-        isStartAwaited,
-        payload
-      }
-    })
-    return !clone.givesAway
+    const handover = job.spec.retry !== undefined || job.spec.workerIds !== undefined ? "movePorts" : "move"
+    const payload = codec.pack([job.input], routeFrom("pool", port, this.sharesLayouts), handover)
+    const [labels, level] = [labelsOf(job, attempt.number), levelOf(job.context)]
+    sendPacked(port, { _tag: "Run", ref, id: job.id, task, level, labels, isStartAwaited, payload }, payload, codec)
+    return (payload.attached?.moved.length ?? 0) === 0
   }
 
   started(ref: number, at: number): void {
@@ -138,14 +124,20 @@ export class WorkerJobs {
 
   done(ref: number, at: number, exit: WireExit): void {
     const attempt = this.take(ref)
-    this.finish(attempt, decodeExit(workOf(attempt.job), exit, decodeFor(attempt.job.context)), at)
+    this.finish(attempt, decodeExit(workOf(attempt.job), exit, attempt.job.context), at)
   }
 
-  chunk(ref: number, encoded: ReadonlyArray<unknown>): void {
-    const attempt = this.get(ref)!
+  /** The worker gets its reply once the reader has taken a chunk, and at once for a report. */
+  item(item: Item<"chunk" | "progress">): void {
+    const { replyTo } = item
+    const reply = () => void (replyTo !== undefined && this.parts.port.send({ _tag: "Reply", id: replyTo }))
+    if (item.kind === "progress") {
+      reply()
+      return this.progress(item)
+    }
+    const attempt = this.get(item.ref)!
     try {
-      const elements = encoded.map((element) => workOf(attempt.job).success.decode(element))
-      attempt.job.owner!.sink!.push(elements, () => this.parts.port.send({ _tag: "More", ref }))
+      attempt.job.owner!.sink!.push(workOf(attempt.job).success.unpack(item.value), reply)
     } catch (error) {
       this.parts.attempts.stop(attempt, failure(Exit.fail(error)))
     }
@@ -158,15 +150,6 @@ export class WorkerJobs {
     reader.receive(message)
   }
 
-  /** A value did not survive the way to a process, or back. Only after a chunk or a report is the job still running. */
-  unreadable(ref: number, of: "payload" | "success" | "error" | "chunk" | "progress", detail: string): void {
-    const attempt = this.get(ref)!
-    const error = workOf(attempt.job)[of === "chunk" ? "success" : of]!.error([], detail)
-    if (of === "chunk" || of === "progress") this.parts.attempts.stop(attempt, failure(Exit.fail(error)))
-    else this.finish(this.take(ref), Exit.fail(error), this.parts.loop.now())
-    if (of === "payload") this.unstarted.delete(ref)
-  }
-
   /** Whom a log line or a span goes to: its job's submitter while that runs, and otherwise the pool's maker. */
   recipientOf(ref: number | undefined): Recipient {
     const job = ref === undefined ? undefined : this.get(ref)?.job
@@ -175,24 +158,24 @@ export class WorkerJobs {
     return { context, asyncContext, isLate: ref !== undefined }
   }
 
-  /** Ends the attempts of a dead worker. Returns whether any was to blame. */
+  /** Ends the attempts of a dead worker. Returns whether any of them may have caused its death. */
   crashed(crash: WorkerCrashed, mayResend: (job: JobRecord) => boolean): boolean {
     const { attempts, loop } = this.parts
     this.caughtUp()
     // Such a worker may have begun a job and not said so.
     const startsAreKnown = crash.reason !== "killed" || this.parts.port.takesText !== true
-    let blamed = false
+    let hadBegun = false
     for (const ref of Array.from(this.attempts.keys())) {
       const attempt = this.take(ref)
       if (startsAreKnown && this.unstarted.get(ref) === true && mayResend(attempt.job)) {
         attempts.undo(attempt)
       } else {
-        blamed = true
+        hadBegun = true
         const isTarget = crash.reason === "killed" && attempt.stop !== undefined
         attempts.finish(attempt, isTarget ? Exit.interrupt() : Exit.fail(crash), loop.now())
       }
     }
-    return blamed
+    return hadBegun
   }
 
   /** A job begins only once its start is sent. If this thread has been slow to read that, it may have begun just now. */

@@ -1,32 +1,34 @@
-import type * as Exit from "effect/Exit"
+/**
+ * An `Exit` to a `WireExit` and back, for the result of a job or of a call.
+ */
+import type * as Cause from "effect/Cause"
+import type * as Context from "effect/Context"
+import * as Exit from "effect/Exit"
 import type { TaskCodec } from "../../../codec/codec.ts"
-import { encodeExit, type WireExit } from "../../../codec/exit.ts"
-import { Clone } from "./clone.ts"
-import type { Port } from "./ports.ts"
-import { encodeDefect } from "./redaction.ts"
+import { decodeCause, decodeTaskError, encodeCause, encodeTaskError } from "../../../codec/exit.ts"
+import type { Packed, Route, TaskError } from "../../../codec/wire.ts"
+import type { Failure, WireExit } from "./messages.ts"
+import { decodeFor, encodeDefect } from "./redaction.ts"
 
-/** Sends the message that holds an exit, and returns whether that is a success. Throws `CodecError` if it cannot be cloned. */
-export const sendExit = <Message extends object>(
-  port: Pick<Port<Message, never>, "send" | "transfers">,
-  from: "pool" | "worker",
+/** Never throws. No fingerprint covers an error's schema, so errors are not laid out. */
+export const encodeFailure = (codec: TaskCodec, cause: Cause.Cause<unknown>, route: Route): Failure => {
+  const pack = (error: unknown) => codec.error.pack([error], { ...route, sharesLayouts: false }, "copy")
+  return encodeCause(cause, (error) => encodeTaskError(error, pack), encodeDefect)
+}
+
+/** Never throws. `receiver` has the services of whoever gets the exit, which say what a defect must hide. */
+export const decodeExit = (
   codec: TaskCodec,
-  result: Exit.Exit<unknown, unknown>,
-  message: (exit: WireExit) => Message
-): boolean => {
-  // A pool answers with what another has given it, perhaps from a cache, so it gives nothing away.
-  const marked: Array<object> = []
-  const exit = encodeExit(codec, result, encodeDefect, marked)
-  if (exit._tag === "Success") {
-    const clone = new Clone(codec.success, from === "worker" ? marked : [], port.transfers, from)
-    clone.send(port, [exit.value], ([value]) => message({ _tag: "Success", value }))
-    return true
+  exit: WireExit,
+  receiver: Context.Context<never>
+): Exit.Exit<unknown, unknown> => {
+  if (exit._tag === "Failure") {
+    const decodeError = (error: TaskError<Packed>) => decodeTaskError(error, (own) => codec.error.unpack(own)[0])
+    return Exit.failCause(decodeCause(exit.cause, decodeError, decodeFor(receiver)))
   }
-  const errors = exit.reasons.map((reason) => (reason._tag === "Fail" ? reason.error : undefined))
-  new Clone(codec.error, [], port.transfers, from).send(port, errors, (sent) =>
-    message({
-      _tag: "Failure",
-      reasons: exit.reasons.map((reason, at) => (reason._tag === "Fail" ? { ...reason, error: sent[at] } : reason))
-    })
-  )
-  return false
+  try {
+    return Exit.succeed(exit.value && codec.success.unpack(exit.value)[0])
+  } catch (error) {
+    return Exit.fail(error)
+  }
 }

@@ -8,9 +8,9 @@ import type * as LogLevel from "effect/LogLevel"
 import type * as Tracer from "effect/Tracer"
 import type { WorkerStartFailed } from "../../../api/errors.ts"
 import type * as Job from "../../../api/job.ts"
-import type { WireExit } from "../../../codec/exit.ts"
+import type { Packed, TaskError, WireCause } from "../../../codec/wire.ts"
 import type { SpanId } from "../../../model/origin.ts"
-import type { Thrown, WireCause } from "../../../util/thrown.ts"
+import type { Thrown } from "../../../util/thrownData.ts"
 
 /** In either direction: look at what the two share. */
 export const WAKE = 0
@@ -51,6 +51,8 @@ export interface Hello {
   readonly group: string
   /** The fingerprint of each task's codecs, by the task's name. */
   readonly tasks: ReadonlyMap<string, string>
+  /** The fingerprint of the codec of the start-up data. */
+  readonly data: string
 }
 
 export interface Init {
@@ -60,12 +62,12 @@ export interface Init {
   readonly at: number
   /** Jobs name their task by its position here. */
   readonly tasks: ReadonlyArray<string>
-  readonly data: unknown
+  readonly data: Packed
   readonly level: number
   readonly concurrency: number
   readonly afterJobs: number
   readonly afterHeapBytes: number
-  /** Both sides lay out the values of every task alike. If not, they go by message, and Schema judges them. */
+  /** Both sides lay out the values of every task alike. If not, they go by message, with tags. */
   readonly carriesValues: boolean
   /** Where the worker claims jobs, if it does. */
   readonly feed: SharedMemory | { readonly _tag: "File"; readonly part: number } | undefined
@@ -81,13 +83,12 @@ export interface JobRequest {
   readonly labels: Labels | undefined
 }
 
-/** In place of a message that a process or its pool could not read. A process sends it back, and the pool deals with it. */
-export interface Unreadable {
-  readonly _tag: "Unreadable"
-  readonly of: "data" | "payload" | "success" | "error" | "chunk" | "progress" | "call" | "answer" | "report"
-  readonly ref: number
-  readonly why: string
-}
+export type Failure = WireCause<TaskError<Packed>, Thrown>
+
+/** The end of a job or a call. A stream ends with no value. */
+export type WireExit =
+  | { readonly _tag: "Success"; readonly value: Packed | undefined }
+  | { readonly _tag: "Failure"; readonly cause: Failure }
 
 /** A job or a success, laid out as `texts.ts` says. */
 export interface Text {
@@ -98,50 +99,40 @@ export interface Text {
 export type ToWorker =
   | Text
   | Init
-  | Unreadable
-  /** `copied` is how many bytes of binary data were copied for the payload. */
-  | ({
-      readonly _tag: "Run"
-      readonly payload: unknown
-      readonly copied: number
-      readonly isStartAwaited: boolean
-    } & JobRequest)
+  | ({ readonly _tag: "Run"; readonly payload: Packed; readonly isStartAwaited: boolean } & JobRequest)
   | { readonly _tag: "Stop"; readonly ref: number }
-  /** The reader of a stream has taken the last chunk. */
-  | { readonly _tag: "More"; readonly ref: number }
-  /** The pool has read this many more `Progress` messages of the job. */
-  | { readonly _tag: "ProgressRead"; readonly ref: number; readonly count: number }
-  | Answer
+  | Reply
   /** The worker is to answer at once, with `Pong`. */
   | { readonly _tag: "Ping" }
   | { readonly _tag: "Close" }
 
-/** A worker runs a task of a group that its own `uses`. Here `ref` is the number of the call. */
-export interface Call {
-  readonly _tag: "Call"
-  readonly ref: number
-  /** The `ref` of the job that makes it, unless the worker's Layer does. */
-  readonly job: number | undefined
-  readonly group: string
-  readonly task: string
-  readonly payload: unknown
-  readonly span: SpanId | undefined
+/** What an item of the side channel is, and the `ref` of the job that sends it. */
+export type ItemHead =
+  | { readonly kind: "chunk"; readonly ref: number }
+  /** `number` counts the attempt's reports, from 1. */
+  | { readonly kind: "progress"; readonly ref: number; readonly number: number }
+  /** Runs a task of a group that the worker's own `uses`. A call from the worker's Layer has no job. */
+  | {
+      readonly kind: "call"
+      readonly ref: number | undefined
+      readonly group: string
+      readonly task: string
+      readonly span: SpanId | undefined
+    }
+
+/** `value` has the elements of a chunk, a report or the payload of a call. With `replyTo`, the worker awaits a reply. */
+export type Item<Kind extends ItemHead["kind"] = ItemHead["kind"]> = ItemHead & {
+  readonly _tag: "Item"
+  readonly kind: Kind
+  readonly value: Packed
+  readonly replyTo: number | undefined
 }
 
-export interface Answer {
-  readonly _tag: "Answer"
-  readonly ref: number
-  readonly exit: WireExit
-}
-
-/** One report. It is either `encoded` or, if it was held back, `written`. */
-export interface Progress {
-  readonly _tag: "Progress"
-  readonly ref: number
-  /** Counts the attempt's reports, from 1. */
-  readonly number: number
-  readonly encoded?: unknown
-  readonly written?: Uint8Array
+/** The reader has taken a chunk, the pool has read a report, or a call has ended with `exit`. */
+export interface Reply {
+  readonly _tag: "Reply"
+  readonly id: number
+  readonly exit?: WireExit
 }
 
 export interface Log {
@@ -152,7 +143,7 @@ export interface Log {
   readonly spanId: string | undefined
   readonly level: LogLevel.Severity
   readonly message: Thrown
-  readonly cause: WireCause
+  readonly cause: WireCause<Thrown, Thrown>
   readonly annotations: Thrown
   readonly spans: ReadonlyArray<[label: string, timestamp: number]>
 }
@@ -172,7 +163,7 @@ export interface SpanEnd {
   readonly _tag: "SpanEnd"
   readonly spanId: string
   readonly endTime: bigint
-  readonly failure: WireCause | undefined
+  readonly failure: WireCause<Thrown, Thrown> | undefined
   readonly attributes: Thrown
   readonly events: ReadonlyArray<readonly [name: string, time: bigint, attributes: Thrown]>
   readonly links: ReadonlyArray<readonly [span: SpanId, attributes: Thrown]>
@@ -193,9 +184,9 @@ export type FromWorker =
       readonly detail: string
       readonly cause: Thrown
     }
-  /** It is about to call the handler. */
+  /** The worker is about to call the handler. */
   | { readonly _tag: "Started"; readonly ref: number; readonly at: number }
-  /** From a process: it has looked in the file, and is about to start `next`. With a `result`, job `ref` has succeeded. */
+  /** A process has looked in the file, and is about to start `next`. With a `result`, job `ref` has succeeded. */
   | {
       readonly _tag: "Claimed"
       readonly ref: number
@@ -203,8 +194,7 @@ export type FromWorker =
       readonly at: number
       readonly next: number | undefined
     }
-  | { readonly _tag: "Chunk"; readonly ref: number; readonly elements: ReadonlyArray<unknown> }
-  /** With `startedAt`, it stands for `Started` too. */
+  /** With `startedAt`, this message stands for `Started` too. */
   | {
       readonly _tag: "Done"
       readonly ref: number
@@ -212,22 +202,22 @@ export type FromWorker =
       readonly exit: WireExit
       readonly startedAt?: number
     }
-  | Progress
+  | Item
+  /** The worker no longer awaits the reply with this id. */
+  | { readonly _tag: "Cancel"; readonly id: number }
   /** From now on the job's latest report may be found here: in shared memory, or in the file at this path. */
-  | { readonly _tag: "Mailbox"; readonly ref: number; readonly place: SharedArrayBuffer | string }
+  | {
+      readonly _tag: "Mailbox"
+      readonly ref: number
+      readonly place: SharedArrayBuffer | string
+      readonly capacity: number
+    }
   /** A report did not fit its schema. */
-  | { readonly _tag: "BadProgress"; readonly ref: number; readonly exit: WireExit }
-  | Call
-  | { readonly _tag: "CancelCall"; readonly ref: number }
-  /** Its heap has passed `recycle.afterHeapBytes`. */
+  | { readonly _tag: "BadProgress"; readonly ref: number; readonly cause: Failure }
+  /** The worker's heap has passed `recycle.afterHeapBytes`. */
   | { readonly _tag: "HeapFull" }
   /** A job that has ended left this promise rejected. The worker is finishing its other jobs, and takes no more. */
   | { readonly _tag: "StrayRejection"; readonly error: Thrown }
-  | Unreadable
   | Log
   | SpanStart
   | SpanEnd
-
-/** Whether it stands for a job's result. */
-export const endsJob = (message: FromWorker): boolean =>
-  message._tag === "Done" || (message._tag === "Unreadable" && ["payload", "success", "error"].includes(message.of))

@@ -42,7 +42,7 @@ export interface ParentPort extends Port<FromWorker, ToWorker> {
   /** The promises and callbacks that are made from here on are this job's. `isAlone` if no other is running. */
   enterJob(ref: number, isAlone: boolean): void
   /** For a worker that shares no memory: a new file that the pool can open by its path. Throws if there can be none. */
-  makeMailbox?(): MailboxStore
+  makeMailbox?(capacity: number): MailboxStore
   /** How much of its heap the worker uses, where that can be known. */
   heapBytes?(): number
   /** Calls `flush` before the worker ends, unless it is killed. */

@@ -1,9 +1,9 @@
 import { readSync, writeSync } from "node:fs"
+import { WORTH_TRANSFER } from "../../../../codec/binary/attachments.ts"
 import { Cursor } from "../../../../codec/binary/cursor.ts"
-import type { Codec } from "../../../../codec/codec.ts"
-import { processTime, setImmediate } from "../../../../util/clock.ts"
+import type { ValueCodec } from "../../../../codec/wire.ts"
+import { processTime, setImmediate } from "../../../../util/hostTime.ts"
 import { nodeProcess as process } from "../../../../util/runtime.ts"
-import { WORTH_TRANSFER } from "../../protocol/clone.ts"
 import { readOffer } from "../../protocol/offers.ts"
 import { JOB_RING_BYTES, nextCount } from "../../protocol/memory.ts"
 import type { FromWorker, WrittenResult } from "../../protocol/messages.ts"
@@ -48,7 +48,7 @@ export class FileClaims extends PortChannel {
    * The claim waits for a later turn of the event loop. That is when Node notices a promise that the job left
    * rejected, so the process dies of it before it has claimed another job.
    */
-  override succeeded(ref: number, codec: Codec, value: unknown): boolean {
+  override succeeded(ref: number, codec: ValueCodec, value: unknown): boolean {
     this.result.at = 0
     if (codec.transfers || codec.write(value, this.result) !== "written") return false
     this.finished = ref

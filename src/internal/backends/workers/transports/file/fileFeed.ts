@@ -4,7 +4,7 @@ import type { JobRecord } from "../../../../model/job.ts"
 import { clearImmediate, type Immediate, setImmediate } from "../../../../util/clock.ts"
 import { openQueueFiles, type QueueFiles } from "./queueFiles.ts"
 import { CELL_MASK, EMPTY, isAhead, nextCount } from "../../protocol/memory.ts"
-import { endsJob, type FromWorker, WAKE } from "../../protocol/messages.ts"
+import { type FromWorker, WAKE } from "../../protocol/messages.ts"
 import type { WorkerPort } from "../../protocol/ports.ts"
 import { MAX_RESULT_BYTES } from "./layout.ts"
 import { OfferFile } from "./offerFile.ts"
@@ -162,7 +162,7 @@ export class FileFeed extends QueueFeed {
   }
 
   private handle(claimer: Claimer, listener: WorkerListener, message: FromWorker): void {
-    if (endsJob(message)) this.rest(claimer)
+    if (message._tag === "Done") this.rest(claimer)
     if (message._tag !== "Claimed") return listener.message(message)
     const { at, next, result } = message
     const { results } = this

@@ -1,4 +1,4 @@
-import { processTime as now, setImmediate } from "../../../../util/clock.ts"
+import { processTime as now, setImmediate } from "../../../../util/hostTime.ts"
 import { readOffer } from "../../protocol/offers.ts"
 import * as M from "../../protocol/memory.ts"
 import { SPIN_MILLIS, SpinBackoff } from "./spinBackoff.ts"

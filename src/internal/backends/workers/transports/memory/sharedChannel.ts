@@ -1,6 +1,6 @@
-import type { Codec } from "../../../../codec/codec.ts"
-import { processTime } from "../../../../util/clock.ts"
-import { WORTH_TRANSFER } from "../../protocol/clone.ts"
+import type { ValueCodec } from "../../../../codec/wire.ts"
+import { processTime } from "../../../../util/hostTime.ts"
+import { WORTH_TRANSFER } from "../../../../codec/binary/attachments.ts"
 import * as M from "../../protocol/memory.ts"
 import { type FromWorker, type Init, type SharedMemory, WAKE } from "../../protocol/messages.ts"
 import type { ParentPort } from "../../protocol/ports.ts"
@@ -30,7 +30,7 @@ export class SharedChannel implements Channel {
   /** The next result is likely to be about as large as the last. */
   private expectedBytes: number = Header.BYTES
 
-  constructor(port: ParentPort, shared: SharedMemory, { carriesValues, concurrency }: Init) {
+  constructor(port: ParentPort, shared: SharedMemory, { carriesValues, concurrency }: Omit<Init, "data">) {
     this.port = port
     this.shared = shared
     this.carriesValues = carriesValues
@@ -57,7 +57,7 @@ export class SharedChannel implements Channel {
     this.wakePool()
   }
 
-  succeeded(ref: number, codec: Codec, value: unknown): boolean {
+  succeeded(ref: number, codec: ValueCodec, value: unknown): boolean {
     if (!this.carriesValues || codec.transfers) return false
     if (!(this.reserve(this.expectedBytes) || this.reserve(Header.BYTES))) return false
     const { ring, words } = this.memory

@@ -1,11 +1,10 @@
 /**
- * Messages as bytes, for the sockets between a pool and a child process. README.md, beside this file, has the layout.
+ * Messages as bytes, for the sockets between a pool and a child process. `../../protocol/README.md` has the layout.
  */
 import { Buffer } from "node:buffer"
 import { deserialize, Deserializer, serialize, Serializer } from "node:v8"
 import { runtime } from "../../../../util/runtime.ts"
-import { describeThrown } from "../../../../util/thrown.ts"
-import { type FromWorker, type ToWorker, type Unreadable, WAKE } from "../../protocol/messages.ts"
+import { type FromWorker, type ToWorker, WAKE } from "../../protocol/messages.ts"
 
 export type Message = ToWorker | FromWorker | typeof WAKE
 
@@ -18,18 +17,6 @@ const MIN_APART_BYTES = 16 << 10
 
 /** The messages that every job has are written field by field, as making a serializer costs more than such a job. */
 export const Kind = { WAKE: 0, STARTED: 1, CLAIMED: 2, ARRAY: 3, SERIALIZED: 4 } as const
-/** The kinds from `SERIALIZED` up. The header says what a body holds, in case that cannot be read. */
-const contents: ReadonlyArray<Unreadable["of"]> = [
-  "report",
-  "data",
-  "payload",
-  "success",
-  "error",
-  "chunk",
-  "progress",
-  "call",
-  "answer"
-]
 
 /** Offsets in the body of `Claimed`. */
 const Claim = { AT: 0, NEXT: 8, FORM: 12, RESULT: 13 } as const
@@ -91,20 +78,6 @@ class Reader extends Deserializer {
   }
 }
 
-const contentByTag: { readonly [tag: string]: Unreadable["of"] } = {
-  Init: "data",
-  Run: "payload",
-  Chunk: "chunk",
-  Progress: "progress",
-  Call: "call",
-  Answer: "answer"
-}
-
-const contentOf = (message: ToWorker | FromWorker): Unreadable["of"] => {
-  if (message._tag === "Done") return message.exit._tag === "Success" ? "success" : "error"
-  return contentByTag[message._tag] ?? "report"
-}
-
 /** Bun has V8's two functions, with a format of its own, but not the classes. */
 const HAS_CLASSES = runtime !== "Bun"
 
@@ -127,10 +100,8 @@ const read = (body: Buffer, arrays: Array<Uint8Array>): unknown => {
 
 const serialized = (message: ToWorker | FromWorker): Array<Uint8Array> => {
   const [body, arrays] = write(message)
-  const kind = Kind.SERIALIZED + contents.indexOf(contentOf(message))
-  const ref = ("ref" in message && message.ref) || 0
-  if (body.length >= MIN_APART_BYTES) return [...arrays, frame(kind, ref, body.length, 0), body]
-  const whole = frame(kind, ref, body.length, body.length)
+  if (body.length >= MIN_APART_BYTES) return [...arrays, frame(Kind.SERIALIZED, 0, body.length, 0), body]
+  const whole = frame(Kind.SERIALIZED, 0, body.length, body.length)
   whole.set(body, HEADER_BYTES)
   return [...arrays, whole]
 }
@@ -167,10 +138,10 @@ export class FrameReader {
   /** The frame that is being read into a buffer of its own. */
   private large: { readonly kind: number; readonly ref: number; readonly body: Buffer; held: number } | undefined
   /** The arrays of the next message. */
-  private arrays: Array<Uint8Array> = []
+  private readonly arrays: Array<Uint8Array> = []
   private isBroken = false
 
-  /** `broken` is called once, if the bytes are no frames. Nothing is received after that. */
+  /** `broken` is called once, if the bytes are no frames or a body cannot be read. Nothing is received after that. */
   constructor(receive: (message: Message) => void, broken: (error: Error) => void) {
     this.receive = receive
     this.broken = broken
@@ -240,19 +211,7 @@ export class FrameReader {
     else if (kind === Kind.STARTED) messages.push({ _tag: "Started", ref, at: body.readDoubleLE(0) })
     else if (kind === Kind.CLAIMED) messages.push(readClaimed(ref, body))
     else if (kind === Kind.ARRAY) this.arrays.push(body.buffer === this.buffer.buffer ? new Uint8Array(body) : body)
-    else messages.push(this.deserialize(contents[kind - Kind.SERIALIZED] ?? "report", ref, body))
-  }
-
-  private deserialize(of: Unreadable["of"], ref: number, body: Buffer): Message {
-    const { arrays } = this
-    this.arrays = []
-    try {
-      const message = read(body, arrays) as ToWorker | FromWorker
-      if (typeof message._tag !== "string" || contentOf(message) !== of) throw new TypeError("It is no message.")
-      return message
-    } catch (error) {
-      return { _tag: "Unreadable", of, ref, why: describeThrown(error) }
-    }
+    else messages.push(read(body, this.arrays.splice(0)) as Message)
   }
 }
 

@@ -3,7 +3,7 @@
  */
 import { closeSync, openSync, readSync, rmSync, writeSync } from "node:fs"
 import { nodeProcess as process } from "../../../../util/runtime.ts"
-import type { MailboxStore } from "../../protocol/mailbox.ts"
+import { type MailboxStore, MIN_MAILBOX_BYTES } from "../../protocol/mailbox.ts"
 
 const inFile = (path: string, fd: number): MailboxStore => ({
   place: path,
@@ -20,12 +20,14 @@ const create = (folder: string): MailboxStore => {
   return inFile(path, openSync(path, "wx", 0o600))
 }
 
-export const makeMailbox = (): MailboxStore => {
+/** `/dev/shm` may be small, so only a mailbox of the least size goes there. */
+export const makeMailbox = (capacity: number): MailboxStore => {
   try {
-    return create("/dev/shm")
+    if (capacity === MIN_MAILBOX_BYTES) return create("/dev/shm")
   } catch {
-    return create(process.getBuiltinModule("node:os").tmpdir())
+    // Only Linux has that folder.
   }
+  return create(process.getBuiltinModule("node:os").tmpdir())
 }
 
 export const openMailbox = (path: string): MailboxStore => {

@@ -1,5 +1,5 @@
-import type { Codec } from "../../../../codec/codec.ts"
-import { processTime } from "../../../../util/clock.ts"
+import type { ValueCodec } from "../../../../codec/wire.ts"
+import { processTime } from "../../../../util/hostTime.ts"
 import { readOffer } from "../../protocol/offers.ts"
 import type { FromWorker, Init } from "../../protocol/messages.ts"
 import type { ParentPort } from "../../protocol/ports.ts"
@@ -49,7 +49,7 @@ export class TextChannel extends PortChannel {
     }
   }
 
-  override succeeded(ref: number, codec: Codec, value: unknown): boolean {
+  override succeeded(ref: number, codec: ValueCodec, value: unknown): boolean {
     if (!this.carriesValues || codec.transfers) return false
     if (this.held?.ref !== ref) this.flush()
     const cursor = this.buffer.begin(ResultText.BYTES)

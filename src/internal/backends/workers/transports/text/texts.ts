@@ -1,13 +1,13 @@
 /**
  * Small jobs and results as text, for a Web Worker that shares no memory with its pool. A string is the quickest thing
- * to post, and the binary codec is several times as quick as Schema and a clone. README.md, beside this file, has more.
+ * to post, several times as quick as an object. See `../../protocol/README.md`.
  */
 import { Cursor } from "../../../../codec/binary/cursor.ts"
 
-/** A larger value goes as a clone. */
+/** A larger value is packed in a message. */
 const MAX_BYTES = 32 << 10
 
-/** A job's text. Its record follows. */
+/** A job's text. Its offer follows. */
 export const JobText = { REF: 0, IS_START_AWAITED: 4, BYTES: 5 } as const
 /** A success's text. `STARTED_AT` is `NaN` if the start has been reported. Its value follows. */
 export const ResultText = { REF: 0, STARTED_AT: 4, AT: 12, BYTES: 20 } as const

@@ -9,12 +9,12 @@ import type * as LogLevel from "effect/LogLevel"
 import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
+import { encodeCause } from "../../../codec/exit.ts"
 import { currentExecution, type Execution } from "../../../model/execution.ts"
 import type { SpanId } from "../../../model/origin.ts"
 import { idOf } from "../protocol/messages.ts"
 import { watching } from "../protocol/redaction.ts"
-import { encodeCause } from "../../../util/thrown.ts"
-import type { Channel } from "./channel.ts"
+import type { Channel } from "../child/channel.ts"
 
 type Sender = Pick<Channel, "send">
 
@@ -32,7 +32,7 @@ export const forwardingLogger = (channel: Sender): Logger.Logger<unknown, void> 
       level: logLevel as LogLevel.Severity,
       ...watching("log", (encode) => ({
         message: encode(message),
-        cause: encodeCause(cause, encode),
+        cause: encodeCause(cause, encode, encode),
         annotations: encode(fiber.getRef(References.CurrentLogAnnotations))
       })),
       spans: fiber.getRef(References.CurrentLogSpans)
@@ -54,7 +54,7 @@ const forwardingTracer = (channel: Sender, ref: number): Tracer.Tracer =>
           spanId,
           endTime,
           ...watching("log", (encode) => ({
-            failure: exit._tag === "Failure" ? encodeCause(exit.cause, encode) : undefined,
+            failure: exit._tag === "Failure" ? encodeCause(exit.cause, encode, encode) : undefined,
             attributes: encode(Object.fromEntries(span.attributes)),
             events: span.events.map(([event, time, attributes]) => [event, time, encode(attributes)] as const),
             links: span.links.map((link) => [idOf(link.span), encode(link.attributes)] as const)

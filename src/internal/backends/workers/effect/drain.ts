@@ -1,6 +1,6 @@
 import * as Stream from "effect/Stream"
 import { wrongResult } from "../../handlers.ts"
-import type { Drain } from "./runner.ts"
+import type { Drain } from "./handlers.ts"
 
 const drain: Drain = (task, result, emit) => {
   if (!Stream.isStream(result)) throw wrongResult(task, "a Stream", result)

@@ -1,0 +1,113 @@
+/**
+ * The parts of a value that travel beside its bytes, for the runtime to carry: large binary data, what is moved or
+ * shared, and the host's own objects. Only a message has room for them.
+ */
+import { classOf, tagOf } from "../../util/classes.ts"
+import { NodeBuffer, runtime } from "../../util/runtime.ts"
+import { Refusal } from "./refusal.ts"
+
+/** The size from which one copy and a transfer beat a clone and, for a result, the two copies through shared memory. */
+export const WORTH_TRANSFER: { readonly pool: number; readonly worker: number } = { pool: 64 << 10, worker: 256 << 10 }
+
+/** One direction of the connection between a pool and a worker. */
+export interface Route {
+  readonly from: "pool" | "worker"
+  /** A process takes no transfer list, and nothing but data. */
+  readonly betweenThreads: boolean
+  /** Both sides lay out the values of a schema alike, so the bytes need not say what they are. */
+  readonly sharesLayouts: boolean
+}
+
+/**
+ * What becomes of the sender's own objects.
+ *
+ * - `"move"`: all that the schema marks is given away.
+ * - `"movePorts"`: marked buffers are copied, as they are needed again.
+ * - `"copy"`: nothing is transferred, so the message may be sent any number of times.
+ * - `"snapshot"`: nothing is given away, and no change to the value reaches the message, which may be sent later.
+ */
+export type Handover = "move" | "movePorts" | "copy" | "snapshot"
+
+export interface Attached {
+  readonly values: Array<object>
+  /** The sender's own objects that are to be transferred. */
+  readonly moved: Array<object>
+  /** The buffers that were made for this message. To transfer them saves a second copy. */
+  readonly copies: Array<ArrayBuffer>
+  /** How many bytes a receiving thread gets a copy of. */
+  copiedBytes: number
+}
+
+export const isArrayBuffer = (value: object): boolean => tagOf(value) === "ArrayBuffer"
+
+export const isShared = (value: object): boolean =>
+  !(value instanceof ArrayBuffer) && tagOf(value) === "SharedArrayBuffer"
+
+/** The prototypes of what a thread can be sent though it is not plain data: a `Blob` or a `KeyObject`, say. */
+const cloneable = new WeakSet<object>()
+
+const cloneKeepsClass = (value: object): boolean => {
+  const prototype: object = Object.getPrototypeOf(value)
+  if (cloneable.has(prototype)) return true
+  // Any class may be called Object or Error, which is what a clone makes of those that it does not know.
+  const copy: object = structuredClone(value)
+  if (classOf(copy) !== undefined || copy.constructor.name !== prototype.constructor.name) return false
+  cloneable.add(prototype)
+  return true
+}
+
+/** Collects the attachments of one message. Each method that adds one gives its position. */
+export class Attachments {
+  /** Absent until there is something in it. */
+  attached: Attached | undefined = undefined
+  readonly route: Route
+  private readonly handover: Handover
+  private readonly marked: ReadonlySet<object> | undefined
+
+  constructor(route: Route, handover: Handover, marked: ReadonlyArray<object>) {
+    this.route = route
+    this.handover = handover
+    const moves = marked.length > 0 && (handover === "move" || handover === "movePorts")
+    this.marked = moves ? new Set(marked) : undefined
+    if (!route.betweenThreads) return
+    for (const each of this.marked ?? []) if (!isArrayBuffer(each) && !isShared(each)) this.open().moved.push(each)
+  }
+
+  movesBuffer(buffer: object): boolean {
+    return this.route.betweenThreads && this.handover === "move" && this.marked?.has(buffer) === true
+  }
+
+  /** A buffer is moved only if `bytes` covers all of it: the rest may be someone else's. */
+  addBytes(bytes: Uint8Array): number {
+    const { betweenThreads, from } = this.route
+    const { copies, moved, values } = this.open()
+    const { buffer, length } = bytes
+    const isWhole = length === buffer.byteLength
+    if (betweenThreads && isShared(buffer)) return values.push(bytes) - 1
+    if (isWhole && this.movesBuffer(buffer)) {
+      if (!moved.includes(buffer)) moved.push(buffer)
+      return values.push(bytes) - 1
+    }
+    if (betweenThreads) this.open().copiedBytes += length
+    // A clone takes the whole buffer behind a view, and so does Bun's serializer.
+    const mustCopy = this.handover === "snapshot" || (!isWhole && (betweenThreads || runtime === "Bun"))
+    const transfers = betweenThreads && this.handover !== "copy"
+    if (!mustCopy && !(transfers && length >= WORTH_TRANSFER[from])) return values.push(bytes) - 1
+    const copy = NodeBuffer?.allocUnsafeSlow(length) ?? new Uint8Array(length)
+    copy.set(bytes)
+    if (transfers) copies.push(copy.buffer)
+    return values.push(copy) - 1
+  }
+
+  /** Gives nothing if the runtime cannot carry the object either. */
+  addHostObject(value: object): number | undefined {
+    const needsThread = this.marked?.has(value) === true || isShared(value)
+    if (this.route.betweenThreads && (needsThread || cloneKeepsClass(value))) return this.open().values.push(value) - 1
+    if (needsThread) throw new Refusal(() => "it can be sent to a thread, but not to a process")
+    return undefined
+  }
+
+  private open(): Attached {
+    return (this.attached ??= { values: [], moved: [], copies: [], copiedBytes: 0 })
+  }
+}
