@@ -2,7 +2,26 @@ import { configDefaults, defineConfig } from "vitest/config"
 import { BaseSequencer, type TestSpecification } from "vitest/node"
 import "./test/support/groupBy.ts"
 
-/** The files of `npm run test:long`. `npm test` runs all others, and must stay under three minutes on two cores. */
+// Every Node process that starts would parse these certificates, and the tests reach nothing but loopback.
+delete process.env.NODE_EXTRA_CA_CERTS
+
+/** The long files whose assertions, or the code that they reach, differ by version of Node. CI runs them on 20 and 24. */
+const versions = [
+  // `AsyncLocalStorage` works by hooks before Node 24.
+  "test/promise/tasks.test.ts",
+  // Node 20 strips no types.
+  "test/setups/entryFiles.test.ts",
+  // Node 20 cannot clone a `File`.
+  "test/workers/builtInSchemas.test.ts",
+  // Only from Node 24 on is a rejected promise traced to its job.
+  "test/workers/handlersDoings.test.ts",
+  // On Node 20 a thread needs a preload of its own for tsx.
+  "test/workers/launching.test.ts",
+  // Each version has its own flags.
+  "test/workers/nodeFlags.test.ts"
+]
+
+/** The other files of `npm run test:long`. `npm test` runs the rest, and must stay under three minutes on two cores. */
 const long = [
   // Sweeps
   "test/bullmq/conformance.test.ts",
@@ -16,7 +35,6 @@ const long = [
   "test/pool/unbounded.test.ts",
   "test/promise/interruption.test.ts",
   "test/workers/anyValue.test.ts",
-  "test/workers/builtInSchemas.test.ts",
   "test/workers/fairFeeding.test.ts",
   "test/workers/mixedSizes.test.ts",
   "test/workers/mixedSoak.test.ts",
@@ -40,11 +58,8 @@ const long = [
   "test/workers/extremeOptions.test.ts",
   "test/workers/fakeTimers.test.ts",
   "test/workers/feedingProcesses.test.ts",
-  "test/workers/handlersDoings.test.ts",
   "test/workers/hardValues.test.ts",
-  "test/workers/launching.test.ts",
   "test/workers/lifetime.test.ts",
-  "test/workers/nodeFlags.test.ts",
   "test/workers/processChannel.test.ts",
   "test/workers/progressAndCalls.test.ts",
   "test/workers/signals.test.ts",
@@ -56,7 +71,6 @@ const long = [
   "test/observability/tracing.test.ts",
   "test/pool/context.test.ts",
   "test/pool/memory.test.ts",
-  "test/promise/tasks.test.ts",
   "test/workers/badValues.test.ts",
   "test/workers/feedingWithOptions.test.ts",
   "test/workers/routedPermits.test.ts",
@@ -73,28 +87,36 @@ const long = [
 ]
 
 /**
- * In a fresh clone Vitest starts the largest files first. The conformance files are the smallest and take the longest,
- * so they would run last, with the other cores idle.
+ * In a fresh clone Vitest starts the largest files first. These files are small and slow, so they would run last, with
+ * the other cores idle.
  */
-class ConformanceFirst extends BaseSequencer {
+const smallAndSlow = /\/conformance|\/model\/(scheduling|faults)|\/examples\/|\/setups\/|soak\.test/
+
+class SlowFirst extends BaseSequencer {
   override async sort(files: Array<TestSpecification>) {
-    const rank = ({ moduleId }: TestSpecification) => (moduleId.includes("/conformance") ? 0 : 1)
+    const rank = ({ moduleId }: TestSpecification) => (smallAndSlow.test(moduleId) ? 0 : 1)
     return (await super.sort(files)).toSorted((a, b) => rank(a) - rank(b))
   }
 }
 
 export default defineConfig({
   test: {
+    globalSetup: "test/support/bundleWorkers.ts",
     projects: [
       {
         extends: true,
-        test: { name: "quick", include: ["test/**/*.test.ts"], exclude: [...configDefaults.exclude, ...long] }
+        test: {
+          name: "quick",
+          include: ["test/**/*.test.ts"],
+          exclude: [...configDefaults.exclude, ...long, ...versions]
+        }
       },
-      { extends: true, test: { name: "long", include: long } }
+      { extends: true, test: { name: "long", include: long, exclude: versions } },
+      { extends: true, test: { name: "versions", include: versions } }
     ],
     // The default leaves one core free, which on two cores means one file at a time.
     maxWorkers: "100%",
-    sequence: { sequencer: ConformanceFirst },
+    sequence: { sequencer: SlowFirst },
     // Tests import the built package by name, and Node loads it as it would for a user.
     server: { deps: { external: [/\/dist\//] } },
     testTimeout: 60_000,
