@@ -1,10 +1,11 @@
 import { Cause, Effect, Exit } from "effect"
 import * as Workpool from "effect-workpool"
 import { ThreadPool } from "effect-workpool/node"
-import { existsSync, readFileSync } from "node:fs"
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs"
+import { tmpdir } from "node:os"
 import { dirname, join, posix } from "node:path"
-import { expect, it } from "vitest"
-import { root, run } from "../package/command.ts"
+import { expect, it, onTestFinished } from "vitest"
+import { copyCheckout, root, run } from "../package/command.ts"
 import { pages } from "./pages.ts"
 
 const page = (path: string) => pages.find((each) => each.path === path)!.text
@@ -31,7 +32,9 @@ it.each(pages)("$path links only to files and headings that exist", ({ path, tex
 })
 
 it("links from a shipped page only to shipped files", () => {
-  const [{ files }] = JSON.parse(run("npm", ["pack", "--dry-run", "--json", "--silent", "--ignore-scripts"]))
+  const cwd = copyCheckout(mkdtempSync(join(tmpdir(), "checkout-")))
+  onTestFinished(() => rmSync(cwd, { recursive: true }))
+  const [{ files }] = JSON.parse(run("npm", ["pack", "--dry-run", "--json", "--silent", "--ignore-scripts"], { cwd }))
   const shipped: Array<string> = files.map(({ path }: { path: string }) => path)
   const shippedPages = shipped.filter((path) => path.endsWith(".md"))
   expect(shippedPages).toContain("README.md")

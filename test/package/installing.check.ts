@@ -1,9 +1,9 @@
-import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join, posix } from "node:path"
 import { pathToFileURL } from "node:url"
 import { afterAll, beforeAll, expect, it } from "vitest"
-import { root, run, tool } from "./command.ts"
+import { copyCheckout, root, run, tool } from "./command.ts"
 
 const { devDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
 let outside: string
@@ -12,7 +12,12 @@ let packed: Array<string>
 
 beforeAll(() => {
   outside = mkdtempSync(join(tmpdir(), "effect-workpool-"))
-  const [{ filename, files }] = JSON.parse(run("npm", ["pack", "--json", "--silent", "--pack-destination", outside]))
+  const cwd = copyCheckout(join(outside, "checkout"))
+  // What an earlier build left behind must not be shipped.
+  mkdirSync(join(cwd, "dist"))
+  writeFileSync(join(cwd, "dist/stale.js"), "")
+  const pack = ["pack", "--json", "--silent", "--pack-destination", outside]
+  const [{ filename, files }] = JSON.parse(run("npm", pack, { cwd }))
   tarball = join(outside, filename)
   packed = files.map(({ path }: { path: string }) => path)
 })
