@@ -28,6 +28,11 @@ export interface Options<R = never> extends LocalOptions<R> {
    * `whenReady` are given its services.
    */
   readonly perWorker?: Layer.Layer<never, unknown, R> | undefined
+  /**
+   * With `false`, a job never lends its slot: a call from a job is like any other, and `size` is absolute. Jobs that wait
+   * for their own pool may then deadlock.
+   */
+  readonly lend?: boolean | undefined
 }
 
 type MakeError<O> = T.IfGiven<O, "minSize", T.IfGiven<O, "perWorker", WorkerStartFailed>>

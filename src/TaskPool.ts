@@ -32,6 +32,11 @@ export interface Options<Name extends string = never, R = never> extends LocalOp
   readonly data?: unknown
   /** How many jobs run at once. The default is the number of cores. */
   readonly size?: number | undefined
+  /**
+   * With `false`, a job never lends its slot: a call from a job is like any other, and `size` is absolute. Jobs that wait
+   * for their own pool may then deadlock.
+   */
+  readonly lend?: boolean | undefined
 }
 
 type Needs<O, Name extends string> = T.PoolNeeds<O> | Exclude<T.LayerNeeds<O, "handlers">, TaskGroup.Data<Name>>

@@ -3,6 +3,7 @@ import { join } from "node:path"
 import { fileURLToPath } from "node:url"
 import * as fc from "fast-check"
 import { expect, it, onTestFinished } from "vitest"
+import { lendingScenario, playLending } from "./lendingModel.ts"
 import { play } from "./play.ts"
 import { scenario } from "./scenarios.ts"
 import { noTimeout } from "./world.ts"
@@ -10,7 +11,7 @@ import { noTimeout } from "./world.ts"
 const root = fileURLToPath(new URL("../..", import.meta.url))
 
 /** A copy of the build in which one text is another. It is inside the project, where it finds Effect. */
-const buildWith = (file, right, wrong) => {
+const buildWith = async (file, right, wrong) => {
   mkdirSync(join(root, ".tmp"), { recursive: true })
   const folder = mkdtempSync(join(root, ".tmp/fault-"))
   onTestFinished(() => rmSync(folder, { recursive: true }))
@@ -19,7 +20,8 @@ const buildWith = (file, right, wrong) => {
   const source = readFileSync(path, "utf8")
   expect(source.includes(right), `${file} has ${right}`).toBe(true)
   writeFileSync(path, source.replace(right, wrong))
-  return import(join(folder, "dist/index.js"))
+  const modules = await Promise.all(["index", "promise"].map((name) => import(join(folder, `dist/${name}.js`))))
+  return { ...modules[0], open: modules[1].open }
 }
 
 const holds = (build, numRuns) => {
@@ -29,16 +31,16 @@ const holds = (build, numRuns) => {
 }
 
 it("the model finds nothing in a copy of the build that has no fault", async () => {
-  expect(holds(await buildWith("limits/turn.js", "STRIDE", "STRIDE"), 200)).toBe(true)
+  expect(holds(await buildWith("queue/turns.js", "STRIDE", "STRIDE"), 200)).toBe(true)
 })
 
 it.each([
-  ["a weight is ignored", "limits/turn.js", "STRIDE / weight", "STRIDE"],
-  ["a tenant that arrives goes first", "limits/turn.js", "ring.time + this.stride", "0"],
+  ["a weight is ignored", "queue/turns.js", "STRIDE / weight", "STRIDE"],
+  ["a tenant that arrives goes first", "queue/turns.js", "ring.time + this.stride", "0"],
   ["a tenant runs one job too many", "limits/concurrency.js", "tenant.concurrency", "tenant.concurrency + 1"],
   ["a tenant's rate ignores costs", "limits/tenantRate.js", "startedAt, costOf(job)", "startedAt, 1"],
   ["a cheap job passes its tenant's costly one", "limits/tenantRate.js", "precedes(first, job)", "false"],
-  ["a tenant is forgotten too soon", "tenants.js", "startedAt + tenant.rateLimit.per", "startedAt"],
+  ["a tenant is forgotten too soon", "limits/tenantRate.js", "startedAt + tenant.rateLimit.per", "startedAt"],
   ["a tenant queues one job too many", "tenantQueues.js", "overtaken >= this.capacity", "overtaken > this.capacity"],
   ["the budget counts jobs", "limits/budget.js", "job, this.held.cost,", "job, this.held.jobs,"],
   ["a delay is cut short", "limits/delay.js", "job.submittedAt + delayOf(job)", "job.submittedAt + delayOf(job) - 1"],
@@ -51,7 +53,19 @@ it.each([
   ],
   ["a costly job never starts under a lowered limit", "limits/costs.js", "used === 0 ? 1 : 0", "0"],
   ["a duplicate starts beside a job that is stopping", "dedupe.js", "this.room(job) > 0", "true"],
-  ["clear spares delayed jobs", "scheduler.js", 'state !== "fed"', 'state !== "delayed"']
+  ["clear leaves delayed jobs", "scheduler.js", '=> state !== "running"', '=> state === "ready"']
 ])("the model finds that %s", noTimeout, async (_, file, right, wrong) => {
   expect(holds(await buildWith(file, right, wrong), 5000)).toBe(false)
+})
+
+it.each([
+  ["a call that is only awaited borrows at once", "lending/forkedCalls.js", "&& rescue.countsPossibleWaits", ""],
+  ["the rescue comes early", "lending/rescue.js", "STALL_MILLIS = 1000", "STALL_MILLIS = 999"],
+  ["the rescue goes on after a lender has ended first", "lending/rescue.js", "attempt.borrower !== undefined", "false"],
+  ["each rescue waits anew", "lending/rescue.js", 'this.state = "on"', ""],
+  ["lend: false is ignored", "lending/lending.js", "this.parts.isEnabled", "true"]
+])("the model of lending finds that %s", noTimeout, async (_, file, right, wrong) => {
+  const build = await buildWith(file, right, wrong)
+  const property = fc.asyncProperty(lendingScenario, (each) => playLending(build, each, new Set()))
+  expect((await fc.check(property, { numRuns: 2000, seed: 1, endOnFailure: true })).failed).toBe(true)
 })

@@ -40,6 +40,15 @@ export class World {
     return this.sleeps.size
   }
 
+  get isAtRest() {
+    return this.tasks.length === 0
+  }
+
+  /** When the next sleep ends. */
+  get nextWake() {
+    return Math.min(...Array.from(this.sleeps, ({ at }) => at))
+  }
+
   /** Runs an effect until it first waits. */
   fork(effect) {
     return Effect.runForkWith(this.context)(effect)

@@ -30,7 +30,7 @@ export class PoolClosed extends PoolClosedBase {
   }
 }
 
-/** The queue had no room for the job (`whenFull: "reject"`), or dropped it for a newer one (`"dropOldest"`). */
+/** The queue, or the tenant's part of it, had no room for the job (`whenFull: "reject"`), or dropped it for a newer one (`"dropOldest"`). */
 export class QueueFull extends QueueFullBase<{ capacity: number }> {
   override get message(): string {
     return `The pool's queue is full (capacity ${this.capacity}). Try again later, raise queue.capacity, or set queue.whenFull to "wait".`
@@ -51,10 +51,10 @@ export class JobTimeout extends JobTimeoutBase<{
   }
 }
 
-/** The job was ended by `cancel`, by its caller's interruption, or by a failure in its batch or `failFast` group. */
+/** The job was ended by `cancel` or `clear`, by its caller's interruption, or by a failure in its batch or `failFast` group. */
 export class JobCancelled extends JobCancelledBase {
   override get message(): string {
-    return "The job was cancelled: by cancel, by its caller, or after another job of its batch or group failed. Submit it again if it is still needed."
+    return "The job was cancelled: by cancel or clear, by its caller, or after another job of its batch or group failed. Submit it again if it is still needed."
   }
 }
 

@@ -303,7 +303,6 @@ export abstract class Batch {
     if (this.stopped) return
     const { executor } = this
     this.stopped = true
-    if (this.unsettled > 0) executor.recall()
     for (const job of this.jobs) executor.cancel(job, executor.reasons.cancelled)
     this.jobs = []
     this.fill()

@@ -11,7 +11,7 @@ import { deadlock } from "./control.ts"
 import type { CallGroup, Core } from "./spec.ts"
 import { untilSettled } from "./waiting.ts"
 
-type GroupCore = Core<Pick<Scheduler, "loop" | "reasons" | "recall" | "abort" | "awaiting">>
+type GroupCore = Core<Pick<Scheduler, "loop" | "reasons" | "abort" | "awaiting">>
 
 /** Whether several calls share the job. It then counts against the size of its first call's group, but a group ends only its own calls. */
 const isShared = (job: JobRecord): boolean => job.extras?.followers !== undefined
@@ -105,7 +105,6 @@ export class Group implements CallGroup {
 
   private cancelAll(): void {
     const { executor } = this.core
-    if (this.unsettled.size > 0) executor.recall()
     for (const job of Array.from(this.unsettled)) executor.abort(job, executor.reasons.cancelled)
   }
 }

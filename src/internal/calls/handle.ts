@@ -112,7 +112,7 @@ class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner 
       Effect.sync(() => {
         const job = JobHandle.#recordOf(this)
         const checked = check.number("priority", priority)
-        job?.spec.executor.loop.step(() => job.spec.executor.setPriority(job, checked))
+        job?.spec.executor.setPriority(job, checked)
       })
   }
 

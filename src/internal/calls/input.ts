@@ -2,10 +2,10 @@
  * The input of a batch: how to read and close the caller's iterator, which may throw at any point.
  */
 import * as Cause from "effect/Cause"
-import * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
 import { show } from "../options/check.ts"
 import type { Loop } from "../scheduler/loop.ts"
+import { logFailure } from "../util/logFailure.ts"
 
 /** Input that comes over time. */
 export class StreamedItems {
@@ -30,9 +30,7 @@ export const itemOf = (result: IteratorResult<unknown>): unknown => {
 /** Logs an input's failure that its call will not end with. */
 export const logInputFailure = (loop: Pick<Loop, "log">, cause: Cause.Cause<unknown>): void => {
   if (Cause.hasInterruptsOnly(cause)) return
-  loop.log(
-    Effect.logError("The input of a batch failed, or threw as it was being closed, and no caller was told.", cause)
-  )
+  loop.log(logFailure("The input of a batch failed, or threw as it was being closed, and no caller was told.", cause))
 }
 
 export const closeIterator = (loop: Pick<Loop, "log">, iterator: Iterator<unknown>): void => {

@@ -43,7 +43,8 @@ const localControl = (core: Core<Scheduler>): Pool.Control & Pick<Pool.Pool, "re
   return {
     ...control(core),
     pause: step(() => executor.pauseFor(Infinity)),
-    pauseFor: (duration) => step(() => executor.pauseFor(check.millis("duration", duration))),
+    pauseFor: (duration) =>
+      Effect.sync(() => executor.loop.step((millis) => executor.pauseFor(millis), check.millis("duration", duration))),
     resume: step(() => executor.resume()),
     setRateLimit: (limit) =>
       Effect.flatMap(

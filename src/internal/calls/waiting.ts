@@ -6,6 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { isInHook } from "../model/execution.ts"
 import { type AnyExit, extrasOf, type JobRecord } from "../model/job.ts"
+import { interruptionFor } from "../model/stopReasons.ts"
 import { afterReports } from "../observers/progress.ts"
 import { Condition } from "../scheduler/condition.ts"
 import type { Loop } from "../scheduler/loop.ts"
@@ -20,7 +21,7 @@ export const exitFor = (job: CallJob): AnyExit => {
   if (job.state !== "cancelled" || exit._tag === "Success" || spec.group !== undefined) return exit
   const [first, ...others] = exit.cause.reasons
   if (first?._tag !== "Fail" || !spec.executor.reasons.isCancellation(first.error)) return exit
-  return Exit.failCause(Cause.fromReasons([Cause.makeInterruptReason(), ...others]))
+  return Exit.failCause(Cause.fromReasons([interruptionFor(first.error), ...others]))
 }
 
 /** Waits for a job without taking its failure or lending to it. */

@@ -6,6 +6,7 @@ import * as SchemaParser from "effect/SchemaParser"
 import { CodecError } from "../api/errors.ts"
 import type * as Task from "../api/task.ts"
 import { addClasses } from "../util/classes.ts"
+import { isInstance } from "../util/isInstance.ts"
 import { oneLine } from "../util/text.ts"
 import { describeThrown } from "../util/thrown.ts"
 import { compile } from "./binary/compile.ts"
@@ -154,16 +155,22 @@ export class Codec implements ValueCodec {
     const exit = runParser(parser, input, marked)
     if (exit._tag === "Success") return exit.value
     const problem = Cause.squash(exit.cause)
-    if (problem instanceof RangeError && problem.message.includes("call stack")) {
-      throw this.error([], "it is circular, or nested too deep for its schema, which overflowed the stack")
+    if (!isIssue(problem)) {
+      const text = describeThrown(problem)
+      const isTooDeep = isInstance(problem, RangeError) && text.includes("call stack")
+      const tooDeep = "it is circular, or nested too deep for its schema, which overflowed the stack"
+      throw this.error([], isTooDeep ? tooDeep : `its schema threw ${text}`)
     }
-    if (!SchemaIssue.isIssue(problem)) throw this.error([], `its schema threw ${describeThrown(problem)}`)
     const { issues } = SchemaIssue.makeFormatterStandardSchemaV1()(problem)
     // Of the members of a union, the one that got furthest is most likely the one that was meant.
     const { message, path = [] } = issues.reduce((a, b) => ((b.path?.length ?? 0) > (a.path?.length ?? 0) ? b : a))
     throw this.error(path as ReadonlyArray<PropertyKey>, oneLine(message))
   }
 }
+
+/** Asking for its class first keeps out a Proxy that throws. */
+const isIssue = (problem: unknown): problem is SchemaIssue.Issue =>
+  isInstance(problem, Object) && SchemaIssue.isIssue(problem)
 
 export interface TaskCodec {
   readonly task: Task.Any

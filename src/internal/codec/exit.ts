@@ -6,6 +6,7 @@ import * as Exit from "effect/Exit"
 import { identity } from "effect/Function"
 import { CodecError } from "../api/errors.ts"
 import { defineField, isError } from "../util/classes.ts"
+import { isInstance } from "../util/isInstance.ts"
 import { describeThrown } from "../util/thrown.ts"
 import type { TaskCodec } from "./codec.ts"
 import { codecError, type TaskError, type WireCause } from "./wire.ts"
@@ -35,7 +36,7 @@ export const decodeCause = <E, D>(
 const ofHandlers = new WeakSet<object>()
 
 /** Whether a handler failed with this error. It may be of a pool's own class, from some pool that the handler used. */
-export const isOfHandler = (error: unknown): boolean => error instanceof Error && ofHandlers.has(error)
+export const isOfHandler = (error: unknown): boolean => isInstance(error, Error) && ofHandlers.has(error)
 
 export const stackOf = (error: unknown): string | undefined => {
   try {
@@ -54,7 +55,7 @@ export const withStack = (error: unknown, stack: string | undefined): unknown =>
 
 /** Never throws: an error that does not fit becomes a `CodecError`. */
 export const encodeTaskError = <Encoded>(error: unknown, encode: (error: unknown) => Encoded): TaskError<Encoded> => {
-  if (error instanceof CodecError) return codecError(error)
+  if (isInstance(error, CodecError)) return codecError(error)
   try {
     return { _tag: "Declared", encoded: encode(error), stack: stackOf(error) }
   } catch (problem) {
@@ -68,7 +69,7 @@ export const decodeTaskError = <Encoded>(sent: TaskError<Encoded>, decode: (enco
   }
   try {
     const error = withStack(decode(sent.encoded), sent.stack)
-    if (error instanceof Error) ofHandlers.add(error)
+    if (isInstance(error, Error)) ofHandlers.add(error)
     return error
   } catch (problem) {
     return problem

@@ -1,5 +1,5 @@
 import * as Context from "effect/Context"
-import { currentExecution, HookExecution, withExecution } from "./execution.ts"
+import { currentExecution, type Execution, HookExecution, withExecution } from "./execution.ts"
 import { Attempt, type JobRecord, waiterOf } from "./job.ts"
 
 const isAwaited = (job: JobRecord): boolean => waiterOf(job) !== undefined || job.extras?.joiners !== undefined
@@ -31,6 +31,15 @@ export const isWithin = (job: JobRecord, context: Context.Context<never>): boole
   }
   return false
 }
+
+const SignalOwner = Context.Service<Execution | undefined>("effect-workpool/SignalOwner")
+
+/** The services for a call through promises that is given its job's own signal, from those of that job. */
+export const withOwnSignal = (context: Context.Context<never>): Context.Context<never> =>
+  Context.add(context, SignalOwner, currentExecution(context))
+
+export const hasSignalOf = (attempt: Attempt, context: Context.Context<never>): boolean =>
+  Context.getOrUndefined(context, SignalOwner) === attempt
 
 /** The attempts that wait for a fiber through a call of a group that theirs `uses`. */
 const CallingAttempts = Context.Reference<ReadonlyArray<Attempt>>("effect-workpool/CallingAttempts", {

@@ -13,32 +13,11 @@ import type { Timer } from "../util/clock.ts"
 import type { Execution } from "./execution.ts"
 import type { Origin } from "./origin.ts"
 import type { Hooks, JobPolicy } from "./settings.ts"
+import { type JobState, reachedFrom } from "./state.ts"
 import { isEarlier, type Lane, type Tenant, type Turn } from "./tenant.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
 export type AnyFiber = Fiber.Fiber<unknown, unknown>
-
-/** How a job that was accepted is counted once it has settled. */
-export type FinalState = "succeeded" | "failed" | "cancelled"
-
-export type JobState =
-  | "new"
-  /** Not yet accepted: its submitter waits for room in the queue. */
-  | "waitingForRoom"
-  /** Queued behind an earlier job with its key. */
-  | "blocked"
-  /** Queued, and kept out of the order until a time has come or another job has stopped. */
-  | "delayed"
-  /** Queued, and starts when it has a worker and its limits let it. */
-  | "ready"
-  /** Queued where workers can claim it without asking. */
-  | "fed"
-  | "running"
-  | "retrying"
-  /** It is no job of its own, but one caller's part in its `leader`, which has been accepted. */
-  | "following"
-  | "rejected"
-  | FinalState
 
 /** What the jobs of one call have in common. */
 export interface JobSpec extends JobPolicy {
@@ -136,7 +115,8 @@ export class OptionExtras extends Extras {
 export class JobRecord<Spec extends JobSpec = JobSpec> {
   /** The order of acceptance, from 1. */
   id = 0
-  state: JobState = "new"
+  /** Only `moveTo` changes it. */
+  readonly state: JobState = "new"
   readonly spec: Spec
   /** The submitter's services. Dropped when the job settles. */
   context: Context.Context<never>
@@ -172,6 +152,11 @@ export class JobRecord<Spec extends JobSpec = JobSpec> {
     this.index = index
     this.owner = owner
     this.name = spec.task
+  }
+
+  moveTo(state: JobState): void {
+    if (!reachedFrom[state].includes(this.state)) throw new Error(`A job that is ${this.state} cannot become ${state}.`)
+    ;(this as { state: JobState }).state = state
   }
 
   get isSettled(): boolean {
@@ -226,7 +211,7 @@ export const optionExtrasOf = (job: JobRecord): OptionExtras => {
 
 export const costOf = (job: JobRecord): number => job.extras?.cost ?? 1
 
-/** Whether it waits for room in its tenant's queue, and not in the pool's. */
+/** Whether a job waits for room in its tenant's queue, and not in the pool's. */
 export const waitsForTenant = (job: JobRecord): boolean => job.state === "waitingForRoom" && job.list !== undefined
 
 /** The job that really runs. */
@@ -256,7 +241,7 @@ export class Attempt implements Execution {
   isRunning = true
   /** For a job that is sent to a worker, first when it was sent and then when it began. */
   startedAt: number
-  /** It has been sent to a worker, which has yet to report that it began. */
+  /** It has its slot, and the pool has yet to hear that the work began. */
   isOnItsWay = false
   /** The time that the job has run, in earlier attempts and, once it is over, in this one. */
   runTime: number
@@ -294,9 +279,10 @@ export class Attempt implements Execution {
     this.handle = ref
   }
 
-  /** Whether the backend has it, and so will say when it has stopped. */
+  /** Whether the backend has it and has yet to say that it has stopped. */
   get isWithBackend(): boolean {
-    return this.handle !== undefined
+    const { handle } = this
+    return typeof handle === "number" || (handle !== undefined && handle.pollUnsafe() === undefined)
   }
 
   markStopped(): void {

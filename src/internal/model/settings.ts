@@ -78,4 +78,6 @@ export interface Settings extends CommonSettings {
   readonly router: Router | undefined
   readonly idleTimeout: number | undefined
   readonly gracePeriod: number
+  /** A job that waits for others of its pool lends them its slot. */
+  readonly lend: boolean
 }

@@ -2,13 +2,22 @@ import * as Cause from "effect/Cause"
 import * as Duration from "effect/Duration"
 import * as Exit from "effect/Exit"
 import { JobCancelled, JobTimeout, PoolClosed, QueueFull } from "../api/errors.ts"
-import type { AnyExit, StopReason } from "./job.ts"
+import type * as Job from "../api/job.ts"
+import { quote } from "../util/text.ts"
+import type { AnyExit, JobRecord, StopReason } from "./job.ts"
 
-const cancellation = (error: Error): StopReason => {
+const cancellation = (error: Error, message?: string): StopReason => {
+  if (message !== undefined) Object.defineProperty(error, "message", { value: message, configurable: true })
   // The stack of its first use would mislead about the others, and keep what was running then in memory.
   error.stack = `${error.name}: ${error.message}`
   return { exit: Exit.fail(error), state: "cancelled", retryable: false }
 }
+
+const CLEARED = "The job was cancelled by clear before it started. Submit it again if it is still needed."
+
+const tenantIsFull = (tenant: Job.Key | undefined, capacity: number): string =>
+  `The queue of ${tenant === undefined ? "the jobs that have no tenant" : `the tenant ${quote(String(tenant))}`} is full ` +
+  `(capacity ${capacity}). Try again later, raise tenants.capacity, or set queue.whenFull to "wait".`
 
 export const isErrorOf = (reason: StopReason | undefined, error: unknown): boolean =>
   reason?.exit._tag === "Failure" && Cause.squash(reason.exit.cause) === error
@@ -18,7 +27,8 @@ export class StopReasons {
   private cancelledReason: StopReason | undefined = undefined
   private closedReason: StopReason | undefined = undefined
   private clearedReason: StopReason | undefined = undefined
-  private lastFull: { readonly capacity: number; readonly reason: StopReason } | undefined = undefined
+  private lastFull: { readonly capacity: number; readonly tenant: unknown; readonly reason: StopReason } | undefined =
+    undefined
 
   get cancelled(): StopReason {
     return (this.cancelledReason ??= cancellation(new JobCancelled()))
@@ -29,7 +39,7 @@ export class StopReasons {
   }
 
   get cleared(): StopReason {
-    return (this.clearedReason ??= cancellation(new JobCancelled()))
+    return (this.clearedReason ??= cancellation(new JobCancelled(), CLEARED))
   }
 
   /** Whether this is the error of a job that this very pool was told to cancel. */
@@ -37,12 +47,29 @@ export class StopReasons {
     return [this.cancelledReason, this.clearedReason].some((reason) => isErrorOf(reason, error))
   }
 
-  full(capacity: number): StopReason {
-    if (this.lastFull?.capacity !== capacity)
-      this.lastFull = { capacity, reason: cancellation(new QueueFull({ capacity })) }
+  /** For a job that has found the pool's queue full, or that of its tenant. */
+  full(capacity: number, isTenants: boolean, job: JobRecord): StopReason {
+    const tenant = isTenants ? job.extras?.tenantName : null
+    if (this.lastFull?.capacity !== capacity || this.lastFull.tenant !== tenant) {
+      const message = tenant === null ? undefined : tenantIsFull(tenant, capacity)
+      this.lastFull = { capacity, tenant, reason: cancellation(new QueueFull({ capacity }), message) }
+    }
     return this.lastFull.reason
   }
 }
+
+const cancellations = new WeakMap<object, unknown>()
+
+/** An interruption in place of a `JobCancelled`, for a caller whose type lacks that. */
+export const interruptionFor = (cancelled: unknown): Cause.Interrupt => {
+  const interruption = Cause.makeInterruptReason()
+  cancellations.set(interruption, cancelled)
+  return interruption
+}
+
+/** The `JobCancelled` that an interruption stands for. */
+export const cancellationIn = ({ reasons }: Cause.Cause<unknown>): unknown =>
+  cancellations.get(reasons[0]!) ?? new JobCancelled()
 
 export const timedOut = (
   option: "timeout" | "deadline",

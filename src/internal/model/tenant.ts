@@ -5,6 +5,8 @@ import type { TenantSettings } from "./settings.ts"
 
 /** A tenant that a pool's `tenants` option has been asked about, for as long as the pool remembers it. */
 export interface Tenant<Member> extends TenantSettings {
+  /** When its last start leaves its rate's window. The pool remembers it until then. */
+  keepUntil: number
   /** The jobs that count against its `capacity`, if it has one. */
   queued: { add(job: Member): void; delete(job: Member): void } | undefined
 }
@@ -17,7 +19,7 @@ export interface Lane {
   line: unknown
 }
 
-/** A place in the order in which tenants take turns. `limits/turn.ts` says how they are given out. */
+/** A place in the order in which tenants take turns. `queue/turns.ts` says how they are given out. */
 export class Turn {
   readonly time: number
   /** How many turns had been taken when it was given out. Of two at one time, the older goes first. */

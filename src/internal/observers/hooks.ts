@@ -10,6 +10,7 @@ import { type Loop, withoutSyncScheduler } from "../scheduler/loop.ts"
 import type { Observer } from "../scheduler/observer.ts"
 import { type AsyncContext, runIn } from "../util/asyncContext.ts"
 import { realClock, type Timer } from "../util/clock.ts"
+import { logFailure } from "../util/logFailure.ts"
 import { oneLine } from "../util/text.ts"
 import { Backlog } from "./backlog.ts"
 import { ProgressHook, progressOf } from "./progress.ts"
@@ -162,7 +163,7 @@ export class HookRunner implements Observer {
   private readonly run = ({ asyncContext, context, executor, hook, jobId, name }: Call): Effect.Effect<unknown> => {
     const execution = new HookExecution(executor)
     const logged = Effect.catchCause(Effect.suspend(hook), (cause) =>
-      Effect.logError(`The ${name} hook of job ${oneLine(jobId)} failed.`, cause)
+      logFailure(`The ${name} hook of job ${oneLine(jobId)} failed.`, cause)
     )
     const done = Effect.sync(() => {
       execution.executor = undefined

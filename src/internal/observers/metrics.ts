@@ -8,7 +8,8 @@ import * as Metric from "effect/Metric"
 import type * as Pool from "../api/pool.ts"
 import type { Observer } from "../scheduler/observer.ts"
 import type { CommonSettings } from "../model/settings.ts"
-import type { Attempt, FinalState, JobRecord } from "../model/job.ts"
+import type { Attempt, JobRecord } from "../model/job.ts"
+import type { FinalState } from "../model/state.ts"
 
 type Labels = Readonly<Record<string, string>>
 

@@ -13,6 +13,7 @@ import { Condition } from "../scheduler/condition.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import type { Loop } from "../scheduler/loop.ts"
 import type { Observer } from "../scheduler/observer.ts"
+import { isInstance } from "../util/isInstance.ts"
 
 interface Report {
   readonly value: unknown
@@ -93,7 +94,7 @@ const hookOf = (job: JobRecord) => (job.extras?.progress as JobProgress | undefi
 
 const missedDeadline = ({ exit }: JobRecord): boolean => {
   const error = exit._tag === "Failure" ? Cause.squash(exit.cause) : undefined
-  return error instanceof JobTimeout && error.option === "deadline"
+  return isInstance(error, JobTimeout) && error.option === "deadline"
 }
 
 /** Whether a settled job's caller is to wait for its `onProgress`. After a cancel or a deadline it waits for nothing. */

@@ -2,10 +2,12 @@ import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
 import { extrasOf, type JobRecord } from "../model/job.ts"
 import type { Observer } from "../scheduler/observer.ts"
+import { logFailure } from "../util/logFailure.ts"
 
 /** The time for a span's event or end, as Effect would take it with these services. */
 export const spanTime = (context: Context.Context<never>): bigint =>
@@ -16,8 +18,22 @@ export const despiteTracer = (context: Context.Context<never>, trace: () => void
   try {
     trace()
   } catch (thrown) {
-    Effect.runForkWith(context)(Effect.logError("The tracer threw, so a job's trace is incomplete.", Cause.die(thrown)))
+    Effect.runForkWith(context)(logFailure("The tracer threw, so a job's trace is incomplete.", Cause.die(thrown)))
   }
+}
+
+/** A span keeps its parent in memory, and jobs that each submit the next would make a chain with no end. */
+const MAX_DEPTH = 64
+
+/** The ids alone of the submitter's span, if that has too many ancestors to keep. */
+const distantParent = (context: Context.Context<never>): Tracer.ExternalSpan | undefined => {
+  const parent = Context.getOrUndefined(context, Tracer.ParentSpan)
+  let ancestor = parent
+  for (let depth = 0; depth < MAX_DEPTH; depth++) {
+    if (ancestor?._tag !== "Span") return undefined
+    ancestor = Option.getOrUndefined(ancestor.parent)
+  }
+  return Tracer.externalSpan(parent!)
 }
 
 /** Gives each job a span, under its submitter's, from acceptance until it settles. The job runs inside it. */
@@ -36,7 +52,9 @@ export const tracing = (context: Context.Context<never>, pool: string | undefine
         ...(pool !== undefined && { "pool.name": pool })
       }
       despiteTracer(context, () => {
-        const span = Effect.runSyncWith(job.context)(Effect.makeSpan(job.name ?? "job", { attributes }))
+        const span = Effect.runSyncWith(job.context)(
+          Effect.makeSpan(job.name ?? "job", { attributes, parent: distantParent(job.context) })
+        )
         extrasOf(job).span = span
         job.context = Context.add(job.context, Tracer.ParentSpan, span)
       })

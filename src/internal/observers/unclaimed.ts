@@ -1,8 +1,8 @@
-import * as Effect from "effect/Effect"
 import { extrasOf, type JobRecord, leaderOf } from "../model/job.ts"
 import type { Loop } from "../scheduler/loop.ts"
 import type { Observer } from "../scheduler/observer.ts"
 import { ROUNDING, type Timer } from "../util/clock.ts"
+import { logFailure } from "../util/logFailure.ts"
 import { oneLine, quote } from "../util/text.ts"
 
 /** How long a failure waits for a `join` or an `await` before it is logged. */
@@ -80,7 +80,7 @@ export class Unclaimed implements Observer {
       const { exit, name, publicId } = job
       const label = name === undefined ? oneLine(publicId) : `${oneLine(publicId)} (${quote(name)})`
       const line = `Job ${label} failed, and no caller, hook or subscriber has taken the failure.`
-      if (exit._tag === "Failure") this.loop.log(Effect.logError(line, exit.cause))
+      if (exit._tag === "Failure") this.loop.log(logFailure(line, exit.cause))
     }
   }
 }

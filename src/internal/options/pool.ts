@@ -140,7 +140,8 @@ export const localSettings = (
     whenReady: given.whenReady as Settings["whenReady"],
     router: router(given.routing),
     idleTimeout: check.limit("idleTimeout", given.idleTimeout, defaults.idleTimeout),
-    gracePeriod: check.optional("gracePeriod", given.gracePeriod, check.millis) ?? 0
+    gracePeriod: check.optional("gracePeriod", given.gracePeriod, check.millis) ?? 0,
+    lend: check.optional("lend", given.lend, check.boolean) ?? true
   }
 }
 

@@ -2,11 +2,15 @@
  * Tells which job a plain function's call to a pool comes from, so that a job may call its own pool as an Effect may.
  */
 import type { AsyncLocalStorage } from "node:async_hooks"
-import { type AnyFiber, awaitsThroughPromise } from "../scheduler/lending/supervisor.ts"
+import type { AnyFiber } from "../model/job.ts"
+import { mayWaitFor } from "../scheduler/lending/reach.ts"
 
-/** A job or a hook that runs a plain function. Timers may keep it for long, so it lets go of its fiber at the end. */
+/**
+ * A job or a hook that runs a plain function. Every timer, promise and job that the function makes keeps this, so it
+ * holds nothing but the fiber, and lets go of that at the end.
+ */
 export interface Running {
-  readonly fiber: AnyFiber | undefined
+  fiber: AnyFiber | undefined
 }
 
 const Storage = globalThis.process?.getBuiltinModule?.("node:async_hooks").AsyncLocalStorage
@@ -14,7 +18,6 @@ const storage: AsyncLocalStorage<Running> | undefined = Storage && new Storage()
 
 /** A browser has no such storage. There a job is known until its first `await`, and later by its signal. */
 let current: Running | undefined
-const bySignal = new WeakMap<AbortSignal, Running>()
 
 export const runAs = <A>(running: Running, f: () => A): A => {
   if (storage !== undefined) return storage.run(running, f)
@@ -27,21 +30,23 @@ export const runAs = <A>(running: Running, f: () => A): A => {
   }
 }
 
-export const ownSignal = (running: Running, signal: AbortSignal): void => {
-  if (storage === undefined) bySignal.set(signal, running)
+/** A property costs a small job far less than an entry in a `WeakMap` would. */
+const owner: unique symbol = Symbol("effect-workpool/owner")
+
+type OwnedSignal = AbortSignal & { [owner]?: Running }
+
+export const ownSignal = (running: Running, signal: OwnedSignal): void => {
+  signal[owner] = running
 }
+
+/** The fiber of the running job whose own signal this is. */
+export const ownerOf = (signal: OwnedSignal | undefined): AnyFiber | undefined => signal?.[owner]?.fiber
 
 /** The fiber of the job or hook that is making a call with this signal. */
 export const callingFiber = (signal: AbortSignal | undefined): AnyFiber | undefined =>
-  (storage === undefined ? (current ?? (signal && bySignal.get(signal))) : storage.getStore())?.fiber
+  (storage === undefined ? current : storage.getStore())?.fiber ?? ownerOf(signal)
 
-/** Stands for a wait that a callback may or may not end. */
-const CALLBACK = {}
-
-/** What `await`, `return` and `Promise.all` give to `then`. */
-const isResolver = (f: (value: never) => unknown): boolean => f.name === "" && String(f).includes("[native code]")
-
-/** What a job's call gives it. The job lends its slot to the call only once it waits for this, or for a chain from it. */
+/** The promise of a job's call, or one in a chain from it. It tells the pool once anyone waits for its value. */
 export class NestedPromise<A> extends Promise<A> {
   #job: AnyFiber | undefined
   #call: AnyFiber | undefined
@@ -55,19 +60,12 @@ export class NestedPromise<A> extends Promise<A> {
     onValue?: ((value: A) => B | PromiseLike<B>) | null,
     onError?: ((error: unknown) => C | PromiseLike<C>) | null
   ): Promise<B | C> {
-    if (typeof onValue === "function" && this.#job !== undefined) {
-      awaitsThroughPromise(this.#job, isResolver(onValue) ? this.#call! : CALLBACK)
+    const job = this.#job
+    if (typeof onValue === "function" && job !== undefined) {
+      mayWaitFor(job, this.#call!)
+      mayWaitFor(callingFiber(undefined) ?? job, this.#call!, job)
     }
-    return (super.then(onValue, onError) as NestedPromise<B | C>).#follow(this.#job, this.#call)
-  }
-
-  /** The inherited one passes `then` functions that look like those of `await`. */
-  override finally(onEnd?: (() => void) | null): Promise<A> {
-    const end = async () => onEnd?.()
-    return this.then(
-      (value) => end().then(() => value),
-      (error) => end().then(() => Promise.reject(error))
-    )
+    return (super.then(onValue, onError) as NestedPromise<B | C>).#follow(job, this.#call)
   }
 
   #follow(job: AnyFiber | undefined, call: AnyFiber | undefined): this {

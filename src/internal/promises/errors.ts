@@ -2,11 +2,12 @@
  * A promise rejects with one value, and a `Cause` may hold several. This picks the one, and logs the others.
  */
 import * as Cause from "effect/Cause"
-import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import { JobCancelled, PoolClosed } from "../api/errors.ts"
+import { cancellationIn } from "../model/stopReasons.ts"
 import type { Loop } from "../scheduler/loop.ts"
+import { logFailure } from "../util/logFailure.ts"
 
 export type Logs = Pick<Loop, "log">
 
@@ -30,13 +31,17 @@ export const logUntaken = (logs: Logs, cause: Cause.Cause<unknown>, ...given: Ar
       reason._tag !== "Interrupt" && !given.includes(thrownIn(reason)) && !isAbort(thrownIn(reason), undefined)
   )
   if (untaken.length === 0) return
-  logs.log(Effect.logError("A call ended with a failure that its caller was not given.", Cause.fromReasons(untaken)))
+  logs.log(logFailure("A call ended with a failure that its caller was not given.", Cause.fromReasons(untaken)))
 }
 
 /** What a promise rejects with. */
 export const errorOf = (logs: Logs, cause: Cause.Cause<unknown>, signal: AbortSignal | undefined): unknown => {
   const error =
-    signal?.aborted === true ? signal.reason : Cause.hasInterruptsOnly(cause) ? new JobCancelled() : Cause.squash(cause)
+    signal?.aborted === true
+      ? signal.reason
+      : Cause.hasInterruptsOnly(cause)
+        ? cancellationIn(cause)
+        : Cause.squash(cause)
   logUntaken(logs, cause, error)
   return error
 }

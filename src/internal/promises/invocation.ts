@@ -8,8 +8,9 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { isPromiseLike } from "effect/Predicate"
 import { currentExecution } from "../model/execution.ts"
+import type { AnyFiber } from "../model/job.ts"
 import { effectOf } from "../options/callback.ts"
-import type { AnyFiber } from "../scheduler/lending/supervisor.ts"
+import { logFailure } from "../util/logFailure.ts"
 import { oneLine } from "../util/text.ts"
 import { isAbort, promiseOf } from "./errors.ts"
 import { ownSignal, runAs, type Running } from "./currentJob.ts"
@@ -25,13 +26,13 @@ export const logLateFailure = (thrown: unknown): Effect.Effect<void> =>
   Effect.withFiber(({ context }) => {
     const id = currentExecution(context)?.describe()?.id
     const job = id === undefined ? "A job" : `Job ${oneLine(id)}`
-    return Effect.logError(`${job} failed as it was being stopped.`, Cause.die(thrown))
+    return logFailure(`${job} failed as it was being stopped.`, Cause.die(thrown))
   })
 
 /** One attempt's use of a plain function. An interruption aborts its signal, and then waits for its promise. */
-export class Invocation implements Running {
-  fiber: AnyFiber | undefined = undefined
-  /** The job's services, kept because a generator may run between two calls, when there is no `fiber`. */
+export class Invocation {
+  private readonly running: Running = { fiber: undefined }
+  /** The job's services, kept because a generator may run between two calls, when it has no fiber. */
   private services: Context.Context<never> | undefined = undefined
   private calls: Set<AnyFiber> | undefined = undefined
   private readonly toFailure: ToFailure
@@ -46,7 +47,7 @@ export class Invocation implements Running {
   }
 
   private get controller(): AbortController {
-    if (this.made === undefined) ownSignal(this, (this.made = new AbortController()).signal)
+    if (this.made === undefined) ownSignal(this.running, (this.made = new AbortController()).signal)
     return this.made
   }
 
@@ -62,14 +63,14 @@ export class Invocation implements Running {
   /** Calls `f` on the fiber that runs the result. */
   call(f: () => unknown): Result {
     return Effect.callback((resume) => {
-      this.fiber = Fiber.getCurrent()
-      this.services = this.fiber?.context
+      this.running.fiber = Fiber.getCurrent()
+      this.services = this.running.fiber?.context
       const end: Resume = (result) => {
-        this.fiber = undefined
+        this.running.fiber = undefined
         resume(result)
       }
       try {
-        const result = runAs(this, f)
+        const result = runAs(this.running, f)
         return isPromiseLike(result) ? this.follow(result, end) : end(Exit.succeed(result))
       } catch (thrown) {
         return end(this.toFailure(thrown))
@@ -118,7 +119,7 @@ export class Invocation implements Running {
 /** Calls a hook or a predicate, so that `callingFiber` knows the calls that it makes to a pool. */
 export const runCallback = (call: () => unknown): Result =>
   Effect.withFiber((fiber) => {
-    const running: { fiber: AnyFiber | undefined } = { fiber }
+    const running: Running = { fiber }
     return Effect.ensuring(
       Effect.suspend(() => effectOf(runAs(running, call))),
       Effect.sync(() => (running.fiber = undefined))

@@ -16,6 +16,7 @@ import { callerOf } from "../model/caller.ts"
 import { poolKey } from "../model/serviceKeys.ts"
 import { CallbackRunner } from "../options/callback.ts"
 import * as check from "../options/check.ts"
+import { logFailure } from "../util/logFailure.ts"
 import { runCallback } from "./invocation.ts"
 import { Runner } from "./runner.ts"
 import { asyncDispose, iterableOf } from "./streamIterator.ts"
@@ -36,7 +37,7 @@ const releaseOf = (runner: Runner, scope: Scope.Closeable): Effect.Effect<void, 
   return Effect.withFiber(({ context }) => {
     const caller = callerOf(runner.executor, context)
     const close = Scope.close(scope, Exit.void)
-    const logged = Effect.tapCause(close, (cause) => Effect.logError("The pool failed to release what it held.", cause))
+    const logged = Effect.tapCause(close, (cause) => logFailure("The pool failed to release what it held.", cause))
     closing ??= runner.fork(caller === undefined ? close : logged, undefined, undefined)
     return caller === undefined ? Fiber.join(closing) : deadlock("Symbol.asyncDispose", caller)
   })

@@ -1,20 +1,27 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
+import { withOwnSignal } from "../model/caller.ts"
+import type { AnyFiber } from "../model/job.ts"
 import { CallbackRunner } from "../options/callback.ts"
 import type { Executor } from "../scheduler/executor.ts"
-import { type AnyFiber, markAsFork } from "../scheduler/lending/supervisor.ts"
-import { callingFiber, NestedPromise } from "./currentJob.ts"
+import { mayWaitFor } from "../scheduler/lending/reach.ts"
+import { markAsFork } from "../scheduler/lending/supervisor.ts"
+import { callingFiber, NestedPromise, ownerOf } from "./currentJob.ts"
 import { promiseOf } from "./errors.ts"
 import { runCallback } from "./invocation.ts"
 
 type Fork = <A>(effect: Effect.Effect<A, unknown>) => Fiber.Fiber<A, unknown>
 
+/** A call that is given its job's own signal is known to be waited for. */
 const forkFrom =
-  (job: AnyFiber): Fork =>
+  (job: AnyFiber, signal: AbortSignal | undefined): Fork =>
   (effect) => {
-    const fiber = Effect.runForkWith(Context.add(job.context, CallbackRunner, runCallback))(effect)
+    const hasOwnSignal = ownerOf(signal) === job
+    const context = Context.add(hasOwnSignal ? withOwnSignal(job.context) : job.context, CallbackRunner, runCallback)
+    const fiber = Effect.runForkWith(context)(effect)
     markAsFork(fiber)
+    if (hasOwnSignal) mayWaitFor(job, fiber)
     return fiber
   }
 
@@ -44,24 +51,28 @@ export class Runner {
     signal: AbortSignal | undefined,
     job: AnyFiber | undefined
   ): Fiber.Fiber<A, unknown> {
-    const fork = job === undefined ? this.forkOutside : forkFrom(job)
+    const fork = job === undefined ? this.forkOutside : forkFrom(job, signal)
     if (signal === undefined) return fork(effect)
-    // No job starts before the listener is there, as the first might itself abort the signal.
-    const { loop } = this.executor
-    loop.enter()
+    let fiber: Fiber.Fiber<A, unknown>
     try {
-      return this.watch(fork(effect), signal)
-    } finally {
-      loop.leave()
+      const fibers = this.callsUnder(signal)
+      // No job starts before its call is among them, as the first might itself abort the signal.
+      this.executor.loop.step(() => this.watch((fiber = fork(effect)), fibers, signal))
+    } catch (thrown) {
+      return fork(Effect.die(thrown))
     }
+    return fiber!
   }
 
-  private watch<A>(fiber: Fiber.Fiber<A, unknown>, signal: AbortSignal): Fiber.Fiber<A, unknown> {
-    const fibers = this.calls.get(signal) ?? new Set()
-    if (fibers.size === 0) {
-      this.calls.set(signal, fibers)
+  private callsUnder(signal: AbortSignal): Set<AnyFiber> {
+    if (!this.calls.has(signal)) {
       signal.addEventListener("abort", this.abort)
+      this.calls.set(signal, new Set())
     }
+    return this.calls.get(signal)!
+  }
+
+  private watch(fiber: AnyFiber, fibers: Set<AnyFiber>, signal: AbortSignal): void {
     fibers.add(fiber)
     fiber.addObserver(() => {
       fibers.delete(fiber)
@@ -71,13 +82,11 @@ export class Runner {
     })
     // The call's input may have aborted the signal already.
     if (signal.aborted) fiber.interruptUnsafe()
-    return fiber
   }
 
   /** Interrupts a signal's calls in one step, or a worker that one cancel frees would start the job that is to be cancelled next. */
   private readonly abort = ({ target }: Event): void =>
     this.executor.loop.step(() => {
-      this.executor.recall()
       for (const fiber of Array.from(this.calls.get(target as AbortSignal) ?? [])) fiber.interruptUnsafe()
     })
 }

@@ -4,7 +4,8 @@ import * as Fiber from "effect/Fiber"
 import { constVoid } from "effect/Function"
 import * as Pull from "effect/Pull"
 import * as Stream from "effect/Stream"
-import { type AnyFiber, awaitsThroughPromise } from "../scheduler/lending/supervisor.ts"
+import type { AnyFiber } from "../model/job.ts"
+import { mayWaitFor } from "../scheduler/lending/reach.ts"
 import { callingFiber } from "./currentJob.ts"
 import { errorOf, logUntaken } from "./errors.ts"
 import type { Runner } from "./runner.ts"
@@ -96,7 +97,7 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
     const job = callingFiber(this.#signal)
     this.#runner.executor.loop.step(() => {
       const fiber = (this.#fiber = this.#runner.fork(Effect.scoped(read), this.#signal, job))
-      if (job !== undefined) awaitsThroughPromise(job, fiber)
+      if (job !== undefined) mayWaitFor(job, fiber)
       fiber.addObserver((exit) => this.#ended(exit))
       // The Stream's input may have left the loop already.
       if (this.#isLeft) fiber.interruptUnsafe()

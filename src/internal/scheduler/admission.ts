@@ -1,7 +1,7 @@
 import type * as Job from "../api/job.ts"
 import type { JobRecord } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
-import type { Limits } from "./limits/limit.ts"
+import type { Dispatcher } from "./dispatcher.ts"
 import { Fifo } from "./queue/fifo.ts"
 import type { JobRegistry } from "./registry.ts"
 import { TenantQueues } from "./tenantQueues.ts"
@@ -12,10 +12,8 @@ const LOOK_AHEAD = 256
 export interface AdmissionParts {
   readonly settings: Pick<Settings, "capacity" | "whenFull">
   readonly registry: Pick<JobRegistry, "counts" | "oldest">
-  readonly limits: Pick<Limits, "room">
   readonly workers: { readonly room: number }
-  /** `due` is how many queued jobs wait only for a worker to start or to take them. */
-  readonly dispatcher: { readonly due: number }
+  readonly dispatcher: Pick<Dispatcher, "due" | "room" | "roomFor">
 }
 
 /** What becomes of a job that finds a queue full. */
@@ -37,13 +35,13 @@ export class Admission {
 
   constructor(parts: AdmissionParts) {
     this.parts = parts
-    const hasSpare = () => this.freeSlots() > parts.dispatcher.due
+    const hasFreeSlot = () => this.freeSlots() > parts.dispatcher.due
     this.tenants = new TenantQueues({
       count: () => this.freeSlots(),
-      hasSpare,
+      hasFreeSlot,
       hasOneFor: (job, others) => {
-        const room = hasSpare() ? parts.limits.room(job) : 0
-        // Those that are fed ahead hold their permits already.
+        const room = hasFreeSlot() ? parts.dispatcher.roomFor(job) : 0
+        // Those that have left the queue hold their permits already.
         return room > others.size || room > Array.from(others).filter(({ state }) => state === "ready").length
       }
     })
@@ -72,7 +70,7 @@ export class Admission {
 
   wait(job: JobRecord, { isTenants }: Full): void {
     this.waiters++
-    job.state = "waitingForRoom"
+    job.moveTo("waitingForRoom")
     if (isTenants) return this.tenants.of(job)!.wait(job)
     this.tenants.of(job)?.add(job)
     this.waiting.add(job)
@@ -93,11 +91,11 @@ export class Admission {
     if (isTenants) return this.tenants.of(newcomer)!.oldest ?? newcomer
     const { dispatcher, registry } = this.parts
     // The jobs that free workers are about to take are not the ones that fill the queue.
-    let spared = Math.min(this.freeSlots(), dispatcher.due)
+    let passing = Math.min(this.freeSlots(), dispatcher.due)
     for (let job = registry.oldest; job !== undefined; job = job.newer) {
       const { state } = job
-      if (state === "blocked" || state === "delayed") return job
-      if ((state === "ready" || state === "fed") && spared-- <= 0) return job
+      if (state === "blocked") return job
+      if ((state === "ready" || state === "fed") && passing-- <= 0) return job
     }
     return newcomer
   }
@@ -125,15 +123,15 @@ export class Admission {
 
   /** A job that a free worker is about to take needs no room in the queue, even if that worker is still starting. */
   private hasRoomFor(job: JobRecord): boolean {
-    const { dispatcher, limits, registry, settings } = this.parts
+    const { dispatcher, registry, settings } = this.parts
     if (registry.counts.queued < settings.capacity) return true
     const free = this.freeSlots()
     const reserved = free === 0 ? 0 : Math.min(free, dispatcher.due)
-    return registry.counts.queued - reserved < settings.capacity || (reserved < free && limits.room(job) > 0)
+    return registry.counts.queued - reserved < settings.capacity || (reserved < free && dispatcher.roomFor(job) > 0)
   }
 
   private freeSlots(): number {
-    const { limits, workers } = this.parts
-    return workers.room <= 0 ? 0 : Math.max(0, Math.min(workers.room, limits.room(undefined)))
+    const { dispatcher, workers } = this.parts
+    return workers.room <= 0 ? 0 : Math.min(workers.room, dispatcher.room)
   }
 }

@@ -1,12 +1,14 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
-import { type AnyExit, Attempt, costOf, type FinalState, type JobRecord, type StopReason } from "../model/job.ts"
+import { type AnyExit, Attempt, costOf, type JobRecord, type StopReason } from "../model/job.ts"
+import type { FinalState } from "../model/state.ts"
 import { stoppedExit, timedOut } from "../model/stopReasons.ts"
 import { LATE_MILLIS } from "../util/clock.ts"
-import type { AttemptReports } from "./backend.ts"
+import type { AttemptEvents } from "./backend.ts"
 import type { Lending } from "./lending/lending.ts"
-import type { Limits } from "./limits/limit.ts"
+import type { Limits } from "./limits/limits.ts"
 import type { Loop } from "./loop.ts"
+import type { JobQueue } from "./queue/jobQueue.ts"
 import type { JobRegistry } from "./registry.ts"
 import type { Workers } from "./workers.ts"
 
@@ -15,14 +17,15 @@ export interface AttemptParts {
   readonly registry: Pick<JobRegistry, "start" | "observers">
   readonly workers: Pick<Workers, "get" | "occupy" | "vacate">
   readonly limits: Pick<Limits, "acquire" | "started" | "release" | "followsStarts">
+  readonly queue: Pick<JobQueue, "started">
   readonly starts: { add(at: number, cost: number): void }
-  readonly lending: Pick<Lending, "isActive" | "borrow" | "leave">
+  readonly lending: Pick<Lending, "isActive" | "started" | "leave">
   readonly jobs: {
     /** The job's attempt is over. It is to be retried, if that is `retryable` and its policy agrees, or settled. */
     attemptEnded(job: JobRecord, exit: AnyExit, state: FinalState, retryable: boolean): void
     /** The job's attempt never began, so it is to be queued again. */
     attemptUndone(job: JobRecord): void
-    /** Has the backend report what its workers have done so far. */
+    /** Reads what the workers have done so far. */
     refresh(): void
   }
 }
@@ -33,7 +36,7 @@ export interface AttemptParts {
  * Only the backend calls `finish`, and only once the work has really stopped; a cancel or a timeout merely asks it
  * to. That is why the bound holds through slow finalizers.
  */
-export class Attempts implements AttemptReports {
+export class Attempts implements AttemptEvents {
   /** Attempts that the backend has yet to be asked to stop. */
   stopping: Array<Attempt> = []
   private readonly parts: AttemptParts
@@ -51,8 +54,7 @@ export class Attempts implements AttemptReports {
   start(job: JobRecord, workerId: number, lender: Attempt | undefined, now: number, remote: boolean): Attempt {
     this.parts.limits.acquire(job, lender)
     const attempt = this.begin(job, workerId, lender, now)
-    if (remote && this.parts.loop.onRealClock) attempt.isOnItsWay = true
-    else this.countStart(attempt, false)
+    if (!remote || !this.parts.loop.onRealClock) this.countStart(attempt)
     if (job.spec.timeout !== undefined) this.watchTimeout(attempt)
     return attempt
   }
@@ -63,15 +65,14 @@ export class Attempts implements AttemptReports {
 
   began(attempt: Attempt, at: number): void {
     if (!attempt.isOnItsWay) return
-    attempt.isOnItsWay = false
     attempt.startedAt = Math.max(attempt.startedAt, at)
-    this.countStart(attempt, false)
+    this.countStart(attempt)
     this.watchTimeout(attempt)
   }
 
   claimed(job: JobRecord, workerId: number, at: number): Attempt {
     const attempt = this.begin(job, workerId, undefined, at)
-    this.countStart(attempt, true)
+    this.countStart(attempt)
     const reason = this.lateStops.size === 0 ? undefined : this.takeLateStop(job)
     if (reason !== undefined) this.stop(attempt, reason)
     return attempt
@@ -81,9 +82,7 @@ export class Attempts implements AttemptReports {
   failToStart(job: JobRecord, workerId: number, exit: AnyExit): void {
     const now = this.parts.loop.now()
     this.parts.limits.acquire(job, undefined)
-    const attempt = this.begin(job, workerId, undefined, now)
-    attempt.isOnItsWay = true
-    this.finish(attempt, exit, now)
+    this.finish(this.begin(job, workerId, undefined, now), exit, now)
   }
 
   watchTimeout(attempt: Attempt, from: number = attempt.startedAt): void {
@@ -112,7 +111,7 @@ export class Attempts implements AttemptReports {
     if (attempt.stop === undefined || (attempt.stop.retryable && !reason.retryable)) attempt.stop = reason
   }
 
-  /** For a job that a worker has claimed, and whose start has yet to be reported. */
+  /** For a job that a worker has claimed, and whose start the pool has yet to hear of. */
   stopOnceClaimed(job: JobRecord, reason: StopReason): void {
     if (!this.lateStops.has(job)) this.lateStops.set(job, reason)
   }
@@ -142,15 +141,18 @@ export class Attempts implements AttemptReports {
     this.parts.jobs.attemptUndone(attempt.job)
   }
 
-  private countStart(attempt: Attempt, wasFed: boolean): void {
+  private countStart(attempt: Attempt): void {
+    attempt.isOnItsWay = false
     this.parts.starts.add(attempt.startedAt, costOf(attempt.job))
-    this.parts.limits.started(attempt, wasFed)
+    this.parts.limits.started(attempt)
   }
 
   private begin(job: JobRecord, workerId: number, lender: Attempt | undefined, at: number): Attempt {
     const attempt = new Attempt(job, job.nextAttempt, workerId, at)
+    attempt.isOnItsWay = true
+    this.parts.queue.started(job)
     if (lender === undefined) this.parts.workers.occupy(attempt)
-    else this.parts.lending.borrow(attempt, lender)
+    if (this.parts.lending.isActive) this.parts.lending.started(attempt, lender)
     this.parts.registry.start(attempt)
     return attempt
   }
@@ -160,11 +162,17 @@ export class Attempts implements AttemptReports {
     const { borrower, lender } = attempt
     attempt.runTime += Math.max(0, at - attempt.startedAt)
     attempt.markStopped()
-    limits.release(attempt.job)
+    limits.release(attempt.job, attempt.isOnItsWay ? undefined : attempt)
     if (lender !== undefined || borrower !== undefined || lending.isActive) lending.leave(attempt)
     if (lender === undefined) workers.vacate(attempt, borrower, at)
   }
 }
+
+/** Those of these jobs that hold permits, each with its attempt if that has begun. */
+export const permitHolders = (jobs: ReadonlyArray<JobRecord>): Array<readonly [JobRecord, Attempt | undefined]> =>
+  jobs
+    .filter(({ attempt, state }) => state === "fed" || attempt?.isRunning)
+    .map((job) => [job, job.state === "fed" || job.attempt!.isOnItsWay ? undefined : job.attempt])
 
 const endedInTime = ({ dueAt = -Infinity }: StopReason, exit: AnyExit, at: number): boolean =>
   at < dueAt && !Exit.hasInterrupts(exit)

@@ -25,7 +25,9 @@ export interface Backend {
 
 /** A queue, in order of rank, from which idle workers claim jobs without asking the scheduler. */
 export interface Feed {
-  /** Jobs on offer, and jobs whose claim `collect` has not yet reported. */
+  /** Once it is false, the feed wants no job, and those that it has are taken back. */
+  readonly enabled: boolean
+  /** Jobs on offer, and jobs whose claim `collect` has not yet read. */
   readonly size: number
   /** How many jobs on offer keep the workers busy. */
   readonly depth: number
@@ -45,18 +47,18 @@ export interface Feed {
   recalling(all: boolean): void
   /** Keeps a worker from claiming jobs that are offered from now on. */
   exclude?(workerId: number): void
-  /** Reports, if it can without waiting, the starts and finishes that have happened. Does nothing when called from within itself. */
+  /** Reads, if it can without waiting, the starts and finishes that have happened. Does nothing when called from within itself. */
   collect?(): void
   /** Calls `collect` if a job was found claimed when it was to be taken back. */
   catchUp?(): void
   /** Called at the end of each step, to wake workers for new offers. */
   publish(): void
-  /** Every worker has gone. */
+  /** Called when every worker has gone. */
   close?(): void
 }
 
 /** What a backend tells the scheduler about attempts. Each method must be called inside a step. */
-export interface AttemptReports {
+export interface AttemptEvents {
   /** A worker has claimed a job from the feed, and began it at this time. */
   claimed(job: JobRecord, workerId: number, at: number): Attempt
   /** Whether a timeout or a limit counts from the start of this attempt, so that `began` must not be late. */
@@ -65,7 +67,7 @@ export interface AttemptReports {
   began(attempt: Attempt, at: number): void
   /** A claimed attempt has been seen still running, so it needs a timer for its timeout. */
   watchTimeout(attempt: Attempt, from?: number): void
-  /** Its handler has reported progress. This one needs no step. */
+  /** Called when a handler has reported progress. This one needs no step. */
   progressed(attempt: Attempt, value: unknown): void
   /** The attempt has really stopped. */
   finish(attempt: Attempt, exit: AnyExit, at: number): void
@@ -78,7 +80,7 @@ export interface AttemptReports {
 /** What a backend is given. */
 export interface BackendContext {
   readonly loop: Loop
-  readonly attempts: AttemptReports
+  readonly attempts: AttemptEvents
   readonly workers: {
     readonly slots: number
     /** The slots in use. */
@@ -86,8 +88,6 @@ export interface BackendContext {
     /** Gives a worker no more jobs, and starts another once it has gone. */
     replace(workerId: number): void
   }
-  /** Takes back all that is in the feed. */
-  recall(): void
   /** A worker claimed this job from the feed, and died before it began. */
   unclaim(job: JobRecord): void
 }

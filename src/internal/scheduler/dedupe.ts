@@ -3,9 +3,9 @@
  * `run`, `submit`, batches and groups treat it as they do any job. Only the leader is queued, counted and run.
  */
 import * as Exit from "effect/Exit"
-import { callerOf, isWithin } from "../model/caller.ts"
+import { isWithin } from "../model/caller.ts"
 import {
-  Attempt,
+  type Attempt,
   JobRecord,
   onSettled,
   type Owner,
@@ -17,7 +17,7 @@ import { failure } from "../model/stopReasons.ts"
 import { invalidOption } from "../options/check.ts"
 import { quote } from "../util/text.ts"
 import { deadlock, type Lending } from "./lending/lending.ts"
-import type { Limit, LimitQueue } from "./limits/limit.ts"
+import type { LimitQueue, Lock } from "./limits/limit.ts"
 import type { JobRegistry } from "./registry.ts"
 
 type End = (job: JobRecord, reason: StopReason) => void
@@ -25,7 +25,7 @@ type End = (job: JobRecord, reason: StopReason) => void
 export interface DedupeParts {
   readonly registry: Pick<JobRegistry, "follow" | "settleFollower" | "reject">
   readonly queue: Pick<LimitQueue, "putBack">
-  readonly lending: Pick<Lending, "waitFor">
+  readonly lending: () => Pick<Lending, "callerOf" | "waitFor">
   readonly submissions: () => { consider(job: JobRecord): void; admit(job: JobRecord): unknown }
   readonly cancel: End
 }
@@ -50,7 +50,7 @@ class Shared implements Owner {
     this.settled = settled
   }
 
-  /** It is on its way to a cancellation, which a new call has not asked for. */
+  /** Whether the leader is on its way to a cancellation, which a new call has not asked for. */
   get isStopping(): boolean {
     return this.isCancelled || (this.leader.state === "running" && this.leader.attempt!.stop?.state === "cancelled")
   }
@@ -73,12 +73,13 @@ class Shared implements Owner {
     const { id, name, state } = this.leader
     follower.id = id
     follower.name = name
-    follower.state = state === "new" || state === "waitingForRoom" ? "waitingForRoom" : "following"
+    const mirrored = state === "new" || state === "waitingForRoom" ? "waitingForRoom" : "following"
+    if (!follower.isSettled && follower.state !== mirrored) follower.moveTo(mirrored)
   }
 }
 
-/** As a limit, it keeps a job from starting until a cancelled one with its string has really stopped. */
-export class Dedupe implements Limit {
+/** As a lock, it keeps a job from starting until a cancelled one with its string has really stopped. */
+export class Dedupe implements Lock {
   private readonly parts: DedupeParts
   /** The unsettled jobs of each string, oldest first. All but the last are stopping. */
   private readonly jobs = new Map<string, Array<Shared>>()
@@ -105,15 +106,15 @@ export class Dedupe implements Limit {
       this.jobs.set(dedupe, [...all, shared])
       this.parts.submissions().consider(leader)
     }
-    const caller = callerOf(call.spec.executor, call.context)
+    const caller = this.parts.lending().callerOf(call.spec.executor, call.context)
     // As for a job's own submissions, the room may never come while that job waits.
-    if (caller instanceof Attempt && leader.state === "waitingForRoom") this.parts.submissions().admit(leader)
+    if (caller !== undefined && leader.state === "waitingForRoom") this.parts.submissions().admit(leader)
     if (call.isSettled) return
     shared.mirror(call)
-    if (caller instanceof Attempt) this.lendTo(shared, call, caller)
+    if (caller !== undefined) this.lendTo(shared, call, caller)
   }
 
-  /** The call gives up. The last to do so has the job ended, and stays until it has stopped. */
+  /** Called when a call gives up. The last to do so has the job ended, and stays until it has stopped. */
   unfollow(follower: JobRecord, reason: StopReason, end: End): void {
     const shared = sharedOf(follower)
     if (shared === undefined) return
@@ -133,11 +134,14 @@ export class Dedupe implements Limit {
     else this.unfollow(follower, reason, this.parts.cancel)
   }
 
-  enqueue(job: JobRecord): boolean {
-    if (this.room(job) > 0) return true
-    job.state = "delayed"
+  isNeededBy(job: JobRecord): boolean {
+    return job.extras?.dedupe !== undefined
+  }
+
+  keeps(job: JobRecord): boolean {
+    if (this.room(job) > 0) return false
     job.list = this.list
-    return false
+    return true
   }
 
   leave(job: JobRecord): void {
@@ -149,8 +153,8 @@ export class Dedupe implements Limit {
     if (others[0]!.leader.list === this.list) this.parts.queue.putBack(others[0]!.leader)
   }
 
-  room(job: JobRecord | undefined): number {
-    const dedupe = job && stringOf(job)
+  room(job: JobRecord): number {
+    const dedupe = stringOf(job)
     return dedupe === undefined || this.jobs.get(dedupe)![0]!.leader === job ? Infinity : 0
   }
 
@@ -163,7 +167,7 @@ export class Dedupe implements Limit {
     const { context, owner } = follower
     if (owner?.waiter === undefined) return
     const endless = () => this.unfollow(follower, failure(deadlock()), this.parts.cancel)
-    const endWait = this.parts.lending.waitFor(caller, owner.waiter, shared.leader, context, endless)
+    const endWait = this.parts.lending().waitFor(caller, owner.waiter, shared.leader, context, endless)
     if (!follower.isSettled) (shared.waits ??= new Map()).set(follower, endWait)
   }
 

@@ -1,169 +1,168 @@
-import { type Attempt, type JobRecord, outranks } from "../model/job.ts"
-import type { Settings } from "../model/settings.ts"
+import type { Attempt, JobRecord, StopReason } from "../model/job.ts"
 import type { Attempts } from "./attempts.ts"
-import type { Backend, Feed } from "./backend.ts"
+import type { Backend } from "./backend.ts"
 import { deadlineOf } from "./deadlines.ts"
-import type { Limits } from "./limits/limit.ts"
+import type { Limits, Verdict } from "./limits/limits.ts"
 import type { Loop } from "./loop.ts"
 import type { JobQueue } from "./queue/jobQueue.ts"
+import type { Routing } from "./routing.ts"
 import type { Workers } from "./workers.ts"
 
 export interface DispatcherParts {
-  readonly settings: Pick<Settings, "concurrency" | "whenReady">
   readonly loop: Pick<Loop, "now" | "again" | "mayStart" | "forgetTime">
   readonly queue: JobQueue
   readonly limits: Limits
-  readonly workers: Pick<Workers, "size" | "room" | "ready" | "busy" | "leaving" | "pick" | "provide">
+  readonly routing: Routing
+  readonly workers: Workers
   readonly attempts: Pick<Attempts, "start" | "stopping">
-  readonly backend: Pick<Backend, "start" | "feed" | "remote">
+  readonly backend: Pick<Backend, "start" | "remote">
   /** Ends a queued job whose deadline has passed. */
   expire(job: JobRecord): void
+  cancel(job: JobRecord, reason: StopReason): void
 }
 
-/**
- * Moves jobs from the front of the queue to workers, or into the feed. It knows no limit by name.
- *
- * Jobs in the feed hold their permits and outrank every other queued job, so a worker that claims the first of
- * them takes the job that it would have been given. Whatever would break that takes jobs back first.
- */
+/** Moves jobs from the front of the queue to free workers. It knows no limit by name. A `Feeder` also feeds them ahead. */
 export class Dispatcher {
-  private readonly parts: DispatcherParts
-  private readonly feed: Feed | undefined
+  protected readonly parts: DispatcherParts
 
   constructor(parts: DispatcherParts) {
     this.parts = parts
-    this.feed = parts.backend.feed
   }
 
   /** How many queued jobs wait only for a worker to start or to take them. */
   get due(): number {
-    return this.parts.queue.due + this.parts.limits.due() + (this.feed?.sizeFor(undefined) ?? 0)
+    return this.parts.queue.due + this.parts.routing.due(this)
   }
 
-  /** Starts every job that can start, and feeds ahead those that can be. */
+  /** How many jobs the limits would let start now, those that are `due` included. */
+  get room(): number {
+    return this.parts.limits.room()
+  }
+
+  /** How many new jobs like this one could start now, as far as the limits and its routing go. */
+  roomFor(job: JobRecord): number {
+    return Math.min(this.parts.limits.roomFor(job), this.parts.routing.room(job, this))
+  }
+
+  /** How many jobs have left the queue and have yet to start: in all or, with an id, for that worker alone. */
+  handedOut(_workerId?: number): number {
+    return 0
+  }
+
+  /** How many unsettled jobs keep every worker busy. */
+  get window(): number {
+    return 4 * this.parts.workers.slots
+  }
+
+  /** Starts every job that can start. */
   dispatch(): void {
-    const { workers } = this.parts
-    if (this.feed !== undefined) return this.dispatchOrFeed(this.feed)
+    const { queue, workers } = this.parts
     while (workers.room > 0) {
-      const job = this.front()
+      const job = queue.front()
       if (job === undefined || !this.assign(job)) return
     }
   }
 
-  /** The best job that is not known to be held by a limit. */
-  front(): JobRecord | undefined {
-    const { limits, queue } = this.parts
-    let job = queue.first
-    while (job !== undefined && limits.rank(job)) job = queue.first
-    return job
-  }
-
-  private dispatchOrFeed(feed: Feed): void {
+  /** Whether a free slot and the limits would let a job start, even if its worker is not ready yet. */
+  canDispatch(): boolean {
     const { limits, queue, workers } = this.parts
-    if (queue.firstWaiting !== undefined) this.recall(queue.firstWaiting)
-    for (let job = this.front(); job !== undefined; job = this.front()) {
-      if (feed.size > 0 && this.recall(job)) continue
-      const verdict = this.mayFeed(job, feed) ? limits.check(job, true) : undefined
-      if (verdict === "wait") break
-      if (verdict === "skip" || (verdict !== undefined && this.offer(job, verdict === "go" ? undefined : verdict)))
-        continue
-      // A free worker is about to claim what is in the feed.
-      if (workers.room <= 0 || feed.sizeFor(undefined) > 0 || !this.assign(job)) break
+    for (let job; workers.room > 0 && (job = queue.front());) {
+      const verdict = limits.check(job)
+      if (verdict !== "skip") return verdict === "go"
     }
-    const fed = feed.sizeFor(undefined)
-    if (fed === 0 || workers.ready >= workers.size) return
-    workers.provide(Math.min(fed + queue.due, limits.room(undefined)) - (workers.ready - workers.busy))
+    return false
   }
-
-  /** How many queued jobs could start now, if there were workers for them. */
-  private readonly demand = (): number => Math.min(this.parts.queue.due, this.parts.limits.room(undefined))
 
   /** Starts a job in the slot of one that waits for it. False if no job may start just now. */
-  readonly lend = (job: JobRecord, lender: Attempt): boolean =>
-    this.parts.attempts.stopping.length === 0 &&
-    this.parts.limits.checkBorrower(job) === "go" &&
-    this.start(job, lender.workerId, lender)
+  lend(job: JobRecord, lender: Attempt): boolean {
+    const { attempts, limits } = this.parts
+    return (
+      attempts.stopping.length === 0 && limits.checkBorrower(job) === "go" && this.start(job, lender.workerId, lender)
+    )
+  }
 
-  /** Takes a queued job out. False if a worker has claimed it, which the end of the step will report. */
+  /** Takes a queued job out. False if a worker has claimed it, which the end of the step will show. */
   remove(job: JobRecord): boolean {
-    // Its turn passes to its tenant's next job, which changes the order of those behind it.
-    if (job.state === "fed" && job.extras?.turn !== undefined) this.recall()
-    if (job.state === "fed") return this.takeBack(job)
     this.parts.queue.remove(job)
     return true
   }
 
-  /** Takes back, from the last, every unclaimed job in the feed, or those that `rival` outranks. False if there is none. */
-  recall(rival?: JobRecord): boolean {
-    const { feed } = this
-    if (feed === undefined || (rival === undefined ? feed.size === 0 : !yields(feed.last, rival))) return false
-    feed.recalling(rival === undefined)
-    for (let job = feed.last; yields(job, rival); job = feed.last) if (this.takeBack(job)) this.parts.queue.putBack(job)
-    return true
+  /** As `remove`, for a job that gives way to another in a full queue. */
+  evict(job: JobRecord): boolean {
+    return this.remove(job)
   }
 
-  private takeBack(job: JobRecord): boolean {
-    if (!this.feed!.takeBack(job)) return false
-    this.parts.limits.release(job)
-    return true
+  /** The job that this worker would be given next: one that is routed to it or, with `anyJob`, the first in the queue. */
+  nextFor(workerId: number, anyJob: boolean): JobRecord | undefined {
+    return this.parts.routing.firstFor(workerId) ?? (anyJob ? this.parts.queue.front() : undefined)
   }
+
+  resized(): void {
+    this.parts.routing.resized()
+  }
+
+  // The rest are for a dispatcher whose workers take jobs by themselves.
+
+  /** Called when a worker that was ready is to take no more jobs. */
+  retiring(_workerId: number): void {}
+  /** Called at the end of each step, before any job is stopped or started. */
+  catchUp(): void {}
+  /** Called at the end of each step, once all jobs have been dispatched. */
+  publish(): void {}
+  /** Reads what the workers have done so far. */
+  refresh(): void {}
+  /** Called when every worker has gone. */
+  close(): void {}
 
   /** Gives the job at the front of the queue to a free worker. False if it, and so every other, must wait. */
-  private assign(job: JobRecord): boolean {
-    const { attempts, limits, workers } = this.parts
+  protected assign(job: JobRecord): boolean {
+    const { attempts, workers } = this.parts
     // A job that has just started may have asked for another to stop, which comes before the next start.
     if (attempts.stopping.length > 0) return false
-    const verdict = limits.check(job, false)
+    const verdict = this.check(job)
     if (verdict === "wait" || verdict === "skip") return verdict === "skip"
+    if (verdict !== "go" && !workers.isAvailable(verdict)) return this.parts.routing.waitFor(verdict, job)
     const workerId = verdict === "go" ? workers.pick(this.demand) : verdict
     if (workerId === undefined) workers.provide(this.demand())
-    return workerId !== undefined && !this.feed?.sizeFor(workerId) && this.start(job, workerId, undefined)
+    return workerId !== undefined && this.mayGive(workerId) && this.start(job, workerId, undefined)
   }
+
+  protected mayGive(_workerId: number): boolean {
+    return true
+  }
+
+  /** The limits' verdict on the job at the front. A worker's id means that it may go, but only to that worker. */
+  protected check(job: JobRecord): Verdict | number {
+    const { limits, loop, routing, workers } = this.parts
+    const verdict = limits.check(job)
+    const route = verdict === "skip" ? undefined : routing.workerFor(job)
+    if (route === undefined) return verdict
+    if (verdict === "wait") {
+      // A job whose own worker is busy need not hold up the rest while it waits.
+      return typeof route === "number" && workers.freeSlots(route) <= 0 && routing.waitFor(route, job) ? "skip" : "wait"
+    }
+    if (typeof route === "number") return route
+    this.parts.cancel(job, route)
+    loop.again()
+    return "skip"
+  }
+
+  /** How many queued jobs could start now, if there were workers for them. */
+  protected readonly demand = (): number => Math.min(this.parts.queue.due, this.parts.limits.room())
 
   private start(job: JobRecord, workerId: number, lender: Attempt | undefined): boolean {
     const { attempts, backend, limits, loop, queue } = this.parts
     // A batch's input may have taken any time since the clock was read, and a rate or a timeout counts from here.
-    if (limits.readsStartTime || job.spec.timeout !== undefined) loop.forgetTime()
+    if (limits.followsStarts || job.spec.timeout !== undefined) loop.forgetTime()
     const now = loop.now()
     if (!backend.remote && !loop.mayStart(now)) return false
     if (job.spec.deadline !== undefined && now >= deadlineOf(job)) {
       this.parts.expire(job)
       loop.again()
     } else {
-      queue.remove(job)
+      queue.take(job)
       backend.start(attempts.start(job, workerId, lender, now, backend.remote))
     }
     return true
   }
-
-  private mayFeed(job: JobRecord, feed: Feed): boolean {
-    const { queue, settings, workers } = this.parts
-    const waiting = queue.firstWaiting
-    return (
-      workers.ready > 0 &&
-      settings.whenReady === undefined &&
-      // A worker claims until its slots are full, so while there are slots to spare the pool spreads the jobs itself.
-      (settings.concurrency === 1 || feed.size > 0 || queue.due > workers.room) &&
-      // A worker that a shrink has left behind uses up a slot that the others do not know of.
-      workers.leaving.size === 0 &&
-      // A job that waits for a limit may be free to go the moment that a worker is.
-      (waiting === undefined || outranks(job, waiting)) &&
-      feed.wants(job)
-    )
-  }
-
-  private offer(job: JobRecord, workerId: number | undefined): boolean {
-    // That worker may stay busy while others are free, and the job would keep its permit from theirs.
-    if (workerId !== undefined && this.parts.limits.needsPermit(job)) return false
-    const position = this.feed!.offer(job, workerId)
-    if (position === undefined) return false
-    this.parts.queue.remove(job)
-    job.state = "fed"
-    this.parts.limits.acquire(job, undefined)
-    job.offer = position
-    return true
-  }
 }
-
-const yields = (fed: JobRecord | undefined, rival: JobRecord | undefined): fed is JobRecord =>
-  fed !== undefined && (rival === undefined || outranks(rival, fed))

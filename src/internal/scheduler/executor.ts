@@ -31,9 +31,7 @@ export interface Executor {
   cancel(job: JobRecord, reason: StopReason): void
   /** As `cancel`, but of a job that several calls share, it ends only this call's part. */
   abort?(job: JobRecord, reason: StopReason): void
-  /** Keeps queued jobs from starting until the step is over. Call it before cancelling several. */
-  recall(): void
-  /** Call it inside a step. */
+  /** Throws `InvalidOption` for a priority that it cannot honour. */
   setPriority(job: JobRecord, priority: number): void
   /** Runs `wait`, which waits for these jobs, on behalf of the fiber that has `context`. */
   awaiting(

@@ -1,6 +1,11 @@
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import type * as Pool from "../api/pool.ts"
+import type { StopReason } from "../model/job.ts"
+import { failure } from "../model/stopReasons.ts"
 import type { Timer } from "../util/clock.ts"
+import { logFailure } from "../util/logFailure.ts"
 import { Condition } from "./condition.ts"
 import type { Loop } from "./loop.ts"
 import type { JobRegistry } from "./registry.ts"
@@ -23,6 +28,7 @@ export class Lifecycle {
   private readonly stopped: Condition
   private readonly closed: Condition
   private grace: Timer | undefined = undefined
+  private breakdown: StopReason | undefined = undefined
 
   /** `entered` does what each phase means for the pool's jobs and workers. */
   constructor(loop: Loop, registry: Pick<JobRegistry, "oldest" | "observers">, entered: (phase: Phase) => void) {
@@ -74,6 +80,19 @@ export class Lifecycle {
       if (registry.oldest !== undefined || registry.observers.isBusy) this.grace = loop.after(gracePeriod, abandon)
       this.enter("drain")
     })
+  }
+
+  /** Call it at the end of each step once one has thrown. `endJobs` must end every job for the reason that it is given. */
+  breakDown(endJobs: (reason: StopReason) => void): void {
+    if (this.breakdown === undefined) {
+      const message =
+        "The pool has closed, as one of its own steps threw. If the cause is not your Clock or Scheduler, or a stack overflow, please report it."
+      const error = new Error(message, { cause: this.loop.broken!.thrown })
+      this.breakdown = failure(Exit.die(error))
+      this.loop.log(logFailure(message, Cause.die(error.cause)))
+    }
+    endJobs(this.breakdown)
+    this.enter("abandon")
   }
 
   /** Called at the end of each step. */

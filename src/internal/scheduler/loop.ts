@@ -7,16 +7,9 @@ import type * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import { withoutExecution } from "../model/execution.ts"
 import { type AsyncContext, callIn, currentAsyncContext } from "../util/asyncContext.ts"
-import {
-  clearImmediate,
-  clearTimeout,
-  fakeTimer,
-  realClock,
-  setImmediate,
-  setTimeout,
-  timeReader
-} from "../util/clock.ts"
+import { clearImmediate, clearTimeout, realClock, setImmediate, setTimeout, timeReader } from "../util/clock.ts"
 import type { Timer, Timers } from "../util/clock.ts"
+import { areTimersFaked, fakeTimer, FollowingClock } from "../util/fakeTimers.ts"
 
 /** Someone to resume once the current step is over. */
 export interface Waiter {
@@ -48,9 +41,9 @@ export const withoutSyncScheduler = (context: Context.Context<never>): Context.C
 /**
  * Runs a pool's state changes as synchronous steps, and owns its clock and background fibers.
  *
- * A change goes between `enter` and `leave`. Steps nest, and only the outermost `leave` calls `advance`,
- * where jobs start and stop, and then resumes callers. So nothing starts or resumes against a half-made
- * change, and a run of synchronous jobs is a loop, not a recursion.
+ * Every change is made by `step`. Steps nest, and only the outermost calls `advance`, where jobs start and stop, and
+ * then resumes callers. So nothing starts or resumes against a half-made change, and a run of synchronous jobs is a
+ * loop, not a recursion.
  */
 export class Loop implements Timers {
   /** The services of `make`, for the pool's own fibers. */
@@ -58,9 +51,11 @@ export class Loop implements Timers {
   /** The `AsyncLocalStorage` stores of `make`, likewise. */
   readonly asyncContext: AsyncContext = currentAsyncContext()
   readonly onRealClock: boolean
+  /** Set by the first throw in a step. `advance` must then close the pool. */
+  broken: { readonly thrown: unknown } | undefined = undefined
   private readonly clock: Clock.Clock
   private readTime: () => number
-  private followsFakeTimers = false
+  private following: FollowingClock | undefined = undefined
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private readonly hasRealScheduler: boolean
   private readonly advance: () => void
@@ -89,44 +84,43 @@ export class Loop implements Timers {
 
   /** For a pool whose jobs are on this thread, and so see faked time themselves. Workers keep to real time. */
   followFakeTimers(): void {
-    this.followsFakeTimers = true
-    this.readTime = timeReader(this.clock, true)
+    if (!this.onRealClock) return
+    const clock = (this.following = new FollowingClock())
+    this.readTime = () => clock.now()
   }
 
-  enter(): void {
+  /**
+   * Calls `change`, with these arguments so that a hot path needs no closure. It never throws.
+   *
+   * Whoever calls a user's code in a step catches what that throws, and fails its job or call. Any other throw leaves the
+   * pool's state unknown, and so closes the pool. The `catch` clauses call nothing, as the stack may have overflowed.
+   */
+  step<A = void, B = void>(change?: (a: A, b: B) => void, a?: A, b?: B): void {
     this.depth++
-  }
-
-  leave(): void {
-    if (this.depth > 1) {
-      this.depth--
-      this.dirty = true
-      return
-    }
     try {
-      do {
-        this.dirty = false
-        this.advance()
-      } while (this.dirty)
-    } finally {
-      this.depth = 0
-      this.time = Number.NaN
+      change?.(a!, b!)
+    } catch (thrown) {
+      this.broken ??= { thrown }
     }
+    this.dirty = true
+    if (this.depth > 1) return void this.depth--
+    while (this.dirty) {
+      this.dirty = false
+      try {
+        this.advance()
+      } catch (thrown) {
+        this.dirty = this.broken === undefined
+        this.broken ??= { thrown }
+      }
+    }
+    this.depth = 0
+    this.time = Number.NaN
     if (this.waiters.length > 0 && !this.waking) this.wakeAll()
   }
 
   /** Has `advance` run once more, for a change that is made from within it. */
   again(): void {
     this.dirty = true
-  }
-
-  step(change?: () => void): void {
-    this.enter()
-    try {
-      change?.()
-    } finally {
-      this.leave()
-    }
   }
 
   /** Makes a change once the fibers that are running have come to rest: on a microtask, or as a test's scheduler says. */
@@ -167,7 +161,8 @@ export class Loop implements Timers {
   }
 
   private readClock(): number {
-    const time = this.readTime()
+    // The clock may be what threw, and a pool that is closing has no need of it.
+    const time = this.broken === undefined ? this.readTime() : 0
     if (this.depth > 0) this.time = time
     return time
   }
@@ -195,7 +190,7 @@ export class Loop implements Timers {
   after(millis: number, fire: () => void, given?: Clock.Clock): Timer {
     const clock = given ?? this.clock
     if (clock === realClock && millis > 0 && millis <= MAX_TIMEOUT_MILLIS) {
-      return this.setTimeout(millis, fire, this.followsFakeTimers && given === undefined)
+      return this.setTimeout(millis, fire, given === undefined ? this.following : undefined)
     }
     // Never at once: the caller is in the middle of a change, and has yet to store the timer.
     const sleeping = this.fork(millis > 0 ? clock.sleep(Duration.millis(millis)) : Effect.yieldNow, (exit) => {
@@ -215,7 +210,8 @@ export class Loop implements Timers {
   }
 
   /** What the real clock's `sleep` does, less a fiber, which would cost more than a small job. */
-  private setTimeout(millis: number, fire: () => void, mayBeFaked: boolean): Timer {
+  private setTimeout(millis: number, fire: () => void, following: FollowingClock | undefined): Timer {
+    const dueAt = following === undefined ? 0 : following.now() + millis
     let isPending = true
     const cancel = () => {
       if (!isPending) return
@@ -226,9 +222,10 @@ export class Loop implements Timers {
     }
     const due = () => {
       cancel()
+      following?.reached(dueAt)
       this.step(fire)
     }
-    const fake = mayBeFaked && globalThis.setTimeout !== setTimeout ? fakeTimer(millis, due) : undefined
+    const fake = following !== undefined && areTimersFaked() ? fakeTimer(millis, due) : undefined
     const real = fake === undefined ? setTimeout(due, millis) : undefined
     this.pending++
     return { cancel, unref: () => real?.unref?.() }

@@ -6,26 +6,27 @@ import type { JobRecord, StopReason } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
 import type { StopReasons } from "../model/stopReasons.ts"
 import { Admission } from "./admission.ts"
-import { type AttemptParts, Attempts } from "./attempts.ts"
+import { type AttemptParts, Attempts, permitHolders } from "./attempts.ts"
 import type { Backend, BackendContext } from "./backend.ts"
 import { Deadlines } from "./deadlines.ts"
 import { Dedupe, type DedupeParts } from "./dedupe.ts"
 import { Dispatcher } from "./dispatcher.ts"
+import { Feeder } from "./feeder.ts"
 import { Lending } from "./lending/lending.ts"
 import { BudgetLimit } from "./limits/budget.ts"
 import * as Concurrency from "./limits/concurrency.ts"
 import { DelayLimit } from "./limits/delay.ts"
 import { KeyLimit } from "./limits/key.ts"
-import { Limits } from "./limits/limit.ts"
+import { Limits } from "./limits/limits.ts"
 import { PauseLimit } from "./limits/pause.ts"
 import { RateLimit } from "./limits/rate.ts"
-import { RouteLimit } from "./limits/route.ts"
+import { StartLog } from "./limits/startLog.ts"
 import { TenantRateLimit } from "./limits/tenantRate.ts"
-import { TurnLimit } from "./limits/turn.ts"
 import type { Loop } from "./loop.ts"
 import { JobQueue } from "./queue/jobQueue.ts"
 import type { JobRegistry } from "./registry.ts"
 import { Retries } from "./retry.ts"
+import { Routing } from "./routing.ts"
 import { Tenants } from "./tenants.ts"
 import { Workers } from "./workers.ts"
 
@@ -34,7 +35,7 @@ export interface JobEvents extends Pick<AttemptParts["jobs"], "attemptEnded" | "
   readonly reasons: StopReasons
   cancel(job: JobRecord, reason: StopReason): void
   readonly submissions: ReturnType<DedupeParts["submissions"]>
-  /** Its deadline has passed. */
+  /** Called when a job's deadline has passed. */
   expire(job: JobRecord): void
   unclaim(job: JobRecord): void
   workerFailed(id: number, error: WorkerStartFailed, all: boolean): void
@@ -45,7 +46,6 @@ export interface Parts {
   readonly limits: Limits
   readonly pause: PauseLimit
   readonly rate: RateLimit
-  readonly route: RouteLimit
   readonly tenants: Tenants | undefined
   readonly dedupe: Dedupe
   readonly workers: Workers
@@ -69,71 +69,55 @@ export const makeParts = (
     loop,
     settings,
     backend: () => backend,
-    changed: (id) => route.workerChanged(id),
-    retiring: (id) => {
-      backend.feed?.exclude?.(id)
-      dispatcher.recall()
-    },
+    changed: (id) => routing.workerChanged(id),
+    retiring: (id) => dispatcher.retiring(id),
     replaced: () => registry.observers.workerReplaced(),
     failed: (id, error, all) => jobs.workerFailed(id, error, all),
     isWanted: ({ checking, id }) =>
       (checking !== undefined && registry.counts.queued > 0) ||
-      (backend.feed?.size ?? 0) > 0 ||
-      route.firstFor(id) !== undefined
+      dispatcher.handedOut() > 0 ||
+      routing.firstFor(id) !== undefined
   })
 
   const cancel = (job: JobRecord, reason: StopReason) => jobs.cancel(job, reason)
-  const recall = () => void dispatcher.recall()
-  const unsettled = () => registry.unsettled()
-  const limits = new Limits()
-  const queue = new JobQueue(limits)
-  const pause = new PauseLimit(loop)
-  const rate = new RateLimit({ timers: loop, queue, jobs: unsettled })
-  const budget = new BudgetLimit(settings.budget, queue, workers)
-  const tenants = settings.tenants && new Tenants(settings.tenants, loop.background)
-  const keys = new KeyLimit(queue)
-  const route: RouteLimit = new RouteLimit({
-    queue,
-    workers,
-    router: settings.router,
-    fedTo: (id) => backend.feed?.routedTo(id) ?? 0,
-    end: (job, reason) => {
-      jobs.cancel(job, reason ?? jobs.reasons.cancelled)
-      loop.again()
-    }
-  })
-  const lending = new Lending({ loop, keys, queue, limits, cancel })
-  const dedupe = new Dedupe({ registry, queue, lending, cancel, submissions: () => jobs.submissions })
-  // A job that waits for its group or its tenant is set aside before it can hold up the rest by waiting for the rate or
-  // the budget. Routing comes last, so that no worker is started for a job that may not start.
-  limits.setAll([
-    pause,
-    new DelayLimit(queue, loop),
-    keys,
-    dedupe,
-    new TurnLimit({ queue, jobs: unsettled, recall }),
-    new Concurrency.ConcurrencyLimit(Concurrency.groups, queue, workers),
-    new Concurrency.ConcurrencyLimit(Concurrency.tenants, queue, workers),
-    new TenantRateLimit(queue, loop),
-    rate,
-    budget,
-    route,
-    ...(tenants ? [tenants] : [])
-  ])
-  if (tenants !== undefined) limits.use(tenants)
-  if (settings.budget < Infinity) limits.use(budget)
-
-  const attempts = new Attempts({ loop, registry, workers, limits, starts: rate.starts, lending, jobs })
-  const backend = makeBackend({
-    loop,
-    attempts,
-    workers,
-    recall,
-    unclaim: (job) => jobs.unclaim(job)
-  })
   const expire = (job: JobRecord) => jobs.expire(job)
-  const dispatcher: Dispatcher = new Dispatcher({ settings, loop, queue, limits, workers, attempts, backend, expire })
-  const admission = new Admission({ settings, registry, limits, workers, dispatcher })
+  const queue: JobQueue = new JobQueue({
+    keeps: (job) => limits.keeps(job),
+    listFor: (job) => limits.listFor(job),
+    jobs: () => registry.unsettled()
+  })
+  const routing: Routing = new Routing({ queue, workers, router: settings.router, reasons: jobs.reasons })
+  const tenants = settings.tenants && new Tenants(settings.tenants, loop.background)
+
+  const starts = new StartLog(true)
+  const pause = new PauseLimit(loop)
+  const rate = new RateLimit(loop, starts)
+  const keys = new KeyLimit(queue)
+  const dedupe = new Dedupe({ registry, queue, lending: () => lending, cancel, submissions: () => jobs.submissions })
+  const limits: Limits = new Limits({
+    timers: loop,
+    queue,
+    holding: () => permitHolders(registry.unsettled()),
+    // The key comes first, as a job holds it through its delay.
+    onDemand: [
+      keys,
+      new DelayLimit(queue, loop),
+      dedupe,
+      new Concurrency.ConcurrencyLimit(Concurrency.groups, queue, workers),
+      new Concurrency.ConcurrencyLimit(Concurrency.tenants, queue, workers),
+      new TenantRateLimit(queue, loop)
+    ]
+  })
+  if (settings.budget < Infinity) limits.use(new BudgetLimit(settings.budget, workers))
+
+  const lending: Lending = new Lending({ isEnabled: settings.lend, loop, keys, queue, limits, cancel })
+  const attempts = new Attempts({ loop, registry, workers, limits, queue, starts, lending, jobs })
+  const backend = makeBackend({ loop, attempts, workers, unclaim: (job) => jobs.unclaim(job) })
+  const forDispatch = { loop, queue, limits, routing, workers, attempts, backend, expire, cancel }
+  const dispatcher: Dispatcher = backend.feed
+    ? new Feeder(forDispatch, backend.feed, settings)
+    : new Dispatcher(forDispatch)
+  const admission = new Admission({ settings, registry, workers, dispatcher })
   const deadlines = new Deadlines(loop, expire)
   const retries = new Retries({
     loop,
@@ -142,7 +126,6 @@ export const makeParts = (
     poolPolicy: settings.retry,
     giveUp: (job, exit) => jobs.attemptEnded(job, exit, "failed", false)
   })
-  if (backend.feed !== undefined) queue.keepFirstWaiting()
-  const ofLimits = { limits, pause, rate, route, tenants, dedupe }
+  const ofLimits = { limits, pause, rate, tenants, dedupe }
   return { ...ofLimits, queue, workers, lending, attempts, backend, dispatcher, admission, deadlines, retries }
 }

@@ -1,5 +1,6 @@
 import type * as Pool from "../api/pool.ts"
-import { type AnyExit, type Attempt, type FinalState, type JobRecord, type JobState, onSettled } from "../model/job.ts"
+import { type AnyExit, type Attempt, type JobRecord, onSettled } from "../model/job.ts"
+import type { FinalState, JobState } from "../model/state.ts"
 import { toMicros } from "../model/outcome.ts"
 import type { Loop } from "./loop.ts"
 import { Observers } from "./observer.ts"
@@ -8,7 +9,7 @@ export type JobCounts = Omit<Pool.Stats, "state" | "size" | "workers">
 
 const waitUntil = (job: JobRecord, time: number) => toMicros(Math.max(0, time - job.submittedAt))
 
-/** Records each change of a job's state, and tells the observers and the job's owner. It decides nothing. */
+/** Counts jobs as they are accepted, start and end, and tells the observers and the job's owner. It decides nothing. */
 export class JobRegistry {
   readonly observers: Observers = new Observers()
   readonly counts: { -readonly [Count in keyof JobCounts]: number } = {
@@ -33,8 +34,8 @@ export class JobRegistry {
 
   /** Counts a new job as queued. */
   accept(job: JobRecord): void {
+    job.moveTo("ready")
     job.id = ++this.lastId
-    job.state = "ready"
     this.counts.submitted++
     this.counts.queued++
     job.older = this.newest
@@ -47,9 +48,9 @@ export class JobRegistry {
   /** Counts a queued job as running. */
   start(attempt: Attempt): void {
     const job = attempt.job
+    job.moveTo("running")
     job.waitMicros ??= waitUntil(job, attempt.startedAt)
     job.attempt = attempt
-    job.state = "running"
     this.counts.queued--
     this.counts.running++
     job.extras?.tenant?.queued?.delete(job)
@@ -59,22 +60,22 @@ export class JobRegistry {
 
   /** Counts a running job as in back-off. */
   backOff(job: JobRecord): void {
-    this.uncount(job)
-    job.state = "retrying"
+    this.move(job, "retrying")
     this.counts.retrying++
   }
 
   /** Counts a job that is running or in back-off as queued. */
   requeue(job: JobRecord): void {
-    this.uncount(job)
-    job.state = "ready"
+    this.move(job, "ready")
     this.counts.queued++
     job.extras?.tenant?.queued?.add(job)
   }
 
   /** The one place where an accepted job ends. */
   settle(job: JobRecord, exit: AnyExit, state: FinalState): void {
-    this.uncount(job)
+    job.waitMicros ??= waitUntil(job, this.loop.now())
+    this.move(job, state)
+    job.exit = exit
     if (state === "succeeded") this.counts.succeeded++
     else this.counts[state]++
 
@@ -85,18 +86,18 @@ export class JobRegistry {
     else newer.older = older
     job.older = job.newer = undefined
 
-    job.state = state
-    job.exit = exit
-    job.waitMicros ??= waitUntil(job, this.loop.now())
-    this.observers.settled(job)
-    if (state !== "succeeded") this.observers.unsuccessful(job)
-    this.tellOwner(job)
+    try {
+      this.observers.settled(job)
+      if (state !== "succeeded") this.observers.unsuccessful(job)
+    } finally {
+      this.tellOwner(job)
+    }
   }
 
   /** Ends a job that was never accepted. One whose submitter gave up waiting is not counted. */
   reject(job: JobRecord, exit: AnyExit, counted: boolean): void {
+    job.moveTo("rejected")
     job.id = ++this.lastId
-    job.state = "rejected"
     job.exit = exit
     if (counted) {
       this.counts.rejected++
@@ -114,9 +115,9 @@ export class JobRegistry {
 
   /** Ends a follower, as its leader has ended or as it leaves. It was never counted. */
   settleFollower(follower: JobRecord, exit: AnyExit, state: JobState): void {
-    follower.state = state
-    follower.exit = exit
     follower.waitMicros ??= waitUntil(follower, this.loop.now())
+    follower.moveTo(state)
+    follower.exit = exit
     if (state !== "rejected") this.observers.followerSettled(follower)
     this.tellOwner(follower)
   }
@@ -128,9 +129,12 @@ export class JobRegistry {
     return jobs
   }
 
-  private uncount(job: JobRecord): void {
-    if (job.state === "running") this.counts.running--
-    else if (job.state === "retrying") this.counts.retrying--
+  /** Changes an accepted job's state, and takes it out of the count that it was in. */
+  private move(job: JobRecord, state: JobState): void {
+    const from = job.state
+    job.moveTo(state)
+    if (from === "running") this.counts.running--
+    else if (from === "retrying") this.counts.retrying--
     else this.counts.queued--
   }
 

@@ -5,6 +5,7 @@ import type * as Fiber from "effect/Fiber"
 import { CodecError } from "../api/errors.ts"
 import type { AnyExit, JobRecord } from "../model/job.ts"
 import type { RetryPolicy } from "../model/settings.ts"
+import { isInstance } from "../util/isInstance.ts"
 import type { Loop } from "./loop.ts"
 import type { JobQueue } from "./queue/jobQueue.ts"
 import type { JobRegistry } from "./registry.ts"
@@ -13,7 +14,7 @@ import type { JobRegistry } from "./registry.ts"
 export const isRetryable = (cause: Cause.Cause<unknown>): boolean =>
   Cause.hasFails(cause) &&
   !cause.reasons.some(
-    (reason) => reason._tag === "Die" || (reason._tag === "Fail" && reason.error instanceof CodecError)
+    (reason) => reason._tag === "Die" || (reason._tag === "Fail" && isInstance(reason.error, CodecError))
   )
 
 type Failure = Exit.Failure<unknown, unknown>

@@ -4,19 +4,13 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type { WorkerStartFailed } from "../api/errors.ts"
 import type * as Pool from "../api/pool.ts"
-import {
-  type AnyExit,
-  Attempt,
-  type FinalState,
-  type JobRecord,
-  leaderOf,
-  type StopReason,
-  waiterOf
-} from "../model/job.ts"
+import { callerOf, callsFromWorker } from "../model/caller.ts"
+import { type AnyExit, type JobRecord, leaderOf, type StopReason, waiterOf } from "../model/job.ts"
 import type { Rate, Settings } from "../model/settings.ts"
+import type { FinalState } from "../model/state.ts"
 import { StopReasons, timedOut } from "../model/stopReasons.ts"
 import type { Backend, BackendContext } from "./backend.ts"
-import { callerOf, callsFromWorker } from "../model/caller.ts"
+import { endAllJobs } from "./breakdown.ts"
 import { deadlineOf } from "./deadlines.ts"
 import type { Executor } from "./executor.ts"
 import { Lifecycle, type Phase } from "./lifecycle.ts"
@@ -32,7 +26,7 @@ export const UNBOUNDED_WINDOW = 1024
 /**
  * The life of a job on every local backend: its submission, its attempts, `settle`.
  *
- * Every method that changes something, but for `send`, must be called inside a step of the `Loop`.
+ * Every method that changes something, but for `send` and `setPriority`, must be called inside a step of the `Loop`.
  */
 export class Scheduler implements Executor, JobEvents {
   readonly loop: Loop
@@ -57,16 +51,20 @@ export class Scheduler implements Executor, JobEvents {
 
   /** The end of every step: acts on whatever has changed. */
   private advance(): void {
-    const { admission, attempts, backend, dispatcher, lending, workers } = this.parts
-    backend.feed?.catchUp?.()
+    const { admission, attempts, dispatcher, lending, limits, workers } = this.parts
+    const { broken } = this.loop
+    if (broken) this.lifecycle.breakDown((reason) => endAllJobs(this, this.parts, reason))
+    dispatcher.catchUp()
     while (attempts.stopping.length > 0) this.askToStop()
-    // What is left in the feed has been claimed, perhaps by a worker that is leaving.
-    if (workers.leaving.size > 0 && !backend.feed?.size) workers.releaseLeaving()
-    if (lending.isActive) lending.lend(dispatcher.lend)
-    do dispatcher.dispatch()
-    while (admission.waiters > 0 && this.submissions.admit(admission.next()))
-    backend.feed?.publish()
-    if (this.registry.oldest === undefined && admission.waiters === 0) this.parts.limits.rest()
+    // A job that has been handed out may have been claimed by a worker that is leaving.
+    if (workers.leaving.size > 0 && dispatcher.handedOut() === 0) workers.releaseLeaving()
+    if (!broken) {
+      if (lending.isActive) lending.lend(dispatcher)
+      do dispatcher.dispatch()
+      while (admission.waiters > 0 && this.submissions.admit(admission.next()))
+      dispatcher.publish()
+    }
+    if (broken || (this.registry.oldest === undefined && admission.waiters === 0)) limits.rest()
     this.lifecycle.advance()
   }
 
@@ -76,31 +74,35 @@ export class Scheduler implements Executor, JobEvents {
   }
 
   send(job: JobRecord): void {
-    // Accepting a plain job into a full pool starts nothing, sets no timer and wakes nobody, so it needs no step.
-    const isFull = this.parts.workers.room <= 0 && this.parts.backend.feed === undefined
+    // Accepting a plain job into a full pool of fibers starts nothing, sets no timer and wakes nobody, so it needs no step.
+    const isFull = this.parts.workers.room <= 0 && this.onFibers
     const { submissions } = this
-    if (isFull && !this.registry.observers.followsQueue && submissions.isPlain(job)) return submissions.acceptPlain(job)
-    this.loop.enter()
-    submissions.submit(job)
-    this.loop.leave()
+    if (isFull && !this.registry.observers.followsQueue && submissions.isPlain(job)) submissions.acceptPlain(job)
+    else this.loop.step(this.submit, job)
   }
 
-  submit(job: JobRecord): void {
-    this.submissions.submit(job)
+  readonly submit = (job: JobRecord): void => {
+    try {
+      this.submissions.submit(job)
+    } catch (thrown) {
+      this.loop.broken ??= { thrown }
+      // The pool is about to close, and would not find a job that it has not yet taken in.
+      if (job.id === 0) this.registry.reject(job, Exit.die(thrown), true)
+    }
   }
 
-  drop(job: JobRecord, reason: StopReason): void {
-    if (this.parts.dispatcher.remove(job)) this.settle(job, reason.exit, reason.state)
+  evict(job: JobRecord, reason: StopReason): void {
+    if (this.parts.dispatcher.evict(job)) this.settle(job, reason.exit, reason.state)
   }
 
   cancel(job: JobRecord, reason: StopReason): void {
-    const { attempts, dedupe, dispatcher } = this.parts
+    const { attempts, dedupe } = this.parts
     if (job.isSettled) return
     if (job.extras?.leader !== undefined) dedupe.cancel(job, reason)
     else if (job.state === "waitingForRoom") this.submissions.reject(job, reason.exit, false)
     else if (job.state === "running") attempts.stop(job.attempt!, reason)
-    else if (job.state === "retrying" || dispatcher.remove(job)) this.settle(job, reason.exit, reason.state)
-    else attempts.stopOnceClaimed(job, reason)
+    else this.cancelUnstarted(job, reason)
+    if (job.state === "fed") attempts.stopOnceClaimed(job, reason)
   }
 
   /** As `cancel`, but a submitter that waits for room gets a job that has ended, as `submit` has no such error. */
@@ -113,10 +115,14 @@ export class Scheduler implements Executor, JobEvents {
 
   /** Cancels every job that is neither running nor claimed by a worker, and gives their number. */
   clear(): number {
-    this.recall()
-    const jobs = this.registry.unsettled().filter(({ state }) => state !== "running" && state !== "fed")
-    for (const job of jobs) this.cancel(job, this.reasons.cleared)
-    return jobs.length
+    const jobs = this.registry.unsettled().filter(({ state }) => state !== "running")
+    for (const job of jobs) this.cancelUnstarted(job, this.reasons.cleared)
+    return jobs.filter((job) => job.isSettled).length
+  }
+
+  private cancelUnstarted(job: JobRecord, reason: StopReason): void {
+    if (job.isSettled || job.state === "running") return
+    if (job.state === "retrying" || this.parts.dispatcher.remove(job)) this.settle(job, reason.exit, reason.state)
   }
 
   expire(job: JobRecord): void {
@@ -132,31 +138,32 @@ export class Scheduler implements Executor, JobEvents {
 
   attemptUndone(job: JobRecord): void {
     this.registry.requeue(job)
-    this.putBack(job, undefined)
+    this.parts.queue.putBack(job)
+    this.stopIfDue(job, undefined)
   }
 
   unclaim(job: JobRecord): void {
-    this.parts.limits.release(job)
-    this.putBack(job, this.parts.attempts.takeLateStop(job))
+    this.parts.limits.release(job, undefined)
+    this.parts.queue.giveBack(job)
+    this.stopIfDue(job, this.parts.attempts.takeLateStop(job))
   }
 
-  private putBack(job: JobRecord, stop: StopReason | undefined): void {
+  /** A job that is back in the queue may have been cancelled meanwhile, or its pool closed. */
+  private stopIfDue(job: JobRecord, stop: StopReason | undefined): void {
     const reason = stop ?? (this.lifecycle.startsJobs ? undefined : this.reasons.closed)
-    this.parts.queue.putBack(job)
     if (reason !== undefined) this.cancel(job, reason)
   }
 
   /** Fails the job that a worker was being made ready for or, if `all`, each job that no worker is left for. */
   workerFailed(id: number, error: WorkerStartFailed, all: boolean): void {
-    const { attempts, dispatcher, pause, queue, route, workers } = this.parts
-    this.recall()
+    const { attempts, dispatcher, pause, queue, workers } = this.parts
     const anyJob = !all || !workers.hasProspects()
     // A job that retries without a delay comes straight back, and must wait for the next start.
     const failed = new Set<JobRecord>()
     while (!pause.isPaused && (all || failed.size === 0)) {
-      const job = route.firstFor(id) ?? (anyJob ? dispatcher.front() : undefined)
+      const job = dispatcher.nextFor(id, anyJob)
       if (job === undefined || failed.has(job)) break
-      queue.remove(job)
+      queue.take(job)
       attempts.failToStart(job, id, Exit.fail(error))
       failed.add(job)
     }
@@ -164,19 +171,21 @@ export class Scheduler implements Executor, JobEvents {
   }
 
   private settle(job: JobRecord, exit: AnyExit, state: FinalState): void {
-    const { deadlines, lending, limits, retries } = this.parts
+    const { deadlines, lending, limits, queue, retries, tenants } = this.parts
     deadlines.forget(job)
     retries.forget(job)
     if (lending.isActive) lending.forget(job)
+    queue.forget(job)
     limits.leave(job)
+    tenants?.leave(job)
     this.registry.settle(job, exit, state)
   }
 
   private closing(phase: Phase): void {
-    const { admission, backend, limits, pause, workers } = this.parts
-    if (phase === "closed") return backend.feed?.close?.()
+    const { admission, dispatcher, pause, tenants, workers } = this.parts
+    if (phase === "closed") return dispatcher.close()
     if (phase === "releasing") {
-      limits.close()
+      tenants?.close()
       return workers.close()
     }
     if (phase === "abandon") this.warnOfAbandoned()
@@ -186,10 +195,9 @@ export class Scheduler implements Executor, JobEvents {
       if (!stays && job.state === "waitingForRoom") this.submissions.reject(job, this.reasons.closed.exit, true)
     }
     if (phase === "drain") return
-    this.recall()
     for (const job of this.registry.unsettled()) {
-      const started = job.state === "running" || job.state === "fed"
-      if (!started || phase !== "finishRunning") this.cancel(job, this.reasons.closed)
+      if (phase === "finishRunning") this.cancelUnstarted(job, this.reasons.closed)
+      else this.cancel(job, this.reasons.closed)
     }
   }
 
@@ -201,19 +209,16 @@ export class Scheduler implements Executor, JobEvents {
   }
 
   refresh(): void {
-    this.parts.backend.feed?.collect?.()
-  }
-
-  recall(): void {
-    this.parts.dispatcher.recall()
+    this.parts.dispatcher.refresh()
   }
 
   setPriority(call: JobRecord, priority: number): void {
     const job = leaderOf(call)
     if (job.isSettled || call.isSettled) return
-    this.recall()
-    this.parts.queue.setPriority(job, priority)
-    this.parts.lending.reorder(job)
+    this.loop.step(() => {
+      this.parts.queue.setPriority(job, priority)
+      this.parts.lending.reorder(job)
+    })
   }
 
   /** For `Infinity`, until `resume`. */
@@ -223,7 +228,6 @@ export class Scheduler implements Executor, JobEvents {
     this.loop.forgetTime()
     this.parts.pause.pauseFor(millis)
     this.parts.limits.use(this.parts.pause)
-    this.recall()
   }
 
   resume(): void {
@@ -231,15 +235,13 @@ export class Scheduler implements Executor, JobEvents {
   }
 
   setRateLimit(rate: Rate | undefined): void {
-    this.recall()
     this.parts.rate.set(rate)
     if (rate !== undefined) this.parts.limits.use(this.parts.rate)
   }
 
   resize(size: number): void {
     this.parts.workers.resize(size)
-    this.recall()
-    this.parts.route.resized()
+    this.parts.dispatcher.resized()
   }
 
   get onFibers(): boolean {
@@ -252,7 +254,7 @@ export class Scheduler implements Executor, JobEvents {
 
   window(): number {
     if (this.isUnbounded) return this.parts.workers.busy + UNBOUNDED_WINDOW
-    return Math.max(4 * this.workers.slots, 2 * (this.parts.backend.feed?.depth ?? 0))
+    return this.parts.dispatcher.window
   }
 
   awaiting(
@@ -260,9 +262,10 @@ export class Scheduler implements Executor, JobEvents {
     jobs: ReadonlyArray<JobRecord>,
     wait: Effect.Effect<void>
   ): Effect.Effect<void> {
-    const caller = callerOf(this, context)
-    if (!(caller instanceof Attempt)) return wait
-    return callsFromWorker(caller, context) ? calledBack() : this.parts.lending.during(caller, jobs.map(leaderOf), wait)
+    const { lending } = this.parts
+    if (callsFromWorker(callerOf(this, context), context)) return calledBack()
+    const caller = lending.callerOf(this, context)
+    return caller === undefined ? wait : lending.during(caller, jobs.map(leaderOf), wait)
   }
 
   /** A job whose slot is lent out waits for it again, so it is counted as queued and `running` keeps the bound. */

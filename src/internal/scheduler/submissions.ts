@@ -1,7 +1,7 @@
 import * as Exit from "effect/Exit"
 import { callerOf, callsFromWorker } from "../model/caller.ts"
 import { currentExecution } from "../model/execution.ts"
-import { type AnyExit, Attempt, type JobRecord, type StopReason } from "../model/job.ts"
+import { type AnyExit, type JobRecord, type StopReason } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
 import type { StopReasons } from "../model/stopReasons.ts"
 import type { Lifecycle } from "./lifecycle.ts"
@@ -16,8 +16,8 @@ export interface Submitted {
   readonly lifecycle: Pick<Lifecycle, "phase" | "accepts">
   readonly reasons: StopReasons
   cancel(job: JobRecord, reason: StopReason): void
-  /** Ends a queued job, unless a worker has just claimed it. */
-  drop(job: JobRecord, reason: StopReason): void
+  /** Ends a queued job to make room for another, unless a worker has just claimed it. */
+  evict(job: JobRecord, reason: StopReason): void
 }
 
 type SubmissionParts = Pick<Parts, "admission" | "deadlines" | "dedupe" | "lending" | "limits" | "queue" | "tenants">
@@ -29,7 +29,7 @@ const hasPlainOptions = ({ extras }: JobRecord): boolean =>
 export const calledBack = (): Exit.Exit<never> =>
   Exit.die(
     new Error(
-      "Deadlock: a task that a worker called waits for that worker's own pool, which may have no other to spare. " +
+      "Deadlock: a task that a worker called waits for that worker's own pool, which may have no other free. " +
         "Do that work in the handler, or submit the job and do not wait for it."
     )
   )
@@ -77,30 +77,30 @@ export class Submissions {
     const { admission, deadlines, lending, limits, tenants } = this.parts
     const { loop, reasons } = this.pool
     const { context, extras, owner, spec } = job
-    const found = callerOf(spec.executor, context)
-    const caller = found instanceof Attempt ? found : undefined
+    const caller = lending.callerOf(spec.executor, context)
     // A job or a batch's input may have run for any time since the clock was read, and a delay counts from here.
-    if (caller !== undefined || extras?.delay) loop.forgetTime()
+    if (extras?.delay || currentExecution(context) !== undefined) loop.forgetTime()
     job.submittedAt = loop.now()
     spec.group?.joined(job)
     if (this.isClosedTo(job)) return this.reject(job, reasons.closed.exit, true)
-    if (caller !== undefined && isCalledBack(job)) return this.reject(job, calledBack(), true)
+    if (isCalledBack(job)) return this.reject(job, calledBack(), true)
     try {
       tenants?.assign(job)
       limits.useFor(job)
-      limits.arrive(job)
+      limits.validate(job)
     } catch (thrown) {
       return this.reject(job, Exit.die(thrown), true)
     }
 
     // A job's own submissions never wait for room, as it may be the one that everything waits for.
     const full = caller !== undefined || spec.group?.failed === true ? undefined : admission.decide(job)
-    if (full?.whenFull === "reject") return this.reject(job, reasons.full(full.capacity).exit, true)
+    if (full?.whenFull === "reject")
+      return this.reject(job, reasons.full(full.capacity, full.isTenants, job).exit, true)
     const victim = full?.whenFull === "dropOldest" ? admission.victim(job, full) : undefined
     if (full?.whenFull === "wait") admission.wait(job, full)
     else this.accept(job)
     deadlines.watch(job)
-    if (victim !== undefined) this.pool.drop(victim, reasons.full(full!.capacity))
+    if (victim !== undefined) this.pool.evict(victim, reasons.full(full!.capacity, full!.isTenants, job))
     if (caller !== undefined && owner?.waiter !== undefined) lending.waitFor(caller, owner.waiter, job)
   }
 
@@ -114,26 +114,26 @@ export class Submissions {
   }
 
   reject(job: JobRecord, exit: AnyExit, counted: boolean): void {
-    const { admission, deadlines, limits } = this.parts
+    const { admission, deadlines, limits, tenants } = this.parts
     if (job.state === "waitingForRoom") admission.stopWaiting(job)
     deadlines.forget(job)
     limits.leave(job)
+    tenants?.leave(job)
     this.pool.registry.reject(job, exit, counted)
   }
 
   /** A call that is sure to be turned away, or cancelled at once, joins no other. */
   private share(call: JobRecord, dedupe: string): void {
     if (this.isClosedTo(call) || call.spec.group?.failed === true || isCalledBack(call)) return this.consider(call)
-    this.parts.limits.use(this.parts.dedupe)
+    this.parts.limits.useFor(call)
     this.parts.dedupe.submit(call, dedupe)
   }
 
   private accept(job: JobRecord): void {
-    const { admission, limits, queue } = this.parts
+    const { admission, queue } = this.parts
     if (job.extras !== undefined) admission.accept(job)
     this.pool.registry.accept(job)
-    if (limits.enter(job)) queue.add(job)
-    else job.state = "blocked"
+    queue.add(job)
     if (job.spec.group?.failed === true && !job.extras?.followers) this.pool.cancel(job, this.pool.reasons.cancelled)
   }
 
@@ -145,7 +145,9 @@ export class Submissions {
 
   private isClosedTo({ context, spec }: JobRecord): boolean {
     const { lifecycle } = this.pool
-    const isFromInside = lifecycle.phase === "drain" && callerOf(spec.executor, context) !== undefined
+    const isFromInside =
+      lifecycle.phase === "drain" &&
+      (callerOf(spec.executor, context) === "hook" || this.parts.lending.callerOf(spec.executor, context) !== undefined)
     return spec.group?.closed === true || !lifecycle.accepts(isFromInside)
   }
 }

@@ -6,7 +6,7 @@ export interface FreeSlots {
   /** The slots that could take a job now. */
   count(): number
   /** Whether one of them is left over, once the jobs that are due have taken theirs. */
-  hasSpare(): boolean
+  hasFreeSlot(): boolean
   /** Whether one of them is left for this job, once `others` of its tenant have taken theirs. */
   hasOneFor(job: JobRecord, others: ReadonlySet<JobRecord>): boolean
 }
@@ -108,7 +108,7 @@ export class TenantQueues {
     ;(queue.capacity === 0 ? this.queueless : this.changed).add(queue)
   }
 
-  /** It has no more waiting submitters. */
+  /** Called when a tenant has no more waiting submitters. */
   forget(queue: TenantQueue): void {
     for (const queues of [this.full, this.changed, this.queueless]) queues.delete(queue)
   }
@@ -119,7 +119,7 @@ export class TenantQueues {
       this.changed.delete(queue)
       if (!queue.isFull) return queue.admitFirst()
     }
-    if (this.queueless.size === 0 || !this.free.hasSpare()) return undefined
+    if (this.queueless.size === 0 || !this.free.hasFreeSlot()) return undefined
     for (const queue of this.queueless) {
       if (!queue.hasRoomFor(queue.waiting.first!)) continue
       // It goes to the back, so that these tenants take turns too.

@@ -1,10 +1,9 @@
 import type * as Job from "../api/job.ts"
-import { type Attempt, type JobRecord, optionExtrasOf } from "../model/job.ts"
+import { type JobRecord, optionExtrasOf } from "../model/job.ts"
 import type { Rate, TenantSettings } from "../model/settings.ts"
 import type { Tenant } from "../model/tenant.ts"
 import { Alarms } from "../util/alarms.ts"
 import { ROUNDING, type Timers } from "../util/clock.ts"
-import type { Limit } from "./limits/limit.ts"
 
 class KnownTenant implements Tenant<JobRecord> {
   readonly name: Job.Key | undefined
@@ -15,8 +14,7 @@ class KnownTenant implements Tenant<JobRecord> {
   queued: Tenant<JobRecord>["queued"] = undefined
   /** Those that have been submitted, and have neither settled nor been turned away. */
   jobs = 0
-  /** When its last start leaves its rate's window. */
-  forgetAt = -Infinity
+  keepUntil = -Infinity
   position = -1
 
   constructor(name: Job.Key | undefined, { capacity, concurrency, rateLimit, weight }: TenantSettings) {
@@ -30,11 +28,8 @@ class KnownTenant implements Tenant<JobRecord> {
 
 const tenantOf = (job: JobRecord) => job.extras?.tenant as KnownTenant | undefined
 
-/**
- * The active tenants of a pool that has the `tenants` option. It holds no job back itself, but follows jobs as a limit
- * does, to know when a tenant can be forgotten.
- */
-export class Tenants implements Limit {
+/** The active tenants of a pool that has the `tenants` option. */
+export class Tenants {
   private readonly settingsOf: (name: Job.Key | undefined) => TenantSettings
   private readonly timers: Timers
   private readonly known = new Map<Job.Key | undefined, KnownTenant>()
@@ -46,7 +41,7 @@ export class Tenants implements Limit {
     this.timers = timers
     this.idle = new Alarms(
       timers,
-      (tenant) => tenant.forgetAt,
+      (tenant) => tenant.keepUntil,
       (tenant) => this.known.delete(tenant.name)
     )
   }
@@ -61,15 +56,11 @@ export class Tenants implements Limit {
     extras.tenant = tenant
   }
 
-  started({ job, startedAt }: Attempt): void {
-    const tenant = tenantOf(job)
-    if (tenant?.rateLimit !== undefined) tenant.forgetAt = Math.max(tenant.forgetAt, startedAt + tenant.rateLimit.per)
-  }
-
+  /** Called when a job settles or is turned away. */
   leave(job: JobRecord): void {
     const tenant = tenantOf(job)
     if (tenant === undefined || --tenant.jobs > 0) return
-    if (tenant.forgetAt > this.timers.now() + ROUNDING) this.idle.add(tenant)
+    if (tenant.keepUntil > this.timers.now() + ROUNDING) this.idle.add(tenant)
     else this.known.delete(tenant.name)
   }
 

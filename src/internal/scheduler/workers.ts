@@ -6,6 +6,8 @@ import type * as Pool from "../api/pool.ts"
 import type { Attempt } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
 import { WorkerRecord } from "../model/worker.ts"
+import { isInstance } from "../util/isInstance.ts"
+import { logFailure } from "../util/logFailure.ts"
 import type { Backend } from "./backend.ts"
 import { Condition } from "./condition.ts"
 import { IdleTimeout } from "./idleTimeout.ts"
@@ -17,18 +19,18 @@ export interface WorkerParts {
   readonly loop: Loop
   readonly settings: WorkerSettings
   backend(): Pick<Backend, "open" | "within" | "remote">
-  /** It has a free slot, has become ready or has gone. */
+  /** Called when a worker has a free slot, becomes ready or exits. */
   changed(id: number): void
-  /** It was ready, and takes no more jobs. */
+  /** Called when a worker that was ready is to take no more jobs. */
   retiring(id: number): void
   replaced(): void
-  /** It could not be made ready for a job. With `all`, no other job should wait for it either. */
+  /** Called when a worker could not be made ready for a job. With `all`, no other job should wait for it either. */
   failed(id: number, error: WorkerStartFailed, all: boolean): void
-  /** It is about to be given a job, or to claim one. */
+  /** Whether a worker is about to be given a job, or to claim one. */
   isWanted(worker: WorkerRecord): boolean
 }
 
-/** It is starting, and can be expected to become ready. */
+/** Whether a worker is starting, and can be expected to become ready. */
 const isComing = ({ lastStartFailed, state }: WorkerRecord): boolean => state === "starting" && !lastStartFailed
 
 /** A pool's workers and their slots: starts workers on need, finds one for a job, and retires them. */
@@ -308,16 +310,15 @@ export class Workers {
     const cause = exit._tag === "Failure" ? exit.cause : Cause.empty
     if (worker.state === "starting") this.failedToStart(worker, Cause.squash(cause))
     else if (cause.reasons.some((reason) => reason._tag !== "Interrupt")) {
-      this.parts.loop.log(Effect.logError(`Worker ${worker.id} failed while it was being released.`, cause))
+      this.parts.loop.log(logFailure(`Worker ${worker.id} failed while it was being released.`, cause))
     }
     this.gone(worker)
   }
 
   private failedToStart(worker: WorkerRecord, cause: unknown): void {
-    const error =
-      cause instanceof WorkerStartFailed
-        ? cause
-        : new WorkerStartFailed({ reason: "layer", detail: "its Layer failed.", cause })
+    const error = isInstance(cause, WorkerStartFailed)
+      ? cause
+      : new WorkerStartFailed({ reason: "layer", detail: "its Layer failed.", cause })
     this.starting--
     worker.state = "stopped"
     worker.lastStartFailed = true

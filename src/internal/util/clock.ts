@@ -1,6 +1,6 @@
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
-import { clearInterval, processTime, setInterval, toMillis } from "./hostTime.ts"
+import { processTime, toMillis } from "./hostTime.ts"
 import { runtime } from "./runtime.ts"
 
 export { clearImmediate, clearTimeout, type Immediate, processTime, setImmediate, setTimeout } from "./hostTime.ts"
@@ -20,23 +20,6 @@ export interface Timer {
   cancel(): void
   /** Lets the process exit before it is due, where that can be done. */
   unref?(): void
-}
-
-/**
- * A timer of the global `setTimeout`, for when a test has faked that. Fake timers are dropped when the real ones are
- * put back, so a real one stands behind it. `fire` must cancel it.
- */
-export const fakeTimer = (millis: number, fire: () => void): Timer => {
-  const { clearTimeout: clear, setTimeout: set } = globalThis
-  const isDropped = () => globalThis.setTimeout !== set
-  const fake = set(fire, millis)
-  const real = setInterval(() => isDropped() && fire(), millis)
-  return {
-    cancel: () => {
-      clearInterval(real)
-      if (!isDropped()) clear(fake)
-    }
-  }
 }
 
 /** A pool's clock, in monotonic milliseconds. */

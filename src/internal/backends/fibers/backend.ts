@@ -1,16 +1,17 @@
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type * as Fiber from "effect/Fiber"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { withExecution } from "../../model/execution.ts"
-import type { AnyExit, Attempt, JobRecord } from "../../model/job.ts"
+import type { AnyExit, AnyFiber, Attempt, JobRecord } from "../../model/job.ts"
 import { show } from "../../options/check.ts"
 import type { Backend, BackendContext } from "../../scheduler/backend.ts"
 import { forkAttempt, supervised } from "../../scheduler/lending/supervisor.ts"
 import { withoutSyncScheduler } from "../../scheduler/loop.ts"
 import { callIn } from "../../util/asyncContext.ts"
+import { logFailure } from "../../util/logFailure.ts"
 import { buildFresh, perContext } from "../../util/services.ts"
 
 /** A worker that is only some state: its jobs run on fibers of this thread. */
@@ -68,25 +69,33 @@ export class FiberBackend implements Backend {
   }
 
   start(attempt: Attempt): void {
-    const fiber = callIn(attempt.job.spec.asyncContext, this.fork, this, attempt)
-    this.context.loop.forgetTime()
-    fiber.addObserver((exit) => this.finished(attempt, exit))
+    const { loop } = this.context
+    try {
+      const fiber = callIn(attempt.job.spec.asyncContext, this.fork, this, attempt)
+      fiber.addObserver((exit) => loop.step(this.finish, attempt, exit))
+    } catch (thrown) {
+      loop.step(this.finish, attempt, Exit.die(thrown))
+    }
+    loop.forgetTime()
   }
 
   stop(attempt: Attempt): void {
-    attempt.fiber!.interruptUnsafe()
-    this.context.loop.forgetTime()
+    const { loop } = this.context
+    try {
+      attempt.fiber!.interruptUnsafe()
+    } catch (thrown) {
+      // An observer that the job added to its own fiber has thrown, and kept the pool's from being called.
+      if (attempt.isRunning) loop.step(this.finish, attempt, Exit.die(thrown))
+      else loop.log(logFailure("An observer of a job's fiber threw.", Cause.die(thrown)))
+    }
+    loop.forgetTime()
   }
 
-  private fork(attempt: Attempt): Fiber.Fiber<unknown, unknown> {
+  /** Throws what the job's function or its `Supervisor` does. */
+  private fork(attempt: Attempt): AnyFiber {
     const worker = this.worker(attempt.workerId)
     const job = attempt.job
-    let effect: Effect.Effect<unknown, unknown>
-    try {
-      effect = worker.effectOf(job, attempt)
-    } catch (thrown) {
-      effect = Exit.die(thrown)
-    }
+    const effect = worker.effectOf(job, attempt)
     return forkAttempt(attempt, withExecution(jobContext(worker.contextFor(job.context)), attempt), effect)
   }
 
@@ -94,11 +103,9 @@ export class FiberBackend implements Backend {
     return this.open === undefined ? plainWorker : this.workers.get(id)!
   }
 
-  private finished(attempt: Attempt, exit: AnyExit): void {
+  private readonly finish = (attempt: Attempt, exit: AnyExit): void => {
     const { attempts, loop } = this.context
-    loop.enter()
     loop.forgetTime()
     attempts.finish(attempt, exit, loop.now())
-    loop.leave()
   }
 }

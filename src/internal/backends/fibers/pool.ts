@@ -14,7 +14,7 @@ export const effectPool = <Ending, Refusal, Provided, StartError extends WorkerS
   options: unknown
 ): Effect.Effect<Pool.Pool<Ending, Refusal, Provided>, StartError, Scope.Scope> =>
   Effect.suspend(() => {
-    const given = check.fields("", options ?? {}, [...localOptionNames, "perWorker"])
+    const given = check.fields("", options ?? {}, [...localOptionNames, "perWorker", "lend"])
     const settings = localSettings(size, given, { minSize: 0, idleTimeout: undefined })
     const { perWorker } = given
     if (perWorker !== undefined && !Layer.isLayer(perWorker)) check.invalid("perWorker", "a Layer", perWorker)

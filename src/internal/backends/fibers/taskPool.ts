@@ -22,7 +22,7 @@ export const fiberTaskPool = <Tasks extends Task.Any, Ending, Refusal>(
   options: unknown
 ): Effect.Effect<TaskPool.TaskPool<Tasks, Ending, Refusal>, WorkerStartFailed, Scope.Scope> =>
   Effect.withFiber((fiber) => {
-    const given = check.fields("", options, [...localOptionNames, "handlers", "size", "data"])
+    const given = check.fields("", options, [...localOptionNames, "handlers", "size", "data", "lend"])
     const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: undefined })
     if (!Layer.isLayer(given.handlers))
       check.invalid("handlers", `a Layer from ${oneLine(group.name)}.toLayer`, given.handlers)

@@ -17,6 +17,7 @@ import { type Core, runWorker } from "./core.ts"
 import { usedPools } from "./effect/calls.ts"
 import { EffectHandlers } from "./effect/handlers.ts"
 import { forwardingLogger } from "./effect/telemetry.ts"
+import { isInstance } from "../../util/isInstance.ts"
 import { logLevels } from "./protocol/messages.ts"
 import { encodeDefect } from "./protocol/redaction.ts"
 
@@ -24,8 +25,9 @@ const logOrTell = ({ runner }: Core, cause: Cause.Cause<unknown>, wasReady: bool
   if (Cause.hasInterruptsOnly(cause)) return Effect.void
   if (wasReady) return Effect.logError("A worker's Layer failed as it was released.", cause)
   const error = Cause.squash(cause)
-  const failure =
-    error instanceof WorkerStartFailed ? error : { reason: "layer" as const, detail: "its Layer failed.", cause: error }
+  const failure = isInstance(error, WorkerStartFailed)
+    ? error
+    : { reason: "layer" as const, detail: "its Layer failed.", cause: error }
   const { detail, reason } = failure
   return Effect.sync(() =>
     runner.channel.send({ _tag: "NotReady", reason, detail, cause: encodeDefect(failure.cause) })

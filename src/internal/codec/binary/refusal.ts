@@ -1,4 +1,5 @@
 import { isError } from "../../util/classes.ts"
+import { isInstance } from "../../util/isInstance.ts"
 import { quote } from "../../util/text.ts"
 
 const MAX_PATH = 100
@@ -17,7 +18,7 @@ export class Refusal {
 
   /** `thrown` may also be what a getter or a Proxy threw. */
   static from(thrown: unknown): Refusal {
-    return thrown instanceof Refusal ? thrown : new Refusal((describe) => `it cannot be sent (${describe(thrown)})`)
+    return isInstance(thrown, Refusal) ? thrown : new Refusal((describe) => `it cannot be sent (${describe(thrown)})`)
   }
 
   get path(): ReadonlyArray<PropertyKey> {

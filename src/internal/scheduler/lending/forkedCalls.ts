@@ -1,24 +1,20 @@
-import type * as Clock from "effect/Clock"
 import type * as Context from "effect/Context"
-import { callerOf } from "../../model/caller.ts"
+import { callerOf, hasSignalOf } from "../../model/caller.ts"
 import { currentExecution } from "../../model/execution.ts"
-import { Attempt, type JobRecord, waiterOf } from "../../model/job.ts"
-import { realClock, type Timer } from "../../util/clock.ts"
-import { isUnforked, type Listener, listeners, type Reach, reachOf } from "./supervisor.ts"
+import { type AnyFiber, Attempt, type JobRecord, waiterOf } from "../../model/job.ts"
+import { Reach } from "./reach.ts"
+import { isUnforked, type Listener, listeners } from "./supervisor.ts"
 import type { Wait } from "./waitGraph.ts"
 
-/** How long a job may wait on something that its fork might complete, before it is taken to wait for that fork. */
-const DOUBT_MILLIS = 1000
-
-/** A wait for `job` that is not made by a job's own fiber: by a fork, by the reader of a stream, or through another pool. */
+/** A wait for `job` that a job's own fiber does not make: a fork, a stream's reader, a promise or another pool does. */
 export interface ForkedCall {
   readonly job: JobRecord
   /** As in `Owner`. */
   readonly waiter: object
   readonly context: Context.Context<never>
-  /** The wait can never end. */
+  /** Called if the wait can never end. */
   endless(): void
-  /** Set while the job really waits for it. */
+  /** Set while the call counts as a wait of its job. */
   wait: Wait | undefined
 }
 
@@ -27,22 +23,20 @@ class Calls {
   /** As of the last review: the `waiter` of each call that counts, and whether any call does not. */
   readonly counted = new Set<unknown>()
   hasUncounted = false
-  doubt: Timer | undefined = undefined
-  countsDoubtful = false
 }
 
 export interface ForkedCallParts {
-  readonly loop: {
-    stepSoon(change: () => void): void
-    after(millis: number, fire: () => void, clock: Clock.Clock): Timer
-  }
+  readonly loop: { stepSoon(change: () => void): void }
+  readonly rescue: { readonly countsPossibleWaits: boolean; watch(hasPossibleWaits: boolean): void }
   addWait(waiter: Attempt, job: JobRecord): Wait
   endWait(wait: Wait): void
   isEndless(wait: Wait): boolean
 }
 
-/** Counts a forked call as a wait of its job for just as long as the job's own fiber is blocked on it. */
-export class ForkedCalls {
+/** Counts a forked call as a wait of its job for just as long as the job is known to wait for it, or a rescue says so. */
+export class ForkedCalls implements Listener {
+  /** The attempts that may be waiting for a call, though the pool cannot tell. The latest to begin come last. */
+  readonly possiblyWaiting: Set<Attempt> = new Set()
   private readonly parts: ForkedCallParts
   private readonly byAttempt = new Map<Attempt, Calls>()
   private readonly stale = new Set<Attempt>()
@@ -66,7 +60,7 @@ export class ForkedCalls {
     this.byAttempt.set(attempt, calls)
     this.executor = attempt.job.spec.executor
     calls.all.add(call)
-    listeners.add(this.moved)
+    listeners.add(this)
     this.reviewSoon(attempt)
   }
 
@@ -76,14 +70,14 @@ export class ForkedCalls {
     call.wait = undefined
   }
 
-  /** The attempt has stopped. */
+  /** Called when an attempt has stopped. */
   leave(attempt: Attempt): void {
-    this.byAttempt.get(attempt)?.doubt?.cancel()
     this.byAttempt.delete(attempt)
-    if (this.isEmpty) listeners.delete(this.moved)
+    if (this.possiblyWaiting.delete(attempt)) this.parts.rescue.watch(this.possiblyWaiting.size > 0)
+    if (this.isEmpty) listeners.delete(this)
   }
 
-  /** One review does for all the calls that its fibers make before they come to rest. */
+  /** One review does for all the calls that an attempt's fibers make before they come to rest. */
   reviewSoon(attempt: Attempt): void {
     if (!this.isStale) this.parts.loop.stepSoon(() => this.review())
     this.stale.add(attempt)
@@ -97,48 +91,59 @@ export class ForkedCalls {
     }
   }
 
-  private readonly moved: Listener = ({ context }, left) => {
-    const attempt = callerOf(this.executor!, context)
-    if (!(attempt instanceof Attempt) || this.stale.has(attempt)) return
-    const calls = this.byAttempt.get(attempt)
-    if (calls === undefined) return
+  moved({ context }: AnyFiber, left: object | undefined): void {
+    const attempt = this.attemptOf(context)
+    const calls = attempt && this.byAttempt.get(attempt)
+    if (calls === undefined || this.stale.has(attempt!)) return
     const matters =
-      left === undefined ? calls.hasUncounted : attempt !== currentExecution(context) || mayEnd(calls, reachOf(left))
-    if (matters) this.reviewSoon(attempt)
+      left === undefined
+        ? calls.hasUncounted
+        : attempt !== currentExecution(context) || mayEnd(calls, new Reach([left]))
+    if (matters) this.reviewSoon(attempt!)
+  }
+
+  /** Jobs that share the promise of one call, as those of a memoized recursion do, may each be waiting for it. */
+  awaited(job: AnyFiber, call: AnyFiber, caller: AnyFiber): void {
+    this.moved(job, undefined)
+    if (job === caller) return
+    const attempt = this.attemptOf(job.context)
+    const maker = this.attemptOf(caller.context)
+    if (attempt === undefined || maker === undefined || attempt === maker) return
+    for (const shared of this.byAttempt.get(maker)?.all ?? []) {
+      if (shared.waiter === call) this.add(attempt, { ...shared, context: job.context, wait: undefined })
+    }
+  }
+
+  private attemptOf(context: Context.Context<never>): Attempt | undefined {
+    const caller = callerOf(this.executor!, context)
+    return caller instanceof Attempt ? caller : undefined
   }
 
   private reviewCalls(attempt: Attempt, calls: Calls): void {
-    const { addWait, isEndless, loop } = this.parts
+    const { addWait, isEndless, rescue } = this.parts
     const reaches = new Map<Attempt, Reach>()
     const begun: Array<ForkedCall> = []
-    let hasDoubt = false
+    let hasPossibleWait = false
     calls.counted.clear()
     calls.hasUncounted = false
     for (const call of calls.all) {
-      const verdict = call.job.isSettled ? "over" : waitsFor(attempt, call, reaches)
-      if (verdict === "yes" || (verdict === "perhaps" && calls.countsDoubtful)) {
+      const waits = call.job.isSettled ? "over" : waitsFor(attempt, call, reaches)
+      hasPossibleWait ||= waits === "possibly"
+      if (waits === "yes" || (waits === "possibly" && rescue.countsPossibleWaits)) {
         if (call.wait === undefined) begun.push(call)
         call.wait ??= addWait(attempt, call.job)
+        call.wait.isKnown = waits === "yes"
         calls.counted.add(call.waiter)
       } else {
         if (call.wait !== undefined) this.parts.endWait(call.wait)
         call.wait = undefined
-        if (verdict === "over") calls.all.delete(call)
+        if (waits === "over") calls.all.delete(call)
         else calls.hasUncounted = true
-        hasDoubt ||= verdict === "perhaps"
       }
     }
-    if (hasDoubt) {
-      const giveIn = () => {
-        calls.countsDoubtful = true
-        this.reviewSoon(attempt)
-      }
-      calls.doubt ??= loop.after(DOUBT_MILLIS, giveIn, realClock)
-    } else {
-      calls.doubt?.cancel()
-      calls.doubt = undefined
-    }
-    // All are recorded before any is judged, as each lets the jobs below it pass the waiter's key.
+    if (hasPossibleWait) this.possiblyWaiting.add(attempt)
+    if (hasPossibleWait || this.possiblyWaiting.delete(attempt)) rescue.watch(this.possiblyWaiting.size > 0)
+    // All are recorded before any is checked for a cycle, as each lets the jobs below it pass the waiter's key.
     for (const call of begun) {
       if (call.wait === undefined || call.job.isSettled || !isEndless(call.wait)) continue
       this.remove(attempt, call)
@@ -148,26 +153,27 @@ export class ForkedCalls {
 }
 
 /** Whether a fiber that has stopped waiting for all this may have been waiting for one of the calls. */
-const mayEnd = ({ counted }: Calls, { awaited, hasQueue, hasSignal }: Reach): boolean =>
-  hasQueue || hasSignal || Array.from(awaited).some((each) => counted.has(each))
+const mayEnd = ({ counted }: Calls, { awaited, hasDeferred, hasQueue }: Reach): boolean =>
+  hasQueue || hasDeferred || Array.from(awaited).some((each) => counted.has(each))
 
-/** Whether an attempt is blocked on a call. The call may come from a job of another pool, which it must be blocked on too. */
-const waitsFor = (attempt: Attempt, call: ForkedCall, reaches: Map<Attempt, Reach>): "yes" | "perhaps" | "no" => {
-  let verdict: "yes" | "perhaps" = "yes"
+/** Whether an attempt waits for a call. The call may come from a job of another pool, which it must wait for too. */
+const waitsFor = (attempt: Attempt, call: ForkedCall, reaches: Map<Attempt, Reach>): "yes" | "possibly" | "no" => {
+  let answer: "yes" | "possibly" = "yes"
+  let { context, job } = call
   let waiter: object | undefined = call.waiter
-  for (
-    let execution = currentExecution(call.context);
-    execution instanceof Attempt && execution.isRunning;
-    execution = currentExecution(execution.job.context)
-  ) {
-    const reach = reaches.get(execution) ?? reachOf(execution.fiber)
-    reaches.set(execution, reach)
-    if (waiter !== undefined && !reach.awaited.has(waiter) && !reach.hasQueue) {
-      if (!reach.hasSignal && !isUnforked(waiter)) break
-      verdict = "perhaps"
+  for (let caller; (caller = currentExecution(context)) instanceof Attempt && caller.isRunning;) {
+    const reach = reaches.get(caller) ?? new Reach([caller.fiber])
+    reaches.set(caller, reach)
+    if (waiter !== undefined && !reach.has(waiter)) {
+      const isPromised = reach.throughPromises.has(waiter)
+      if (!isPromised && !reach.hasDeferred && !isUnforked(waiter)) break
+      // A `join` takes no signal, so the one that its job was submitted with counts too.
+      if (!isPromised || !(hasSignalOf(caller, context) || hasSignalOf(caller, job.context))) answer = "possibly"
     }
-    if (execution === attempt) return verdict
-    waiter = waiterOf(execution.job)
+    if (caller === attempt) return answer
+    job = caller.job
+    context = job.context
+    waiter = waiterOf(job)
   }
   return "no"
 }

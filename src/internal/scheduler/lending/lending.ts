@@ -5,14 +5,16 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { callerOf } from "../../model/caller.ts"
 import { currentExecution } from "../../model/execution.ts"
-import { type Attempt, type JobRecord, precedes, type StopReason } from "../../model/job.ts"
+import { type AnyFiber, Attempt, type JobRecord, precedes, type StopReason } from "../../model/job.ts"
 import { failure } from "../../model/stopReasons.ts"
 import type { KeyLimit } from "../limits/key.ts"
-import type { Limits } from "../limits/limit.ts"
+import type { Limits } from "../limits/limits.ts"
 import type { JobQueue } from "../queue/jobQueue.ts"
 import { type ForkedCallParts, ForkedCalls } from "./forkedCalls.ts"
-import { type AnyFiber, isSupported } from "./supervisor.ts"
+import { Rescue, type RescueParts } from "./rescue.ts"
+import { isSupported } from "./supervisor.ts"
 import { type Wait, WaitGraph } from "./waitGraph.ts"
 
 export const deadlock = (): Exit.Exit<never> =>
@@ -27,21 +29,37 @@ export const deadlock = (): Exit.Exit<never> =>
 const isOwn = (attempt: Attempt, waiter: object, context: Context.Context<never>): boolean =>
   !isSupported || (waiter === attempt.fiber && currentExecution(context) === attempt)
 
+const lastInSlot = (attempt: Attempt): Attempt => {
+  let last = attempt
+  while (last.borrower !== undefined) last = last.borrower
+  return last
+}
+
 export interface LendingParts {
-  readonly loop: ForkedCallParts["loop"] & {
-    step(change: () => void): void
-    again(): void
-    wakeLater(waiter: { wake(): void }): void
-  }
-  readonly keys: Pick<KeyLimit, "lockOf" | "grant" | "departures">
+  /** The pool's `lend` option. */
+  readonly isEnabled: boolean
+  readonly loop: ForkedCallParts["loop"] &
+    RescueParts["loop"] & {
+      step(change: () => void): void
+      again(): void
+      wakeLater(waiter: { wake(): void }): void
+    }
+  readonly keys: Pick<KeyLimit, "awaitedBy" | "grant" | "departures">
   readonly queue: Pick<JobQueue, "returns">
   readonly limits: Pick<Limits, "checkBorrower">
   cancel(job: JobRecord, reason: StopReason): void
 }
 
+interface Lends {
+  canDispatch(): boolean
+  /** False if no job may start just now. */
+  lend(job: JobRecord, lender: Attempt): boolean
+}
+
 export class Lending {
   private readonly parts: LendingParts
   private readonly forked: ForkedCalls
+  private readonly rescue: Rescue
   private readonly graph = new WaitGraph()
   /** Running jobs that wait, and have nobody in their slot. */
   private readonly lenders = new Set<Attempt>()
@@ -52,8 +70,13 @@ export class Lending {
 
   constructor(parts: LendingParts) {
     this.parts = parts
+    this.rescue = new Rescue({
+      loop: parts.loop,
+      recount: () => this.forked.possiblyWaiting.forEach((attempt) => this.forked.reviewSoon(attempt))
+    })
     this.forked = new ForkedCalls({
       loop: parts.loop,
+      rescue: this.rescue,
       addWait: (waiter, job) => this.addWait(waiter, job),
       endWait: (wait) => this.endWait(wait),
       isEndless: (wait) => this.isEndless(wait)
@@ -62,6 +85,12 @@ export class Lending {
 
   get isActive(): boolean {
     return !this.graph.isEmpty || !this.forked.isEmpty
+  }
+
+  /** The running job of this pool that a fiber with these services is part of, unless the pool does not lend. */
+  callerOf(executor: object, context: Context.Context<never>): Attempt | undefined {
+    const caller = this.parts.isEnabled ? callerOf(executor, context) : undefined
+    return caller instanceof Attempt ? caller : undefined
   }
 
   /**
@@ -119,7 +148,7 @@ export class Lending {
     const begin = Effect.suspend(() => {
       let endless = false
       loop.step(() => {
-        // All are recorded before any is judged, as each lets the jobs below it pass the waiter's key.
+        // All are recorded before any is checked for a cycle, as each lets the jobs below it pass the waiter's key.
         for (const job of ranked) if (!job.isSettled && waiter.isRunning) waits.push(this.addWait(waiter, job))
         endless = waits.some((each) => this.isReallyEndless(each))
         if (endless) end()
@@ -132,30 +161,42 @@ export class Lending {
     )
   }
 
-  /** Offers `start` a job for the slot of each lender that has one, until it says no. */
-  lend(start: (job: JobRecord, lender: Attempt) => boolean): void {
+  /** Offers the dispatcher a job for the slot of each lender that has one, until it says no. */
+  lend(dispatcher: Lends): void {
+    // A call that a free worker can take was waiting for a limit, and needs no rescue.
+    if (this.rescue.state === "stalled" && !this.rescue.wantsExtra && dispatcher.canDispatch()) return
     if (this.forked.isStale) return
     if (this.abandoned.size > 0) this.breakCycles()
     const changes = this.parts.queue.returns + this.parts.keys.departures
-    if (this.searchedAt === changes) return
-    this.searchedAt = changes
-    for (const lender of this.lenders) {
-      const job = this.borrowerFor(lender)
-      if (job === undefined) continue
-      this.searchedAt = -1
-      if (!start(job, lender) || this.forked.isStale) return
+    if (this.searchedAt !== changes) {
+      this.searchedAt = changes
+      for (const lender of this.lenders) {
+        const job = this.borrowerFor(lender)
+        if (job === undefined) continue
+        this.searchedAt = -1
+        this.rescue.wantsExtra = false
+        if (!dispatcher.lend(job, lender) || this.forked.isStale) return
+      }
     }
+    if (this.rescue.wantsExtra) this.lendExtra(dispatcher)
   }
 
-  borrow(borrower: Attempt, lender: Attempt): void {
-    borrower.lender = lender
-    lender.borrower = borrower
-    this.lenders.delete(lender)
+  /** Called when an attempt starts, in the slot of a lender or in one of its own. */
+  started(attempt: Attempt, lender: Attempt | undefined): void {
+    const { forked, rescue } = this
+    if (lender !== undefined) {
+      attempt.lender = lender
+      lender.borrower = attempt
+      this.lenders.delete(lender)
+      if (rescue.wantsExtra || forked.possiblyWaiting.has(lender)) rescue.borrowed(attempt)
+    }
+    rescue.progressed(attempt)
   }
 
   /** Takes a stopped attempt out of its chain. */
   leave(attempt: Attempt): void {
     this.forked.leave(attempt)
+    this.rescue.progressed(attempt)
     for (const wait of Array.from(this.graph.waitsOf(attempt))) this.endWait(wait)
     const { borrower, lender } = attempt
     attempt.borrower = attempt.lender = undefined
@@ -165,7 +206,7 @@ export class Lending {
     this.review(lender)
   }
 
-  /** The job has settled, so nobody waits for it any more. */
+  /** Called when a job has settled, so that nobody waits for it any more. */
   forget(job: JobRecord): void {
     for (const wait of this.graph.waitsFor(job).toReversed()) {
       this.endWait(wait)
@@ -176,6 +217,15 @@ export class Lending {
 
   reorder(job: JobRecord): void {
     this.graph.reorder(job)
+  }
+
+  /** The innermost call is the likeliest to be the one that the last of its chain waits for. */
+  private lendExtra(dispatcher: Lends): void {
+    for (const waiter of Array.from(this.forked.possiblyWaiting).reverse()) {
+      const job = waiter.borrower && this.borrowerFor(waiter, true)
+      if (job !== undefined) return void dispatcher.lend(job, lastInSlot(waiter))
+    }
+    this.rescue.wantsExtra = false
   }
 
   private addWait(waiter: Attempt, job: JobRecord): Wait {
@@ -215,13 +265,14 @@ export class Lending {
   }
 
   /** The best awaited job that can start or, for one that cannot, the nearest job that holds it up. */
-  private borrowerFor(lender: Attempt): JobRecord | undefined {
+  private borrowerFor(lender: Attempt, onlyPossible = false): JobRecord | undefined {
     const { graph } = this
     const waiters = new Set([lender])
     for (const waiter of waiters) {
       const lendsFor = waiter === lender || this.hasLostItsSlot(waiter)
-      for (const { job } of graph.waitsOf(waiter)) {
-        const lock = job.state === "blocked" ? this.parts.keys.lockOf(job) : undefined
+      for (const { isKnown, job } of graph.waitsOf(waiter)) {
+        if (onlyPossible && isKnown) continue
+        const lock = this.parts.keys.awaitedBy(job)
         const needed = lock?.holders.at(-1) ?? job
         if (lendsFor && this.mayBorrow(needed)) return needed
         if (!this.waits(needed.attempt)) continue
@@ -249,14 +300,14 @@ export class Lending {
   }
 
   /**
-   * Its slot is lent to a job that it does not wait for, having given up on it say, and that now waits too. Others
+   * Whether an attempt's slot is lent to a job that it does not wait for, having given up on it say, and that now waits too. Others
    * must then lend on its behalf. That is a last resort: their own waits may end while such a borrower still runs.
    */
   private hasLostItsSlot(attempt: Attempt): boolean {
-    let last = attempt.borrower
-    if (last === undefined || this.graph.waitsFor(last.job).some(({ waiter }) => waiter === attempt)) return false
-    while (last.borrower !== undefined) last = last.borrower
-    return this.waits(last)
+    const { borrower } = attempt
+    if (borrower === undefined || this.graph.waitsFor(borrower.job).some(({ waiter }) => waiter === attempt))
+      return false
+    return this.waits(lastInSlot(borrower))
   }
 
   /** A cycle may run through a fork that its job has just stopped waiting for. */
@@ -273,9 +324,10 @@ export class Lending {
     for (const each of needed) {
       if (each === waiter.job) return true
       for (const wait of this.graph.waitsOf(each.attempt)) needed.add(wait.job)
-      if (each.state !== "blocked") continue
+      const lock = this.parts.keys.awaitedBy(each)
+      if (lock === undefined) continue
       const ancestors = this.graph.ancestorsOf(each)
-      for (const holder of this.parts.keys.lockOf(each)?.holders ?? []) if (!ancestors.has(holder)) needed.add(holder)
+      for (const holder of lock.holders) if (!ancestors.has(holder)) needed.add(holder)
     }
     return false
   }

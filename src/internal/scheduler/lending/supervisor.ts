@@ -5,15 +5,16 @@
  */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
-import * as Queue from "effect/Queue"
 import type { Supervisor } from "effect/Supervisor"
-import type { Attempt } from "../../model/job.ts"
+import type { AnyFiber, Attempt } from "../../model/job.ts"
 
-export type AnyFiber = Fiber.Fiber<unknown, unknown>
-
-/** Told that a fiber has blocked or, with what it `left`, that it goes on. It must not act on any fiber. */
-export type Listener = (fiber: AnyFiber, left: object | undefined) => void
+/** A listener must not act on any fiber. */
+export interface Listener {
+  /** Called when a fiber blocks or, with what it `left`, when it goes on. */
+  moved(fiber: AnyFiber, left: object | undefined): void
+  /** Called when the plain function on `job` may have begun to wait for a call that the one on `caller` made. */
+  awaited(job: AnyFiber, call: AnyFiber, caller: AnyFiber): void
+}
 
 const Current = Context.Service<Supervisor | undefined>("effect/Supervisor")
 
@@ -26,7 +27,7 @@ export const listeners: Set<Listener> = new Set()
 
 /** Waits for time or for I/O are left out. */
 const blocked = new WeakMap<AnyFiber, object>()
-/** Most programs never block a job's fiber on another, and are spared the lookup at each resumption. */
+/** Most programs never block a job's fiber on another, and so need no lookup at each resumption. */
 let blockedCount = 0
 const unforked = new WeakSet<object>()
 let starting: Attempt | undefined
@@ -47,16 +48,18 @@ const supervisor: Supervisor = {
     if (on === undefined || on === Effect.never || blocked.has(fiber)) return
     blocked.set(fiber, on)
     blockedCount++
-    for (const listener of listeners) listener(fiber, undefined)
+    for (const listener of listeners) listener.moved(fiber, undefined)
   },
   onUnblock(fiber) {
     const on = blockedCount === 0 ? undefined : blocked.get(fiber)
     if (on === undefined) return
     blocked.delete(fiber)
     blockedCount--
-    for (const listener of listeners) listener(fiber, on)
+    for (const listener of listeners) listener.moved(fiber, on)
   }
 }
+
+export const blockedOn = (fiber: AnyFiber): object | undefined => blocked.get(fiber)
 
 /** The supervisors that end in this file's. */
 const ours = new WeakSet([supervisor])
@@ -89,41 +92,8 @@ export const forkAttempt = (
   return (attempt.fiber = fiber)
 }
 
-/** Whether it comes from `runPromiseWith` or the like inside a job, and not from a fork. Its job may await a promise of it. */
+/** Whether a fiber comes from `runPromiseWith` or the like inside a job, and not from a fork. Its job may await a promise of it. */
 export const isUnforked = (fiber: object): boolean => unforked.has(fiber)
 
-/** For a fiber that is not a fork, but whose job will say when it waits for it. */
+/** For the fiber of a call through promises, as `mayWaitFor` says when a job may be waiting for that. */
 export const markAsFork = (fiber: object): void => void unforked.delete(fiber)
-
-/** By the fiber that runs a plain function, what that function has come to wait for. */
-const promised = new WeakMap<AnyFiber, Set<object>>()
-
-/** The plain function that `fiber` runs waits for this, which Effect cannot see. The wait lasts until that has ended. */
-export const awaitsThroughPromise = (fiber: AnyFiber, on: object): void => {
-  const all = promised.get(fiber) ?? new Set()
-  if (all.has(on)) return
-  promised.set(fiber, all.add(on))
-  if (Fiber.isFiber(on)) on.addObserver(() => all.delete(on))
-  for (const listener of listeners) listener(fiber, undefined)
-}
-
-/** All that a wait depends on. */
-export interface Reach {
-  /** The fibers, and the collections of them, that are waited for directly or through others. */
-  readonly awaited: ReadonlySet<unknown>
-  /** One of them waits on a `Queue`, as the reader of a concurrent Stream does for the fibers that fill it. */
-  readonly hasQueue: boolean
-  /** One of them waits on a `Deferred`, a `Latch` or the like, which any fiber might complete. */
-  readonly hasSignal: boolean
-}
-
-export const reachOf = (start: unknown): Reach => {
-  const reach = { awaited: new Set([start]), hasQueue: false, hasSignal: false }
-  for (const each of reach.awaited) {
-    if (Fiber.isFiber(each)) reach.awaited.add(blocked.get(each) ?? each).add(promised.get(each) ?? each)
-    else if (Array.isArray(each) || each instanceof Set) for (const member of each) reach.awaited.add(member)
-    else if (Queue.isDequeue(each) || Queue.isEnqueue(each)) reach.hasQueue = true
-    else reach.hasSignal = true
-  }
-  return reach
-}

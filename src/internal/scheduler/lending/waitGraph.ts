@@ -4,6 +4,8 @@ import { type Attempt, type JobRecord, precedes } from "../../model/job.ts"
 export class Wait {
   readonly waiter: Attempt
   readonly job: JobRecord
+  /** False if only a rescue has it count. */
+  isKnown = true
   previous: Wait | undefined = undefined
   next: Wait | undefined = undefined
 
@@ -50,7 +52,7 @@ export class WaitGraph {
     const others = this.byJob.get(job)
     if (others === undefined) this.byJob.set(job, [wait])
     else others.push(wait)
-    this.link(wait)
+    this.insert(wait)
     return wait
   }
 
@@ -61,19 +63,19 @@ export class WaitGraph {
     if (waits === undefined || at < 0) return false
     if (waits.length === 1) this.byJob.delete(wait.job)
     else waits.splice(at, 1)
-    this.unlink(wait)
+    this.detach(wait)
     return true
   }
 
   /** To call when a job's priority has changed. */
   reorder(job: JobRecord): void {
     for (const wait of this.waitsFor(job)) {
-      this.unlink(wait)
-      this.link(wait)
+      this.detach(wait)
+      this.insert(wait)
     }
   }
 
-  private link(wait: Wait): void {
+  private insert(wait: Wait): void {
     const list = this.byWaiter.get(wait.waiter) ?? { first: undefined, last: undefined }
     if (list.first === undefined) this.byWaiter.set(wait.waiter, list)
     let before = list.last
@@ -86,7 +88,7 @@ export class WaitGraph {
     else wait.next.previous = wait
   }
 
-  private unlink({ next, previous, waiter }: Wait): void {
+  private detach({ next, previous, waiter }: Wait): void {
     const list = this.byWaiter.get(waiter)!
     if (previous === undefined) list.first = next
     else previous.next = next

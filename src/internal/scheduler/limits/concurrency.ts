@@ -1,7 +1,7 @@
 import type { Attempt, JobGroup, JobRecord } from "../../model/job.ts"
 import type { Tenant } from "../../model/tenant.ts"
 import type { WaitList } from "../queue/waitList.ts"
-import type { Limit, LimitQueue, Verdict } from "./limit.ts"
+import type { Holder, LimitQueue, Quota } from "./limit.ts"
 
 interface Permits {
   readonly size: number
@@ -27,7 +27,7 @@ export const tenants: JobSets<Tenant<JobRecord>> = {
 }
 
 /** At most so many jobs of a group, or of a tenant, run at once. Jobs that share a slot count as one here too. */
-export class ConcurrencyLimit<Of extends object> implements Limit {
+export class ConcurrencyLimit<Of extends object> implements Quota, Holder {
   private readonly sets: JobSets<Of>
   private readonly queue: LimitQueue
   private readonly workers: { readonly slots: number }
@@ -43,12 +43,14 @@ export class ConcurrencyLimit<Of extends object> implements Limit {
     return this.sets.of(job) !== undefined
   }
 
-  check(job: JobRecord): Verdict {
+  room(job: JobRecord): number {
     const permits = this.permitsOf(job)
-    // A set as large as the pool is bounded by the pool, so any number of its jobs may be fed ahead.
-    if (permits === undefined || permits.held < permits.size || permits.size >= this.workers.slots) return "go"
-    this.queue.setAside(job, (permits.waiting ??= this.queue.waitList("rank")))
-    return "skip"
+    // The pool's size bounds a set that is as large, however many of its jobs hold a permit.
+    return permits === undefined || permits.size >= this.workers.slots ? Infinity : permits.size - permits.held
+  }
+
+  waitListOf(job: JobRecord): WaitList {
+    return (this.permitsOf(job)!.waiting ??= this.queue.waitList("rank"))
   }
 
   acquire(job: JobRecord, lender: Attempt | undefined): void {
@@ -57,17 +59,11 @@ export class ConcurrencyLimit<Of extends object> implements Limit {
     if (++permits.held >= permits.size && permits.size < this.workers.slots) permits.waiting?.close()
   }
 
-  release(job: JobRecord): void {
+  release(job: JobRecord, attempt: Attempt | undefined): void {
     const permits = this.permitsOf(job)
     if (permits === undefined) return
-    const { attempt } = job
     if (this.isInChain(job, attempt?.lender, "lender") || this.isInChain(job, attempt?.borrower, "borrower")) return
     if (--permits.held < permits.size) permits.waiting?.open()
-  }
-
-  room(job: JobRecord | undefined): number {
-    const permits = job && this.permitsOf(job)
-    return permits === undefined ? Infinity : permits.size - permits.held
   }
 
   /** Whether a job of the same set is among those that share a slot, looking one way from `attempt`. */

@@ -32,6 +32,3 @@ export class Total {
     this.cost = --this.jobs === 0 ? 0 : this.cost - costOf(job)
   }
 }
-
-/** Whether a job that holds its permits has yet to start. */
-export const isUnstarted = (job: JobRecord): boolean => job.state === "fed" || job.attempt!.isOnItsWay

@@ -1,7 +1,7 @@
 import type * as Job from "../../api/job.ts"
 import type { JobRecord } from "../../model/job.ts"
 import type { WaitList } from "../queue/waitList.ts"
-import type { Limit, LimitQueue } from "./limit.ts"
+import type { LimitQueue, Lock } from "./limit.ts"
 
 /** The jobs of one key. */
 export interface KeyLock {
@@ -14,7 +14,7 @@ export interface KeyLock {
 }
 
 /** Jobs with one key run one at a time, in order of submission. A key with no unsettled job takes no memory. */
-export class KeyLimit implements Limit {
+export class KeyLimit implements Lock {
   /** Counts the jobs with a key that have settled, for those who need to know that one has. */
   departures = 0
   private readonly queue: LimitQueue
@@ -28,12 +28,17 @@ export class KeyLimit implements Limit {
     return job.key !== undefined
   }
 
-  enter(job: JobRecord): boolean {
-    if (job.key === undefined) return true
+  room({ key }: JobRecord): number {
+    return key !== undefined && this.locks.has(key) ? 0 : Infinity
+  }
+
+  keeps(job: JobRecord): boolean {
+    if (job.key === undefined) return false
     const lock = this.locks.get(job.key)
     if (lock === undefined) this.locks.set(job.key, { holders: [job], waiting: undefined })
-    else (lock.waiting ??= this.queue.waitList("arrival")).add(job)
-    return lock === undefined
+    if (lock === undefined || lock.holders.at(-1) === job || lock.holders.includes(job)) return false
+    ;(lock.waiting ??= this.queue.waitList("arrival")).add(job)
+    return true
   }
 
   leave(job: JobRecord): void {
@@ -50,12 +55,10 @@ export class KeyLimit implements Limit {
     else this.grant(lock, next)
   }
 
-  room(job: JobRecord | undefined): number {
-    return job === undefined || this.lockOf(job) === undefined ? Infinity : 0
-  }
-
-  lockOf(job: JobRecord): KeyLock | undefined {
-    return job.key === undefined ? undefined : this.locks.get(job.key)
+  /** The key that a job waits for, if it does. */
+  awaitedBy(job: JobRecord): KeyLock | undefined {
+    const lock = job.state === "blocked" && job.key !== undefined ? this.locks.get(job.key) : undefined
+    return lock?.waiting === job.list ? lock : undefined
   }
 
   /** Gives the key to a job that was waiting for it. */

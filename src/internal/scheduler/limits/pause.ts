@@ -1,47 +1,33 @@
-import { ROUNDING, type Timer, type Timers } from "../../util/clock.ts"
-import type { Limit, Verdict } from "./limit.ts"
+import { ROUNDING, type Timers } from "../../util/clock.ts"
+import type { Gate } from "./limit.ts"
 
 /** No job starts while the pool is paused. */
-export class PauseLimit implements Limit {
-  private readonly timers: Timers
+export class PauseLimit implements Gate {
+  private readonly clock: Pick<Timers, "now">
   private until = -Infinity
-  private timer: Timer | undefined = undefined
 
-  constructor(timers: Timers) {
-    this.timers = timers
+  constructor(clock: Pick<Timers, "now">) {
+    this.clock = clock
   }
 
   get isPaused(): boolean {
-    return this.left > ROUNDING
+    return Number.isFinite(this.until) ? this.until > this.clock.now() + ROUNDING : this.until > 0
   }
 
   /** Pauses for this long, which may be for ever, unless it is paused for longer. */
   pauseFor(millis: number): void {
-    this.until = Math.max(this.until, this.timers.now() + millis)
+    this.until = Math.max(this.until, this.clock.now() + millis)
   }
 
   resume(): void {
     this.until = -Infinity
-    this.rest()
   }
 
-  rest(): void {
-    this.timer?.cancel()
-    this.timer = undefined
-  }
-
-  check(): Verdict {
-    return this.room() > 0 ? "go" : "wait"
-  }
-
-  /** The timer is set only once a job asks, so that an idle pool does not keep its process alive. */
   room(): number {
-    const { left } = this
-    if (left > ROUNDING && left < Infinity) this.timer ??= this.timers.after(left, () => (this.timer = undefined))
-    return left > ROUNDING ? 0 : Infinity
+    return this.isPaused ? 0 : Infinity
   }
 
-  private get left(): number {
-    return Number.isFinite(this.until) ? this.until - this.timers.now() : this.until
+  opensAt(): number {
+    return this.until
   }
 }

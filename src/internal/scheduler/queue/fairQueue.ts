@@ -17,7 +17,7 @@ export class FairQueue {
   size = 0
   /** The oldest job of each lane, and every job that has no lane. */
   private readonly front = new PriorityQueue()
-  /** The lines that their lanes have no room for. Most lanes have jobs in one queue only, and are spared the lookup. */
+  /** The lines that their lanes have no room for. Most lanes have jobs in one queue only, and need no lookup. */
   private lines: Map<Lane, Line> | undefined = undefined
 
   get first(): JobRecord | undefined {

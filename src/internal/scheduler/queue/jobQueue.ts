@@ -1,24 +1,37 @@
-import { type JobRecord, outranks, optionExtrasOf } from "../../model/job.ts"
-import type { Lane, Turn } from "../../model/tenant.ts"
+import { type JobRecord, outranks } from "../../model/job.ts"
 import { Heap } from "../../util/heap.ts"
 import { FairQueue } from "./fairQueue.ts"
 import { Fifo } from "./fifo.ts"
+import { Turns } from "./turns.ts"
 import { type ListHeaps, WaitList } from "./waitList.ts"
 
 const byFirstJob = () => new Heap<WaitList>((list, other) => outranks(list.first!, other.first!))
 
-/** The queued jobs that have not been fed ahead. Each is in the main queue, or in one wait list of some limit. */
+export interface QueueParts {
+  /** Whether a lock has taken a job that was to join the queue. */
+  keeps(job: JobRecord): boolean
+  /** The wait list that a job belongs in from the start, if there is one. */
+  listFor(job: JobRecord): WaitList | undefined
+  /** Every unsettled job. */
+  jobs(): Iterable<JobRecord>
+}
+
+/** The jobs that wait to be dispatched, by rank. Each is in the main queue, in one wait list, or with a lock. */
 export class JobQueue {
   /** Counts the jobs that have come back to the main queue, for those who need to know that one has. */
   returns = 0
+  /** Called before a change that may give another rank to a job that has been taken, and has yet to start. */
+  beforeReorder: () => void = () => {}
+  private readonly parts: QueueParts
   private readonly main = new FairQueue()
   private readonly lists: ListHeaps = { open: byFirstJob(), closed: undefined }
-  /** For lists that no worker can open by ending a job, and which therefore need not hold the feed back. */
+  /** For lists that only time can open, whose jobs are therefore never `firstWaiting`. */
   private readonly timedLists: ListHeaps = { open: this.lists.open, closed: undefined }
-  private readonly limits: { enqueue(job: JobRecord): boolean }
+  /** From the first job that has a tenant. */
+  private turns: Turns | undefined = undefined
 
-  constructor(limits: { enqueue(job: JobRecord): boolean }) {
-    this.limits = limits
+  constructor(parts: QueueParts) {
+    this.parts = parts
   }
 
   /** `firstWaiting` costs each job that is set aside a little, so it is kept only on request, before the first job. */
@@ -27,10 +40,18 @@ export class JobQueue {
   }
 
   /** The best job that is not known to be held by a limit. */
-  get first(): JobRecord | undefined {
-    const first = this.main.first
-    const rival = this.lists.open.first?.first
-    return rival !== undefined && (first === undefined || outranks(rival, first)) ? rival : first
+  front(): JobRecord | undefined {
+    for (;;) {
+      const first = this.main.first
+      const rival = this.lists.open.first?.first
+      const job = rival !== undefined && (first === undefined || outranks(rival, first)) ? rival : first
+      if (job === undefined || this.turns === undefined) return job
+      // A job keeps the turn that it had when it was last here, which may be too early by now.
+      const { lane, turn } = job.extras!
+      if (turn === lane!.next) return job
+      this.rankedAmong(job).setTurn(job, lane!.next)
+      job.list?.reorder()
+    }
   }
 
   /** The best job at the head of a closed list that another job's end may open. */
@@ -43,9 +64,14 @@ export class JobQueue {
     return this.main.size + this.lists.open.size
   }
 
-  /** Puts a job in the main queue, unless a limit keeps it. */
+  /** Queues a job that is `"ready"`, unless a lock keeps it. */
   add(job: JobRecord): void {
-    if (this.limits.enqueue(job)) this.main.add(job)
+    if (this.turns === undefined && job.extras?.tenantName !== undefined) this.beginTurns(job)
+    if (this.parts.keeps(job)) return job.moveTo("blocked")
+    if (this.turns?.join(job)) this.beforeReorder()
+    const list = this.parts.listFor(job)
+    if (list === undefined) this.main.add(job)
+    else list.add(job)
   }
 
   remove(job: JobRecord): void {
@@ -53,12 +79,34 @@ export class JobQueue {
     else job.list.remove(job)
   }
 
-  /** Puts a job in the main queue that has been in a wait list, with the workers or in back-off. */
+  /** Removes a job that is to start, and passes its tenant's turn on. Call `started` or `giveBack` later. */
+  take(job: JobRecord): void {
+    this.remove(job)
+    this.turns?.take(job)
+  }
+
+  /** Called when a job that was taken has been given a slot. */
+  started(job: JobRecord): void {
+    this.turns?.spend(job)
+  }
+
+  /** Undoes `take`. */
+  giveBack(job: JobRecord): void {
+    this.turns?.giveBack(job)
+    this.putBack(job)
+  }
+
+  /** Queues a job again that has been with a lock, in a wait list or with a worker. */
   putBack(job: JobRecord): void {
     job.list?.remove(job)
-    job.state = "ready"
+    if (job.state !== "ready") job.moveTo("ready")
     this.add(job)
     this.returns++
+  }
+
+  /** Called when a job settles. */
+  forget(job: JobRecord): void {
+    this.turns?.leave(job)
   }
 
   /** Moves a queued job to a list, and closes that. */
@@ -70,34 +118,32 @@ export class JobQueue {
   }
 
   waitList(order: "arrival" | "rank", opener: "job" | "timer" = "job"): WaitList {
-    return new WaitList(
-      opener === "job" ? this.lists : this.timedLists,
-      order === "rank" ? new FairQueue() : new Fifo()
-    )
-  }
-
-  /** Gives the job at the front another turn. */
-  setTurn(job: JobRecord, turn: Turn): void {
-    this.rankedAmong(job).setTurn(job, turn)
-    job.list?.reorder()
-  }
-
-  /** Gives a ready job a lane, and leaves it where it is. */
-  setLane(job: JobRecord, lane: Lane): void {
-    const jobs = this.rankedAmong(job)
-    jobs.remove(job)
-    optionExtrasOf(job).lane = lane
-    jobs.add(job)
-  }
-
-  private rankedAmong({ list }: JobRecord): FairQueue {
-    return list instanceof WaitList && list.jobs instanceof FairQueue ? list.jobs : this.main
+    const heaps = opener === "job" ? this.lists : this.timedLists
+    return new WaitList(heaps, order === "rank" ? new FairQueue() : new Fifo(), opener === "timer")
   }
 
   setPriority(job: JobRecord, priority: number): void {
+    this.beforeReorder()
     if (job.state === "ready") this.remove(job)
     job.priority = priority
     if (job.state === "ready") this.add(job)
     else job.list?.reorder()
+  }
+
+  /** The jobs that came before the first tenant are one tenant too. Each stays in its list. */
+  private beginTurns(newcomer: JobRecord): void {
+    this.beforeReorder()
+    const turns = (this.turns = new Turns())
+    for (const job of this.parts.jobs()) {
+      if (job.state !== "ready" || job === newcomer) continue
+      const jobs = this.rankedAmong(job)
+      jobs.remove(job)
+      turns.join(job)
+      jobs.add(job)
+    }
+  }
+
+  private rankedAmong({ list }: JobRecord): FairQueue {
+    return list instanceof WaitList && list.jobs instanceof FairQueue ? list.jobs : this.main
   }
 }

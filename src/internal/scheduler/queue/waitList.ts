@@ -23,8 +23,11 @@ export class WaitList {
   private heap: Heap<WaitList> | undefined = undefined
   private readonly heaps: ListHeaps
   readonly jobs: Fifo | FairQueue
+  /** It is closed for its first job's sake, and so opens when that leaves. */
+  private readonly followsFirst: boolean
 
-  constructor(heaps: ListHeaps, jobs: Fifo | FairQueue) {
+  constructor(heaps: ListHeaps, jobs: Fifo | FairQueue, followsFirst: boolean) {
+    this.followsFirst = followsFirst
     this.heaps = heaps
     this.jobs = jobs
   }
@@ -44,6 +47,7 @@ export class WaitList {
   }
 
   remove(job: JobRecord): void {
+    if (this.followsFirst && job === this.first) this.isOpen = true
     job.list = undefined
     this.jobs.remove(job)
     this.reorder()

@@ -141,8 +141,6 @@ export class Submitter implements Executor, RemoteJobs {
     if (remote !== undefined) this.end(remote, stop, "running")
   }
 
-  recall(): void {}
-
   setPriority(job: CallJob, priority: number): void {
     const stored = redisPriority(priority)
     const remote = this.tracker.get(job)
@@ -217,6 +215,7 @@ export class Submitter implements Executor, RemoteJobs {
   }
 
   private advance(): void {
+    if (this.loop.broken) this.lifecycle.breakDown(({ exit }) => this.tracker.all().forEach((job) => job.settle(exit)))
     // When the scope closes, what is yet to be sent is sent, and the jobs are then left to finish in Redis.
     if (this.lifecycle.phase === "abandon" && this.outbox.idle) {
       for (const remote of this.tracker.all()) remote.settle(this.reasons.closed.exit)

@@ -254,15 +254,12 @@ export class Worker implements WorkerListener {
   }
 
   private agreeOnValues({ tasks }: Hello): Pick<Init, "feed" | "carriesValues"> {
-    const { feed, recall, works } = this.parts
+    const { feed, works } = this.parts
     // The worker has its own copy of the schemas, which a stale build may have left different.
     const carriesValues = works.every((work) => tasks.get(work.task.name) === taskFingerprint(work))
     this.jobs.sharesLayouts = carriesValues
     if (carriesValues) this.jobs.texts = this.port.texts
-    if (feed !== undefined && !carriesValues) {
-      feed.enabled = false
-      recall()
-    }
+    if (feed !== undefined && !carriesValues) feed.enabled = false
     return { feed: this.connection?.describe(carriesValues), carriesValues }
   }
 

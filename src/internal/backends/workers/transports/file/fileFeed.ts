@@ -59,6 +59,7 @@ export class FileFeed extends QueueFeed {
     while (usedParts.has(part)) part++
     usedParts.add(part)
     const claimer: Claimer = { id, part, port, state: "asleep", wokenFor: -1, claims: 0 }
+    const handle = (message: FromWorker) => this.handle(claimer, listener, message)
     return {
       describe: (carriesValues) => {
         if (carriesValues) this.attempt(() => file.reset(part))
@@ -67,11 +68,7 @@ export class FileFeed extends QueueFeed {
       open: () => {
         if (this.enabled) this.claimers = [...this.claimers, claimer].sort((a, b) => a.id - b.id)
       },
-      receive: (message) => {
-        context.loop.enter()
-        this.handle(claimer, listener, message as FromWorker)
-        context.loop.leave()
-      },
+      receive: (message) => context.loop.step(handle, message as FromWorker),
       sent: () => (claimer.state = "busy"),
       get hasMovedOn() {
         return isAhead(file.claimCount(part), claimer.claims)
@@ -156,7 +153,6 @@ export class FileFeed extends QueueFeed {
       write()
     } catch {
       this.enabled = false
-      this.context.recall()
       this.context.loop.again()
     }
   }

@@ -72,7 +72,7 @@ export class SharedFeed extends QueueFeed implements Polled {
     this.workers.find(({ id }) => id === workerId)?.setExcluded(true)
   }
 
-  collect(): void {
+  readonly collect = (): void => {
     if (this.collecting) return
     this.collecting = true
     this.behind = false
@@ -107,10 +107,7 @@ export class SharedFeed extends QueueFeed implements Polled {
   }
 
   poll(): void {
-    const { loop } = this.context
-    loop.enter()
-    this.collect()
-    loop.leave()
+    this.context.loop.step(this.collect)
   }
 
   protected announce(): void {

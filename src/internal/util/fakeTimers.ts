@@ -1,0 +1,61 @@
+/**
+ * Time for a pool whose jobs run on this thread, and so see the fake timers of a test themselves.
+ */
+import { LATE_MILLIS, realClock, setTimeout, type Timer, timeReader } from "./clock.ts"
+import { clearInterval, setInterval } from "./hostTime.ts"
+
+const host = globalThis.process
+const real = { Date, hrtime: host?.hrtime }
+
+/** The monotonic clock, as a test has left it. */
+const readMonotonic = timeReader(realClock, true)
+const readDate = () => Date.now()
+
+export const areTimersFaked = (): boolean => globalThis.setTimeout !== setTimeout
+
+/** `node:test` fakes the timers and the date, and leaves the monotonic clock real. */
+const currentSource = (): (() => number) =>
+  areTimersFaked() && Date !== real.Date && host !== undefined && host.hrtime === real.hrtime ? readDate : readMonotonic
+
+/** Keeps up with the global timers, real or fake, and neither jumps nor goes back when a test swaps them. */
+export class FollowingClock {
+  private timers: unknown = globalThis.setTimeout
+  private source = currentSource()
+  private offset = 0
+  private latest = -Infinity
+
+  now(): number {
+    if (this.timers !== globalThis.setTimeout) {
+      this.timers = globalThis.setTimeout
+      this.source = currentSource()
+      if (this.latest > -Infinity) this.offset = this.latest - this.source()
+    }
+    const time = this.source() + this.offset
+    if (time < this.latest) this.offset += this.latest - time
+    else this.latest = time
+    return this.latest
+  }
+
+  /** Called when a timer fires. If a test has faked no clock at all, this is the only sign that its time has passed. */
+  reached(dueAt: number): void {
+    const early = dueAt - this.now()
+    if (early > (areTimersFaked() ? 0 : LATE_MILLIS)) this.offset += early
+  }
+}
+
+/**
+ * A timer of the global `setTimeout`, for when a test has faked that. Fake timers are dropped when the real ones are
+ * put back, so a real one stands behind it. `fire` must cancel it.
+ */
+export const fakeTimer = (millis: number, fire: () => void): Timer => {
+  const { clearTimeout: clear, setTimeout: set } = globalThis
+  const isDropped = () => globalThis.setTimeout !== set
+  const fake = set(fire, millis)
+  const backup = setInterval(() => isDropped() && fire(), millis)
+  return {
+    cancel: () => {
+      clearInterval(backup)
+      if (!isDropped()) clear(fake)
+    }
+  }
+}
