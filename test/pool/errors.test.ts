@@ -1,5 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
-import { BackendError, WorkerCrashed, WorkerStartFailed } from "effect-workpool"
+import { BackendError, Pool, WorkerCrashed, WorkerStartFailed } from "effect-workpool"
+import { errorOf, opened } from "../promise/support.ts"
 
 const circular = { code: 7 }
 circular.self = circular
@@ -32,4 +33,45 @@ describe.each(
 
 it("a WorkerCrashed with a reason from a later release still has a message", () => {
   expect(new WorkerCrashed({ reason: "later" }).message).toContain("worker died")
+})
+
+describe("an error names its real cause", () => {
+  const calls = {
+    run: (pool, options) => pool.run(() => {}, options),
+    "run with a signal": (pool, options) => pool.run(() => {}, { ...options, signal: new AbortController().signal }),
+    join: async (pool, options) => (await pool.submit(() => {}, options)).join()
+  }
+
+  it.each([...Object.entries(calls), ["map", (pool) => pool.map([1, 2], () => {})]])(
+    "clear, in %s",
+    async (_, call) => {
+      const pool = await opened(Pool.make(1))
+      await pool.pause()
+      const error = errorOf(call(pool))
+      await pool.clear()
+      expect(await error).toMatchObject({
+        _tag: "JobCancelled",
+        message: expect.stringContaining("cancelled by clear")
+      })
+    }
+  )
+
+  it.each(Object.entries(calls))("the queue that was full, in %s", async (_, call) => {
+    for (const whenFull of ["reject", "dropOldest"]) {
+      const pool = await opened(Pool.make(1, { tenants: { capacity: 1 }, queue: { capacity: 3, whenFull } }))
+      await pool.pause()
+      const tenants = ["a\nb", "a\nb", 7, 7, undefined, undefined, "last"]
+      const ends = tenants.map((tenant) => errorOf(call(pool, { tenant })))
+      await pool.close("interrupt")
+      const messages = (await Promise.all(ends))
+        .filter(({ _tag }) => _tag === "QueueFull")
+        .map(({ message }) => message)
+      expect(messages.map((message) => /^(.*) is full .* raise (\S+),/.exec(message).slice(1)).sort()).toEqual([
+        ["The pool's queue", "queue.capacity"],
+        ["The queue of the jobs that have no tenant", "tenants.capacity"],
+        ['The queue of the tenant "7"', "tenants.capacity"],
+        ['The queue of the tenant "a\\nb"', "tenants.capacity"]
+      ])
+    }
+  })
 })

@@ -1,8 +1,11 @@
 import { setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
 import { describe, expect } from "@effect/vitest"
-import { Context, Effect, Fiber, Stream } from "effect"
+import { Context, Effect, Fiber, Latch, Scope, Stream } from "effect"
 import { Pool } from "effect-workpool"
+import { open } from "effect-workpool/promise"
+import { onTestFinished } from "vitest"
+import { aborted } from "../promise/plain.js"
 import { Double } from "../fixtures/controlled.js"
 import { Stamp } from "../fixtures/stamped.js"
 import {
@@ -150,6 +153,35 @@ describe("an open pool keeps nothing", () => {
     })
     expect(kept).toEqual([])
   })
+
+  const successors = {
+    Effect: (make, round) => Effect.flatMap(make, (pool) => pool.submit(round(pool, Effect.suspend, Effect.as))),
+    promises: (make, round) =>
+      Effect.promise(async () => {
+        const pool = await open(make)
+        onTestFinished(() => pool[Symbol.asyncDispose]())
+        const as = async (call, value) => (await call, value)
+        await pool.submit(round(pool, (f) => f, as))
+      })
+  }
+  for (const [name, begin] of Object.entries(successors)) {
+    live(`of the ancestors of a job that was submitted by the one before, through ${name}`, function* () {
+      const scope = yield* Effect.scope
+      const isLast = yield* Latch.make()
+      const kept = yield* survivors(function* (watch) {
+        let count = 0
+        const round = (pool, lazily, as) =>
+          lazily((signal) => {
+            if (++count < 200) return as(pool.submit(round(pool, lazily, as)), count < 100 ? watch("result") : 0)
+            isLast.openUnsafe()
+            return signal === undefined ? Effect.never : aborted(signal)
+          })
+        yield* Scope.provide(begin(Pool.make(2, { tracing: true }), round), scope)
+        yield* isLast.await
+      })
+      expect(kept).toEqual([])
+    })
+  }
 
   live("for a key whose jobs are over", function* () {
     // A string cannot be watched, but one that is kept shows in a snapshot of the heap.
