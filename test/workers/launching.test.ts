@@ -2,11 +2,11 @@ import { fstatSync, mkdirSync, readdirSync, readlinkSync, writeFileSync } from "
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { describe, expect, it, onTestFinished, vi } from "@effect/vitest"
-import { Effect } from "effect"
+import { Effect, Stream } from "effect"
 import { ThreadPool } from "effect-workpool/node"
 import { fibers, processes, supervisedBackends, threads } from "../support/backends.ts"
 import { live, range } from "../support/rig.ts"
-import { call, Echo, tasks } from "./fixtures/hosted.js"
+import { call, Echo, Spoil, tasks } from "./fixtures/hosted.js"
 import { hostedPool, resultsOf } from "./hosted.ts"
 import { pollUntil, problemOf, temporaryFolder } from "./support.ts"
 
@@ -80,6 +80,8 @@ describe.each(supervisedBackends)("on $name", (backend) => {
     const values = [...range(50), /./, "x".repeat(100_000), new Uint8Array(3e6), new Error("cloned")]
     const echoed = yield* pool.map(Echo, [...values, ...range(40).map(() => new Uint8Array(1 << 16))])
     expect([echoed.slice(0, 52), echoed[52].length, echoed[53].message]).toEqual([values.slice(0, 52), 3e6, "cloned"])
+    // A stream yields to the scheduler before each chunk.
+    expect(yield* Stream.runCollect(Stream.take(pool.runStream(Spoil, undefined), 1))).toEqual([1])
     yield* pool.close()
     expect(logs).toEqual([])
   })

@@ -24,15 +24,19 @@ const block = Effect.fnUntraced(function* (pool) {
 })
 
 const identity = (pool) => call(pool, () => `${process.pid}/${load("node:worker_threads").threadId}`)
+/** A pool with this option feeds nothing ahead. */
+const BY_MESSAGE = { whenReady: Effect.void }
 const KILLED = [{ level: "Warn", text: expect.stringContaining("did not answer between jobs") }]
 
 describe.each(supervisedBackends)("a worker that is blocked between jobs, on $name", (backend) => {
-  // The second has no binary form, and so goes by message.
-  it.live.each([1, /./])("is killed, and the job that waited for it runs on the next (%s)", (payload) =>
+  it.live.each([
+    ["is on offer", {}],
+    ["was sent to it", BY_MESSAGE]
+  ])("is killed, and a job that %s runs on the next", ([, options]) =>
     Effect.gen(function* () {
-      const { logs, pool } = yield* hostedPool(backend, { killAfter: 0 })
+      const { logs, pool } = yield* hostedPool(backend, { killAfter: 0, ...options })
       yield* block(pool)
-      expect(yield* pool.settle(Echo, [payload])).toMatchObject([{ attempts: 1, exit: { value: payload } }])
+      expect(yield* pool.settle(Echo, [7])).toMatchObject([{ attempts: 1, exit: { value: 7 } }])
       expect(logs).toMatchObject(KILLED)
     })
   )
@@ -55,6 +59,22 @@ live("a free thread takes the jobs on offer long before a blocked one is killed"
   yield* block(pool)
   for (const n of range(3)) expect(yield* pool.run(Echo, n)).toBe(n)
   expect(logs).toEqual([])
+})
+
+live("a job leaves a thread that is in a native call between jobs, which no kill can end", function* () {
+  const { logs, pool } = yield* hostedPool(threads, { size: 2, minSize: 2, killAfter: 0, ...BY_MESSAGE })
+  const mark = join(yield* temporaryFolder(), "mark")
+  const waitInShell = (path) =>
+    void setTimeout(
+      () =>
+        load("node:child_process").execFileSync("sh", ["-c", ': > "$0"; while [ -e "$0" ]; do sleep 0.1; done', path]),
+      20
+    )
+  yield* call(pool, waitInShell, mark)
+  yield* pollUntil(() => existsSync(mark))
+  // One of the two goes to each thread.
+  expect(yield* pool.map(Echo, [1, 2])).toEqual([1, 2])
+  expect(logs).toMatchObject([...KILLED, { text: expect.stringContaining("has yet to end") }])
 })
 
 live("a worker that computes for one job is not silent for the job behind it", function* () {
@@ -86,13 +106,9 @@ describe("a child that is frozen between its claim and its message", () => {
     return { pool, pid, finished: jobs[0], claimed: jobs[1] }
   })
 
-  live("loses the result that it held, and not the job that it claimed", function* () {
-    const { claimed, finished, pid } = yield* frozen
-    expect([endOf(yield* finished.await), yield* claimed.join, isRunning(pid)]).toEqual([
-      "WorkerCrashed",
-      "claimed",
-      false
-    ])
+  live("is killed, and the job that it claimed runs on the next", function* () {
+    const { claimed, pid } = yield* frozen
+    expect([yield* claimed.join, isRunning(pid)]).toEqual(["claimed", false])
   })
 
   live("holds up no cancel", function* () {

@@ -38,7 +38,7 @@ const plan = (random, label, hasFreezes) => {
   if (roll < 5) return planned("spin", undefined, "JobTimeout", { timeout: 10 })
   if (roll < 7) return planned("exitWhenIdle", random.below(20))
   if (roll < 14) return planned("wait", undefined, "JobTimeout", { timeout: random.below(10) })
-  if (roll < 19 && hasFreezes) return planned("freezeWhenIdle", random.below(20))
+  if (roll < 22 && hasFreezes) return planned("freezeWhenIdle", random.below(20))
   if (roll < 34) return planned("fail", undefined, "failed")
   if (roll < 84) return planned(random.pick(["sleep", "spin"]), random.fraction() * 2)
   return planned("nothing")
@@ -78,7 +78,7 @@ it.live.each([
         } else if (roll < 30) {
           injected.push("pause")
           yield* Effect.all([pool.pause, Effect.sleep(1), pool.resume])
-        } else if (roll < (hasFreezes ? 36 : 32) && backend === processes) {
+        } else if (roll < (hasFreezes ? 42 : 32) && backend === processes) {
           const children = spawnSync("pgrep", ["-P", String(process.pid)])
             .stdout.toString()
             .split("\n")

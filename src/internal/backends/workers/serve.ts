@@ -7,11 +7,13 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Layer from "effect/Layer"
 import * as References from "effect/References"
+import { MixedScheduler } from "effect/Scheduler"
 import { loadDrain } from "#drain"
 import { WorkerStartFailed } from "../../api/errors.ts"
 import type * as TaskGroup from "../../api/taskGroup.ts"
 import { Codec, forTransport, taskCodec, taskFingerprint } from "../../codec/codec.ts"
 import type { Packed } from "../../codec/wire.ts"
+import { clearImmediate, setImmediate } from "../../util/hostTime.ts"
 import { buildHandlers } from "../handlers.ts"
 import { type Core, runWorker } from "./core.ts"
 import { usedPools } from "./effect/calls.ts"
@@ -20,6 +22,12 @@ import { forwardingLogger } from "./effect/telemetry.ts"
 import { isInstance } from "../../util/isInstance.ts"
 import { logLevels } from "./protocol/messages.ts"
 import { encodeDefect } from "./protocol/redaction.ts"
+
+/** Effect's own scheduler calls the global `setImmediate`, which a handler may replace. */
+const scheduler = new MixedScheduler("async", (task) => {
+  const immediate = setImmediate(task)
+  return () => clearImmediate(immediate)
+})
 
 const logOrTell = ({ runner }: Core, cause: Cause.Cause<unknown>, wasReady: boolean): Effect.Effect<void> => {
   if (Cause.hasInterruptsOnly(cause)) return Effect.void
@@ -41,7 +49,8 @@ export const serveGroup = (group: TaskGroup.Any, layer: Layer.Layer<never, unkno
   const open = (core: Core, packed: Packed | undefined) => {
     const { runner } = core
     const codecs = runner.init.tasks.map((name) => byName.get(name)!)
-    const ambient = Context.make(References.CurrentLoggers, new Set([forwardingLogger(runner.channel)]))
+    const loggers = new Set([forwardingLogger(runner.channel)])
+    const ambient = Context.add(Context.make(References.CurrentLoggers, loggers), References.Scheduler, scheduler)
     let release: (() => void) | undefined
 
     const serving = Effect.gen(function* () {

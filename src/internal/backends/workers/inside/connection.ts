@@ -5,8 +5,9 @@
  * so its workers connect as they load `serve`.
  */
 import type { MessagePort } from "node:worker_threads"
+import { isError } from "../../../util/classes.ts"
 import { nodeProcess as process } from "../../../util/runtime.ts"
-import type { Thrown } from "../../../util/thrown.ts"
+import { type Thrown, toThrown } from "../../../util/thrownData.ts"
 import type { Notice } from "../protocol/notices.ts"
 
 /** Names the global that holds the connection, as a worker file may have a copy of this package bundled into it. */
@@ -25,21 +26,11 @@ export interface Connection {
 
 export const currentConnection = (): Connection | undefined => Reflect.get(globalThis, Symbol.for(CONNECTION_KEY))
 
-/** A small `encodeThrown`, for an error that comes before that can have been loaded. */
-const encodeEarly = (value: unknown, depth: number): Thrown => {
-  if (Object(value) !== value && typeof value !== "symbol") return { _tag: "Value", value }
-  const isError = value instanceof Error
-  if (depth >= 4 || !(isError || Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype)) {
-    return { _tag: "Value", value: process.getBuiltinModule("node:util").inspect(value) }
-  }
-  if (Array.isArray(value)) return { _tag: "Array", items: value.map((item) => encodeEarly(item, depth + 1)) }
-  const object = value as object
-  const telling = isError ? ["name", "message", "stack", "cause", "errors"].filter((key) => key in object) : []
-  const [hidden = [], fields = []] = [telling, Object.keys(object)].map((keys) =>
-    keys.map((key) => [key, encodeEarly(Reflect.get(object, key), depth + 1)] as const)
-  )
-  return isError ? { _tag: "Error", hidden, fields } : { _tag: "Object", fields }
-}
+/** Until `serve` brings a better way, a value that has a text of its own is only that, as its fields may be secret. */
+const redact = (value: unknown): unknown =>
+  !isError(value) && Symbol.for("nodejs.util.inspect.custom") in Object(value)
+    ? process.getBuiltinModule("node:util").inspect(value)
+    : value
 
 /** Node says nothing of what a process died of, and of a thread it loses all but the plainest errors. */
 const tellUncaught = (connection: Connection): void => {
@@ -77,7 +68,7 @@ const replaceSend = (connection: Connection): void => {
 }
 
 export const openConnection = (parts: Pick<Connection, "channel" | "entry" | "tell">): Connection => {
-  const connection: Connection = { ...parts, stage: "importing", encode: (error) => encodeEarly(error, 0) }
+  const connection: Connection = { ...parts, stage: "importing", encode: (error) => toThrown(error, { redact }) }
   Reflect.set(globalThis, Symbol.for(CONNECTION_KEY), connection)
   tellUncaught(connection)
   replaceSend(connection)

@@ -4,7 +4,7 @@
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
 import { setImmediate } from "../../../util/hostTime.ts"
 import { nodeProcess as process, receivesInOrder } from "../../../util/runtime.ts"
-import { HAS_GROUPS, kill } from "../../../util/subprocesses.ts"
+import { HAS_GROUPS, kill } from "./subprocesses.ts"
 import type { Thrown } from "../../../util/thrownData.ts"
 import type { FromWorker, WAKE } from "../protocol/messages.ts"
 import { type ParentPort, SERVED_TWICE } from "../protocol/ports.ts"

@@ -5,7 +5,7 @@ import { Buffer } from "node:buffer"
 import { writeSync } from "node:fs"
 import { isMainThread } from "node:worker_threads"
 import { nodeProcess as process } from "../../../util/runtime.ts"
-import { HAS_GROUPS } from "../../../util/subprocesses.ts"
+import { HAS_GROUPS } from "./subprocesses.ts"
 import { writeToPool } from "../transports/socket/sockets.ts"
 import { currentConnection, openConnection } from "./connection.ts"
 

@@ -230,9 +230,10 @@ export class Worker implements WorkerListener {
     this.port.kill()
     this.timer.cancel()
     this.timer = this.after(DYING_MILLIS, () => {
-      this.warn(
-        "was killed, and has yet to end. A native call, or in WebKit a loop in WebAssembly, cannot be interrupted."
-      )
+      this.warn("was killed, and has yet to end. A native call cannot be interrupted, nor can some loops in WebKit.")
+      // It will never begin the jobs that it was sent, so those need not wait for its end.
+      if (!this.jobs.runsAny && !this.port.takesText)
+        this.jobs.crashed(new WorkerCrashed({ reason: "killed" }), this.parts.mayResend)
     })
   }
 

@@ -18,7 +18,7 @@ import { openMailbox } from "../../transports/socket/mailboxFile.ts"
 import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
 import { type Launch, LAUNCH_VARIABLE } from "../../inside/process.ts"
 import { readFromChild, writeToChild } from "../../transports/socket/sockets.ts"
-import { HAS_GROUPS, kill } from "../../../../util/subprocesses.ts"
+import { HAS_GROUPS, kill } from "../../inside/subprocesses.ts"
 
 /**
  * How long a child has to end once `process.exit` has run its listeners. Node 24 can hang there for ever, joining a

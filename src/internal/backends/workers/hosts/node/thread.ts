@@ -20,7 +20,7 @@ import { LastMessages } from "../lastMessages.ts"
 import { threadsCannotBeKilled } from "./otherRuntimes.ts"
 import { withoutPublicPath } from "./publicPath.ts"
 import { callSpawn } from "../spawn.ts"
-import { killTrees } from "../../../../util/subprocesses.ts"
+import { killTrees } from "../../inside/subprocesses.ts"
 import type { ThreadData } from "../../inside/thread.ts"
 
 /** V8's flags hold for every heap of a process. */

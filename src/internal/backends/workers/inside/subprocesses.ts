@@ -2,7 +2,7 @@
  * Ends what a worker has started and left behind.
  */
 import { readdirSync, readFileSync } from "node:fs"
-import { nodeProcess as process } from "./runtime.ts"
+import { nodeProcess as process } from "../../../util/runtime.ts"
 
 /** Whether a child process leads a process group. On Windows, Node itself ends a process's children with it. */
 export const HAS_GROUPS: boolean = process.platform !== "win32"
