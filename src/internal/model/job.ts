@@ -58,7 +58,7 @@ export interface Owner {
    * A job that is blocked on this lends its slot.
    */
   readonly waiter?: object
-  /** It waits for room in the queue, whatever `whenFull` says. */
+  /** The call waits for room in the queue, whatever `whenFull` says. */
   readonly waitsForRoom?: boolean
   readonly sink?: Sink
   /** Called only for a job that had to wait for room. */
@@ -108,7 +108,7 @@ export class OptionExtras extends Extras {
   /** Each call with `dedupe` has a record of its own, which follows the one job that runs for them all. */
   leader: JobRecord | undefined = undefined
   followers: Set<JobRecord> | undefined = undefined
-  /** Its latest report and those who read them, from the first of either. */
+  /** The job's latest report and its readers. Made for the first report or reader. */
   progress: { end(): void } | undefined = undefined
 }
 
@@ -136,12 +136,12 @@ export class JobRecord<Spec extends JobSpec = JobSpec> {
   extras: (Extras & Partial<OptionExtras>) | undefined = undefined
   /** The wait list of a limit that it is in, if any. */
   list: { remove(job: JobRecord): void; reorder(): void } | undefined = undefined
-  /** Its neighbours in that list, or in the queue. */
+  /** The job's neighbours in that list, or in the queue. */
   previous: JobRecord | undefined = undefined
   next: JobRecord | undefined = undefined
-  /** Its index in a `Heap`. A `"fed"` job is in none, and keeps its `offer` here. */
+  /** The job's index in a `Heap`. A `"fed"` job is in none, and keeps its `offer` here. */
   position = -1
-  /** Its neighbours among all unsettled jobs. */
+  /** The job's neighbours among all unsettled jobs. */
   older: JobRecord | undefined = undefined
   newer: JobRecord | undefined = undefined
 
@@ -241,7 +241,7 @@ export class Attempt implements Execution {
   isRunning = true
   /** For a job that is sent to a worker, first when it was sent and then when it began. */
   startedAt: number
-  /** It has its slot, and the pool has yet to hear that the work began. */
+  /** The attempt has its slot, and the pool has yet to hear that the work began. */
   isOnItsWay = false
   /** The time that the job has run, in earlier attempts and, once it is over, in this one. */
   runTime: number

@@ -71,7 +71,7 @@ export interface Settings extends CommonSettings {
   readonly concurrency: number
   readonly capacity: number
   readonly whenFull: "wait" | "reject" | "dropOldest"
-  /** It calls the user's function, if there is one, and so may throw. */
+  /** Gives a tenant's settings. That calls the user's function, if there is one, and so may throw. */
   readonly tenants: ((tenant: Job.Key | undefined) => TenantSettings) | undefined
   readonly budget: number
   readonly whenReady: Effect.Effect<unknown, unknown> | undefined

@@ -14,7 +14,7 @@ export type JobState =
   | "running"
   /** In the back-off between two attempts. */
   | "retrying"
-  /** It is no job of its own, but one caller's part in its `leader`, which has been accepted. */
+  /** The record is no job of its own, but one caller's part in its `leader`, which has been accepted. */
   | "following"
   | "rejected"
   | FinalState

@@ -1,4 +1,5 @@
 import type * as Fiber from "effect/Fiber"
+import type { IdleTimer } from "../util/idleTimer.ts"
 import type { Attempt } from "./job.ts"
 
 /** What a pool knows of one worker id. Workers come and go under it, and its counts stay. */
@@ -23,7 +24,9 @@ export class WorkerRecord {
   checking: Fiber.Fiber<unknown, unknown> | undefined = undefined
   /** Some job has waited for this very worker, so a change to it is news. */
   isAwaited = false
-  /** It is in the stack of idle workers. */
+  /** If the pool has an `idleTimeout`. */
+  idle: IdleTimer | undefined = undefined
+  /** Whether the worker is in the stack of idle workers. */
   listed = false
 
   constructor(id: number) {

@@ -41,7 +41,7 @@ class Instruments {
     this.onClose.push(() => taken.delete(`${this.prefix} ${pool}`))
   }
 
-  /** It starts at 0, so that Prometheus sees its first increase. */
+  /** A counter starts at 0, so that Prometheus sees its first increase. */
   counter(name: string, description: string, labels: Labels): () => void {
     const options = { ...this.options(description, labels), incremental: true }
     const counter = Metric.counter(`${this.prefix}_${name}_total`, options)

@@ -20,7 +20,7 @@ export interface AdmissionParts {
 export interface Full {
   readonly whenFull: Settings["whenFull"]
   readonly capacity: number
-  /** It is its tenant's queue, and not the pool's. */
+  /** Whether the full queue is the tenant's, and not the pool's. */
   readonly isTenants: boolean
 }
 

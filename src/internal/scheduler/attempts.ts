@@ -102,7 +102,7 @@ export class Attempts implements AttemptEvents {
   }
 
   progressed(attempt: Attempt, value: unknown): void {
-    if (attempt.isRunning) this.parts.registry.observers.progressed(attempt, value)
+    if (attempt.isRunning) this.parts.registry.observers.tell("progressed", attempt, value)
   }
 
   stop(attempt: Attempt, reason: StopReason): void {

@@ -15,9 +15,9 @@ export interface Executor {
   readonly reasons: StopReasons
   /** No job ever waits for room. */
   readonly acceptsAtOnce: boolean
-  /** Its jobs run on this thread. */
+  /** The pool's jobs run on this thread. */
   readonly onFibers?: boolean
-  /** It has no `size`, so its window grows with each job that starts. */
+  /** The pool has no `size`, so its window grows with each job that starts. */
   readonly isUnbounded?: boolean
   /** Throws `InvalidOption` for job options that it cannot honour. */
   refuse?(options: object): void

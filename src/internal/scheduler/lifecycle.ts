@@ -104,16 +104,16 @@ export class Lifecycle {
 
   private finishClosing(): void {
     const { observers } = this.registry
-    if (this.phase === "abandon") observers.hurry()
+    if (this.phase === "abandon") observers.tell("hurry")
     if (observers.isBusy) return
     if (this.phase !== "releasing") {
       this.grace?.cancel()
-      observers.releasing()
+      observers.tell("releasing")
       this.enter("releasing")
     }
     if (!this.loop.quiet) return
     this.enter("closed")
-    observers.closed()
+    observers.tell("closed")
     this.closed.notifyAll()
   }
 

@@ -4,30 +4,32 @@ import type { AnyExit, Attempt, JobRecord } from "../model/job.ts"
 export interface Observer {
   accepted?(job: JobRecord): void
   started?(attempt: Attempt): void
-  /** It has reported progress. This one may be called outside a step, from within a handler on this thread. */
+  /** Called when a handler reports progress. This one may be called outside a step, from within a handler on this thread. */
   progressed?(attempt: Attempt, value: unknown): void
   retrying?(attempt: Attempt, failure: AnyExit): void
   /** The job still has its context and its owner. */
   settled?(job: JobRecord): void
-  /** It has failed or was cancelled, and every observer has heard that it has settled. */
+  /** Called for a job that has failed or was cancelled, once every observer has heard that it has settled. */
   unsuccessful?(job: JobRecord): void
   rejected?(job: JobRecord): void
   /** A call with `dedupe` follows a job. Observers hear of that job, the leader, as they do of any other. */
   followed?(follower: JobRecord): void
   followerSettled?(follower: JobRecord): void
-  /** A worker crashed, was killed or was recycled. */
+  /** Called when a worker has crashed, was killed or was recycled. */
   workerReplaced?(): void
-  /** It has work in hand, which closing waits for. */
+  /** Whether the observer has work in hand, which closing waits for. */
   readonly isBusy?: boolean
-  /** The pool's scope has closed and its jobs are over, so that work must end soon. */
+  /** Called when the pool's scope has closed and its jobs are over, so that work must end soon. */
   hurry?(): void
-  /** No job or hook is left, and the workers are about to be released. It must cancel its timers. */
+  /** Called when no job or hook is left, before the workers are released. The observer must cancel its timers. */
   releasing?(): void
   closed?(): void
 }
 
+type Rare = Exclude<keyof Observer, "accepted" | "started" | "settled" | "isBusy">
+
 /** A pool's observers, as one. */
-export class Observers implements Required<Observer> {
+export class Observers {
   /** Some observer follows jobs from the moment that they are accepted. */
   followsQueue = false
   /** Some observer hears of jobs that go well. If none does, those jobs pay nothing for observers. */
@@ -59,47 +61,12 @@ export class Observers implements Required<Observer> {
     if (this.followsJobs) for (let at = 0, all = this.all; at < all.length; at++) all[at]!.settled?.(job)
   }
 
-  progressed(attempt: Attempt, value: unknown): void {
-    for (const observer of this.all) observer.progressed?.(attempt, value)
-  }
-
-  followed(follower: JobRecord): void {
-    for (const observer of this.all) observer.followed?.(follower)
-  }
-
-  followerSettled(follower: JobRecord): void {
-    for (const observer of this.all) observer.followerSettled?.(follower)
-  }
-
-  retrying(attempt: Attempt, failure: AnyExit): void {
-    for (const observer of this.all) observer.retrying?.(attempt, failure)
-  }
-
-  unsuccessful(job: JobRecord): void {
-    for (const observer of this.all) observer.unsuccessful?.(job)
-  }
-
-  rejected(job: JobRecord): void {
-    for (const observer of this.all) observer.rejected?.(job)
-  }
-
-  workerReplaced(): void {
-    for (const observer of this.all) observer.workerReplaced?.()
+  /** For the events that a job which simply succeeds does not have. */
+  tell<Event extends Rare>(event: Event, ...given: Parameters<Required<Observer>[Event]>): void {
+    for (const observer of this.all) (observer[event] as ((...all: typeof given) => void) | undefined)?.(...given)
   }
 
   get isBusy(): boolean {
     return this.all.some((observer) => observer.isBusy)
-  }
-
-  hurry(): void {
-    for (const observer of this.all) observer.hurry?.()
-  }
-
-  releasing(): void {
-    for (const observer of this.all) observer.releasing?.()
-  }
-
-  closed(): void {
-    for (const observer of this.all) observer.closed?.()
   }
 }

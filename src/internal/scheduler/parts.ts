@@ -71,7 +71,7 @@ export const makeParts = (
     backend: () => backend,
     changed: (id) => routing.workerChanged(id),
     retiring: (id) => dispatcher.retiring(id),
-    replaced: () => registry.observers.workerReplaced(),
+    replaced: () => registry.observers.tell("workerReplaced"),
     failed: (id, error, all) => jobs.workerFailed(id, error, all),
     isWanted: ({ checking, id }) =>
       (checking !== undefined && registry.counts.queued > 0) ||

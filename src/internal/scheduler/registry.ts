@@ -88,7 +88,7 @@ export class JobRegistry {
 
     try {
       this.observers.settled(job)
-      if (state !== "succeeded") this.observers.unsuccessful(job)
+      if (state !== "succeeded") this.observers.tell("unsuccessful", job)
     } finally {
       this.tellOwner(job)
     }
@@ -101,7 +101,7 @@ export class JobRegistry {
     job.exit = exit
     if (counted) {
       this.counts.rejected++
-      this.observers.rejected(job)
+      this.observers.tell("rejected", job)
     }
     this.tellOwner(job)
   }
@@ -110,7 +110,7 @@ export class JobRegistry {
   follow(follower: JobRecord): void {
     follower.submittedAt = this.loop.now()
     follower.spec.group?.joined(follower)
-    this.observers.followed(follower)
+    this.observers.tell("followed", follower)
   }
 
   /** Ends a follower, as its leader has ended or as it leaves. It was never counted. */
@@ -118,7 +118,7 @@ export class JobRegistry {
     follower.waitMicros ??= waitUntil(follower, this.loop.now())
     follower.moveTo(state)
     follower.exit = exit
-    if (state !== "rejected") this.observers.followerSettled(follower)
+    if (state !== "rejected") this.observers.tell("followerSettled", follower)
     this.tellOwner(follower)
   }
 

@@ -137,7 +137,7 @@ export class Retries {
     // The pool's policy sees the services of `make`, and a job's own those of its submitter.
     const policyContext = policy === poolPolicy ? loop : { context: job.context, asyncContext: job.spec.asyncContext }
     return new Retrier(loop, policy, policyContext, {
-      retrying: (failure) => registry.observers.retrying(job.attempt!, failure),
+      retrying: (failure) => registry.observers.tell("retrying", job.attempt!, failure),
       requeue: () => {
         registry.requeue(job)
         queue.putBack(job)

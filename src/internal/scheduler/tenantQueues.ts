@@ -122,7 +122,7 @@ export class TenantQueues {
     if (this.queueless.size === 0 || !this.free.hasFreeSlot()) return undefined
     for (const queue of this.queueless) {
       if (!queue.hasRoomFor(queue.waiting.first!)) continue
-      // It goes to the back, so that these tenants take turns too.
+      // The tenant goes to the back, so that these tenants take turns too.
       this.queueless.delete(queue)
       return queue.admitFirst()
     }

@@ -6,11 +6,11 @@ import type * as Pool from "../api/pool.ts"
 import type { Attempt } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
 import { WorkerRecord } from "../model/worker.ts"
+import { IdleTimer } from "../util/idleTimer.ts"
 import { isInstance } from "../util/isInstance.ts"
 import { logFailure } from "../util/logFailure.ts"
 import type { Backend } from "./backend.ts"
 import { Condition } from "./condition.ts"
-import { IdleTimeout } from "./idleTimeout.ts"
 import type { Loop } from "./loop.ts"
 
 type WorkerSettings = Pick<Settings, "size" | "minSize" | "concurrency" | "whenReady" | "idleTimeout">
@@ -44,7 +44,6 @@ export class Workers {
   readonly leaving: Set<WorkerRecord> = new Set()
   private readonly parts: WorkerParts
   private readonly settings: WorkerSettings
-  private readonly idleTimeout: IdleTimeout | undefined
   /** By id, with holes for ids that have never been needed. */
   private readonly records: Array<WorkerRecord | undefined> = []
   /** The same in order of id, without the holes, of which `routing` can leave billions. */
@@ -59,12 +58,9 @@ export class Workers {
   private warming: { readonly changed: Condition; failure?: WorkerStartFailed } | undefined = undefined
 
   constructor(parts: WorkerParts) {
-    const { idleTimeout, size } = parts.settings
     this.parts = parts
     this.settings = parts.settings
-    this.size = size
-    this.idleTimeout =
-      idleTimeout === undefined ? undefined : new IdleTimeout(parts.loop, idleTimeout, (idle) => this.expired(idle))
+    this.size = parts.settings.size
   }
 
   /** How many jobs may run at once. */
@@ -83,6 +79,8 @@ export class Workers {
 
   private add(id: number): WorkerRecord {
     const worker = (this.records[id] = new WorkerRecord(id))
+    if (this.settings.idleTimeout !== undefined)
+      worker.idle = new IdleTimer(this.parts.loop, () => this.expired(worker))
     this.known.splice(this.known.findLastIndex((other) => other.id < id) + 1, 0, worker)
     return worker
   }
@@ -275,16 +273,16 @@ export class Workers {
   private freed(worker: WorkerRecord, at: number): void {
     if (worker.isAwaited) this.parts.changed(worker.id)
     if (worker.state !== "ready") return
-    this.idleTimeout?.restart(worker, at)
+    worker.idle?.postpone(this.settings.idleTimeout!, at)
     if (worker.listed || this.settings.concurrency > 1) return
     worker.listed = true
     this.idle.push(worker)
   }
 
-  private expired(worker: WorkerRecord): "done" | "later" {
-    if (this.parts.isWanted(worker)) return "later"
-    if (this.ready > this.settings.minSize) this.retire(worker, false)
-    return "done"
+  private expired(worker: WorkerRecord): void {
+    if (worker.running > 0) return
+    if (this.parts.isWanted(worker)) worker.idle!.postpone(Math.max(this.settings.idleTimeout!, 1))
+    else if (this.ready > this.settings.minSize) this.retire(worker, false)
   }
 
   /** Gives a worker no more jobs, and releases it once those that it has are over. */
@@ -300,7 +298,7 @@ export class Workers {
     worker.state = "leaving"
     worker.replace = replace
     worker.checking?.interruptUnsafe()
-    this.idleTimeout?.cancel(worker)
+    worker.idle?.cancel()
     this.leaving.add(worker)
     this.parts.loop.again()
     if (replace) this.parts.replaced()

@@ -10,7 +10,8 @@
 import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Attempt } from "../../model/job.ts"
-import { processTime, realClock, ROUNDING, type Timer } from "../../util/clock.ts"
+import { processTime, realClock, type Timer, type Timers } from "../../util/clock.ts"
+import { IdleTimer } from "../../util/idleTimer.ts"
 
 const STALL_MILLIS = 1000
 /** A program that has needed one more call tends to need many, and while only one runs the bound suffers little. */
@@ -33,37 +34,6 @@ export interface RescueParts {
   recount(): void
 }
 
-/** Fires once nothing has happened for a time, by one clock. What happens costs it no new timer. */
-class StallTimer {
-  private readonly now: () => number
-  private readonly after: (millis: number, fire: () => void) => Timer
-  private since = 0
-  private timer: Timer | undefined = undefined
-
-  constructor(now: () => number, after: (millis: number, fire: () => void) => Timer) {
-    this.now = now
-    this.after = after
-  }
-
-  start(millis: number, fire: () => void): void {
-    const check = () => {
-      const left = this.since + millis - this.now()
-      if (left > ROUNDING) this.timer = this.after(left, check)
-      else fire()
-    }
-    this.postpone()
-    this.timer = this.after(millis, check)
-  }
-
-  postpone(): void {
-    this.since = this.now()
-  }
-
-  cancel(): void {
-    this.timer?.cancel()
-  }
-}
-
 export class Rescue {
   /** While `"stalled"`, possible waits count only until a job starts or ends, unless that is by borrowing. */
   state: "off" | "stalled" | "on" = "off"
@@ -71,8 +41,9 @@ export class Rescue {
   wantsExtra = false
   private readonly parts: RescueParts
   /** A test may stop the pool's clock, and its program must end all the same. So real time counts too. */
-  private readonly timers: ReadonlyArray<StallTimer>
-  private isTiming = false
+  private readonly timers: ReadonlyArray<IdleTimer>
+  /** How long the pool must be without a start or an end. */
+  private millis = STALL_MILLIS
   private hasPossibleWaits = false
   private hasWarned = false
   private extra: Attempt | undefined = undefined
@@ -80,13 +51,8 @@ export class Rescue {
   constructor(parts: RescueParts) {
     const { loop } = parts
     this.parts = parts
-    this.timers = [
-      new StallTimer(
-        () => loop.now(),
-        (millis, fire) => loop.after(millis, fire)
-      ),
-      new StallTimer(processTime, (millis, fire) => loop.after(millis, fire, realClock))
-    ]
+    const realTime: Timers = { now: processTime, after: (millis, fire) => loop.after(millis, fire, realClock) }
+    this.timers = [loop, realTime].map((clock) => new IdleTimer(clock, () => this.stalled()))
   }
 
   get countsPossibleWaits(): boolean {
@@ -95,9 +61,9 @@ export class Rescue {
 
   watch(hasPossibleWaits: boolean): void {
     this.hasPossibleWaits = hasPossibleWaits
-    if (hasPossibleWaits && !this.isTiming) this.startTiming(STALL_MILLIS)
+    if (hasPossibleWaits && !this.timers[0]!.isSet) this.postpone()
     if (hasPossibleWaits) return
-    this.stopTiming()
+    this.stopTimers()
     this.wantsExtra = false
     if (this.state === "stalled") this.state = "off"
   }
@@ -118,33 +84,30 @@ export class Rescue {
     this.wantsExtra = false
     if (this.state === "stalled" || (this.state === "on" && attempt.borrower !== undefined)) this.turnOff()
     if (!this.hasPossibleWaits) return
-    if (hasExtraEnded && this.state === "on") this.startTiming(NEXT_EXTRA_MILLIS)
-    else if (this.isTiming) for (const timer of this.timers) timer.postpone()
-    else this.startTiming(STALL_MILLIS)
+    if (hasExtraEnded && this.state === "on") this.stopTimers(NEXT_EXTRA_MILLIS)
+    this.postpone()
   }
 
   private turnOff(): void {
     this.state = "off"
-    this.stopTiming()
+    this.stopTimers()
     this.parts.recount()
   }
 
-  private readonly stalled = (): void => {
-    this.stopTiming()
+  private stalled(): void {
+    this.stopTimers()
     this.wantsExtra = this.state !== "off"
     if (this.wantsExtra) return
     this.state = "stalled"
     this.parts.recount()
   }
 
-  private startTiming(millis: number): void {
-    this.stopTiming()
-    this.isTiming = true
-    for (const timer of this.timers) timer.start(millis, this.stalled)
+  private postpone(): void {
+    for (const timer of this.timers) timer.postpone(this.millis)
   }
 
-  private stopTiming(): void {
-    this.isTiming = false
+  private stopTimers(nextMillis: number = STALL_MILLIS): void {
+    this.millis = nextMillis
     for (const timer of this.timers) timer.cancel()
   }
 }

@@ -18,7 +18,7 @@ export interface Limit {
   isNeededBy?(job: JobRecord): boolean
   /** Throws `InvalidOption` for a job that could never go. */
   validate?(job: JobRecord): void
-  /** It holds back a job that borrows a slot too. Any other limit might have that wait for its own lender. */
+  /** Whether the limit applies to a job that borrows a slot. Most must not, or that job could wait for its own lender. */
   readonly bindsBorrowers?: boolean
 }
 

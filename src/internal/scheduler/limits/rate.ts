@@ -14,7 +14,7 @@ export class RateLimit implements Gate, Holder {
   /** The holders that may start at any moment, and so count in every window until they have. */
   private readonly unstarted = new Total()
 
-  /** Its maker adds each start to `starts`, even while there is no limit, as they count against one that is set later. */
+  /** The caller adds each start to `starts`, even while there is no limit, as starts count against one that is set later. */
   constructor(clock: Pick<Timers, "now">, starts: StartLog) {
     this.clock = clock
     this.starts = starts

@@ -18,12 +18,12 @@ export interface ListHeaps {
  */
 export class WaitList {
   isOpen = false
-  /** Its index in `heap`. */
+  /** The list's index in `heap`. */
   position = -1
   private heap: Heap<WaitList> | undefined = undefined
   private readonly heaps: ListHeaps
   readonly jobs: Fifo | FairQueue
-  /** It is closed for its first job's sake, and so opens when that leaves. */
+  /** Whether the list is closed only because of its first job, and so opens when that job leaves. */
   private readonly followsFirst: boolean
 
   constructor(heaps: ListHeaps, jobs: Fifo | FairQueue, followsFirst: boolean) {

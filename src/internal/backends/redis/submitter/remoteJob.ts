@@ -102,7 +102,7 @@ export class RemoteJob {
     const exit = loadExit(codecOf(job), outcome.exit)
     this.adopt(outcome)
     registry.backOff(job)
-    registry.observers.retrying(job.attempt!, exit)
+    registry.observers.tell("retrying", job.attempt!, exit)
     this.pool.retrying(this, exit)
   }
 
@@ -118,7 +118,7 @@ export class RemoteJob {
     this.countAttempt(attempt, workerId)
     const decoded = Result.try(() => codec.decode(value))
     if (Result.isFailure(decoded)) return this.fail(decoded.failure)
-    this.pool.registry.observers.progressed(new Attempt(job, attempt, workerId, 0), decoded.success)
+    this.pool.registry.observers.tell("progressed", new Attempt(job, attempt, workerId, 0), decoded.success)
   }
 
   finished(text: string): void {
