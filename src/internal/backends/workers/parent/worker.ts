@@ -153,7 +153,7 @@ export class Worker implements WorkerListener {
     // A worker that holds its starts back may be in the middle of the job.
     const isAwaited = jobs.runsAny || (jobs.awaitsStart && !this.port.takesText) || Boolean(feed?.sizeFor(id))
     if (!isBetweenJobs() || !(isAwaited || silence.awaitsAnswer)) return false
-    if (!silence.check()) return true
+    if (!silence.check(jobs.runsAny && this.killTimers.size === 0)) return true
     // Excluded first and looked at again: if it wakes just now, it cannot claim a job that would die with it.
     workers.replace(id)
     feed?.collect?.()
