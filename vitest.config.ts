@@ -35,6 +35,8 @@ const long = [
   "test/pool/unbounded.test.ts",
   "test/promise/interruption.test.ts",
   "test/workers/anyValue.test.ts",
+  "test/workers/combinators.test.ts",
+  "test/workers/largeValues.test.ts",
   "test/workers/fairFeeding.test.ts",
   "test/workers/mixedSizes.test.ts",
   "test/workers/mixedSoak.test.ts",

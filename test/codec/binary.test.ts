@@ -4,7 +4,9 @@ import * as Transferable from "effect/workers/Transferable"
 import { execFile } from "node:child_process"
 import { fileURLToPath } from "node:url"
 import { promisify } from "node:util"
+import { keys } from "../workers/fixtures/builtIn.js"
 import { codecOf, cursorOf, properties } from "./properties.js"
+import { used, useEveryBranch } from "./schemas.js"
 
 const write = (schema, value, cursor = cursorOf()) => codecOf(schema).write(value, cursor)
 
@@ -27,6 +29,20 @@ const thrownBy = (f) => {
 
 describe("for random schemas and values", () => {
   for (const [name, property] of Object.entries(properties)) it(name, () => property())
+
+  it("the schemas are made with every combinator that Schema exports", () => {
+    useEveryBranch()
+    const makesNoSchema = new RegExp(
+      "^(is|make|resolve|reveal|(de|en)code(Unknown)?(Effect|Exit|Option|Promise|Result|Sync)$|to(?!Codec|Type|Encoded|Tagged))" +
+        "|^(SchemaError|asserts|link|linkDecoding|withArrayLengthConstraints)$"
+    )
+    const combinators = Object.entries(S).flatMap(([name, each]) =>
+      typeof each === "function" && !S.isSchema(each) ? [name] : []
+    )
+    expect(combinators.filter((name) => !used.has(name) && !makesNoSchema.test(name) && !keys.includes(name))).toEqual(
+      []
+    )
+  })
 
   it("the same holds where code may not be generated and there is no Buffer", async () => {
     const program = fileURLToPath(new URL("./runProperties.js", import.meta.url))

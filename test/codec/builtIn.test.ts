@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { BigDecimal, DateTime, Schema as S } from "effect"
+import { BigDecimal, DateTime, Option, Schema as S } from "effect"
 import { codecOf, cursorOf } from "./properties.js"
 
 /** The value as it arrives by a clone, and through memory. */
@@ -22,6 +22,11 @@ it.each(["Europe/Paris", 561_000])("a time whose offset has seconds keeps its in
     expect([DateTime.toEpochMillis(back), named(back.zone)]).toEqual([Date.UTC(1900, 0, 1), timeZone])
   }
   expect(arrivals(S.TimeZone, time.zone).map(named)).toEqual([timeZone, timeZone])
+})
+
+it("a value under a struct with no fields stays whole inside an Option", () => {
+  const value = { a: Option.some(new Map([[1, 2]])) }
+  expect(arrivals(S.Struct({ a: S.OptionFromOptionalKey(S.Struct({})) }), value)).toEqual([value, value])
 })
 
 it("the check of a flipped schema sees the values that it was written for", () => {

@@ -1,7 +1,8 @@
 // What must hold of the binary codec. These are plain functions, so that they can also run in a restricted process.
-import { Schema } from "effect"
+import { Effect, Redacted, Schema } from "effect"
 import fc from "fast-check"
 import assert from "node:assert/strict"
+import { inspect, isDeepStrictEqual } from "node:util"
 import { Cursor } from "../../dist/internal/codec/binary/cursor.js"
 import { packValues, unpack } from "../../dist/internal/codec/binary/packed.js"
 import { readValue, tagged, writeValue } from "../../dist/internal/codec/binary/tagged.js"
@@ -34,14 +35,25 @@ const observed = (value, seen = new Map()) => {
   const type = Object.getPrototypeOf(value)
   if (value instanceof Date) return [type, value.getTime()]
   if (ArrayBuffer.isView(value)) return [type, Array.from(value)]
-  if (value instanceof Map) return [type, Array.from(value, (entry) => observed(entry, seen))]
-  return [type, Reflect.ownKeys(value).map((key) => [key, observed(value[key], seen)])]
+  if (value instanceof URL) return [type, value.href]
+  if (Redacted.isRedacted(value)) return [type, observed(Redacted.value(value), seen)]
+  if (Symbol.iterator in value && !Array.isArray(value) && !Effect.isEffect(value) && !("_tag" in value)) {
+    return [type, Array.from(value, (item) => observed(item, seen))]
+  }
+  const keys = Reflect.ownKeys(value).filter((key) => key !== "stack")
+  return [type, keys.map((key) => [key, observed(value[key], seen)])]
 }
+
+/** As `observed`, but for which parts are the same object. */
+export const contentOf = (value) => observed(value, { has: () => false, set() {} })
 
 const route = { from: "pool", betweenThreads: true, sharesLayouts: false }
 
 /** What arrives of a value that has no schema. */
 const copyOf = (value) => unpack(packValues([value], route, "snapshot", []), tagged.read)[0]
+
+/** What a worker gets for a value by the slowest way, in which Schema does all the work. Throws `CodecError`. */
+export const crossed = (codec, value) => codec.unpack(codec.pack([value], route, "snapshot"))[0]
 
 const outcome = (f) => {
   try {
@@ -83,6 +95,20 @@ export const properties = {
     })
     assert.ok(counts.written > 2.5 * RUNS && counts.refused > RUNS / 2, JSON.stringify(counts))
     assert.ok(counts.unsupported < RUNS / 2, JSON.stringify(counts))
+  },
+
+  "a value that Schema's own round trip keeps is kept by the schema that is derived from it": () => {
+    let kept = 0
+    check([samples], ({ schema, values }) => {
+      for (const value of values.filter((each) => isKeptBySchema(schema, each))) {
+        const codec = codecOf(schema)
+        // Schema lets these by without a look, and no worker could be sent them.
+        if (/isForged|Symbol\.iterator/.test(inspect(contentOf(value), { depth: null, customInspect: false }))) continue
+        assert.deepEqual(contentOf(codec.decode(codec.encode(value))), contentOf(value))
+        kept++
+      }
+    })
+    assert.ok(kept > RUNS, `${kept}`)
   },
 
   "a write that lacks room says so, and touches nothing past the end": () =>
@@ -131,6 +157,15 @@ export const properties = {
       if (writeValue(value, rewind()) !== "written") return assert.equal(cursor.at, 1)
       assert.deepEqual(observed(readValue(rewind(cursor.at))), observed(value))
     })
+}
+
+const isKeptBySchema = (schema, value) => {
+  try {
+    const back = Schema.decodeUnknownSync(schema)(Schema.encodeUnknownSync(schema)(value))
+    return isDeepStrictEqual(contentOf(back), contentOf(value))
+  } catch {
+    return false
+  }
 }
 
 /** Schema's own result for a union may fit two members, or a check that its first member throws on. */

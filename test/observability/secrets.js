@@ -33,6 +33,11 @@ export const secrets = {
   params: () => UrlParams.fromInput({ ticket: "s3cret", page: "visible" }),
   request: () => HttpClientRequest.get("http://localhost/visible?ticket=s3cret", { headers: headers() }),
   byService: () => [redactable({}, (context) => (Context.get(context, Audited) ? "hidden" : "s3cret")), "visible"],
+  byKey: () => [redactable({}, ({ mapUnsafe }) => (mapUnsafe.has(Audited.key) ? "hidden" : "s3cret")), "visible"],
+  inCopyOfServices: () => [
+    redactable({}, (context) => (Context.get(Context.mergeAll(context), Audited) ? "hidden" : "s3cret")),
+    "visible"
+  ],
   // These hide from one logger each.
   fromJson: () => Object.assign(new Error("visible"), { token: "s3cret", toJSON: () => ({ message: "visible" }) }),
   fromText: () => ({ token: "s3cret", toString: () => "visible" }),

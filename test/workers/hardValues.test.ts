@@ -124,6 +124,16 @@ describe.each(localBackends)("on $name", (backend) => {
     )
   )
 
+  it.live("a declared error has the stack from where it was made, and no field for that", () =>
+    Effect.forEach([true, false], (isOwn) =>
+      Effect.map(Effect.flip(pool().run(H.Refuse, isOwn)), (error) => {
+        expect(error).toBeInstanceOf(isOwn ? H.Refused : RangeError)
+        expect(error.stack).toMatch(/whereItFailed.*hard\.js/)
+        expect(Object.keys(error)).not.toContain("stack")
+      })
+    )
+  )
+
   describe("under Schema.ErrorInstance", () => {
     it.live("an error keeps its class and fields, and its stack and cause as the schema says", () =>
       Effect.gen(function* () {

@@ -38,7 +38,7 @@ const ofHandlers = new WeakSet<object>()
 /** Whether a handler failed with this error. It may be of a pool's own class, from some pool that the handler used. */
 export const isOfHandler = (error: unknown): boolean => isInstance(error, Error) && ofHandlers.has(error)
 
-export const stackOf = (error: unknown): string | undefined => {
+const stackOf = (error: unknown): string | undefined => {
   try {
     return isError(error) && typeof error.stack === "string" ? error.stack : undefined
   } catch {
@@ -47,7 +47,7 @@ export const stackOf = (error: unknown): string | undefined => {
 }
 
 /** A decoded error is a new one, whose own stack would show only the decoder. */
-export const withStack = (error: unknown, stack: string | undefined): unknown => {
+const withStack = (error: unknown, stack: string | undefined): unknown => {
   if (stack === undefined || !isError(error) || Object.isSealed(error)) return error
   defineField(error, "stack", stack, Object.prototype.propertyIsEnumerable.call(error, "stack"))
   return error

@@ -166,6 +166,9 @@ const fieldsOfClass = (ast: AST.AST): AST.AST =>
       )
     : transportAst(ast)
 
+const handsOverAsItIs = ({ transformation }: AST.Link): boolean =>
+  transformation._tag === "Transformation" && transformation.encode._tag === "Passthrough"
+
 /** A flipped class encodes to an instance, whose fields are encoded already. */
 const isFlippedClass = ({ to, transformation }: AST.Link): boolean => {
   const own = to._tag === "Declaration" && to.encoding === undefined ? stepOf(to)?.transformation : undefined
@@ -176,7 +179,8 @@ const derive = (ast: AST.AST): AST.AST => {
   if (ast.encoding !== undefined) {
     if (isInexactText(ast.encoding)) return transportAst(AST.toType(ast))
     if (isFlippedClass(ast.encoding.at(-1)!)) return mapEncodedEnd(ast, ast.encoding, viaEncodedSide)
-    return mapEncodedEnd(ast, ast.encoding, ast._tag === "Declaration" ? fieldsOfClass : transportAst)
+    const isClass = ast._tag === "Declaration" && handsOverAsItIs(ast.encoding.at(-1)!)
+    return mapEncodedEnd(ast, ast.encoding, isClass ? fieldsOfClass : transportAst)
   }
   // Checks of the encoded side, as a flipped schema has, must see that side and not the form that it travels in.
   if ("encodingChecks" in ast && ast.encodingChecks !== undefined) return viaEncodedSide(ast)

@@ -86,7 +86,7 @@ export class SharedChannel implements Channel {
     if (Atomics.exchange(words, M.POOL_MODE, W.LOOKING) !== W.LOOKING) this.port.send(WAKE)
   }
 
-  /** Finds room for a record, and leaves the cursor after its header. */
+  /** Finds room for an entry, and leaves the cursor after its header. */
   private reserve(bytes: number): boolean {
     const { ring, words } = this.memory
     if (!this.space.find(Atomics.load(words, W.READ), bytes)) return false
