@@ -29,6 +29,20 @@ it("a value under a struct with no fields stays whole inside an Option", () => {
   expect(arrivals(S.Struct({ a: S.OptionFromOptionalKey(S.Struct({})) }), value)).toEqual([value, value])
 })
 
+it("a snapshot copies data, and keeps what could not cross to a worker as it is", () => {
+  const value = {
+    list: [1],
+    url: new URL("a:b"),
+    node: new (class Node {
+      type = "leaf"
+    })()
+  }
+  const copy = codecOf(S.Unknown).snapshot(value)
+  value.list.push(2)
+  expect([copy.list, copy.url === value.url, copy.node === value.node]).toEqual([[1], true, true])
+  expect(codecOf(S.Unknown).snapshot({ call: String })).toEqual({ call: String })
+})
+
 it("the check of a flipped schema sees the values that it was written for", () => {
   const isSecure = S.makeFilter(({ url }) => url.protocol === "https:")
   const schema = S.flip(S.Struct({ url: S.URLFromString }).check(isSecure))

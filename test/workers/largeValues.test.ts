@@ -1,9 +1,9 @@
 import { existsSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { describe, expect, it } from "@effect/vitest"
-import { Effect } from "effect"
-import { supervisedBackends, threads } from "../support/backends.ts"
-import { Count, Draw, Give, groupWith, Lengths, mixedBuffers } from "./fixtures/large.js"
+import { Effect, Stream } from "effect"
+import { localBackends, supervisedBackends, threads } from "../support/backends.ts"
+import { Count, Draw, Give, groupWith, handlersOf, Lengths, mixedBuffers } from "./fixtures/large.js"
 import { fixture, sharedPool, temporaryFolder } from "./support.ts"
 
 const tasksWith = (table) => ({ group: groupWith(table), entry: fixture("largeWorker.js") })
@@ -38,6 +38,18 @@ describe.each(supervisedBackends)("reports from one buffer, on $name", (backend)
     })
   )
 })
+
+it.live.each(localBackends)("a reader that comes after the job gets its last report as it was, on $name", (backend) =>
+  Effect.gen(function* () {
+    const tasks = tasksWith()
+    const pool = yield* backend.make({ size: 1 }, { ...tasks, handlers: handlersOf(tasks.group) })
+    for (const bytes of [4, 5000]) {
+      const job = yield* pool.submit(Draw, { count: 3, bytes, done: join(yield* temporaryFolder(), "done") })
+      yield* job.join
+      expect(yield* Stream.runCollect(job.progress)).toEqual([new Uint8Array(bytes).fill(2)])
+    }
+  })
+)
 
 it.live("a marked buffer that cannot be moved is copied, and one beside it is still given away", () =>
   Effect.gen(function* () {

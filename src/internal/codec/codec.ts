@@ -28,6 +28,8 @@ addClasses({
   UnknownError: Cause.UnknownError
 })
 
+const LOCAL: Route = { from: "worker", betweenThreads: true, sharesLayouts: false, isLocal: true }
+
 /** One of a task's schemas, at work. Its methods are synchronous, and throw `CodecError`. */
 export class Codec implements ValueCodec {
   transfers = false
@@ -112,6 +114,17 @@ export class Codec implements ValueCodec {
   unpack(packed: Packed): Array<unknown> {
     if (packed.isLaidOut) return unpack(packed, (cursor) => this.read(cursor))
     return this.explained(() => unpack(packed, tagged.read)).map((encoded) => this.decode(encoded))
+  }
+
+  /** The value as it would arrive on this thread, out of reach of later changes if it can be copied. */
+  snapshot(value: unknown): unknown {
+    let encoded = this.encode(value)
+    try {
+      if (typeof encoded === "object") encoded = unpack(packValues([encoded], LOCAL, "snapshot", []), tagged.read)[0]
+    } catch {
+      // It holds a function, say, which is no reason to refuse it here.
+    }
+    return this.decode(encoded)
   }
 
   /** Gives the same values with tags, for a route that they were not packed for. */

@@ -38,7 +38,7 @@ const reporter = (
     if (!attempt.isRunning || attempt.stop?.retryable === false) return
     let checked: unknown
     try {
-      checked = roundTrip(codec, value)
+      checked = codec.snapshot(value)
     } catch (error) {
       return loop.step(() => attempts.stop(attempt, failure(Exit.fail(error))))
     }

@@ -16,6 +16,8 @@ export interface Route {
   readonly betweenThreads: boolean
   /** Both sides lay out the values of a schema alike, so the bytes need not say what they are. */
   readonly sharesLayouts: boolean
+  /** The value stays on its thread, so an instance of a class that is not built in is attached as it is. */
+  readonly isLocal?: boolean
 }
 
 /**
@@ -102,7 +104,8 @@ export class Attachments {
   /** Gives nothing if the runtime cannot carry the object either. */
   addHostObject(value: object): number | undefined {
     const needsThread = this.marked?.has(value) === true || isShared(value)
-    if (this.route.betweenThreads && (needsThread || cloneKeepsClass(value))) return this.open().values.push(value) - 1
+    if (this.route.betweenThreads && (needsThread || this.route.isLocal || cloneKeepsClass(value)))
+      return this.open().values.push(value) - 1
     if (needsThread) throw new Refusal(() => "it can be sent to a thread, but not to a process")
     return undefined
   }

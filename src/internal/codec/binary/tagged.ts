@@ -140,9 +140,9 @@ const writeInstance = (value: object, cursor: Cursor): void => {
   const position = builtIns.findIndex(({ name }) => name === type)
   if (position >= 0) return writeBuiltIn(value, position, cursor)
   if (type !== undefined && isError(value)) return writeError(value, type, cursor)
-  if (type !== "Object" && value !== nodeProcess?.env && !isOnlyItsFields(value)) {
-    return writeHostObject(value, cursor)
-  }
+  const mayLoseClass = cursor.attachments?.route.isLocal !== true
+  const isData = type === "Object" || (mayLoseClass && (value === nodeProcess?.env || isOnlyItsFields(value)))
+  if (!isData) return writeHostObject(value, cursor)
   cursor.writeByte(OBJECT)
   writeFields(value, cursor)
 }
