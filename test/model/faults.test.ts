@@ -59,7 +59,7 @@ it.each([
 })
 
 it.each([
-  ["a call that is only awaited borrows at once", "lending/forkedCalls.js", "&& rescue.countsPossibleWaits", ""],
+  ["a call that is only awaited borrows at once", "lending/forkedCalls.js", "&& rescue.counts(call)", ""],
   ["the rescue comes early", "lending/rescue.js", "STALL_MILLIS = 1000", "STALL_MILLIS = 999"],
   ["the rescue goes on after a lender has ended first", "lending/rescue.js", "attempt.borrower !== undefined", "false"],
   ["each rescue waits anew", "lending/rescue.js", 'this.state = "on"', ""],

@@ -74,3 +74,28 @@ it("counts a wait from the faked time at which it began", async () => {
   expect(started).toEqual(["tick", "first", "tick", "second", "tick"])
   await pool.close()
 })
+
+it.each(Object.entries(fakes))(
+  "passes several delays in one jump of %s, after a real one",
+  async (_, { enable, tick }) => {
+    const pool = await open(Pool.make(1))
+    const started = []
+    const submit = (minutes) => pool.submit(() => started.push(minutes), { delay: minutes * MINUTE })
+    await submit(1)
+    enable()
+    await Promise.all([2, 3, 5].map(submit))
+    await rest(tick(4 * MINUTE))
+    expect(started).toEqual([1, 2, 3])
+    await pool.close("interrupt")
+  }
+)
+
+it("retries in faked time, with no turn of real time between the attempts", async () => {
+  vi.useFakeTimers()
+  const pool = await open(Pool.make(1, { timeout: 100, retry: { times: 2 } }))
+  const job = vi.fn(never)
+  pool.run(job).catch(() => {})
+  await vi.advanceTimersByTimeAsync(1000)
+  expect(job).toHaveBeenCalledTimes(3)
+  await pool.close()
+})

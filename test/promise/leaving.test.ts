@@ -1,4 +1,5 @@
 import { EventEmitter, on } from "node:events"
+import { createInterface } from "node:readline"
 import { PassThrough, Readable } from "node:stream"
 import { Effect, Layer, Schema } from "effect"
 import { Pool, Task, TaskGroup, TaskPool } from "effect-workpool"
@@ -6,7 +7,7 @@ import { handlers } from "effect-workpool/promise"
 import { describe, expect, it } from "vitest"
 import { localBackends } from "../support/backends.ts"
 import { aborted, Plain, PlainLive, Rollback } from "./plain.js"
-import { errorOf, expectEventually, gate, opened, openedWithLog, turn } from "./support.ts"
+import { collect, errorOf, expectEventually, gate, opened, openedWithLog, turn } from "./support.ts"
 
 const Read = Task.make("Read", { success: Schema.Unknown, stream: true })
 const Wait = Task.make("Wait", { progress: Schema.Number })
@@ -201,4 +202,56 @@ describe("disposal from inside", () => {
     expect(logged()).toEqual(["unread"])
     await group[Symbol.asyncDispose]()
   })
+})
+
+describe("a failure that is still unread when the pool has closed is logged", () => {
+  const bounce = () => Promise.reject(new Error("bounced"))
+  const first = (iterable) => iterable[Symbol.asyncIterator]().next()
+  const holders = {
+    "a group that is never disposed of": async (pool) => (await pool.group()).submit(bounce),
+    "a dropped loop over results": (pool) => first(pool.mapStream([1, 2], (n) => n === 1 || turn().then(bounce))),
+    "a dropped loop over outcomes": async (pool) => {
+      await Promise.all([first(pool.outcomes), pool.run(turn)])
+      await pool.submit(bounce)
+    }
+  }
+  it.each(Object.entries(holders))("by %s", async (_, hold) => {
+    const { logged, pool } = await openedWithLog(Pool.make(1))
+    await hold(pool)
+    await pool.close()
+    expect(logged()).toEqual([new Error("bounced")])
+  })
+
+  it("but not one that a loop or awaitAll has read", async () => {
+    const { logged, pool } = await openedWithLog(Pool.make(1))
+    const group = await pool.group()
+    await group.submit(bounce)
+    await group.awaitAll()
+    await errorOf(collect(pool.mapStream([1], bounce)))
+    const outcomes = collect(pool.outcomes)
+    for (const _ of [1, 2, 3]) await pool.submit(() => turn().then(bounce))
+    await pool.close()
+    expect([(await outcomes).length, logged()]).toEqual([3, []])
+  })
+})
+
+it("a job may await leaving the loop that it belongs to", async () => {
+  const pool = await opened(Pool.make(1))
+  const loop = pool.mapStream([1, 2], () => turn().then(() => loop.return()))[Symbol.asyncIterator]()
+  expect([(await loop.next()).done, (await pool.stats()).running]).toEqual([true, 0])
+})
+
+it("a readline interface whose file fails after its call was aborted has that error logged", async () => {
+  const { logged, pool } = await openedWithLog(Pool.make(1))
+  const input = new PassThrough()
+  await errorOf(pool.map(createInterface({ input }), () => {}, { signal: AbortSignal.abort() }))
+  await turn(input.destroy(new Error("unreadable")))
+  expect(logged()).toEqual([new Error("unreadable")])
+})
+
+it.each([undefined, "d"])("a tenants function may dispose of its job's group (dedupe: %s)", async (dedupe) => {
+  const pool = await opened(Pool.make(1, { tenants: (tenant) => (tenant && void group[Symbol.asyncDispose](), {}) }))
+  const group = await pool.group()
+  expect(await errorOf(group.run(() => {}, { tenant: "t", dedupe }))).toMatchObject({ _tag: "PoolClosed" })
+  expect(await pool.run(() => "open")).toBe("open")
 })

@@ -48,6 +48,13 @@ describe("a call that is given its job's own signal borrows at once", () => {
     expect(seen()).toEqual({ peak: 1, millis: 15_000, warnings: 0 })
   })
 
+  simulated("also if it shares a stranger's job", 1, {}, async ({ pool, seen, work }) => {
+    const inner = async (signal) => (await pool.submit(() => "own", { dedupe: "d", signal })).join()
+    const outer = pool.run((signal) => work(1).then(() => inner(signal)))
+    expect(await Promise.all([outer, pool.run(() => "shared", { dedupe: "d" })])).toEqual(["shared", "shared"])
+    expect(seen()).toMatchObject({ millis: 1, warnings: 0 })
+  })
+
   simulated("also from code that has lost the job's async context", 1, {}, async ({ pool, seen }) => {
     let ask
     const asked = new Promise((resolve) => (ask = resolve))
@@ -111,6 +118,22 @@ describe("the rescue", () => {
       left && 1 + (await pool.map([0], () => depth(left - 1, signal), { signal }))[0]
     expect(await pool.run((signal) => depth(5, signal))).toBe(5)
   })
+
+  const held = {
+    key: async (pool) => (f) => pool.run(f, { key: "k" }),
+    tenant: async (pool) => (f) => pool.run(f, { tenant: "t" }),
+    group: async (pool) => (await pool.group(1)).run
+  }
+  for (const [name, limited] of Object.entries(held)) {
+    const options = { tenants: (tenant) => (tenant ? { concurrency: 1 } : {}) }
+    simulated(`comes in a busy pool to a call that waits for its own job's ${name}`, 4, options, async (rig) => {
+      const run = await limited(rig.pool)
+      let result
+      void run(() => run(() => "inner")).then((value) => (result = value))
+      while (result === undefined && rig.seen().millis < 60_000) await rig.pool.run(() => rig.work(100))
+      expect([result, Math.floor(rig.seen().millis / 1000), rig.seen().warnings]).toEqual(["inner", 5, 1])
+    })
+  }
 
   const memos = {
     "the call's promise": [(pool, f) => pool.run(f), 1000],

@@ -187,6 +187,7 @@ export abstract class Batch {
   /** Stops the batch because this job did not succeed. */
   protected failWith(job: JobRecord): void {
     this.failedJob = job
+    this.spec.observed.unclaimed.countUnread(job, 1)
     this.stop()
   }
 
@@ -264,7 +265,10 @@ export abstract class Batch {
   private takeFailure(): Effect.Effect<never, unknown> | undefined {
     const { failedJob, inputFailure } = this
     this.failedJob = undefined
-    if (failedJob !== undefined) return exitFor(failedJob as CallJob) as Exit.Exit<never, unknown>
+    if (failedJob !== undefined) {
+      this.spec.observed.unclaimed.countUnread(failedJob, -1)
+      return exitFor(failedJob as CallJob) as Exit.Exit<never, unknown>
+    }
     this.inputFailure = undefined
     if (inputFailure !== undefined) return Effect.failCause(inputFailure)
     return this.isCutShort ? this.executor.reasons.closed.exit : undefined

@@ -64,6 +64,7 @@ export class Group implements CallGroup {
     if (isShared(job)) return
     this.unsettled.delete(job)
     if (job.state === "rejected") this.kept.delete(job)
+    if (this.kept.has(job)) this.core.unclaimed.countUnread(job, 1)
     if (job.state !== "failed" || !this.failFast || this.failed) return
     this.failed = true
     this.cancelAll()
@@ -79,7 +80,10 @@ export class Group implements CallGroup {
       )
     }
     const settled = [...this.kept].filter((job) => job.isSettled)
-    for (const job of settled) this.kept.delete(job)
+    for (const job of settled) {
+      this.kept.delete(job)
+      this.core.unclaimed.countUnread(job, -1)
+    }
     return Effect.succeed(settled.map(outcomeOf))
   })
 

@@ -37,6 +37,8 @@ class Reader implements Owner, Sink {
   }
 
   [onSettled](job: JobRecord): void {
+    const { unclaimed } = (job as CallJob).spec.observed
+    unclaimed.countUnread(job, 1)
     this.ended = job
     this.changed.notifyAll()
   }
@@ -50,6 +52,7 @@ class Reader implements Owner, Sink {
         const exit = exitFor(job)
         const end = Effect.suspend(() => {
           this.hasTakenExit = true
+          job.spec.observed.unclaimed.countUnread(job, -1)
           return exit._tag === "Success" ? Cause.done() : Effect.failCause(exit.cause)
         })
         return afterReports(job, end)

@@ -21,7 +21,7 @@ interface Outlet<A> {
 export interface EventParts {
   readonly loop: Loop
   readonly observers: Pick<Observers, "add">
-  readonly unclaimed: Pick<Unclaimed, "take" | "decline">
+  readonly unclaimed: Pick<Unclaimed, "take" | "decline" | "countUnread">
   isClosed(): boolean
 }
 
@@ -62,6 +62,7 @@ export class Events {
       const deliver = (job: JobRecord, item: A) => {
         unclaimed.take(job)
         if (job.state !== "succeeded") unread.set(item, job)
+        unclaimed.countUnread(job, 1)
         emit(item)
       }
       const remove = observers.add({ ...observer({ emit, deliver }), closed: () => changed.notifyAll() })
@@ -70,6 +71,7 @@ export class Events {
         if (at === items.length) [items, at] = [backlog.takeAll(), 0]
         if (at === items.length) return Cause.done()
         const chunk: Arr.NonEmptyArray<A> = [items[at++]!]
+        if (unread.has(chunk[0])) unclaimed.countUnread(unread.get(chunk[0])!, -1)
         unread.delete(chunk[0])
         while (at < items.length && !unread.has(items[at]!)) chunk.push(items[at++]!)
         return Effect.succeed(chunk)

@@ -20,6 +20,8 @@ export class Unclaimed implements Observer {
   private readonly loop: Loop
   /** When each failure is due to be logged, soonest first. */
   private readonly waiting = new Map<JobRecord, number>()
+  /** For each failure that a stream or a group holds for its reader, how many do. */
+  private readonly unread = new Map<JobRecord, number>()
   private timer: Timer | undefined = undefined
   private logsAtOnce = false
 
@@ -53,7 +55,20 @@ export class Unclaimed implements Observer {
   /** Undoes a `take`, for a taker that has left without the outcome. */
   decline(call: JobRecord): void {
     const job = leaderOf(call)
+    this.countUnread(job, -1)
     if (job.extras !== undefined && --job.extras.takers === 0 && needsTaker(job)) this.logLater(job)
+  }
+
+  /** Notes that a taker of a settled job holds its outcome for a reader or, with -1, no longer does. */
+  countUnread(call: JobRecord, change: 1 | -1): void {
+    const job = leaderOf(call)
+    const count = (this.unread.get(job) ?? 0) + change
+    if (count > 0 && needsTaker(job)) this.unread.set(job, count)
+    else this.unread.delete(job)
+  }
+
+  disposed(): void {
+    for (const [job, count] of this.unread) for (let left = count; left > 0; left--) this.decline(job)
   }
 
   /** Logs what is waiting, and from now on logs at once. */

@@ -53,9 +53,13 @@ const ofNodeStream = (stream: Readable, onCloseError: (thrown: unknown) => void)
 }
 
 /** A `readline` interface's own iterator leaves it open, after `return` and after an error. */
-const ofReadline = (lines: Interface): AsyncIterator<unknown> => {
+const ofReadline = (lines: Interface, onCloseError: (thrown: unknown) => void): AsyncIterator<unknown> => {
   const iterator = lines[Symbol.asyncIterator]()
+  let isClosed = false
   const close = () => {
+    // Until now the interface has listened for its input's error, which would otherwise end the process.
+    if (!isClosed) (lines as Interface & { readonly input?: Readable }).input?.once("error", onCloseError)
+    isClosed = true
     lines.close()
     return ended
   }
@@ -71,7 +75,7 @@ export const isAsyncIterable = (items: unknown): items is Items => hasProperty(i
 /** `onCloseError` hears of an error that comes after `return` has resolved. */
 export const openIterator = (items: Items, onCloseError: (thrown: unknown) => void): AsyncIterator<unknown> => {
   if (typeof ReadableStream === "function" && items instanceof ReadableStream) return ofWebStream(items)
-  if (hasProperty(items, "question") && hasProperty(items, "close")) return ofReadline(items as Interface)
+  if (hasProperty(items, "question") && hasProperty(items, "close")) return ofReadline(items as Interface, onCloseError)
   // To destroy an HTTP server's request would also close the socket that its response needs.
   const isRequest = hasProperty(items, "method") && typeof items.method === "string"
   if (hasProperty(items, "readableFlowing") && !isRequest) return ofNodeStream(items as Readable, onCloseError)

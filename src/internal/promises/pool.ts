@@ -36,7 +36,9 @@ const releaseOf = (runner: Runner, scope: Scope.Closeable): Effect.Effect<void, 
   let closing: Fiber.Fiber<void, unknown> | undefined
   return Effect.withFiber(({ context }) => {
     const caller = callerOf(runner.executor, context)
-    const close = Scope.close(scope, Exit.void)
+    // A loop that is reading gets a turn in which to take the last failures.
+    const disposed = Effect.map(Effect.yieldNow, () => runner.executor.registry.observers.tell("disposed"))
+    const close = Effect.ensuring(Scope.close(scope, Exit.void), disposed)
     const logged = Effect.tapCause(close, (cause) => logFailure("The pool failed to release what it held.", cause))
     closing ??= runner.fork(caller === undefined ? close : logged, undefined, undefined)
     return caller === undefined ? Fiber.join(closing) : deadlock("Symbol.asyncDispose", caller)

@@ -30,6 +30,8 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
   #at = 0
   #pullMore: (() => void) | undefined = undefined
   #fiber: AnyFiber | undefined = undefined
+  /** The job that runs the loop, if one does. */
+  #job: AnyFiber | undefined = undefined
   /** How the Stream ended, once it has. A failure is replaced by a success when the loop has been told. */
   #exit: Exit.Exit<unknown, unknown> | undefined = undefined
   #isStarted = false
@@ -55,11 +57,12 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
     })
   }
 
-  /** Stops the Stream, and resolves once it has stopped. */
+  /** Stops the Stream, and resolves once it has stopped. Another job is not made to wait, as it may be one of the Stream's. */
   async return(value?: unknown): Promise<IteratorResult<A>> {
     this.#isLeft = true
     this.#fiber?.interruptUnsafe()
-    await this.next()
+    const stopped = this.next()
+    if ((callingFiber(undefined) ?? this.#job) === this.#job) await stopped
     return { done: true, value: await value }
   }
 
@@ -94,7 +97,7 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
         Effect.onInterrupt(Fiber.join(fiber), () => Effect.sync(() => fiber.interruptUnsafe()))
       )
     })
-    const job = callingFiber(this.#signal)
+    const job = (this.#job = callingFiber(this.#signal))
     this.#runner.executor.loop.step(() => {
       const fiber = (this.#fiber = this.#runner.fork(Effect.scoped(read), this.#signal, job))
       if (job !== undefined) mayWaitFor(job, fiber)

@@ -137,6 +137,8 @@ export class Dispatcher {
     const verdict = limits.check(job)
     const route = verdict === "skip" ? undefined : routing.workerFor(job)
     if (route === undefined) return verdict
+    // The user's `routing` may have cancelled the job.
+    if (job.state !== "ready") return "skip"
     if (verdict === "wait") {
       // A job whose own worker is busy need not hold up the rest while it waits.
       return typeof route === "number" && workers.freeSlots(route) <= 0 && routing.waitFor(route, job) ? "skip" : "wait"

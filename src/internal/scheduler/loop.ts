@@ -9,7 +9,7 @@ import { withoutExecution } from "../model/execution.ts"
 import { type AsyncContext, callIn, currentAsyncContext } from "../util/asyncContext.ts"
 import { clearImmediate, clearTimeout, realClock, setImmediate, setTimeout, timeReader } from "../util/clock.ts"
 import type { Timer, Timers } from "../util/clock.ts"
-import { areTimersFaked, fakeTimer, FollowingClock } from "../util/fakeTimers.ts"
+import { areTimersFaked, fakeTimer, FollowingClock, immediateOfEither } from "../util/fakeTimers.ts"
 
 /** Someone to resume once the current step is over. */
 export interface Waiter {
@@ -25,6 +25,7 @@ const WAKE_ROUNDS = 512
 const MAX_TIMEOUT_MILLIS = 2 ** 31 - 1
 
 const realImmediate = (task: () => void) => {
+  if (areTimersFaked()) return immediateOfEither(task)
   const handle = setImmediate(task)
   return () => clearImmediate(handle)
 }
@@ -197,6 +198,10 @@ export class Loop implements Timers {
       if (exit._tag === "Success") fire()
     })
     return { cancel: () => sleeping.interruptUnsafe() }
+  }
+
+  get areFaked(): boolean {
+    return this.following !== undefined && areTimersFaked()
   }
 
   /** Timers for tidying up, which do not keep the process alive. */

@@ -7,12 +7,12 @@ export interface Observer {
   /** Called when a handler reports progress. This one may be called outside a step, from within a handler on this thread. */
   progressed?(attempt: Attempt, value: unknown): void
   retrying?(attempt: Attempt, failure: AnyExit): void
-  /** The job still has its context and its owner. */
+  /** Called while the job still has its context and its owner. */
   settled?(job: JobRecord): void
   /** Called for a job that has failed or was cancelled, once every observer has heard that it has settled. */
   unsuccessful?(job: JobRecord): void
   rejected?(job: JobRecord): void
-  /** A call with `dedupe` follows a job. Observers hear of that job, the leader, as they do of any other. */
+  /** Called when a call with `dedupe` begins to follow a job. Observers hear of that job, the leader, as they do of any other. */
   followed?(follower: JobRecord): void
   followerSettled?(follower: JobRecord): void
   /** Called when a worker has crashed, was killed or was recycled. */
@@ -24,6 +24,8 @@ export interface Observer {
   /** Called when no job or hook is left, before the workers are released. The observer must cancel its timers. */
   releasing?(): void
   closed?(): void
+  /** Called once a pool for promises has closed. Its groups and loops have no scope, and may never end. */
+  disposed?(): void
 }
 
 type Rare = Exclude<keyof Observer, "accepted" | "started" | "settled" | "isBusy">

@@ -97,7 +97,8 @@ export class Scheduler implements Executor, JobEvents {
 
   cancel(job: JobRecord, reason: StopReason): void {
     const { attempts, dedupe } = this.parts
-    if (job.isSettled) return
+    // A job that is still being submitted is turned away by whatever has cancelled it.
+    if (job.isSettled || job.state === "new") return
     if (job.extras?.leader !== undefined) dedupe.cancel(job, reason)
     else if (job.state === "waitingForRoom") this.submissions.reject(job, reason.exit, false)
     else if (job.state === "running") attempts.stop(job.attempt!, reason)
@@ -265,7 +266,7 @@ export class Scheduler implements Executor, JobEvents {
     const { lending } = this.parts
     if (callsFromWorker(callerOf(this, context), context)) return calledBack()
     const caller = lending.callerOf(this, context)
-    return caller === undefined ? wait : lending.during(caller, jobs.map(leaderOf), wait)
+    return caller === undefined ? wait : lending.during(caller, jobs, wait)
   }
 
   /** A job whose slot is lent out waits for it again, so it is counted as queued and `running` keeps the bound. */

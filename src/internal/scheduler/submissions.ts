@@ -91,6 +91,8 @@ export class Submissions {
     } catch (thrown) {
       return this.reject(job, Exit.die(thrown), true)
     }
+    // The user's `tenants` may have closed the pool or the group.
+    if (tenants !== undefined && this.isClosedTo(job)) return this.reject(job, reasons.closed.exit, true)
 
     // A job's own submissions never wait for room, as it may be the one that everything waits for.
     const full = caller !== undefined || spec.group?.failed === true ? undefined : admission.decide(job)

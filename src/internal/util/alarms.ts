@@ -9,6 +9,8 @@ export class Alarms<Item extends { position: number }> {
   private readonly items: Heap<Item>
   private timer: Timer | undefined = undefined
   private ringsAt = Infinity
+  /** A test may pass several fake times in one jump, which a timer that is set on the way would miss. So each has its own. */
+  private readonly fakes = new Map<Item, Timer>()
 
   /** An item's `dueAt` must not change while it is here. It is deleted before `ring` is told of it. */
   constructor(timers: Timers, dueAt: (item: Item) => number, ring: (item: Item) => void) {
@@ -23,7 +25,9 @@ export class Alarms<Item extends { position: number }> {
   }
 
   add(item: Item): void {
+    const { timers } = this
     this.items.add(item)
+    if (timers.areFaked) this.fakes.set(item, timers.after(this.dueAt(item) - timers.now(), this.fire))
     this.setTimer()
   }
 
@@ -31,6 +35,8 @@ export class Alarms<Item extends { position: number }> {
   delete(item: Item): void {
     if (!this.has(item)) return
     this.items.remove(item)
+    this.fakes.get(item)?.cancel()
+    this.fakes.delete(item)
     if (this.items.size === 0) this.cancelTimer()
   }
 
@@ -57,7 +63,7 @@ export class Alarms<Item extends { position: number }> {
     const now = this.timers.now() + ROUNDING
     this.cancelTimer()
     for (let item = items.first; item !== undefined && dueAt(item) <= now; item = items.first) {
-      items.remove(item)
+      this.delete(item)
       this.ring(item)
     }
     this.setTimer()

@@ -27,6 +27,8 @@ export interface Timers {
   now(): number
   /** Calls `fire` later, and never before this returns. */
   after(millis: number, fire: () => void): Timer
+  /** Whether `after` now gives a test's fake timers. */
+  readonly areFaked?: boolean
 }
 
 /** Times closer than this, in milliseconds, are the same: sums of large doubles are not exact. */

@@ -1,11 +1,11 @@
 /**
  * Time for a pool whose jobs run on this thread, and so see the fake timers of a test themselves.
  */
-import { LATE_MILLIS, realClock, setTimeout, type Timer, timeReader } from "./clock.ts"
+import { clearImmediate, LATE_MILLIS, realClock, setImmediate, setTimeout, type Timer, timeReader } from "./clock.ts"
 import { clearInterval, setInterval } from "./hostTime.ts"
 
 const host = globalThis.process
-const real = { Date, hrtime: host?.hrtime }
+const original = { Date, hrtime: host?.hrtime }
 
 /** The monotonic clock, as a test has left it. */
 const readMonotonic = timeReader(realClock, true)
@@ -15,7 +15,9 @@ export const areTimersFaked = (): boolean => globalThis.setTimeout !== setTimeou
 
 /** `node:test` fakes the timers and the date, and leaves the monotonic clock real. */
 const currentSource = (): (() => number) =>
-  areTimersFaked() && Date !== real.Date && host !== undefined && host.hrtime === real.hrtime ? readDate : readMonotonic
+  areTimersFaked() && Date !== original.Date && host !== undefined && host.hrtime === original.hrtime
+    ? readDate
+    : readMonotonic
 
 /** Keeps up with the global timers, real or fake, and neither jumps nor goes back when a test swaps them. */
 export class FollowingClock {
@@ -58,4 +60,20 @@ export const fakeTimer = (millis: number, fire: () => void): Timer => {
       if (!isDropped()) clear(fake)
     }
   }
+}
+
+/** Runs a task in the next turn of real time or of a test's, whichever comes first. Gives a function that cancels it. */
+export const immediateOfEither = (task: () => void): (() => void) => {
+  const { clearImmediate: clear, setImmediate: set } = globalThis as Partial<typeof globalThis>
+  const cancel = () => {
+    clearImmediate(real)
+    if (globalThis.setImmediate === set) clear?.(fake)
+  }
+  const run = () => {
+    cancel()
+    task()
+  }
+  const real = setImmediate(run)
+  const fake = set?.(run)
+  return cancel
 }

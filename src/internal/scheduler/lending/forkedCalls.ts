@@ -7,15 +7,33 @@ import { isUnforked, type Listener, listeners } from "./supervisor.ts"
 import type { Wait } from "./waitGraph.ts"
 
 /** A wait for `job` that a job's own fiber does not make: a fork, a stream's reader, a promise or another pool does. */
-export interface ForkedCall {
+export class ForkedCall {
   readonly job: JobRecord
   /** As in `Owner`. */
   readonly waiter: object
+  /** The services of the fiber that waits, and of the one that submitted the job. */
   readonly context: Context.Context<never>
+  readonly submitter: Context.Context<never>
   /** Called if the wait can never end. */
-  endless(): void
+  readonly endless: () => void
   /** Set while the call counts as a wait of its job. */
-  wait: Wait | undefined
+  wait: Wait | undefined = undefined
+  /** The first job of the wait list that `job` is in, and since when it has been. */
+  head: { readonly job: JobRecord | undefined; readonly since: number } | undefined = undefined
+
+  constructor(
+    job: JobRecord,
+    waiter: object,
+    context: Context.Context<never>,
+    submitter: Context.Context<never>,
+    endless: () => void
+  ) {
+    this.job = job
+    this.waiter = waiter
+    this.context = context
+    this.submitter = submitter
+    this.endless = endless
+  }
 }
 
 class Calls {
@@ -27,7 +45,7 @@ class Calls {
 
 export interface ForkedCallParts {
   readonly loop: { stepSoon(change: () => void): void }
-  readonly rescue: { readonly countsPossibleWaits: boolean; watch(hasPossibleWaits: boolean): void }
+  readonly rescue: { counts(call: ForkedCall): boolean; watch(hasPossibleWaits: boolean): void }
   addWait(waiter: Attempt, job: JobRecord): Wait
   endWait(wait: Wait): void
   isEndless(wait: Wait): boolean
@@ -110,7 +128,8 @@ export class ForkedCalls implements Listener {
     const maker = this.attemptOf(caller.context)
     if (attempt === undefined || maker === undefined || attempt === maker) return
     for (const shared of this.byAttempt.get(maker)?.all ?? []) {
-      if (shared.waiter === call) this.add(attempt, { ...shared, context: job.context, wait: undefined })
+      if (shared.waiter !== call) continue
+      this.add(attempt, new ForkedCall(shared.job, call, job.context, shared.submitter, shared.endless))
     }
   }
 
@@ -129,7 +148,7 @@ export class ForkedCalls implements Listener {
     for (const call of calls.all) {
       const waits = call.job.isSettled ? "over" : waitsFor(attempt, call, reaches)
       hasPossibleWait ||= waits === "possibly"
-      if (waits === "yes" || (waits === "possibly" && rescue.countsPossibleWaits)) {
+      if (waits === "yes" || (waits === "possibly" && rescue.counts(call))) {
         if (call.wait === undefined) begun.push(call)
         call.wait ??= addWait(attempt, call.job)
         call.wait.isKnown = waits === "yes"
@@ -159,7 +178,7 @@ const mayEnd = ({ counted }: Calls, { awaited, hasDeferred, hasQueue }: Reach): 
 /** Whether an attempt waits for a call. The call may come from a job of another pool, which it must wait for too. */
 const waitsFor = (attempt: Attempt, call: ForkedCall, reaches: Map<Attempt, Reach>): "yes" | "possibly" | "no" => {
   let answer: "yes" | "possibly" = "yes"
-  let { context, job } = call
+  let { context, submitter } = call
   let waiter: object | undefined = call.waiter
   for (let caller; (caller = currentExecution(context)) instanceof Attempt && caller.isRunning;) {
     const reach = reaches.get(caller) ?? new Reach([caller.fiber])
@@ -168,12 +187,11 @@ const waitsFor = (attempt: Attempt, call: ForkedCall, reaches: Map<Attempt, Reac
       const isPromised = reach.throughPromises.has(waiter)
       if (!isPromised && !reach.hasDeferred && !isUnforked(waiter)) break
       // A `join` takes no signal, so the one that its job was submitted with counts too.
-      if (!isPromised || !(hasSignalOf(caller, context) || hasSignalOf(caller, job.context))) answer = "possibly"
+      if (!isPromised || !(hasSignalOf(caller, context) || hasSignalOf(caller, submitter))) answer = "possibly"
     }
     if (caller === attempt) return answer
-    job = caller.job
-    context = job.context
-    waiter = waiterOf(job)
+    context = submitter = caller.job.context
+    waiter = waiterOf(caller.job)
   }
   return "no"
 }

@@ -7,12 +7,12 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { callerOf } from "../../model/caller.ts"
 import { currentExecution } from "../../model/execution.ts"
-import { type AnyFiber, Attempt, type JobRecord, precedes, type StopReason } from "../../model/job.ts"
+import { type AnyFiber, Attempt, type JobRecord, leaderOf, precedes, type StopReason } from "../../model/job.ts"
 import { failure } from "../../model/stopReasons.ts"
 import type { KeyLimit } from "../limits/key.ts"
 import type { Limits } from "../limits/limits.ts"
 import type { JobQueue } from "../queue/jobQueue.ts"
-import { type ForkedCallParts, ForkedCalls } from "./forkedCalls.ts"
+import { ForkedCall, type ForkedCallParts, ForkedCalls } from "./forkedCalls.ts"
 import { Rescue, type RescueParts } from "./rescue.ts"
 import { isSupported } from "./supervisor.ts"
 import { type Wait, WaitGraph } from "./waitGraph.ts"
@@ -105,7 +105,7 @@ export class Lending {
     endless: () => void = () => this.parts.cancel(job, failure(deadlock()))
   ): () => void {
     if (!isOwn(attempt, waiter, context)) {
-      const call = { job, waiter, context, endless, wait: undefined }
+      const call = new ForkedCall(job, waiter, context, context, endless)
       this.forked.add(attempt, call)
       return () => this.forked.remove(attempt, call)
     }
@@ -121,7 +121,7 @@ export class Lending {
   during(attempt: Attempt, jobs: ReadonlyArray<JobRecord>, wait: Effect.Effect<void>): Effect.Effect<void> {
     return Effect.withFiber((fiber) =>
       isOwn(attempt, fiber, fiber.context)
-        ? this.duringOwn(attempt, jobs, wait)
+        ? this.duringOwn(attempt, jobs.map(leaderOf), wait)
         : Effect.raceFirst(wait, this.untilEndless(attempt, fiber, jobs))
     )
   }
@@ -134,7 +134,7 @@ export class Lending {
         end()
         loop.wakeLater({ wake: () => resume(deadlock()) })
       }
-      const calls = jobs.map((job) => ({ job, waiter, context: waiter.context, endless, wait: undefined }))
+      const calls = jobs.map((job) => new ForkedCall(leaderOf(job), waiter, waiter.context, job.context, endless))
       if (attempt.isRunning) for (const call of calls) this.forked.add(attempt, call)
       return Effect.sync(() => loop.step(end))
     })
@@ -188,7 +188,9 @@ export class Lending {
       attempt.lender = lender
       lender.borrower = attempt
       this.lenders.delete(lender)
-      if (rescue.wantsExtra || forked.possiblyWaiting.has(lender)) rescue.borrowed(attempt)
+      const waits =
+        rescue.state !== "on" && forked.possiblyWaiting.has(lender) ? Array.from(this.graph.waitsOf(lender)) : []
+      if (rescue.wantsExtra || waits.some(({ isKnown }) => !isKnown)) rescue.borrowed(attempt)
     }
     rescue.progressed(attempt)
   }

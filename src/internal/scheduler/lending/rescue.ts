@@ -12,13 +12,18 @@ import * as Effect from "effect/Effect"
 import type { Attempt } from "../../model/job.ts"
 import { processTime, realClock, type Timer, type Timers } from "../../util/clock.ts"
 import { IdleTimer } from "../../util/idleTimer.ts"
+import { WaitList } from "../queue/waitList.ts"
+import type { ForkedCall } from "./forkedCalls.ts"
 
 const STALL_MILLIS = 1000
 /** A program that has needed one more call tends to need many, and while only one runs the bound suffers little. */
 const NEXT_EXTRA_MILLIS = 50
 
+/** A call may wait for its own job's key, group or tenant while other jobs go on. It counts once its wait list has stood so long. */
+const STUCK_MILLIS = 5000
+
 const warning = Effect.logWarning(
-  "No job has started or ended for a second, while a running job's call to its own pool is awaited and still queued. " +
+  "A running job's call to its own pool is awaited and still queued, and no job that it needs has started or ended for a second. " +
     "The pool takes that for a deadlock, and lets such calls borrow their job's slot. " +
     "If the job waits for the call, give the call the job's own signal, or with Effect join the fiber that makes it. " +
     "If it does not, make the pool with lend: false."
@@ -30,7 +35,7 @@ export interface RescueParts {
     after(millis: number, fire: () => void, clock?: Clock.Clock): Timer
     log(line: Effect.Effect<void>): void
   }
-  /** Called when `countsPossibleWaits` has changed. */
+  /** Called when `counts` may give other answers. */
   recount(): void
 }
 
@@ -46,6 +51,7 @@ export class Rescue {
   private millis = STALL_MILLIS
   private hasPossibleWaits = false
   private hasWarned = false
+  private recountedAt = -Infinity
   private extra: Attempt | undefined = undefined
 
   constructor(parts: RescueParts) {
@@ -55,8 +61,14 @@ export class Rescue {
     this.timers = [loop, realTime].map((clock) => new IdleTimer(clock, () => this.stalled()))
   }
 
-  get countsPossibleWaits(): boolean {
-    return this.state !== "off"
+  /** Whether a call that its job is only possibly waiting for counts as a wait. */
+  counts(call: ForkedCall): boolean {
+    if (this.state !== "off") return true
+    const { list } = call.job
+    const job = list instanceof WaitList ? list.first : undefined
+    const now = this.parts.loop.now()
+    if (call.head === undefined || call.head.job !== job) call.head = { job, since: now }
+    return job !== undefined && now - call.head.since >= STUCK_MILLIS
   }
 
   watch(hasPossibleWaits: boolean): void {
@@ -70,7 +82,7 @@ export class Rescue {
 
   /** Called when a job starts in the slot of a lender that was only possibly waiting. */
   borrowed(borrower: Attempt): void {
-    if (this.state === "off") return
+    if (this.state === "off") this.parts.recount()
     this.state = "on"
     if (this.wantsExtra) this.extra = borrower
     if (!this.hasWarned) this.parts.loop.log(warning)
@@ -86,6 +98,10 @@ export class Rescue {
     if (!this.hasPossibleWaits) return
     if (hasExtraEnded && this.state === "on") this.stopTimers(NEXT_EXTRA_MILLIS)
     this.postpone()
+    const now = this.parts.loop.now()
+    if (this.state !== "off" || now - this.recountedAt < STALL_MILLIS) return
+    this.recountedAt = now
+    this.parts.recount()
   }
 
   private turnOff(): void {
