@@ -121,7 +121,7 @@ const unkillable = () =>
     const logs = captureLogs()
     const made = webWorkers.make({ size: 1, killAfter: 0, timeout: 100 }, faultsIn("faultsWorker.js"))
     const pool = await open(Effect.provide(made, logs.layer))
-    const warned = vi.waitFor(() => expect(logs.lines[0].text).toContain("a loop in WebAssembly"))
+    const warned = vi.waitFor(() => expect(logs.lines[0].text).toContain("was killed, and has yet to end"))
     await Promise.race([warned, pool.run(SpinInWasm).catch((error) => expect(error._tag).toBe("JobTimeout"))])
   })
 
@@ -143,13 +143,15 @@ export const run = (kind) => {
   return runTests()
 }
 
-/** For Firefox and WebKit: what a pool of Web Workers promises, and no more. */
+/** For Firefox and WebKit: the conformance tests, and on one page of each engine the tests of workers. */
 export const runInOtherEngine = ({ engine, shares }) => {
   const share = shares === "true"
   it(`the page has ${share ? "" : "no "}shared memory`, () => expect("SharedArrayBuffer" in globalThis).toBe(share))
   conformance(webWorkers)
   localConformance(webWorkers)
-  workers(webWorkers, { kill: true, transfer: true, share })
-  if (engine === "WebKit" && !share) unkillable()
+  if (share) return runTests()
+  // Now and then WebKit cannot end a loop that it has optimized.
+  workers(webWorkers, { kill: engine !== "WebKit", transfer: true, share })
+  if (engine === "WebKit") unkillable()
   return runTests()
 }

@@ -73,7 +73,7 @@ export const workers = (backend, can) =>
       expect((yield* pool.run(T.Echo, large)).join()).toBe(large.join())
       const error = yield* pool.run(T.Echo, Object.assign(new TypeError("sent"), { code: 7 }))
       expect([error instanceof TypeError, error.message, error.code]).toEqual([true, "sent", 7])
-      for (const bad of [() => {}, new (class Mine {})()]) {
+      for (const bad of [() => {}, new URL("https://example.com")]) {
         expect(yield* Effect.flip(pool.run(T.Echo, { bad }))).toMatchObject({ _tag: "CodecError", path: ["bad"] })
       }
     })
