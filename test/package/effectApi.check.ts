@@ -2,11 +2,10 @@
  * A minor release of Effect may change what it marks as internal, unstable or experimental. The source may use none of
  * that, but for what is listed here: each is touched by one file, which works without it.
  */
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
-import { createRequire } from "node:module"
-import { join, relative } from "node:path"
-import { afterAll, expect, it } from "vitest"
+import { relative } from "node:path"
+import { expect, it } from "vitest"
 import { root } from "./command.ts"
+import { sourceWith, ts } from "./sourceProgram.ts"
 
 const allowed = {
   // Only its key, and its type. With no collector under that key, a buffer is copied and not moved.
@@ -31,15 +30,7 @@ const allowed = {
   ]
 }
 
-// The TypeScript that builds the API reference has the compiler's long-standing interface.
-const ts = createRequire(join(root, "test/docs/api/package.json"))("typescript")
-
-mkdirSync(join(root, ".tmp"), { recursive: true })
-const folder = mkdtempSync(join(root, ".tmp/effect-api-"))
-afterAll(() => rmSync(folder, { recursive: true }))
-const planted = join(folder, "planted.ts")
-writeFileSync(
-  planted,
+const { checker, fileNames, findIn, planted } = sourceWith(
   `import * as Metric from "effect/Metric"
   import { removeUnsafe } from "effect/Metric"
   import * as AST from "effect/SchemaAST"
@@ -48,11 +39,6 @@ writeFileSync(
   const { remove, gauge } = Metric
   Metric.registerUnsafe, Metric.counter, AST.mapOrSame, (AST as never)["x"], globalThis["~effect/Fiber/currentFiber"]`
 )
-
-const { config } = ts.readConfigFile(join(root, "tsconfig.json"), ts.sys.readFile)
-const { fileNames, options } = ts.parseJsonConfigFileContent(config, ts.sys, root)
-const program = ts.createProgram([...fileNames, planted], options)
-const checker = program.getTypeChecker()
 
 const isOfEffect = (declaration) => /node_modules\/(@effect|effect)\//.test(declaration.getSourceFile().fileName)
 
@@ -93,15 +79,7 @@ const isUnsafe = (node) => {
   return ts.isPropertyAccessExpression(parent) && isModule(parent.expression)
 }
 
-const unsafeIn = (file) => {
-  const found = new Set()
-  const visit = (node) => {
-    if (isUnsafe(node)) found.add(node.text)
-    ts.forEachChild(node, visit)
-  }
-  visit(program.getSourceFile(file))
-  return [...found]
-}
+const unsafeIn = (file) => findIn(file, (node) => isUnsafe(node) && node.text)
 
 it("the source uses only the stable API of Effect", () => {
   const found = fileNames.map((file) => [relative(root, file), unsafeIn(file)])
