@@ -13,7 +13,7 @@ const WAVES = Number(process.env.SOAK_WAVES ?? 3)
 const JOBS_A_WAVE = 400
 const SIZE = 3
 /** A job that has not settled this long after its wave was submitted counts as lost. */
-const WAIT_LIMIT = "45 seconds"
+const WAIT_LIMIT = "90 seconds"
 
 /** Only a timeout ends a job that is frozen after it has begun, so the waves with freezes give each job this one. */
 const FROZEN_TIMEOUT = "5 seconds"
@@ -160,5 +160,5 @@ it.live.each([
       for (const holder of holders) yield* pool.submit(Do, holder, { retry: { times: 9 } })
       for (const { label } of holders) yield* journal.started(label)
     }),
-  60_000 + WAVES * 20_000
+  60_000 + WAVES * 40_000
 )

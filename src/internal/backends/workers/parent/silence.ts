@@ -7,8 +7,8 @@ import type { WorkerPort } from "../protocol/ports.ts"
 export const CHECK_MILLIS = 250
 /** A sound worker on a busy machine may take this long to answer, however short `killAfter` is. */
 const MIN_SILENCE_MILLIS = 1000
-/** One that is in the middle of writing a result gets longer, as the kill would cost a job that has succeeded. */
-const MIN_WRITING_MILLIS = 5000
+/** For a worker that is writing a result, which a kill would lose, and for a host that has no `killAfter` to raise. */
+const MIN_PATIENT_MILLIS = 5000
 /** A worker cannot answer while it reads a payload. It is given this many times as long as that took to write. */
 const READ_FACTOR = 10
 /** And it is given time for the bytes that its socket has yet to take, at this rate. */
@@ -43,9 +43,9 @@ export class Silence {
   }
 
   /** Pings the worker, or counts one more check without an answer. Returns whether the silence is too long. */
-  check(holdsResult: boolean): boolean {
+  check(isPatient: boolean): boolean {
     if (this.millis === undefined) this.port.send({ _tag: "Ping" })
     this.millis = this.millis === undefined ? 0 : this.millis + CHECK_MILLIS
-    return this.millis >= Math.max(this.limit, holdsResult ? MIN_WRITING_MILLIS : 0) + this.millisForPayloads
+    return this.millis >= Math.max(this.limit, isPatient ? MIN_PATIENT_MILLIS : 0) + this.millisForPayloads
   }
 }

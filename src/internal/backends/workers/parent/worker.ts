@@ -153,13 +153,16 @@ export class Worker implements WorkerListener {
     // A worker that holds its starts back may be in the middle of the job.
     const isAwaited = jobs.runsAny || (jobs.awaitsStart && !this.port.takesText) || Boolean(feed?.sizeFor(id))
     if (!isBetweenJobs() || !(isAwaited || silence.awaitsAnswer)) return false
-    if (!silence.check(jobs.runsAny && this.killTimers.size === 0)) return true
+    if (!silence.check(host.cannotKill !== undefined || (jobs.runsAny && this.killTimers.size === 0))) return true
     // Excluded first and looked at again: if it wakes just now, it cannot claim a job that would die with it.
     workers.replace(id)
     feed?.collect?.()
-    if (!silence.awaitsAnswer || host.cannotKill) return false
-    this.warn("did not answer between jobs, and was killed. If it does long work outside its jobs, raise killAfter.")
-    this.kill()
+    if (!silence.awaitsAnswer) return false
+    const fate = host.cannotKill
+      ? "is being replaced."
+      : "was killed. If it does long work outside its jobs, raise killAfter."
+    this.warn(`did not answer between jobs, and ${fate}`)
+    if (!host.cannotKill) this.kill()
     return false
   }
 
