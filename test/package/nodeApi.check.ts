@@ -13,6 +13,7 @@ const allowed = {
   _write: "A child's output is written at once. Without it, a killed child may lose its last lines.",
   _writev: "The same, and for a thread too.",
   enabled: "strayRejections.ts tells a slow AsyncLocalStorage by it. Without it, awaits in a worker are slower.",
+  input: "iterators.ts hears a late error of the stream behind a readline interface. Without it, that is uncaught.",
   "its symbols": "asyncContext.ts tells whether any store is in use. Without it, every job keeps its caller's.",
   permission: "startFailures.ts names the flag that was lacking. Without it, the message names none.",
   reallyExit: "A child says that it is exiting. Without it, one that hangs there is killed later.",

@@ -76,3 +76,8 @@ pool.run(work, { onSuccess: () => {} })
 pool.run(async () => 1)
 // @ts-expect-error not a mode
 pool.close("now")
+
+// `lend` adds no error.
+typeOf(successOf(Pool.make(1, { lend: false })).run(work)).is<Effect.Effect<number, Boom | PoolClosed>>()
+// @ts-expect-error It is a boolean.
+Pool.make(1, { lend: "never" })
