@@ -11,7 +11,7 @@ const nap = new Int32Array(new SharedArrayBuffer(4))
 
 describe.each(supervisedBackends)("reports from one buffer, on $name", (backend) => {
   const pool = sharedPool(backend.make({ size: 1 }, tasksWith()))
-  const sizes = [100, 1500, 20_000, 70_000, 200_000]
+  const sizes = [20, 100, 600, 1500, 20_000, 70_000, 200_000]
 
   it.live.each(sizes)("do not hold the handler back while the pool's thread is blocked (%i bytes)", (bytes) =>
     Effect.gen(function* () {

@@ -12,13 +12,16 @@ import type { SideChannel } from "./sideChannel.ts"
 
 /** How many reports of one job may be unread. */
 const MAX_UNREAD = 128
-/** How many bytes those of all its jobs may take. A process's must fit in its socket, or its handler would wait. */
-const MAX_UNREAD_BYTES = { thread: 64 << 20, process: 192 << 10 }
+/** How many bytes those of all its jobs may take. A process's must fit in its socket, which may hold only 128 KiB. */
+const MAX_UNREAD_BYTES = { thread: 64 << 20, process: 112 << 10 }
 /** How often a report that no mailbox can take is sent all the same. */
 const RESEND_MILLIS = 16
 
-/** A socket rounds each message up, to as much as twice its size, and keeps a header for it. */
-const costOf = (report: Packed): number => 2 * sizeOf(report) + 1024
+/** Linux keeps a header for each message in a socket, and rounds all but the smallest up to a power of two. */
+const costOf = (report: Packed): number => {
+  const size = sizeOf(report)
+  return size <= 32 ? 960 : 2 * size + 1200
+}
 
 interface Reporting {
   readonly ref: number
@@ -85,7 +88,7 @@ export class Reports {
     job.held = undefined
     job.sentAt = processTime()
     const [count, cost] = [++job.sent, (bytes.sent += costOf(held))]
-    const asks = count % (MAX_UNREAD / 2) === 0 || cost - bytes.asked >= this.maxBytes / 4
+    const asks = count % (MAX_UNREAD / 2) === 0 || cost - bytes.asked >= this.maxBytes / 8
     if (asks) bytes.asked = cost
     this.side.send({ kind: "progress", ref, number }, held, codec, asks ? () => this.read(job, count, cost) : undefined)
   }
