@@ -1,4 +1,4 @@
-/** What must be known of a schema to do its work without it. Where when unsure, each answer is the cautious one. */
+/** What must be known of a schema to do its work without it. If unsure, each answer is the cautious one. */
 import * as AST from "effect/SchemaAST"
 
 /** Getters that are called only for a value that is there, and always give one. */
