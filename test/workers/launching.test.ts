@@ -50,7 +50,13 @@ live("a thread has tsx before a preload that is written in TypeScript", function
 live("no option or variable comes from Object.prototype", function* () {
   const body = function* ({ make, run }) {
     const planted = { execArgv: ["--no-deprecation"], env: { ONLY: "1" }, NODE_OPTIONS: "--no-deprecation" }
-    for (const [name, value] of Object.entries({ ...planted, argv: ["x"], eval: true, stackSizeMb: "bad" })) {
+    for (const [name, value] of Object.entries({
+      ...planted,
+      argv: ["x"],
+      eval: true,
+      stackSizeMb: "bad",
+      whenFull: "bad"
+    })) {
       Object.defineProperty(Object.prototype, name, { value, configurable: true, writable: true })
     }
     const pool = yield* make({ resourceLimits: {} })

@@ -13,7 +13,7 @@ import type { Timer } from "../util/clock.ts"
 import type { Execution } from "./execution.ts"
 import type { Origin } from "./origin.ts"
 import type { Hooks, JobPolicy } from "./settings.ts"
-import { type JobState, reachedFrom } from "./state.ts"
+import type { JobState, Transition } from "./state.ts"
 import { isEarlier, type Lane, type Tenant, type Turn } from "./tenant.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
@@ -115,7 +115,7 @@ export class OptionExtras extends Extras {
 export class JobRecord<Spec extends JobSpec = JobSpec> {
   /** The order of acceptance, from 1. */
   id = 0
-  /** Only `moveTo` changes it. */
+  /** Only `move` changes it. */
   readonly state: JobState = "new"
   readonly spec: Spec
   /** The submitter's services. Dropped when the job settles. */
@@ -154,9 +154,10 @@ export class JobRecord<Spec extends JobSpec = JobSpec> {
     this.name = spec.task
   }
 
-  moveTo(state: JobState): void {
-    if (!reachedFrom[state].includes(this.state)) throw new Error(`A job that is ${this.state} cannot become ${state}.`)
-    ;(this as { state: JobState }).state = state
+  move({ from, to }: Transition): void {
+    const { state } = this
+    if (from[0] !== state && !from.includes(state)) throw new Error(`A job that is ${state} cannot become ${to}.`)
+    ;(this as { state: JobState }).state = to
   }
 
   get isSettled(): boolean {

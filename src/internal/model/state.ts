@@ -19,20 +19,28 @@ export type JobState =
   | "rejected"
   | FinalState
 
-/** Every change of a job's state: each state, and those that lead to it. `JobRecord.moveTo` makes them, and no others. */
-export const reachedFrom: Readonly<Record<JobState, ReadonlyArray<JobState>>> = {
-  new: [],
-  waitingForRoom: ["new"],
-  ready: ["new", "waitingForRoom", "blocked", "fed", "running", "retrying"],
-  blocked: ["ready"],
-  fed: ["ready"],
-  running: ["ready", "fed"],
-  retrying: ["running"],
-  following: ["new", "waitingForRoom"],
-  rejected: ["new", "waitingForRoom"],
+export interface Transition {
+  readonly to: JobState
+  /** The usual one comes first. */
+  readonly from: ReadonlyArray<JobState>
+}
+
+/** Every change of a job's state. `JobRecord.move` makes them, and no others. */
+export const to: { readonly [State in Exclude<JobState, "new">]: Transition & { readonly to: State } } = {
+  waitingForRoom: { to: "waitingForRoom", from: ["new"] },
+  ready: { to: "ready", from: ["new", "waitingForRoom", "blocked", "fed", "running", "retrying"] },
+  blocked: { to: "blocked", from: ["ready"] },
+  fed: { to: "fed", from: ["ready"] },
+  running: { to: "running", from: ["ready", "fed"] },
+  retrying: { to: "retrying", from: ["running"] },
+  following: { to: "following", from: ["new", "waitingForRoom"] },
+  rejected: { to: "rejected", from: ["new", "waitingForRoom"] },
   // A submitter to Redis may hear of a job's success without having heard of its start.
-  succeeded: ["running", "following", "ready", "retrying"],
+  succeeded: { to: "succeeded", from: ["running", "following", "ready", "retrying"] },
   // Only a follower ends so while it waits for room. A job of its own is rejected.
-  failed: ["running", "following", "ready", "retrying", "blocked", "fed", "waitingForRoom"],
-  cancelled: ["running", "following", "ready", "retrying", "blocked", "fed", "waitingForRoom"]
+  failed: { to: "failed", from: ["running", "following", "ready", "retrying", "blocked", "fed", "waitingForRoom"] },
+  cancelled: {
+    to: "cancelled",
+    from: ["running", "following", "ready", "retrying", "blocked", "fed", "waitingForRoom"]
+  }
 }

@@ -121,7 +121,7 @@ const invalidRedacted = (option: string, expected: string, value: unknown): neve
 }
 
 /** An object that has no options but these, so that a misspelt one is not ignored. `option` is empty at the top level. */
-export const fields = (
+export const knownFields = (
   option: string,
   value: unknown,
   known: ReadonlyArray<string>,
@@ -133,4 +133,14 @@ export const fields = (
     refuse(option ? `${option}.${name}` : name, `no such option here (${adviceFor(name, known)})`, value[name])
   }
   return value
+}
+
+const inherited = Object.prototype as Fields
+
+/** As `knownFields`, but without what a careless merge elsewhere has left on `Object.prototype`. */
+export const fields: typeof knownFields = (option, value, known, refuse) => {
+  const given = knownFields(option, value, known, refuse)
+  if (!known.some((name) => name in inherited)) return given
+  const isInherited = (name: string) => !Object.hasOwn(given, name) && given[name] === inherited[name]
+  return Object.fromEntries(known.map((name) => [name, isInherited(name) ? undefined : given[name]]))
 }

@@ -88,7 +88,7 @@ export const hooksOf = (given: check.Fields): Hooks | undefined => {
 
 /** Checks the names of a call's options. A number counts as none, as `Effect.forEach` passes an index there. */
 export const jobFields = (options: unknown, known: ReadonlyArray<string> = jobOptionNames): check.Fields =>
-  options === undefined || typeof options === "number" ? noOptions : check.fields("", options, known)
+  options === undefined || typeof options === "number" ? noOptions : check.knownFields("", options, known)
 
 /** Jobs that only differ in their labels share the spec that they were derived from. */
 export const specOf = <Spec extends JobSpec>(base: Spec, given: check.Fields): Spec => {

@@ -1,6 +1,7 @@
 import type * as Job from "../api/job.ts"
 import type { JobRecord } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
+import { to } from "../model/state.ts"
 import type { Dispatcher } from "./dispatcher.ts"
 import { Fifo } from "./queue/fifo.ts"
 import type { JobRegistry } from "./registry.ts"
@@ -70,7 +71,7 @@ export class Admission {
 
   wait(job: JobRecord, { isTenants }: Full): void {
     this.waiters++
-    job.moveTo("waitingForRoom")
+    job.move(to.waitingForRoom)
     if (isTenants) return this.tenants.of(job)!.wait(job)
     this.tenants.of(job)?.add(job)
     this.waiting.add(job)

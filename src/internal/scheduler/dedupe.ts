@@ -13,6 +13,7 @@ import {
   OptionExtras,
   optionExtrasOf
 } from "../model/job.ts"
+import { type FinalState, to } from "../model/state.ts"
 import { failure } from "../model/stopReasons.ts"
 import { invalidOption } from "../options/check.ts"
 import { quote } from "../util/text.ts"
@@ -74,7 +75,7 @@ class Shared implements Owner {
     follower.id = id
     follower.name = name
     const mirrored = state === "new" || state === "waitingForRoom" ? "waitingForRoom" : "following"
-    if (!follower.isSettled && follower.state !== mirrored) follower.moveTo(mirrored)
+    if (!follower.isSettled && follower.state !== mirrored) follower.move(to[mirrored])
   }
 }
 
@@ -175,7 +176,7 @@ export class Dedupe implements Lock {
     const { attempt, exit, key, state, waitMicros } = leader
     for (const follower of followers) {
       Object.assign(follower, { attempt, id: leader.id, key, waitMicros })
-      this.parts.registry.settleFollower(follower, exit, state)
+      this.parts.registry.settleFollower(follower, exit, state as FinalState | "rejected")
     }
     followers.clear()
   }

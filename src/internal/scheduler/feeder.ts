@@ -1,5 +1,6 @@
 import { type JobRecord, outranks } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
+import { to } from "../model/state.ts"
 import type { Feed } from "./backend.ts"
 import { Dispatcher, type DispatcherParts } from "./dispatcher.ts"
 
@@ -151,7 +152,7 @@ export class Feeder extends Dispatcher {
     if (offer === undefined) return false
     queue.take(job)
     limits.acquire(job, undefined)
-    job.moveTo("fed")
+    job.move(to.fed)
     job.offer = offer
     return true
   }

@@ -1,6 +1,6 @@
 import type * as Pool from "../api/pool.ts"
 import { type AnyExit, type Attempt, type JobRecord, onSettled } from "../model/job.ts"
-import type { FinalState, JobState } from "../model/state.ts"
+import { type FinalState, to, type Transition } from "../model/state.ts"
 import { toMicros } from "../model/outcome.ts"
 import type { Loop } from "./loop.ts"
 import { Observers } from "./observer.ts"
@@ -34,7 +34,7 @@ export class JobRegistry {
 
   /** Counts a new job as queued. */
   accept(job: JobRecord): void {
-    job.moveTo("ready")
+    job.move(to.ready)
     job.id = ++this.lastId
     this.counts.submitted++
     this.counts.queued++
@@ -48,7 +48,7 @@ export class JobRegistry {
   /** Counts a queued job as running. */
   start(attempt: Attempt): void {
     const job = attempt.job
-    job.moveTo("running")
+    job.move(to.running)
     job.waitMicros ??= waitUntil(job, attempt.startedAt)
     job.attempt = attempt
     this.counts.queued--
@@ -60,13 +60,13 @@ export class JobRegistry {
 
   /** Counts a running job as in back-off. */
   backOff(job: JobRecord): void {
-    this.move(job, "retrying")
+    this.move(job, to.retrying)
     this.counts.retrying++
   }
 
   /** Counts a job that is running or in back-off as queued. */
   requeue(job: JobRecord): void {
-    this.move(job, "ready")
+    this.move(job, to.ready)
     this.counts.queued++
     job.extras?.tenant?.queued?.add(job)
   }
@@ -74,7 +74,7 @@ export class JobRegistry {
   /** The one place where an accepted job ends. */
   settle(job: JobRecord, exit: AnyExit, state: FinalState): void {
     job.waitMicros ??= waitUntil(job, this.loop.now())
-    this.move(job, state)
+    this.move(job, to[state])
     job.exit = exit
     if (state === "succeeded") this.counts.succeeded++
     else this.counts[state]++
@@ -96,7 +96,7 @@ export class JobRegistry {
 
   /** Ends a job that was never accepted. One whose submitter gave up waiting is not counted. */
   reject(job: JobRecord, exit: AnyExit, counted: boolean): void {
-    job.moveTo("rejected")
+    job.move(to.rejected)
     job.id = ++this.lastId
     job.exit = exit
     if (counted) {
@@ -114,9 +114,9 @@ export class JobRegistry {
   }
 
   /** Ends a follower, as its leader has ended or as it leaves. It was never counted. */
-  settleFollower(follower: JobRecord, exit: AnyExit, state: JobState): void {
+  settleFollower(follower: JobRecord, exit: AnyExit, state: FinalState | "rejected"): void {
     follower.waitMicros ??= waitUntil(follower, this.loop.now())
-    follower.moveTo(state)
+    follower.move(to[state])
     follower.exit = exit
     if (state !== "rejected") this.observers.tell("followerSettled", follower)
     this.tellOwner(follower)
@@ -130,9 +130,9 @@ export class JobRegistry {
   }
 
   /** Changes an accepted job's state, and takes it out of the count that it was in. */
-  private move(job: JobRecord, state: JobState): void {
+  private move(job: JobRecord, transition: Transition): void {
     const from = job.state
-    job.moveTo(state)
+    job.move(transition)
     if (from === "running") this.counts.running--
     else if (from === "retrying") this.counts.retrying--
     else this.counts.queued--

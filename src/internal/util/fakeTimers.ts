@@ -25,8 +25,15 @@ export class FollowingClock {
   private source = currentSource()
   private offset = 0
   private latest = -Infinity
+  /** Until a test fakes something, there is nothing to correct. */
+  private isReal = !areTimersFaked()
 
   now(): number {
+    return this.isReal && !areTimersFaked() ? (this.latest = readMonotonic()) : this.corrected()
+  }
+
+  private corrected(): number {
+    this.isReal = false
     if (this.timers !== globalThis.setTimeout) {
       this.timers = globalThis.setTimeout
       this.source = currentSource()
@@ -41,7 +48,9 @@ export class FollowingClock {
   /** Called when a timer fires. If a test has faked no clock at all, this is the only sign that its time has passed. */
   reached(dueAt: number): void {
     const early = dueAt - this.now()
-    if (early > (areTimersFaked() ? 0 : LATE_MILLIS)) this.offset += early
+    if (early <= (areTimersFaked() ? 0 : LATE_MILLIS)) return
+    this.isReal = false
+    this.offset += early
   }
 }
 

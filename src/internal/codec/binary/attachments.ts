@@ -32,12 +32,29 @@ export type Handover = "move" | "movePorts" | "copy" | "snapshot"
 
 export interface Attached {
   readonly values: Array<object>
-  /** The sender's own objects that are to be transferred. */
-  readonly moved: Array<object>
-  /** The buffers that were made for this message. To transfer them saves a second copy. */
-  readonly copies: Array<ArrayBuffer>
   /** How many bytes a receiving thread gets a copy of. */
-  copiedBytes: number
+  readonly copiedBytes: number
+  /** Only the sender has these. */
+  readonly moved?: ReadonlyArray<object>
+  readonly copies?: ReadonlyArray<ArrayBuffer>
+}
+
+/** The sender's lists are private fields, so that the runtime spends no time on cloning them with the message. */
+class Outgoing implements Attached {
+  readonly values: Array<object> = []
+  copiedBytes = 0
+  readonly #moved: Array<object> = []
+  readonly #copies: Array<ArrayBuffer> = []
+
+  /** The sender's own objects that are to be transferred. */
+  get moved(): Array<object> {
+    return this.#moved
+  }
+
+  /** The buffers that were made for this message. To transfer them saves a second copy. */
+  get copies(): Array<ArrayBuffer> {
+    return this.#copies
+  }
 }
 
 export const isArrayBuffer = (value: object): boolean => tagOf(value) === "ArrayBuffer"
@@ -61,7 +78,7 @@ const cloneKeepsClass = (value: object): boolean => {
 /** Collects the attachments of one message. Each method that adds one gives its position. */
 export class Attachments {
   /** Absent until there is something in it. */
-  attached: Attached | undefined = undefined
+  attached: Outgoing | undefined = undefined
   readonly route: Route
   private readonly handover: Handover
   private readonly marked: ReadonlySet<object> | undefined
@@ -110,7 +127,7 @@ export class Attachments {
     return undefined
   }
 
-  private open(): Attached {
-    return (this.attached ??= { values: [], moved: [], copies: [], copiedBytes: 0 })
+  private open(): Outgoing {
+    return (this.attached ??= new Outgoing())
   }
 }

@@ -1,4 +1,5 @@
 import { type JobRecord, outranks } from "../../model/job.ts"
+import { to } from "../../model/state.ts"
 import { Heap } from "../../util/heap.ts"
 import { FairQueue } from "./fairQueue.ts"
 import { Fifo } from "./fifo.ts"
@@ -67,7 +68,7 @@ export class JobQueue {
   /** Queues a job that is `"ready"`, unless a lock keeps it. */
   add(job: JobRecord): void {
     if (this.turns === undefined && job.extras?.tenantName !== undefined) this.beginTurns(job)
-    if (this.parts.keeps(job)) return job.moveTo("blocked")
+    if (this.parts.keeps(job)) return job.move(to.blocked)
     if (this.turns?.join(job)) this.beforeReorder()
     const list = this.parts.listFor(job)
     if (list === undefined) this.main.add(job)
@@ -99,7 +100,7 @@ export class JobQueue {
   /** Queues a job again that has been with a lock, in a wait list or with a worker. */
   putBack(job: JobRecord): void {
     job.list?.remove(job)
-    if (job.state !== "ready") job.moveTo("ready")
+    if (job.state !== "ready") job.move(to.ready)
     this.add(job)
     this.returns++
   }

@@ -82,7 +82,7 @@ export class WorkerJobs {
     const payload = codec.pack([job.input], routeFrom("pool", port, this.sharesLayouts), handover)
     const [labels, level] = [labelsOf(job, attempt.number), levelOf(job.context)]
     sendPacked(port, { _tag: "Run", ref, id: job.id, task, level, labels, isStartAwaited, payload }, payload, codec)
-    return (payload.attached?.moved.length ?? 0) === 0
+    return (payload.attached?.moved?.length ?? 0) === 0
   }
 
   started(ref: number, at: number): void {

@@ -65,7 +65,7 @@ export class Mailbox {
     if (!isWhole || copy.view.getUint32(Header.SIZE, true) !== size) return undefined
     copy.at = Header.BYTES
     const [bytes, isLaidOut, values] = readValue(copy) as [Packed["bytes"], boolean, Array<object> | undefined]
-    const attached = values && { values, moved: [], copies: [], copiedBytes: 0 }
+    const attached = values && { values, copiedBytes: 0 }
     return { number: copy.view.getFloat64(Header.NUMBER, true), value: { bytes, isLaidOut, attached } }
   }
 

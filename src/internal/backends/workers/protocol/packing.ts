@@ -22,7 +22,7 @@ export const routeFrom = (
  */
 const sendMoving = <Message>(sender: Sender<Message>, message: Message, { attached }: Packed): void => {
   if (attached === undefined) return sender.send(message)
-  const { copies, moved } = attached
+  const { copies = [], moved = [] } = attached
   try {
     sender.send(message, [...moved, ...copies])
   } catch (refusal) {
