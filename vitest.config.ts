@@ -7,6 +7,8 @@ delete process.env.NODE_EXTRA_CA_CERTS
 
 /** The long files whose assertions, or the code that they reach, differ by version of Node. CI runs them on 20 and 24. */
 const versions = [
+  // Each version has its own typed arrays and built-in classes.
+  "test/codec/binary.test.ts",
   // `AsyncLocalStorage` works by hooks before Node 24.
   "test/promise/tasks.test.ts",
   // Node 20 strips no types.
@@ -28,10 +30,13 @@ const long = [
   "test/bullmq/limits.test.ts",
   "test/bullmq/soak.test.ts",
   "test/conformance/processes.test.ts",
+  "test/guarantees/aThrowFailsItsOwnCall.test.ts",
   "test/model/faults.test.ts",
   "test/model/interruption.test.ts",
   "test/model/nestedCalls.test.ts",
+  "test/model/progress.test.ts",
   "test/model/realWorkers.test.ts",
+  "test/model/scheduling.test.ts",
   "test/pool/unbounded.test.ts",
   "test/promise/interruption.test.ts",
   "test/workers/anyValue.test.ts",
