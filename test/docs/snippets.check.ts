@@ -7,9 +7,10 @@
  *   that it must print, in that order. A block named `*.test.ts` is run by vitest.
  * - A program is only compiled if it, or a block that it imports, has a `declare`, uses the network or never ends.
  */
+import { spawnSync } from "node:child_process"
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
-import { afterAll, describe, expect, it } from "vitest"
+import { afterAll, beforeAll, describe, expect, it } from "vitest"
 import { root, run, tool } from "../package/command.ts"
 import { comments } from "./comments.ts"
 import { pages } from "./pages.ts"
@@ -36,6 +37,7 @@ const compilerOptions = {
   verbatimModuleSyntax: true,
   erasableSyntaxOnly: true,
   rewriteRelativeImportExtensions: true,
+  rootDir: ".",
   outDir: "out"
 }
 
@@ -66,9 +68,26 @@ const sets = [
   { path: "doc comments", blocks: comments.flatMap(({ path, text }) => blocksOf(text, `${path}, `)) }
 ]
 
+// One compile serves every page, since reading Effect's types is most of the work.
+let compiled: { status: number | null; output: string }
+beforeAll(() => {
+  writeFileSync(join(scratch, "tsconfig.json"), JSON.stringify({ compilerOptions }))
+  for (const { path, blocks } of sets) {
+    mkdirSync(join(scratch, path), { recursive: true })
+    // The padding makes the compiler's line numbers those of the page. Two blocks may not share a name.
+    for (const { code, file, line } of blocks)
+      writeFileSync(join(scratch, path, file), "\n".repeat(line) + code, { flag: "wx" })
+  }
+  const { status, stderr, stdout } = spawnSync(tool("tsc"), { cwd: scratch, encoding: "utf8", timeout: 500_000 })
+  compiled = { status, output: stdout + stderr }
+})
+
+it("compiles every block", () => {
+  expect(compiled).toEqual({ status: 0, output: "" })
+})
+
 for (const { path, blocks } of sets) {
   if (blocks.length === 0) continue
-  const cwd = join(scratch, path)
 
   const canRun = (block: (typeof blocks)[number], seen = new Set([block])): boolean =>
     !CANNOT_RUN.test(block.code) &&
@@ -78,16 +97,13 @@ for (const { path, blocks } of sets) {
 
   describe(path, () => {
     it("compiles", () => {
-      mkdirSync(cwd, { recursive: true })
-      writeFileSync(join(cwd, "tsconfig.json"), JSON.stringify({ compilerOptions }))
-      // The padding makes the compiler's line numbers those of the page. Two blocks may not share a name.
-      for (const { code, file, line } of blocks)
-        writeFileSync(join(cwd, file), "\n".repeat(line) + code, { flag: "wx" })
-      expect(run(tool("tsc"), [], { cwd })).toBe("")
+      expect(compiled.output.split("\n").filter((line) => line.startsWith(`${path}/`))).toEqual([])
+      // A declaration that reached beyond its module could make another page compile.
+      expect(blocks.filter(({ code }) => /^declare (global|module)\b|^\/\/\/ <reference/m.test(code))).toEqual([])
     })
 
     for (const block of blocks) {
-      const built = join(cwd, "out", block.file.replace(/ts$/, "js"))
+      const built = join(scratch, "out", path, block.file.replace(/ts$/, "js"))
       const expected = Array.from(block.code.matchAll(/\/\/ => (.*)/g), (match) => match[1])
       const env = { ...process.env, NO_COLOR: "1", NODE_OPTIONS: `--import=${import.meta.resolve("./offline.js")}` }
       const options = { cwd: dirname(built), env, timeout: 60_000 }
