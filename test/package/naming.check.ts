@@ -7,6 +7,7 @@ import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writ
 import { join, posix } from "node:path"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"
 import { root, run, tool } from "./command.ts"
+import { ts } from "./sourceProgram.ts"
 
 const app = join(import.meta.dirname, "app")
 const { exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
@@ -36,15 +37,32 @@ beforeAll(() => {
 
 const libraries = ["library.ts", ...readdirSync(join(app, "subpaths")).map((name) => `subpaths/${name}`)]
 
+const withInstalled = () => run(tool("tsc"), ["-p", "alone.json", "--emitDeclarationOnly"], { cwd })
+
+/** TypeScript 5.9 takes seconds to parse Effect's declarations, so its programs share what has been parsed. */
+const parsed = new Map()
+const withOldest = () => {
+  const { config } = ts.readConfigFile(join(cwd, "alone.json"), ts.sys.readFile)
+  const { errors, fileNames, options } = ts.parseJsonConfigFileContent(config, ts.sys, cwd, {
+    emitDeclarationOnly: true
+  })
+  const host = { ...ts.createCompilerHost(options), getCurrentDirectory: () => cwd }
+  const parse = host.getSourceFile
+  host.getSourceFile = (name, ...rest) => parsed.get(name) ?? parsed.set(name, parse(name, ...rest)).get(name)
+  const program = ts.createProgram(fileNames, options, host)
+  const problems = [...errors, ...ts.getPreEmitDiagnostics(program), ...program.emit().diagnostics]
+  expect(ts.formatDiagnostics(problems, host)).toBe("")
+}
+
 describe.each([
-  ["the installed TypeScript", tool("tsc"), [...libraries, ...entryPoints.map(fileFor)]],
-  // This one takes ten times as long for each file.
-  ["TypeScript 5.9", join(root, "test/docs/api/node_modules/.bin/tsc"), libraries]
-])("with %s", (_name, tsc, files) => {
+  ["the installed TypeScript", withInstalled, [...libraries, ...entryPoints.map(fileFor)]],
+  [`TypeScript ${ts.versionMajorMinor}`, withOldest, libraries]
+])("with %s", (_name, compile, files) => {
   it.each(files)("the declarations of %s name only entry points", (file) => {
     const config = { extends: "./tsconfig.json", compilerOptions: { rootDir: "." }, files: [file] }
     writeFileSync(join(cwd, "alone.json"), JSON.stringify(config))
-    run(tsc, ["-p", "alone.json", "--emitDeclarationOnly"], { cwd })
+    rmSync(join(cwd, "out"), { recursive: true, force: true })
+    compile()
 
     const declarations = readFileSync(join(cwd, "out", file.replace(/ts$/, "d.ts")), "utf8")
     const named = new Set(declarations.match(/(?<=(?:from |import\()")[^"]*effect-workpool[^"]*/g))
