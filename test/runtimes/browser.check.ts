@@ -1,7 +1,7 @@
 import { INSECURE_HOST, launchChromium, serveFolder, withPage } from "./chromium.js"
 import { buildSuite, project, report } from "./suites.ts"
 
-const folder = await buildSuite("browser.js", "browser")
+const folder = await buildSuite("chromium", "browser.js", "browser")
 const browser = await launchChromium(project)
 
 const resultsOn = async (kind) => {

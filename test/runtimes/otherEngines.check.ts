@@ -7,7 +7,7 @@ import { buildSuite, report } from "./suites.ts"
 
 const TIME_LIMIT_MILLIS = 600_000
 
-const folder = await buildSuite("browser.js", "browser")
+const folder = await buildSuite("engines", "browser.js", "browser")
 const script = `import("/browser.js")
   .then(({ runInOtherEngine }) => runInOtherEngine(Object.fromEntries(new URLSearchParams(location.search))))
   .catch((error) => [{ name: "the page", failure: String(error) }])

@@ -4,7 +4,7 @@ import { join } from "node:path"
 import { promisify } from "node:util"
 import { buildSuite, project, report } from "./suites.ts"
 
-const cwd = await buildSuite("server.js", "node")
+const cwd = await buildSuite("servers", "server.js", "node")
 writeFileSync(join(cwd, "preload.js"), "globalThis.preloaded = true")
 writeFileSync(join(cwd, ".env"), "FROM_FILE=yes")
 writeFileSync(join(cwd, "typed.ts"), 'import "./faultsWorker.js"\nexport enum Typed { Yes }')

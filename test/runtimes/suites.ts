@@ -8,30 +8,33 @@ import { describe, expect, inject, it } from "vitest"
 import { root } from "./project.js"
 
 export const project = inject("project")
-const copy = join(project, "test")
-const suite = join(copy, "runtimes/suite")
 
 /** Only for the tests' own files, so that the package gets no help. */
-const replacing = (replacements) => ({
+const replacing = (copy, replacements) => ({
   name: "replace",
   setup: (bundler) =>
     bundler.onResolve({ filter: /^(@effect\/vitest|vitest|node:.*|effect-workpool\/node)$/ }, ({ importer, path }) => {
       const file = importer.startsWith(copy) ? replacements(path) : undefined
-      return file && { path: join(suite, file) }
+      return file && { path: join(copy, "runtimes/suite", file) }
     })
 })
 
-/** Builds a suite and every worker file into one folder. Off the browser, the packages stay as they are installed. */
-export const buildSuite = async (main, platform) => {
+/**
+ * Builds a suite and every worker file into one folder. Off the browser, the packages stay as they are installed.
+ * Test files run side by side, so each gives a `name` of its own.
+ */
+export const buildSuite = async (name, main, platform) => {
+  const copy = join(project, `test-${name}`)
+  const suite = join(copy, "runtimes/suite")
   rmSync(copy, { recursive: true, force: true })
   for (const folder of ["conformance", "fixtures", "support", "runtimes/suite"]) {
     cpSync(join(root, "test", folder), join(copy, folder), { recursive: true })
   }
   const workers = [join(copy, "conformance"), suite].flatMap((folder) =>
-    readdirSync(folder).flatMap((name) => (name.endsWith("Worker.js") ? join(folder, name) : []))
+    readdirSync(folder).flatMap((file) => (file.endsWith("Worker.js") ? join(folder, file) : []))
   )
   const inBrowser = platform === "browser"
-  const outdir = join(project, `suite-${platform}`)
+  const outdir = join(project, `suite-${name}`)
   await build({
     entryPoints: [join(suite, main), ...workers].map((path) => ({ in: path, out: basename(path, ".js") })),
     outdir,
@@ -40,7 +43,9 @@ export const buildSuite = async (main, platform) => {
     format: "esm",
     logLevel: "error",
     ...(inBrowser ? { inject: [join(suite, "browserProcess.js")] } : { packages: "external" }),
-    plugins: [replacing((path) => (path.endsWith("vitest") ? "vitest.js" : inBrowser ? "browserNode.cjs" : undefined))]
+    plugins: [
+      replacing(copy, (path) => (path.endsWith("vitest") ? "vitest.js" : inBrowser ? "browserNode.cjs" : undefined))
+    ]
   })
   return outdir
 }
