@@ -1,6 +1,6 @@
 import { configDefaults, defineConfig } from "vitest/config"
-import { BaseSequencer, type TestSpecification } from "vitest/node"
 import "./test/support/groupBy.ts"
+import { startFirst } from "./test/support/startFirst.ts"
 
 // Every Node process that starts would parse these certificates, and the tests reach nothing but loopback.
 delete process.env.NODE_EXTRA_CA_CERTS
@@ -99,13 +99,6 @@ const long = [
  */
 const smallAndSlow = /\/conformance|\/model\/(scheduling|faults)|\/examples\/|\/setups\/|soak\.test/
 
-class SlowFirst extends BaseSequencer {
-  override async sort(files: Array<TestSpecification>) {
-    const rank = ({ moduleId }: TestSpecification) => (smallAndSlow.test(moduleId) ? 0 : 1)
-    return (await super.sort(files)).toSorted((a, b) => rank(a) - rank(b))
-  }
-}
-
 export default defineConfig({
   test: {
     globalSetup: "test/support/bundleWorkers.ts",
@@ -123,7 +116,7 @@ export default defineConfig({
     ],
     // The default leaves one core free, which on two cores means one file at a time.
     maxWorkers: "100%",
-    sequence: { sequencer: SlowFirst },
+    sequence: { sequencer: startFirst(smallAndSlow) },
     // Tests import the built package by name, and Node loads it as it would for a user.
     server: { deps: { external: [/\/dist\//] } },
     testTimeout: 60_000,
