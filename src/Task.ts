@@ -5,6 +5,7 @@
  */
 import * as S from "effect/Schema"
 import type { Schema, Task } from "./internal/api/task.ts"
+import { uncheckedSchema } from "./internal/codec/unchecked.ts"
 import * as check from "./internal/options/check.ts"
 import type { Uninferred } from "./Types.ts"
 
@@ -65,7 +66,28 @@ export const make = <
     error,
     progress: progress === undefined ? S.Void : progress
   })) {
-    if (!S.isSchema(schema)) check.invalid(option, "a Schema, such as Schema.Struct({ … })", schema)
+    if (!S.isSchema(schema)) check.notASchema(option, schema)
   }
   return { name, payload, success, error, stream, progress } as never
 }
+
+/**
+ * A schema with the type `T` that checks nothing, for a type that you do not own. Its values cross as under
+ * `Schema.Unknown`, so through Redis they must be JSON.
+ *
+ * As a task's `error`, it takes whatever the handler throws or fails with. That arrives with its name, message, stack,
+ * cause and own fields, but of your own class only with the name.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Task } from "effect-workpool"
+ *
+ * export const Format = Task.make("Format", {
+ *   payload: Schema.Struct({ amount: Schema.Number, options: Task.unchecked<Intl.NumberFormatOptions>() }),
+ *   success: Schema.String,
+ *   error: Task.unchecked<RangeError>()
+ * })
+ * ```
+ */
+export const unchecked = <T>(): S.Codec<T, unknown> => uncheckedSchema() as S.Codec<T, unknown>

@@ -62,7 +62,7 @@ export const make = <
   if (!Array.isArray(uses) || !uses.every((group) => Array.isArray(group?.uses) && group.name !== name)) {
     return check.invalid("uses", "an array of other groups from TaskGroup.make", uses)
   }
-  if (!Schema.isSchema(data)) check.invalid("data", "a Schema", data)
+  if (!Schema.isSchema(data)) check.notASchema("data", data)
 
   const toLayer = (build: unknown) =>
     Layer.effect(

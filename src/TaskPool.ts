@@ -8,7 +8,7 @@ import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type * as Errors from "./Errors.ts"
 import type { LocalOptions } from "./internal/api/options.ts"
-import type { TaskPool } from "./internal/api/taskPool.ts"
+import type { DataControl, TaskPool } from "./internal/api/taskPool.ts"
 import { fiberTaskPool } from "./internal/backends/fibers/taskPool.ts"
 import type * as Task from "./Task.ts"
 import type * as TaskGroup from "./TaskGroup.ts"
@@ -72,10 +72,11 @@ export const make = <
   group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, Options<Name, unknown> & T.DataOption<O, Data>>
 ): Effect.Effect<
-  TaskPool<Tasks, T.FailureOf<O> | Errors.WorkerStartFailed | Errors.CodecError, T.RefusalOf<O>>,
+  TaskPool<Tasks, T.FailureOf<O> | Errors.WorkerStartFailed | Errors.CodecError, T.RefusalOf<O>> &
+    DataControl<Data["Type"]>,
   Errors.WorkerStartFailed,
   Scope.Scope | Needs<O, Name> | TaskGroup.PoolsOf<Uses>
-> => fiberTaskPool(group, options)
+> => fiberTaskPool(group, options) as never
 
 /**
  * Provides the group's `Pool` service, on fibers. Use it in tests, in place of the Layer of another backend.

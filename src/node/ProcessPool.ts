@@ -7,9 +7,8 @@ import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../Errors.ts"
-import { workerPool } from "../internal/backends/workers/parent/pool.ts"
+import { workerPool } from "../internal/backends/workers/tasks/pool.ts"
 import { processes } from "../internal/backends/workers/hosts/node/process.ts"
-import { fileFeed } from "../internal/backends/workers/transports/file/fileFeed.ts"
 import type * as Task from "../Task.ts"
 import type * as TaskGroup from "../TaskGroup.ts"
 import type * as TaskPool from "../TaskPool.ts"
@@ -54,10 +53,10 @@ export const make = <
   group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
 ): Effect.Effect<
-  TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>>,
+  TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>> & TaskPool.DataControl<Data["Type"]>,
   WorkerStartFailed,
   Scope.Scope | T.PoolNeeds<O> | TaskGroup.PoolsOf<Uses>
-> => workerPool(processes, fileFeed, group, options)
+> => workerPool(processes, group, options) as never
 
 /**
  * Provides the group's `Pool` service, on child processes. Use it to share one pool across an application, whose code
@@ -92,4 +91,4 @@ export const layer = <
   TaskGroup.Pool<Name>,
   WorkerStartFailed,
   Exclude<T.PoolNeeds<O>, Scope.Scope> | TaskGroup.PoolsOf<Uses>
-> => Layer.effect(group.Pool, workerPool(processes, fileFeed, group, options))
+> => Layer.effect(group.Pool, workerPool(processes, group, options))

@@ -7,9 +7,8 @@ import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../Errors.ts"
-import { workerPool } from "../internal/backends/workers/parent/pool.ts"
+import { workerPool } from "../internal/backends/workers/tasks/pool.ts"
 import { threads } from "../internal/backends/workers/hosts/node/thread.ts"
-import { sharedFeed } from "../internal/backends/workers/transports/memory/sharedFeed.ts"
 import type * as Task from "../Task.ts"
 import type * as TaskGroup from "../TaskGroup.ts"
 import type * as TaskPool from "../TaskPool.ts"
@@ -66,10 +65,10 @@ export const make = <
   group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, (Options<unknown> | SpawnOptions<unknown>) & T.DataOption<O, Data>>
 ): Effect.Effect<
-  TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>>,
+  TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>> & TaskPool.DataControl<Data["Type"]>,
   WorkerStartFailed,
   Scope.Scope | T.PoolNeeds<O> | TaskGroup.PoolsOf<Uses>
-> => workerPool(threads, sharedFeed, group, options)
+> => workerPool(threads, group, options) as never
 
 /**
  * Provides the group's `Pool` service, on threads. Use it to share one pool across an application, whose code then
@@ -104,4 +103,4 @@ export const layer = <
   TaskGroup.Pool<Name>,
   WorkerStartFailed,
   Exclude<T.PoolNeeds<O>, Scope.Scope> | TaskGroup.PoolsOf<Uses>
-> => Layer.effect(group.Pool, workerPool(threads, sharedFeed, group, options))
+> => Layer.effect(group.Pool, workerPool(threads, group, options))

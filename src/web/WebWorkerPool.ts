@@ -9,8 +9,7 @@ import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../Errors.ts"
 import type { CommonWorkerOptions } from "../internal/api/workers.ts"
 import { webWorkers } from "../internal/backends/workers/hosts/web/web.ts"
-import { workerPool } from "../internal/backends/workers/parent/pool.ts"
-import { sharedFeed } from "../internal/backends/workers/transports/memory/sharedFeed.ts"
+import { workerPool } from "../internal/backends/workers/tasks/pool.ts"
 import type * as Task from "../Task.ts"
 import type * as TaskGroup from "../TaskGroup.ts"
 import type * as TaskPool from "../TaskPool.ts"
@@ -59,10 +58,10 @@ export const make = <
   group: TaskGroup.TaskGroup<Name, Tasks, Data, Uses>,
   options: T.InferOptions<O, Options<unknown> & T.DataOption<O, Data>>
 ): Effect.Effect<
-  TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>>,
+  TaskPool.TaskPool<Tasks, T.WorkerFailureOf<O>, T.RefusalOf<O>> & TaskPool.DataControl<Data["Type"]>,
   WorkerStartFailed,
   Scope.Scope | T.PoolNeeds<O> | TaskGroup.PoolsOf<Uses>
-> => workerPool(webWorkers, sharedFeed, group, options)
+> => workerPool(webWorkers, group, options) as never
 
 /**
  * Provides the group's `Pool` service, on Web Workers. Use it to share one pool across an application, whose code then
@@ -97,4 +96,4 @@ export const layer = <
   TaskGroup.Pool<Name>,
   WorkerStartFailed,
   Exclude<T.PoolNeeds<O>, Scope.Scope> | TaskGroup.PoolsOf<Uses>
-> => Layer.effect(group.Pool, workerPool(webWorkers, sharedFeed, group, options))
+> => Layer.effect(group.Pool, workerPool(webWorkers, group, options))

@@ -1,6 +1,7 @@
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { fileURLToPath } from "node:url"
+import { transformSync } from "esbuild"
 import * as fc from "fast-check"
 import { expect, it, onTestFinished } from "vitest"
 import { lendingScenario, playLending } from "./lendingModel.ts"
@@ -16,6 +17,11 @@ const buildWith = async (file, right, wrong) => {
   const folder = mkdtempSync(join(root, ".tmp/fault-"))
   onTestFinished(() => rmSync(folder, { recursive: true }))
   cpSync(join(root, "dist"), join(folder, "dist"), { recursive: true, filter: (path) => !/\.(map|ts)$/.test(path) })
+  // The build's own entry points load its chunks, and these the separate files that the chunks were made of.
+  for (const name of ["Errors", "Job", "Pool", "Task", "TaskGroup", "TaskPool", "promise"]) {
+    const { code } = transformSync(readFileSync(join(root, `src/${name}.ts`), "utf8"), { loader: "ts" })
+    writeFileSync(join(folder, `dist/${name}.js`), code.replaceAll('.ts"', '.js"'))
+  }
   const path = join(folder, "dist/internal/scheduler", file)
   const source = readFileSync(path, "utf8")
   expect(source.includes(right), `${file} has ${right}`).toBe(true)

@@ -2,6 +2,7 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, write
 import { tmpdir } from "node:os"
 import { join, posix } from "node:path"
 import { pathToFileURL } from "node:url"
+import { buildSync } from "esbuild"
 import { afterAll, beforeAll, expect, it } from "vitest"
 import { copyCheckout, root, run, tool } from "./command.ts"
 
@@ -34,8 +35,30 @@ it("ships built code, declarations and source maps with their sources, the manua
   const modules = packed
     .filter((path) => path.startsWith("src/") && path.endsWith(".ts"))
     .map((path) => posix.relative("src", path).slice(0, -3))
-  const built = modules.flatMap((name) => [".js", ".js.map", ".d.ts", ".d.ts.map"].map((end) => `dist/${name}${end}`))
-  expect(packed.filter((path) => path.startsWith("dist/")).sort()).toEqual(built.sort())
+  const declared = modules.flatMap((name) => [".d.ts", ".d.ts.map"].map((end) => `dist/${name}${end}`))
+  // The code is all that the entry points and a worker's first files import, and no more.
+  const entryPoints = packed.filter((path) => /^dist\/(?!internal\/).*\.js$|\/boot\/\w+\.js$/.test(path))
+  const options = {
+    entryPoints,
+    absWorkingDir: join(outside, "checkout"),
+    packages: "external",
+    format: "esm"
+  } as const
+  const code = (["node", "browser"] as const).flatMap((platform) => {
+    const conditions = platform === "node" ? [] : ["module"]
+    const built = buildSync({
+      ...options,
+      platform,
+      conditions,
+      bundle: true,
+      outdir: ".",
+      write: false,
+      metafile: true
+    })
+    return Object.keys(built.metafile.inputs).flatMap((path) => [path, `${path}.map`])
+  })
+  const wanted = new Set([...declared, ...code].filter((path) => !path.endsWith("rolldown-runtime.js.map")))
+  expect(packed.filter((path) => path.startsWith("dist/")).sort()).toEqual([...wanted].sort())
 })
 
 it("passes publint", () => {

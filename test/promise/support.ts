@@ -1,3 +1,6 @@
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
 import { Effect } from "effect"
 import { expect, onTestFinished } from "vitest"
 import { open } from "effect-workpool/promise"
@@ -41,3 +44,12 @@ export const openedWithLog = async (make) => {
 
 export const thrownIn = (cause) =>
   cause.reasons.filter(({ _tag }) => _tag !== "Interrupt").map((reason) => reason.error ?? reason.defect)
+
+/** A file that workers write lines to, and a function that reads those. */
+export const notes = () => {
+  const folder = mkdtempSync(join(tmpdir(), "notes-"))
+  onTestFinished(() => rmSync(folder, { recursive: true }))
+  const file = join(folder, "notes")
+  writeFileSync(file, "")
+  return { file, lines: () => readFileSync(file, "utf8").split("\n").slice(0, -1) }
+}

@@ -1,22 +1,11 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
-import { tmpdir } from "node:os"
-import { join } from "node:path"
 import { TaskPool } from "effect-workpool"
 import { handlers, open } from "effect-workpool/promise"
-import { describe, expect, it, onTestFinished } from "vitest"
+import { describe, expect, it } from "vitest"
 import { localBackends } from "../support/backends.ts"
 import { Count, Double, Endless, Greet, Hold, Plain, PlainLive, Refused, Throw } from "./plain.js"
-import { collect, errorOf, expectEventually, opened } from "./support.ts"
+import { collect, errorOf, expectEventually, notes, opened } from "./support.ts"
 
 const tasks = { group: Plain, handlers: PlainLive, entry: new URL("./plainWorker.js", import.meta.url) }
-
-const notes = () => {
-  const folder = mkdtempSync(join(tmpdir(), "notes-"))
-  onTestFinished(() => rmSync(folder, { recursive: true }))
-  const file = join(folder, "notes")
-  writeFileSync(file, "")
-  return { file, lines: () => readFileSync(file, "utf8").split("\n").slice(0, -1) }
-}
 
 describe.each(localBackends)("plain handlers on $name", (backend) => {
   it("give results and streams to every call, and see the pool's data", async () => {

@@ -1,7 +1,7 @@
 import type * as Cause from "effect/Cause"
 import * as Data from "effect/Data"
 import * as Duration from "effect/Duration"
-import { oneLine, quote } from "../util/text.ts"
+import { oneLine, pathText, quote } from "../util/text.ts"
 import { describeThrown } from "../util/thrown.ts"
 
 // The classes extend named constants, as `isolatedDeclarations` allows no call in an `extends` clause.
@@ -103,12 +103,6 @@ export class WorkerCrashed extends WorkerCrashedBase<{
 /** Room for Schema's message and for what a handler failed with. */
 const MAX_DETAIL = 700
 
-const pathStep = (key: PropertyKey): string => {
-  if (typeof key === "number") return `[${key}]`
-  const name = String(key)
-  return /^[\p{L}\p{N}_$-]{1,60}$/u.test(name) ? `.${name}` : `[${quote(name, 60)}]`
-}
-
 /** A value did not fit its task's schema, or could not be sent. It is never retried. */
 export class CodecError extends CodecErrorBase<{
   task: string
@@ -118,7 +112,7 @@ export class CodecError extends CodecErrorBase<{
   detail: string
 }> {
   override get message(): string {
-    const path = oneLine(this.path.map(pathStep).join(""))
+    const path = pathText(this.path)
     return `Task ${quote(this.task)} has a bad value at ${this.part}${path}: ${oneLine(this.detail, MAX_DETAIL)}. Mend the value or the task's ${this.part} schema.`
   }
 }

@@ -47,10 +47,12 @@ export interface Outcome<out A = unknown, out E = unknown> {
   readonly exit: Exit.Exit<A, E>
 }
 
-/** An outcome from `settle`, with the item that the job was made from. */
-export interface Settled<out I, out A, out E> extends Outcome<A, E> {
-  readonly input: I
-}
+/** An outcome from `settle`, with the item that the job was made from. Only through promises does it have a `status`. */
+export type Settled<I, A, E> = Outcome<A, E> & { readonly input: I } & (
+    | Readonly<PromiseFulfilledResult<A>>
+    | { readonly status: "rejected"; readonly reason: unknown }
+    | { readonly status?: undefined; readonly reason?: undefined }
+  )
 
 /** One attempt of a job. */
 export interface Info {

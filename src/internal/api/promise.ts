@@ -19,10 +19,25 @@ type MaybePromise<A> = A | PromiseLike<A>
 type Items<A> = Iterable<A> | AsyncIterable<A>
 type ErrorOf<K extends Task.Any> = Task.Error<K> | Failure | JobCancelled
 
-/** The options that differ from those of an Effect's call. Each function may be `async`. */
-interface PlainOptions<A, E, P> {
-  /** An abort cancels the call's jobs. Once they have stopped, the call rejects with `signal.reason`. */
-  readonly signal?: AbortSignal | undefined
+/** An outcome that also has `status`, and `value` or `reason`, as `Promise.allSettled` gives them. */
+export type PromiseOutcome<A = unknown, E = unknown> = Job.Outcome<A, E> & (Fulfilled<A> | Rejected)
+
+interface Fulfilled<A> {
+  readonly status: "fulfilled"
+  readonly value: A
+}
+
+interface Rejected {
+  readonly status: "rejected"
+  /** What `join` would reject with: the job's error, or a defect. */
+  readonly reason: unknown
+}
+
+/** Takes the lines that a pool logs. */
+export type Log = (level: "debug" | "info" | "warn" | "error", message: string) => void
+
+/** The retries and hooks of a call or a pool. Each function may be `async`. */
+export interface PlainPolicy<A, E> {
   /** Covers errors, timeouts and crashes, and never cancellation. The worker is free during back-off. */
   readonly retry?:
     | Schedule.Schedule<unknown, E>
@@ -38,11 +53,17 @@ interface PlainOptions<A, E, P> {
   /** Called for each attempt, which does not wait for it. Hooks run one at a time, and never on a worker. */
   readonly onStart?: ((job: Job.Info) => unknown) | undefined
   /** Called once, after the job has succeeded. */
-  readonly onSuccess?: ((outcome: Job.Outcome<A, never>) => unknown) | undefined
+  readonly onSuccess?: ((outcome: Job.Outcome<A, never> & Fulfilled<A>) => unknown) | undefined
   /** Called once, after the job has failed, timed out or been cancelled. */
-  readonly onError?: ((outcome: Job.Outcome<never, E>) => unknown) | undefined
+  readonly onError?: ((outcome: Job.Outcome<never, E> & Rejected) => unknown) | undefined
   /** Called once, after a handler has thrown something that is not its task's error. */
-  readonly onDefect?: ((outcome: Job.Outcome<never, E>) => unknown) | undefined
+  readonly onDefect?: ((outcome: Job.Outcome<never, E> & Rejected) => unknown) | undefined
+}
+
+/** The options that differ from those of an Effect's call. */
+interface PlainOptions<A, E, P> extends PlainPolicy<A, E> {
+  /** An abort cancels the call's jobs. Once they have stopped, the call rejects with `signal.reason`. */
+  readonly signal?: AbortSignal | undefined
   /** Called with each report of a task that declares `progress`. While it is busy only the latest is kept. */
   readonly onProgress?: ([P] extends [never] ? never : (value: P, job: Job.Info) => unknown) | undefined
 }
@@ -66,9 +87,9 @@ export interface PromiseJob<out A, out E = unknown, out Progress = unknown> exte
   /** Waits for the job, and gives its result or rejects with its error. */
   readonly join: () => Promise<A>
   /** Waits for the job, and gives its outcome whether or not it failed. */
-  readonly await: () => Promise<Job.Outcome<A, E>>
+  readonly await: () => Promise<PromiseOutcome<A, E>>
   /** The outcome, if the job has settled. */
-  readonly poll: () => Promise<Option.Option<Job.Outcome<A, E>>>
+  readonly poll: () => Promise<Option.Option<PromiseOutcome<A, E>>>
   /** What the handler reports, from the latest report on, until the job settles. A slow reader may miss some. */
   readonly progress: AsyncIterable<Progress>
   /** Ends the job with `JobCancelled`, and resolves once it has really stopped. */
@@ -94,10 +115,10 @@ interface Control extends AsyncDisposable {
   /** What happens from the start of a loop over it until the pool has closed. A slow reader holds nothing up. */
   readonly events: AsyncIterable<Pool.Event>
   /** As `events`, for the outcomes alone. */
-  readonly outcomes: AsyncIterable<Job.Outcome>
+  readonly outcomes: AsyncIterable<PromiseOutcome>
 }
 
-interface LocalControl<Group> extends Control {
+export interface LocalControl<Group> extends Control {
   /** Sets the number of workers. */
   readonly resize: (size: number) => Promise<void>
   /** Cancels every job that is not running, and gives their number. Their calls reject with `JobCancelled`. */
@@ -108,7 +129,7 @@ interface LocalControl<Group> extends Control {
 
 interface GroupControl extends AsyncDisposable {
   /** Waits for the jobs from this group's `submit`, gives their outcomes in that order, and forgets them. */
-  readonly awaitAll: () => Promise<Array<Job.Outcome>>
+  readonly awaitAll: () => Promise<Array<PromiseOutcome>>
 }
 
 /** A timeout or a cancel aborts a function's `signal`. The job keeps its worker until its promise settles. */
@@ -203,6 +224,15 @@ export interface PromiseTaskPool<in out Tasks extends Task.Any>
   ) => Promise<Array<Task.Success<K>>>
 }
 
+/** What a local pool has besides, if it has `data`. */
+export interface PromiseData<in Data> {
+  /**
+   * Replaces the pool's `data`. Every job that starts after it has resolved sees the new data: each worker finishes the
+   * jobs that it is running, and is then replaced.
+   */
+  readonly setData: (next: Data) => Promise<void>
+}
+
 /** A part of a `PromiseTaskPool`. */
 export interface PromiseTaskGroup<in out Tasks extends Task.Any> extends LocalTaskSubmitter<Tasks>, GroupControl {}
 
@@ -221,8 +251,14 @@ export interface PromiseBullPool<in out Tasks extends Task.Any>
 }
 
 /** A handler's second argument. */
-export interface HandlerContext<out Data = unknown, Used extends Task.Any = never> {
-  /** Aborted by a timeout or a cancel. The job keeps its worker until the handler has ended. */
+export interface HandlerContext<out Data = unknown, Used extends Task.Any = never> extends Pick<
+  Job.Current,
+  "id" | "attempt" | "workerId" | "isCancelled"
+> {
+  /**
+   * Aborted by a timeout, a cancel or a close. Its reason is an `AbortError`, whose `cause` is the `JobTimeout`,
+   * `JobCancelled` or `PoolClosed`. The job keeps its worker until the handler has ended.
+   */
   readonly signal: AbortSignal
   /** The pool's `data` option. */
   readonly data: Data
@@ -233,8 +269,23 @@ export interface HandlerContext<out Data = unknown, Used extends Task.Any = neve
   readonly run: <K extends NonStreaming<Used>>(task: K, payload: PayloadFor<K>) => Promise<Task.Success<K>>
 }
 
-/** The options of `open`. */
-export interface OpenOptions<in Uses extends string> {
+/** What a worker's `setUp` is given. */
+export interface SetUpContext<out Data = unknown> {
+  /** The pool's `data` option. */
+  readonly data: Data
+  readonly workerId: number
+  /** Runs `f`, and awaits it, when the worker is released. What was given last runs first. */
+  readonly onClose: (f: () => unknown) => void
+}
+
+/** The options of `open` for any pool. */
+export interface LogOptions {
+  /** Takes every line that the pool and its handlers log. Without it, the pool's own lines go to stderr. */
+  readonly log?: Log | undefined
+}
+
+/** The options of `open` for a group that `uses` others. */
+export interface OpenOptions<in Uses extends string> extends LogOptions {
   /** For each group that the pool's group `uses`, under its name, a pool that `open` has given. */
   readonly uses: {
     readonly [Name in Uses]: { readonly run: (task: never, payload: never) => Promise<unknown> }

@@ -271,3 +271,34 @@ export interface TaskPool<in out Tasks extends Task.Any, out Ending = Failure, o
     payload: T.PayloadFor<K>
   ) => Effect.Effect<Array<Task.Success<K>>, Err<K, Ending>>
 }
+
+/** What a local pool has besides, if its group declares `data`. */
+export interface HasData<in Data> {
+  /**
+   * Replaces the pool's `data`. Every job that starts after it has returned sees the new data, on any worker.
+   *
+   * Each worker finishes the jobs that it is running, and is then replaced, so its handlers are built afresh. Data that
+   * does not fit the group's schema is an `InvalidOption`, and changes nothing.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Schema } from "effect"
+   * import { Task, TaskGroup, TaskPool } from "effect-workpool"
+   *
+   * const Convert = Task.make("Convert", { payload: Schema.Number, success: Schema.Number })
+   * const Rates = TaskGroup.make("Rates", [Convert], { data: Schema.Number })
+   * const handlers = Rates.toLayer(Effect.map(Rates.Data, (rate) => ({ Convert: (n: number) => Effect.succeed(n * rate) })))
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Rates, { handlers, data: 2 })
+   *   yield* pool.setData(3)
+   *   console.log(yield* pool.run(Convert, 10)) // => 30
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
+  readonly setData: (next: Data) => Effect.Effect<void, Errors.InvalidOption>
+}
+
+/** `HasData`, unless the group declares no `data`. */
+export type DataControl<Data> = unknown extends Data ? HasData<Data> : [Data] extends [void] ? unknown : HasData<Data>

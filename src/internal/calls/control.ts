@@ -59,15 +59,16 @@ export interface HasExecutor {
 /** The members that decide when jobs start, which each backend has in its own way. */
 export type StartControls = "pause" | "pauseFor" | "resume" | "setRateLimit"
 
-/** The members of `Pool.Control` that are the same on every backend. */
-export const control = ({ events, executor }: Core): Omit<Pool.Control, StartControls> & HasExecutor => ({
+/** The members of `Pool.Control` that are no Streams. */
+export type Control<E = never> = Omit<Pool.Control<E>, "events" | "outcomes"> & HasExecutor
+
+/** Those of them that are the same on every backend. */
+export const control = ({ executor }: Core): Omit<Control, StartControls> => ({
   [executorMember]: () => executor,
   awaitIdle: Effect.withFiber((fiber) => {
     const caller = callerOf(executor, fiber.context)
     return caller instanceof Attempt ? deadlock("awaitIdle", caller) : executor.lifecycle.awaitIdle
   }),
   close: (mode) => close(executor, mode),
-  stats: Effect.sync(() => executor.stats()),
-  events: events.all(),
-  outcomes: events.outcomes()
+  stats: Effect.sync(() => executor.stats())
 })

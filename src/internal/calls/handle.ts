@@ -6,9 +6,10 @@ import * as Stream from "effect/Stream"
 import type * as Job from "../api/job.ts"
 import { onSettled, type Owner } from "../model/job.ts"
 import { makeOutcome, outcomeOf, type Summary, summaryOf, toMicros } from "../model/outcome.ts"
-import { progressStream } from "../observers/progress.ts"
+import { progressSource } from "../observers/progress.ts"
 import * as check from "../options/check.ts"
 import type { CallJob } from "./spec.ts"
+import { toStream } from "./streams.ts"
 import { cancel, whenSettled } from "./waiting.ts"
 
 /** By worker, the latest summary that has no key. Most jobs of a worker have the same, and share it. */
@@ -61,7 +62,7 @@ class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner 
 
   static progressOf(handle: JobHandle): Stream.Stream<unknown> {
     const job = JobHandle.#recordOf(handle)
-    return job === undefined ? Stream.empty : progressStream(job, job.spec.executor)
+    return job === undefined ? Stream.empty : toStream(progressSource(job, job.spec.executor))
   }
 
   [onSettled](): void {

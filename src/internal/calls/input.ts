@@ -5,7 +5,7 @@ import * as Cause from "effect/Cause"
 import type * as Stream from "effect/Stream"
 import { show } from "../options/check.ts"
 import type { Loop } from "../scheduler/loop.ts"
-import { logFailure } from "../util/logFailure.ts"
+import { logFailure } from "../util/log.ts"
 
 /** Input that comes over time. */
 export class StreamedItems {

@@ -9,6 +9,7 @@ import { jobFields, jobOptionNames } from "../options/job.ts"
 import { Batch } from "./batch.ts"
 import { StreamedItems } from "./input.ts"
 import type { CallSpec } from "./spec.ts"
+import { toStream } from "./streams.ts"
 
 /** A batch whose results stay in its window until the reader takes them, so a slow reader holds back the input. */
 class Streaming extends Batch {
@@ -59,7 +60,7 @@ export const mapStream = <A, E>(
   input: Iterable<unknown> | StreamedItems | Stream.Stream<unknown, unknown, unknown>,
   options: unknown
 ): Stream.Stream<A, E> =>
-  Stream.unwrap(
+  toStream(
     Effect.gen(function* () {
       const given = jobFields(options, optionNames)
       // The reader waits for the fiber that reads the input too, which may itself call the pool.
@@ -70,6 +71,6 @@ export const mapStream = <A, E>(
       const items = Stream.isStream(input) ? new StreamedItems(input as Stream.Stream<unknown, unknown>) : input
       if (items instanceof StreamedItems) inputFibers.push(yield* batch.read(items))
       else batch.supply(items)
-      return Stream.fromPull(Effect.succeed(batch.pull))
+      return batch.pull
     })
   ) as Stream.Stream<A, E>

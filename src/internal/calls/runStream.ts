@@ -2,8 +2,8 @@ import * as Arr from "effect/Array"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Pull from "effect/Pull"
-import * as Stream from "effect/Stream"
 import { type JobRecord, onSettled, type Owner, type Sink } from "../model/job.ts"
+import type { Source } from "../model/source.ts"
 import { afterReports } from "../observers/progress.ts"
 import { invalid } from "../options/check.ts"
 import { Condition } from "../scheduler/condition.ts"
@@ -64,7 +64,7 @@ class Reader implements Owner, Sink {
   }
 }
 
-export const runStream = <A, E>(base: CallSpec, payload: unknown, options: unknown): Stream.Stream<A, E> => {
+export const runStream = <A, E>(base: CallSpec, payload: unknown, options: unknown): Source<A, E> => {
   const open = Effect.withFiber((fiber) => {
     const reader = new Reader(base.executor.loop)
     const job = makeJob(base, fiber.context, payload, options)
@@ -75,6 +75,5 @@ export const runStream = <A, E>(base: CallSpec, payload: unknown, options: unkno
     return Effect.succeed({ reader, job })
   })
   const opened = Effect.acquireRelease(open, ({ job, reader }) => (reader.hasTakenExit ? Effect.void : withdraw(job)))
-  const elements = Effect.map(opened, ({ reader }) => Stream.fromPull(Effect.succeed(reader.pull)))
-  return Stream.unwrap(elements) as Stream.Stream<A, E>
+  return Effect.map(opened, ({ reader }) => reader.pull) as Source<A, E>
 }

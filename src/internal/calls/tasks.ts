@@ -10,8 +10,9 @@ import { invalidOption, unknownTask } from "../options/check.ts"
 import { quote } from "../util/text.ts"
 import { map, settle } from "./collect.ts"
 import { mapStream } from "./mapStream.ts"
-import { run, submit } from "./single.ts"
+import { run } from "./single.ts"
 import { baseSpec, type CallGroup, type CallSpec, type Core } from "./spec.ts"
+import { submit } from "./submit.ts"
 
 /** Makes calls with the spec of a task. A task that the call cannot run is an `InvalidOption` defect. */
 export class TaskCalls {

@@ -8,7 +8,7 @@ import type * as Task from "../api/task.ts"
 import { addClasses } from "../util/classes.ts"
 import { isInstance } from "../util/isInstance.ts"
 import { oneLine } from "../util/text.ts"
-import { describeThrown } from "../util/thrown.ts"
+import { decodeThrown, describeThrown, encodeThrown } from "../util/thrown.ts"
 import { compile } from "./binary/compile.ts"
 import { type Coder, type Cursor, FULL, UNSUPPORTED, type WriteResult } from "./binary/cursor.ts"
 import { fingerprintOf } from "./binary/fingerprint.ts"
@@ -18,6 +18,7 @@ import { type Parser, runParser } from "./binary/parser.ts"
 import { Refusal } from "./binary/refusal.ts"
 import { tagged } from "./binary/tagged.ts"
 import { transportAst, withoutEnvelopes } from "./transport/schema.ts"
+import { errorSchema, type ThrownForm } from "./unchecked.ts"
 import type { Handover, Packed, Route, ValueCodec } from "./wire.ts"
 
 addClasses({
@@ -196,11 +197,15 @@ export interface TaskCodec {
 export const forTransport = (schema: Task.Schema): Task.Schema => Schema.make(transportAst(schema.ast))
 
 /** `prepare` makes the schema whose encoded side the transport can carry. */
-export const taskCodec = (task: Task.Any, prepare: (schema: Task.Schema) => Task.Schema = forTransport): TaskCodec => ({
+export const taskCodec = (
+  task: Task.Any,
+  prepare: (schema: Task.Schema) => Task.Schema = forTransport,
+  thrown: ThrownForm = { encode: (error) => encodeThrown(error), decode: decodeThrown }
+): TaskCodec => ({
   task,
   payload: new Codec(task.name, "payload", prepare(task.payload)),
   success: new Codec(task.name, "success", prepare(task.success)),
-  error: new Codec(task.name, "error", prepare(task.error)),
+  error: new Codec(task.name, "error", prepare(errorSchema(task, thrown))),
   progress: task.progress && new Codec(task.name, "progress", prepare(task.progress))
 })
 

@@ -38,18 +38,35 @@ const ofHandlers = new WeakSet<object>()
 /** Whether a handler failed with this error. It may be of a pool's own class, from some pool that the handler used. */
 export const isOfHandler = (error: unknown): boolean => isInstance(error, Error) && ofHandlers.has(error)
 
-const stackOf = (error: unknown): string | undefined => {
+const MAX_CAUSES = 8
+
+/** An error and its causes, as far as they can be read. */
+const chainOf = (error: unknown): Array<Error> => {
+  const chain: Array<Error> = []
   try {
-    return isError(error) && typeof error.stack === "string" ? error.stack : undefined
+    for (let at = error; isError(at) && chain.length <= MAX_CAUSES && !chain.includes(at); at = at.cause) chain.push(at)
   } catch {
-    return undefined
+    // A getter has thrown.
   }
+  return chain
 }
 
+/** The stacks of a task's error and of its causes, which its schema leaves out. */
+export const stacksOf = (error: unknown): Array<string> =>
+  chainOf(error).map((each) => {
+    try {
+      return typeof each.stack === "string" ? each.stack : ""
+    } catch {
+      return ""
+    }
+  })
+
 /** A decoded error is a new one, whose own stack would show only the decoder. */
-const withStack = (error: unknown, stack: string | undefined): unknown => {
-  if (stack === undefined || !isError(error) || Object.isSealed(error)) return error
-  defineField(error, "stack", stack, Object.prototype.propertyIsEnumerable.call(error, "stack"))
+export const withStacks = (error: unknown, stacks: ReadonlyArray<string>): unknown => {
+  for (const [at, each] of chainOf(error).entries()) {
+    if (!stacks[at] || Object.isSealed(each)) continue
+    defineField(each, "stack", stacks[at], Object.prototype.propertyIsEnumerable.call(each, "stack"))
+  }
   return error
 }
 
@@ -57,7 +74,7 @@ const withStack = (error: unknown, stack: string | undefined): unknown => {
 export const encodeTaskError = <Encoded>(error: unknown, encode: (error: unknown) => Encoded): TaskError<Encoded> => {
   if (isInstance(error, CodecError)) return codecError(error)
   try {
-    return { _tag: "Declared", encoded: encode(error), stack: stackOf(error) }
+    return { _tag: "Declared", encoded: encode(error), stacks: stacksOf(error) }
   } catch (problem) {
     return codecError(problem as CodecError, ` (the handler failed with ${describeThrown(error)})`)
   }
@@ -68,7 +85,7 @@ export const decodeTaskError = <Encoded>(sent: TaskError<Encoded>, decode: (enco
     return new CodecError({ task: sent.task, part: sent.part, path: sent.path, detail: sent.detail })
   }
   try {
-    const error = withStack(decode(sent.encoded), sent.stack)
+    const error = withStacks(decode(sent.encoded), sent.stacks)
     if (isInstance(error, Error)) ofHandlers.add(error)
     return error
   } catch (problem) {

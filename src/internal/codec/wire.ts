@@ -23,14 +23,23 @@ export interface ValueCodec {
   error(path: ReadonlyArray<PropertyKey>, detail: string): CodecProblem
 }
 
+export interface TaskCodecs {
+  readonly task: { readonly stream: boolean }
+  readonly payload: ValueCodec
+  /** For a stream, that of its elements. */
+  readonly success: ValueCodec
+  readonly error: ValueCodec
+  readonly progress: ValueCodec | undefined
+}
+
 /** The one form in which a `Cause` crosses: that of a job, a call, a log line or a span. */
 export type WireCause<Error, Defect> = ReadonlyArray<
   readonly ["Fail", Error] | readonly ["Die", Defect] | readonly ["Interrupt"]
 >
 
-/** A task's own error, with the stack that its schema leaves out, or a value that could not cross. */
+/** A task's own error, with the stacks that its schema leaves out, or a value that could not cross. */
 export type TaskError<Encoded> =
-  | { readonly _tag: "Declared"; readonly encoded: Encoded; readonly stack: string | undefined }
+  | { readonly _tag: "Declared"; readonly encoded: Encoded; readonly stacks: ReadonlyArray<string> }
   | ({ readonly _tag: "Codec" } & CodecProblem)
 
 export const codecError = ({ detail, part, path, task }: CodecProblem, more: string = ""): TaskError<never> => ({

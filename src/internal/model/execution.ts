@@ -5,6 +5,8 @@ import type * as Job from "../api/job.ts"
 export interface Execution {
   /** What `Job.current` gives. */
   describe(): Job.Current | undefined
+  /** The error of the pool that has told the attempt to stop, if it has. */
+  readonly stopCause?: unknown
 }
 
 /** One call of a hook. */
@@ -28,6 +30,9 @@ const executionKey = CurrentExecution.key
 export const currentExecution = (context: Context.Context<never>): Execution | undefined =>
   Context.getOrUndefined(context, CurrentExecution)
 
+/** A worker calls a handler before the job has a fiber, and sets this meanwhile. */
+export const beforeFiber: { execution: Execution | undefined } = { execution: undefined }
+
 export const isInHook = (context: Context.Context<never>): boolean => currentExecution(context) instanceof HookExecution
 
 export const withExecution = (context: Context.Context<never>, execution: Execution): Context.Context<never> =>
@@ -35,3 +40,8 @@ export const withExecution = (context: Context.Context<never>, execution: Execut
 
 export const withoutExecution: (context: Context.Context<never>) => Context.Context<never> =
   Context.omit(CurrentExecution)
+
+/** The id of the worker whose handlers are being built. */
+export const WorkerId: Context.Reference<number> = Context.Reference("effect-workpool/WorkerId", {
+  defaultValue: () => 0
+})

@@ -2,6 +2,7 @@
  * The records that stand for a job inside a pool. A queued job is one `JobRecord` and nothing else, so what
  * jobs share is in a `JobSpec`, and what few of them need is in `Extras` or with the part that needs it.
  */
+import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
@@ -295,6 +296,10 @@ export class Attempt implements Execution {
   get info(): Job.Info {
     const { key, name, publicId } = this.job
     return { id: publicId, name, key, workerId: this.workerId, attempt: this.number }
+  }
+
+  get stopCause(): unknown {
+    return this.stop && Cause.squash((this.stop.exit as Exit.Failure<never, unknown>).cause)
   }
 
   describe(): Job.Current {

@@ -1,5 +1,5 @@
-import * as Effect from "effect/Effect"
 import type { Loop } from "../scheduler/loop.ts"
+import { logWarning } from "../util/log.ts"
 
 const LONG = 10_000
 
@@ -23,7 +23,7 @@ export class Backlog<A> {
     if (this.items.push(item) < LONG || this.warned) return
     this.warned = true
     const advice = "They are kept in memory until it catches up: make it faster, or hand its work to a pool."
-    this.loop.log(Effect.logWarning(`${LONG} events are waiting for ${this.reader}. ${advice}`))
+    this.loop.log(logWarning(`${LONG} events are waiting for ${this.reader}. ${advice}`))
   }
 
   takeAll(): Array<A> {

@@ -1,11 +1,11 @@
 import type * as Arr from "effect/Array"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Stream from "effect/Stream"
 import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
 import type { JobRecord } from "../model/job.ts"
 import { outcomeOf } from "../model/outcome.ts"
+import type { Source } from "../model/source.ts"
 import { Condition } from "../scheduler/condition.ts"
 import type { Loop } from "../scheduler/loop.ts"
 import type { Observer, Observers } from "../scheduler/observer.ts"
@@ -33,7 +33,7 @@ export class Events {
     this.parts = parts
   }
 
-  all(): Stream.Stream<Pool.Event> {
+  all(): Source<Pool.Event, never> {
     return this.subscribe<Pool.Event>(({ deliver, emit }) => ({
       accepted: ({ key, name, publicId }) => emit({ _tag: "Queued", id: publicId, name, key }),
       started: (attempt) => emit({ _tag: "Started", ...attempt.info }),
@@ -42,11 +42,11 @@ export class Events {
     }))
   }
 
-  outcomes(): Stream.Stream<Job.Outcome> {
+  outcomes(): Source<Job.Outcome, never> {
     return this.subscribe<Job.Outcome>(({ deliver }) => ({ settled: (job) => deliver(job, outcomeOf(job)) }))
   }
 
-  private subscribe<A>(observer: (outlet: Outlet<A>) => Observer): Stream.Stream<A> {
+  private subscribe<A>(observer: (outlet: Outlet<A>) => Observer): Source<A, never> {
     const { isClosed, loop, observers, unclaimed } = this.parts
     const open = () => {
       const backlog = new Backlog<A>(loop, "a subscriber to this pool")
@@ -87,6 +87,6 @@ export class Events {
       return { pull, leave }
     }
     const subscription = Effect.acquireRelease(Effect.sync(open), ({ leave }) => Effect.sync(() => loop.step(leave)))
-    return Stream.unwrap(Effect.map(subscription, ({ pull }) => Stream.fromPull(Effect.succeed(pull))))
+    return Effect.map(subscription, ({ pull }) => pull)
   }
 }

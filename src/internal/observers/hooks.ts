@@ -10,7 +10,7 @@ import { type Loop, withoutSyncScheduler } from "../scheduler/loop.ts"
 import type { Observer } from "../scheduler/observer.ts"
 import { type AsyncContext, runIn } from "../util/asyncContext.ts"
 import { realClock, type Timer } from "../util/clock.ts"
-import { logFailure } from "../util/logFailure.ts"
+import { logFailure, logWarning } from "../util/log.ts"
 import { oneLine } from "../util/text.ts"
 import { Backlog } from "./backlog.ts"
 import { ProgressHook, progressOf } from "./progress.ts"
@@ -140,7 +140,7 @@ export class HookRunner implements Observer {
   /** Interrupts the hook that is running, and drops the calls that wait. */
   private abandon(): void {
     const advice = "Call close() before the scope ends to wait for them, or give a local pool a gracePeriod."
-    this.loop.log(Effect.logWarning(`The pool's scope closed and abandoned ${this.pending} hook call(s). ${advice}`))
+    this.loop.log(logWarning(`The pool's scope closed and abandoned ${this.pending} hook call(s). ${advice}`))
     this.backlog.takeAll()
     this.isAbandoned = true
     for (const fiber of [this.fiber, ...this.reporting]) fiber?.interruptUnsafe()

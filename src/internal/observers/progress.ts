@@ -5,10 +5,10 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Pull from "effect/Pull"
-import * as Stream from "effect/Stream"
 import { JobTimeout } from "../api/errors.ts"
 import type * as Job from "../api/job.ts"
 import { type JobRecord, leaderOf, optionExtrasOf } from "../model/job.ts"
+import type { Source } from "../model/source.ts"
 import { Condition } from "../scheduler/condition.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import type { Loop } from "../scheduler/loop.ts"
@@ -160,25 +160,23 @@ class StreamReader implements Reader {
   }
 }
 
-export const progressStream = (
+export const progressSource = (
   job: JobRecord,
   executor: Pick<Executor, "loop" | "onFibers" | "awaiting">
-): Stream.Stream<unknown> =>
-  Stream.unwrap(
-    Effect.gen(function* () {
-      const context = yield* Effect.context<never>()
-      const source = progressOf(leaderOf(job))
-      const { streams } = progressOf(job)
-      const open = Effect.sync(() => {
-        const reader = new StreamReader(executor, source.latest, job.isSettled)
-        source.readers.add(reader)
-        streams.add(reader)
-        return reader
-      })
-      const reader = yield* Effect.acquireRelease(open, (it) =>
-        Effect.sync(() => source.readers.delete(it) && streams.delete(it))
-      )
-      const ready = Effect.suspend(() => executor.awaiting(context, [job], reader.ready))
-      return Stream.fromPull(Effect.succeed(Effect.flatMap(ready, () => reader.take())))
+): Source<unknown, never> =>
+  Effect.gen(function* () {
+    const context = yield* Effect.context<never>()
+    const source = progressOf(leaderOf(job))
+    const { streams } = progressOf(job)
+    const open = Effect.sync(() => {
+      const reader = new StreamReader(executor, source.latest, job.isSettled)
+      source.readers.add(reader)
+      streams.add(reader)
+      return reader
     })
-  )
+    const reader = yield* Effect.acquireRelease(open, (it) =>
+      Effect.sync(() => source.readers.delete(it) && streams.delete(it))
+    )
+    const ready = Effect.suspend(() => executor.awaiting(context, [job], reader.ready))
+    return Effect.flatMap(ready, () => reader.take())
+  })

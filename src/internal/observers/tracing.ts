@@ -7,7 +7,7 @@ import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
 import { extrasOf, type JobRecord } from "../model/job.ts"
 import type { Observer } from "../scheduler/observer.ts"
-import { logFailure } from "../util/logFailure.ts"
+import { logFailure } from "../util/log.ts"
 
 /** The time for a span's event or end, as Effect would take it with these services. */
 export const spanTime = (context: Context.Context<never>): bigint =>

@@ -2,7 +2,7 @@ import { extrasOf, type JobRecord, leaderOf } from "../model/job.ts"
 import type { Loop } from "../scheduler/loop.ts"
 import type { Observer } from "../scheduler/observer.ts"
 import { ROUNDING, type Timer } from "../util/clock.ts"
-import { logFailure } from "../util/logFailure.ts"
+import { logFailure } from "../util/log.ts"
 import { oneLine, quote } from "../util/text.ts"
 
 /** How long a failure waits for a `join` or an `await` before it is logged. */

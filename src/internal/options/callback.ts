@@ -14,14 +14,18 @@ export const effectOf = (result: unknown): Result => {
   return isPromiseLike(result) ? Effect.promise(() => result) : Effect.succeed(result)
 }
 
+type Callback = (...given: Array<unknown>) => unknown
+
+export type RunCallback = (option: string, f: Callback, given: Array<unknown>) => Result
+
 /** Calls a callback. The layer for promises has its own, to know the calls that a callback makes to a pool. */
-export const CallbackRunner: Context.Reference<(call: () => unknown) => Result> = Context.Reference(
+export const CallbackRunner: Context.Reference<RunCallback> = Context.Reference<RunCallback>(
   "effect-workpool/CallbackRunner",
-  { defaultValue: () => (call: () => unknown) => effectOf(call()) }
+  { defaultValue: () => (_, f, given) => effectOf(f(...given)) }
 )
 
 /** Checks such a function, and makes it one that always gives an Effect. */
 export const callback = (option: string, value: unknown): ((...given: Array<unknown>) => Result) => {
-  const f = check.callable<(...given: Array<unknown>) => unknown>(option, value)
-  return (...given) => Effect.withFiber((fiber) => fiber.getRef(CallbackRunner)(() => f(...given)))
+  const f = check.callable<Callback>(option, value)
+  return (...given) => Effect.withFiber((fiber) => fiber.getRef(CallbackRunner)(option, f, given))
 }

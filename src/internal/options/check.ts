@@ -38,6 +38,15 @@ export const unknownTask = (task: Task.Any, tasks: Iterable<Task.Any>, expected:
   return new InvalidOption({ option: "task", expected, received: `a second copy of ${quote(task.name)} (${cause})` })
 }
 
+/** A schema of zod, valibot or the like says whose it is, as Standard Schema asks. */
+export const notASchema = (option: string, value: unknown): never => {
+  const expected = "a Schema, such as Schema.Struct({ … })"
+  const vendor = (value as { "~standard"?: { vendor?: unknown } } | undefined)?.["~standard"]?.vendor
+  if (typeof vendor !== "string") return invalid(option, expected, value)
+  const mend = `Write it with Schema from "effect", or give Task.unchecked<T>() and parse the value in the handler`
+  throw new InvalidOption({ option, expected, received: `a schema of ${quote(vendor)}. ${mend}` })
+}
+
 /** Makes what a check throws a typed error. */
 export const typed = <A>(check: () => A): Effect.Effect<A, InvalidOption> =>
   Effect.try({ try: check, catch: (error) => error as InvalidOption })
@@ -120,7 +129,18 @@ const invalidRedacted = (option: string, expected: string, value: unknown): neve
   throw new InvalidOption({ option, expected, received: Predicate.isObject(value) ? "an object" : show(value) })
 }
 
-/** An object that has no options but these, so that a misspelt one is not ignored. `option` is empty at the top level. */
+const inherited = Object.prototype as Fields
+
+/** Leaves out what a careless merge elsewhere has left on `Object.prototype`. */
+const withoutInherited = (given: Fields, known: ReadonlyArray<string>): Fields => {
+  const isInherited = (name: string) => !Object.hasOwn(given, name) && given[name] === inherited[name]
+  return { ...given, ...Object.fromEntries(known.map((name) => [name, isInherited(name) ? undefined : given[name]])) }
+}
+
+/**
+ * An object that has no options but these, so that a misspelt one is not ignored. `option` is empty at the top level. Of
+ * what `Object.prototype` has, it leaves out only what is enumerable, which costs a job nothing to find.
+ */
 export const knownFields = (
   option: string,
   value: unknown,
@@ -128,19 +148,18 @@ export const knownFields = (
   refuse: typeof invalid = invalidRedacted
 ): Fields => {
   if (!Predicate.isObject(value)) return refuse(option || "options", "an object", value)
+  let inherits = false
   for (const name in value) {
-    if (known.includes(name) || value[name] === undefined) continue
-    refuse(option ? `${option}.${name}` : name, `no such option here (${adviceFor(name, known)})`, value[name])
+    if (!Object.hasOwn(value, name) && value[name] === inherited[name]) inherits = true
+    else if (!known.includes(name) && value[name] !== undefined) {
+      refuse(option ? `${option}.${name}` : name, `no such option here (${adviceFor(name, known)})`, value[name])
+    }
   }
-  return value
+  return inherits ? withoutInherited(value, known) : value
 }
 
-const inherited = Object.prototype as Fields
-
-/** As `knownFields`, but without what a careless merge elsewhere has left on `Object.prototype`. */
+/** As `knownFields`, with nothing at all of `Object.prototype`. */
 export const fields: typeof knownFields = (option, value, known, refuse) => {
   const given = knownFields(option, value, known, refuse)
-  if (!known.some((name) => name in inherited)) return given
-  const isInherited = (name: string) => !Object.hasOwn(given, name) && given[name] === inherited[name]
-  return Object.fromEntries(known.map((name) => [name, isInherited(name) ? undefined : given[name]]))
+  return known.some((name) => name in inherited) ? withoutInherited(given, known) : given
 }

@@ -22,7 +22,7 @@ export const jobOptionNames: ReadonlyArray<string> = [
   "onProgress"
 ]
 
-export const noOptions: check.Fields = {}
+export const noOptions: check.Fields = Object.create(null)
 
 const backoff = (value: unknown): Omit<PlainRetry, "times"> => {
   if (!Predicate.hasProperty(value, "initial")) {

@@ -50,7 +50,11 @@ const meant: ReadonlyArray<readonly [where: string, names: string, advice?: stri
   ["tenants", "tenant weight"],
   ["priority", "lifo"],
   ["priority", "signal abortSignal", "interrupt the caller, or give the signal to Effect.runPromise"],
-  ["priority", "transfer transferList", "declare what is transferred in the task's schema"],
+  [
+    "priority",
+    "transfer transferList",
+    "declare what is transferred in the task's schema, or for a module mark the argument with transfer(value, buffers)"
+  ],
   ["priority", SIZES, "set the pool's size, or use pool.group(size)"],
   // Inside `queue`, `rateLimit`, `retry` and `retry.backoff`
   ["capacity", `size max limit ${QUEUE}`],

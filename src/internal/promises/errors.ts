@@ -7,7 +7,7 @@ import type * as Fiber from "effect/Fiber"
 import { JobCancelled, PoolClosed } from "../api/errors.ts"
 import { cancellationIn } from "../model/stopReasons.ts"
 import type { Loop } from "../scheduler/loop.ts"
-import { logFailure } from "../util/logFailure.ts"
+import { logFailure } from "../util/log.ts"
 
 export type Logs = Pick<Loop, "log">
 
@@ -34,14 +34,12 @@ export const logUntaken = (logs: Logs, cause: Cause.Cause<unknown>, ...given: Ar
   logs.log(logFailure("A call ended with a failure that its caller was not given.", Cause.fromReasons(untaken)))
 }
 
+export const reasonIn = (cause: Cause.Cause<unknown>): unknown =>
+  Cause.hasInterruptsOnly(cause) ? cancellationIn(cause) : Cause.squash(cause)
+
 /** What a promise rejects with. */
 export const errorOf = (logs: Logs, cause: Cause.Cause<unknown>, signal: AbortSignal | undefined): unknown => {
-  const error =
-    signal?.aborted === true
-      ? signal.reason
-      : Cause.hasInterruptsOnly(cause)
-        ? cancellationIn(cause)
-        : Cause.squash(cause)
+  const error = signal?.aborted === true ? signal.reason : reasonIn(cause)
   logUntaken(logs, cause, error)
   return error
 }

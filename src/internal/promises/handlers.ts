@@ -6,11 +6,14 @@ import { constVoid } from "effect/Function"
 import type * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
+import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import type { HandlerContext } from "../api/promise.ts"
+import type * as Job from "../api/job.ts"
+import type { HandlerContext, SetUpContext } from "../api/promise.ts"
 import type * as Task from "../api/task.ts"
 import type * as TaskGroup from "../api/taskGroup.ts"
 import { END, itemOf } from "../calls/input.ts"
+import { beforeFiber, WorkerId } from "../model/execution.ts"
 import * as check from "../options/check.ts"
 import { quote } from "../util/text.ts"
 import { Invocation, logLateFailure, type ToFailure } from "./invocation.ts"
@@ -30,6 +33,7 @@ interface Worker {
 class Context implements HandlerContext<unknown, Task.Any> {
   readonly data: unknown
   readonly report: TaskGroup.Reporter<unknown>["report"] | undefined
+  #job: Job.Current | undefined
   readonly #invocation: Invocation
   readonly #worker: Worker
 
@@ -42,6 +46,26 @@ class Context implements HandlerContext<unknown, Task.Any> {
 
   get signal(): AbortSignal {
     return this.#invocation.signal
+  }
+
+  get #current(): Job.Current {
+    return (this.#job ??= this.#invocation.execution!.describe()!)
+  }
+
+  get id(): string {
+    return this.#current.id
+  }
+
+  get attempt(): number {
+    return this.#current.attempt
+  }
+
+  get workerId(): number {
+    return this.#current.workerId
+  }
+
+  get isCancelled(): () => boolean {
+    return this.#current.isCancelled
   }
 
   get run(): (task: Task.Any, payload: unknown) => Promise<never> {
@@ -119,7 +143,7 @@ const streamOf = (task: Task.Any, invocation: Invocation, start: () => unknown):
 const adapt = (task: Task.Any, handler: Handler, worker: Worker) => {
   const toFailure = failureFor(task)
   return (payload: unknown, reporter?: TaskGroup.Reporter<unknown>) => {
-    const invocation = new Invocation(toFailure)
+    const invocation = new Invocation(toFailure, undefined, beforeFiber.execution)
     const start = () => handler(payload, new Context(invocation, worker, reporter))
     if (task.stream) return streamOf(task, invocation, start)
     // A call to another pool needs the services of the job, which only its fiber has.
@@ -129,25 +153,43 @@ const adapt = (task: Task.Any, handler: Handler, worker: Worker) => {
   }
 }
 
+const checked = (functions: unknown, what: string): check.Fields =>
+  Predicate.isObject(functions)
+    ? functions
+    : check.invalid("handlers", `${what} with a function for each task`, functions)
+
+/** Runs a worker's `setUp`. If the worker is released meanwhile, what it gives to `onClose` from then on runs at once. */
+const runSetUp = (setUp: (context: SetUpContext) => unknown, data: unknown) =>
+  Effect.gen(function* () {
+    const [scope, workerId] = [yield* Effect.scope, yield* WorkerId]
+    const onClose = (f: unknown) => {
+      const close = check.callable<() => unknown>("onClose", f)
+      Effect.runFork(
+        Scope.addFinalizer(
+          scope,
+          Effect.promise(async () => close())
+        )
+      )
+    }
+    return checked(yield* Effect.promise(async () => setUp({ data, workerId, onClose })), "setUp to return an object")
+  })
+
 /** `handlers`. Throws `InvalidOption`. A task that has no function is reported when a worker starts, as for `toLayer`. */
 export const handlersLayer = <Name extends string, Tasks extends Task.Any, Data extends Task.Schema>(
   group: TaskGroup.TaskGroup<Name, Tasks, Data, TaskGroup.Any>,
-  functions: unknown
+  given: unknown
 ): Layer.Layer<TaskGroup.Handlers<Name>, never, TaskGroup.Data<Name>> => {
   if (typeof group?.toLayer !== "function") check.invalid("group", "a group from TaskGroup.make", group)
-  if (!Predicate.isObject(functions))
-    return check.invalid("handlers", "an object with a function for each task", functions)
-  const adapted = (data: unknown) =>
-    Object.fromEntries(
+  const fixed = typeof given === "function" ? undefined : checked(given, "an object")
+  const built = Effect.gen(function* () {
+    const worker = { data: yield* group.Data, run: runFor(group.uses) }
+    const functions = fixed ?? (yield* runSetUp(given as () => unknown, worker.data))
+    return Object.fromEntries(
       group.tasks.map((task) => {
         const handler = functions[task.name]
-        return [
-          task.name,
-          typeof handler === "function"
-            ? adapt(task, handler.bind(functions), { data, run: runFor(group.uses) })
-            : undefined
-        ]
+        return [task.name, typeof handler === "function" ? adapt(task, handler.bind(functions), worker) : undefined]
       })
     )
-  return group.toLayer(Effect.map(group.Data, adapted) as Effect.Effect<never, never, TaskGroup.Data<Name>>)
+  })
+  return group.toLayer(built as Effect.Effect<never, never, TaskGroup.Data<Name>>)
 }

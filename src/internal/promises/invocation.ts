@@ -7,10 +7,10 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { isPromiseLike } from "effect/Predicate"
-import { currentExecution } from "../model/execution.ts"
+import { currentExecution, type Execution } from "../model/execution.ts"
 import type { AnyFiber } from "../model/job.ts"
-import { effectOf } from "../options/callback.ts"
-import { logFailure } from "../util/logFailure.ts"
+import { abortError } from "../util/abortError.ts"
+import { logFailure } from "../util/log.ts"
 import { oneLine } from "../util/text.ts"
 import { isAbort, promiseOf } from "./errors.ts"
 import { ownSignal, runAs, type Running } from "./currentJob.ts"
@@ -38,10 +38,13 @@ export class Invocation {
   private readonly toFailure: ToFailure
   /** The signal that the job's caller gave, whose reason the function may throw in place of its own signal's. */
   private readonly callerSignal: AbortSignal | undefined
+  private readonly given: Execution | undefined
   /** The controller, once something has needed it. It costs more than a small job does. */
   private made: AbortController | undefined = undefined
 
-  constructor(toFailure: ToFailure, callerSignal?: AbortSignal) {
+  /** `execution` is for a function that is called before its job has a fiber. */
+  constructor(toFailure: ToFailure, callerSignal?: AbortSignal, execution?: Execution) {
+    this.given = execution
     this.callerSignal = callerSignal
     this.toFailure = toFailure
   }
@@ -55,8 +58,12 @@ export class Invocation {
     return this.controller.signal
   }
 
+  get execution(): Execution | undefined {
+    return this.given ?? (this.services && currentExecution(this.services))
+  }
+
   abort(): void {
-    this.controller.abort()
+    this.controller.abort(abortError(this.execution?.stopCause))
     for (const call of this.calls ?? []) call.interruptUnsafe()
   }
 
@@ -115,13 +122,3 @@ export class Invocation {
     })
   }
 }
-
-/** Calls a hook or a predicate, so that `callingFiber` knows the calls that it makes to a pool. */
-export const runCallback = (call: () => unknown): Result =>
-  Effect.withFiber((fiber) => {
-    const running: Running = { fiber }
-    return Effect.ensuring(
-      Effect.suspend(() => effectOf(runAs(running, call))),
-      Effect.sync(() => (running.fiber = undefined))
-    )
-  })

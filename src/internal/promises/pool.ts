@@ -1,5 +1,5 @@
 /**
- * Gives any pool members that use promises, and a scope of its own.
+ * `open` and `openSync`: give any pool members that use promises, and a scope of its own.
  */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -8,76 +8,47 @@ import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
 import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
-import { deadlock, executorMember, type HasExecutor } from "../calls/control.ts"
+import { executorMember } from "../calls/control.ts"
 import { closeMember, type GroupMembers } from "../calls/group.ts"
-import { callerOf } from "../model/caller.ts"
 import { poolKey } from "../model/serviceKeys.ts"
-import { CallbackRunner } from "../options/callback.ts"
 import * as check from "../options/check.ts"
-import { logFailure } from "../util/logFailure.ts"
-import { runCallback } from "./invocation.ts"
+import { holding, KeepAlive } from "../util/keepAlive.ts"
+import { logFailure } from "../util/log.ts"
+import { type AnyControl, promiseControl } from "./control.ts"
+import { openingPool } from "./openingPool.ts"
 import { Runner } from "./runner.ts"
-import { asyncDispose, iterableOf } from "./streamIterator.ts"
-import { type AnySubmitter, promiseJob, promiseSubmitter } from "./submitter.ts"
+import { promiseServices } from "./services.ts"
+import { asyncDispose } from "./streamIterator.ts"
+import { type AnySubmitter, promiseJob, promiseSubmitter, withStatuses } from "./submitter.ts"
 
-interface AnyPool
-  extends AnySubmitter, Pool.Control<unknown>, Partial<Pick<Pool.Pool, "resize" | "clear">>, HasExecutor {
+interface AnyPool extends AnySubmitter, AnyControl, Pick<Pool.Control, "events" | "outcomes"> {
   group?(size: unknown, options: unknown): Effect.Effect<AnySubmitter & GroupMembers, never, Scope.Scope>
   job?(task: unknown, id: unknown): Effect.Effect<Option.Option<Job.Job<unknown, unknown>>, unknown>
 }
 
-/**
- * An Effect that closes the pool's scope, and waits until it has closed. The closing has a fiber of its own, so a job
- * or a hook may begin it, though it cannot wait for it.
- */
-const releaseOf = (runner: Runner, scope: Scope.Closeable): Effect.Effect<void, unknown> => {
-  let closing: Fiber.Fiber<void, unknown> | undefined
-  return Effect.withFiber(({ context }) => {
-    const caller = callerOf(runner.executor, context)
-    // A loop that is reading gets a turn in which to take the last failures.
-    const disposed = Effect.map(Effect.yieldNow, () => runner.executor.registry.observers.tell("disposed"))
-    const close = Effect.ensuring(Scope.close(scope, Exit.void), disposed)
-    const logged = Effect.tapCause(close, (cause) => logFailure("The pool failed to release what it held.", cause))
-    closing ??= runner.fork(caller === undefined ? close : logged, undefined, undefined)
-    return caller === undefined ? Fiber.join(closing) : deadlock("Symbol.asyncDispose", caller)
-  })
-}
-
-const expected = "what a pool's make gives, such as Pool.make(8)"
-
 const withPromises = (pool: AnyPool, scope: Scope.Closeable): object => {
   const runner = new Runner(pool[executorMember]())
-  const release = releaseOf(runner, scope)
-  const { clear, group, job, resize } = pool
+  const { group, job } = pool
+  const sources = { events: Stream.toPull(pool.events), outcomes: Stream.toPull(pool.outcomes) }
   return {
     ...promiseSubmitter(runner, pool),
-    pause: () => runner.promise(pool.pause),
-    pauseFor: (duration: never) => runner.promise(pool.pauseFor(duration)),
-    resume: () => runner.promise(pool.resume),
-    setRateLimit: (limit: never) => runner.promise(pool.setRateLimit(limit)),
-    awaitIdle: () => runner.promise(pool.awaitIdle),
-    close: (mode?: Pool.CloseMode) => runner.promise(Effect.andThen(pool.close(mode), release)),
-    stats: () => runner.promise(pool.stats),
-    events: iterableOf(runner, pool.events),
-    outcomes: iterableOf(runner, pool.outcomes),
-    [asyncDispose]: () => runner.promise(release),
-    ...(resize && { resize: (size: number) => runner.promise(resize(size)) }),
-    ...(clear && { clear: () => runner.promise(clear) }),
+    ...promiseControl(runner, pool, sources, scope),
     ...(group && {
       group: (size: unknown, options: unknown) =>
         runner.promise(
           Effect.map(Scope.provide(group(size, options), Scope.makeUnsafe()), (opened) => ({
             ...promiseSubmitter(runner, opened),
-            awaitAll: () => runner.promise(opened.awaitAll),
+            awaitAll: () => runner.promise(withStatuses(opened.awaitAll)),
             [asyncDispose]: () => runner.promise(opened[closeMember]())
           }))
         )
     }),
     ...(job && {
       job: (task: unknown, id: unknown) =>
-        runner.promise(
+        runner.held(
           Effect.map(
             job(task, id),
             Option.map((found) => promiseJob(runner, found))
@@ -87,35 +58,53 @@ const withPromises = (pool: AnyPool, scope: Scope.Closeable): object => {
   }
 }
 
-/** For each pool that `open` has given, the pool that it wraps. */
-const wrapped = new WeakMap<object, AnyPool>()
+/** For each pool that `open` or `openSync` has given, the pool that it wraps, once that is open. */
+const wrapped = new WeakMap<object, Effect.Effect<AnyPool, unknown>>()
 
-/** Throws `InvalidOption`. */
-const servicesOf = (options: unknown): Context.Context<never> => {
-  const { uses = {} } = check.fields("", options ?? {}, ["uses"])
+const usedPools = (uses: unknown): Effect.Effect<Context.Context<never>, unknown> => {
   if (!Predicate.isObject(uses) || Array.isArray(uses))
     check.invalid("uses", "an object with a pool under each group's name", uses)
-  const entries = Object.entries(uses as object).map(([name, opened]) => {
+  const entries = Effect.forEach(Object.entries(uses as object), ([name, opened]) => {
     const pool = wrapped.get(opened) ?? check.invalid(`uses.${name}`, "a pool that open has given", opened)
-    return [poolKey(name), pool] as const
+    return Effect.map(pool, (made) => [poolKey(name), made] as const)
   })
-  return Context.add(Context.makeUnsafe(new Map(entries)), CallbackRunner, runCallback)
+  return Effect.map(entries, (all) => Context.makeUnsafe(new Map(all)))
+}
+
+const expected = "what a pool's make gives, such as Pool.make(8)"
+
+/** The fiber that opens a pool has the pool's services, so its failure can be logged as the pool's. Throws `InvalidOption`. */
+const startOpening = (make: unknown, options: unknown): Fiber.Fiber<object, unknown> => {
+  if (!Effect.isEffect(make)) return check.invalid("pool", expected, make)
+  const { log, uses = {} } = check.fields("", options ?? {}, ["uses", "log"])
+  const [scope, keepAlive] = [Scope.makeUnsafe(), new KeepAlive()]
+  const made = Effect.flatMap(usedPools(uses), (used) =>
+    Effect.provideContext(make as Effect.Effect<unknown, unknown>, used)
+  )
+  const opened = Effect.map(made, (pool) => {
+    if (!Predicate.hasProperty(pool, executorMember)) return check.invalid("pool", expected, pool)
+    const withMembers = withPromises(pool as AnyPool, scope)
+    wrapped.set(withMembers, Effect.succeed(pool as AnyPool))
+    return withMembers
+  })
+  const closedOnError = Effect.onError(opened, () => Scope.close(scope, Exit.void))
+  return Effect.runForkWith(promiseServices(scope, keepAlive, log))(holding(keepAlive, closedOnError))
 }
 
 /** `open`. The members that it gives depend on the pool, and the public signature says which they are. */
-export const openPool = <Opened>(make: unknown, options?: unknown): Promise<Opened> => {
-  if (!Effect.isEffect(make)) return Promise.reject(check.invalidOption("pool", expected, make))
-  const provided = Effect.suspend(() =>
-    Effect.provideContext(make as Effect.Effect<unknown, unknown, Scope.Scope>, servicesOf(options))
+export const openPool = async <Opened>(make: unknown, options?: unknown): Promise<Opened> =>
+  Effect.runPromise(Fiber.join(startOpening(make, options))) as Promise<Opened>
+
+/** `openSync`. */
+export const openPoolSync = <Opened>(make: unknown, options?: unknown): Opened => {
+  const opening = startOpening(make, options)
+  const exit = opening.pollUnsafe()
+  if (exit?._tag === "Success") return exit.value as Opened
+  const log = (cause: unknown) => Effect.runForkWith(opening.context)(logFailure("A pool failed to open.", cause))
+  const pool = openingPool(opening, log)
+  wrapped.set(
+    pool,
+    Effect.flatMap(Fiber.join(opening), (opened) => wrapped.get(opened)!)
   )
-  const pool = Effect.map(provided, (made) =>
-    Predicate.hasProperty(made, executorMember) ? (made as AnyPool) : check.invalid("pool", expected, made)
-  )
-  const scope = Scope.makeUnsafe()
-  const opened = Effect.map(Scope.provide(pool, scope), (made) => {
-    const withMembers = withPromises(made, scope)
-    wrapped.set(withMembers, made)
-    return withMembers as Opened
-  })
-  return Effect.runPromise(Effect.onError(opened, () => Scope.close(scope, Exit.void)))
+  return pool as Opened
 }

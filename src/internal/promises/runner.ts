@@ -7,9 +7,10 @@ import { CallbackRunner } from "../options/callback.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import { mayWaitFor } from "../scheduler/lending/reach.ts"
 import { markAsFork } from "../scheduler/lending/supervisor.ts"
+import { holding } from "../util/keepAlive.ts"
+import { runCallback } from "./callbacks.ts"
 import { callingFiber, NestedPromise, ownerOf } from "./currentJob.ts"
 import { promiseOf } from "./errors.ts"
-import { runCallback } from "./invocation.ts"
 
 type Fork = <A>(effect: Effect.Effect<A, unknown>) => Fiber.Fiber<A, unknown>
 
@@ -43,6 +44,11 @@ export class Runner {
     const fiber = this.fork(effect, signal, job)
     const result = promiseOf(this.executor.loop, fiber, signal)
     return job === undefined ? result : NestedPromise.of(job, fiber, result)
+  }
+
+  /** As `promise`, for what is no job, and must keep the program alive all the same. */
+  held<A>(effect: Effect.Effect<A, unknown>): Promise<A> {
+    return this.promise(holding(this.executor.loop.keepAlive, effect))
   }
 
   /** `job` is the job that makes the call, if one does. An abort interrupts the fiber. */

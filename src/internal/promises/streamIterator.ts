@@ -3,8 +3,8 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { constVoid } from "effect/Function"
 import * as Pull from "effect/Pull"
-import * as Stream from "effect/Stream"
 import type { AnyFiber } from "../model/job.ts"
+import type { Source } from "../model/source.ts"
 import { mayWaitFor } from "../scheduler/lending/reach.ts"
 import { callingFiber } from "./currentJob.ts"
 import { errorOf, logUntaken } from "./errors.ts"
@@ -17,12 +17,12 @@ export const asyncDispose: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? S
 type Answer<A> = (result: IteratorResult<A> | Promise<never>) => void
 
 /**
- * One loop over a Stream, which starts at the first `next` and is pulled only while a `next` is pending. It is no
+ * One loop over a source, which starts at the first `next` and is pulled only while a `next` is pending. It is no
  * generator, whose `return` and `throw` would wait behind that `next`.
  */
 export class StreamIterator<A> implements AsyncIterableIterator<A> {
   readonly #runner: Runner
-  readonly #stream: Stream.Stream<A, unknown>
+  readonly #source: Source<A>
   readonly #signal: AbortSignal | undefined
   readonly #onEnd: () => void
   readonly #pending: Array<Answer<A>> = []
@@ -32,15 +32,15 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
   #fiber: AnyFiber | undefined = undefined
   /** The job that runs the loop, if one does. */
   #job: AnyFiber | undefined = undefined
-  /** How the Stream ended, once it has. A failure is replaced by a success when the loop has been told. */
+  /** How the source ended, once it has. A failure is replaced by a success when the loop has been told. */
   #exit: Exit.Exit<unknown, unknown> | undefined = undefined
   #isStarted = false
   #isLeft = false
 
-  /** `onEnd` is called once, also if the loop is left before the Stream has started. */
-  constructor(runner: Runner, stream: Stream.Stream<A, unknown>, signal?: AbortSignal, onEnd: () => void = constVoid) {
+  /** `onEnd` is called once, also if the loop is left before the source has started. */
+  constructor(runner: Runner, source: Source<A>, signal?: AbortSignal, onEnd: () => void = constVoid) {
     this.#runner = runner
-    this.#stream = stream
+    this.#source = source
     this.#signal = signal
     this.#onEnd = onEnd
   }
@@ -57,7 +57,7 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
     })
   }
 
-  /** Stops the Stream, and resolves once it has stopped. Another job is not made to wait, as it may be one of the Stream's. */
+  /** Stops the source, and resolves once it has stopped. Another job is not made to wait, as it may be one of the source's. */
   async return(value?: unknown): Promise<IteratorResult<A>> {
     this.#isLeft = true
     this.#fiber?.interruptUnsafe()
@@ -88,7 +88,7 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
     if (this.#isStopping) return this.#ended(Exit.interrupt())
     // The pulls have a fiber of their own. A job that they start may abort the loop, and the interruption of a fiber
     // that is running would wait until it had started more.
-    const read = Effect.flatMap(Stream.toPull(this.#stream), (pull) => {
+    const read = Effect.flatMap(this.#source, (pull) => {
       const pulls = Pull.catchDone(
         Effect.forever(Effect.flatMap(pull, this.#handOver), { disableYield: true }),
         () => Effect.void
@@ -102,7 +102,7 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
       const fiber = (this.#fiber = this.#runner.fork(Effect.scoped(read), this.#signal, job))
       if (job !== undefined) mayWaitFor(job, fiber)
       fiber.addObserver((exit) => this.#ended(exit))
-      // The Stream's input may have left the loop already.
+      // The source's input may have left the loop already.
       if (this.#isLeft) fiber.interruptUnsafe()
     })
   }
@@ -144,7 +144,20 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
   }
 }
 
-/** Each loop runs the Stream afresh. */
-export const iterableOf = <A>(runner: Runner, stream: Stream.Stream<A, unknown>): AsyncIterable<A> => ({
-  [Symbol.asyncIterator]: () => new StreamIterator(runner, stream)
+/** Each loop opens the source afresh. */
+export const iterableOf = <A>(runner: Runner, source: Source<A>): AsyncIterable<A> => ({
+  [Symbol.asyncIterator]: () => new StreamIterator(runner, source)
 })
+
+/** Each loop makes the call afresh. The first is prepared at once, so that its input is opened at the call. */
+export const iterated = (runner: Runner, prepare: () => StreamIterator<unknown>): AsyncIterable<unknown> => {
+  const iterator = () => {
+    try {
+      return prepare()
+    } catch (error) {
+      return new StreamIterator(runner, Effect.succeed(Effect.fail(error)))
+    }
+  }
+  const prepared = [iterator()]
+  return { [Symbol.asyncIterator]: () => prepared.pop() ?? iterator() }
+}

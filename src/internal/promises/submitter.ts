@@ -3,6 +3,7 @@
  */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import type * as Job from "../api/job.ts"
@@ -13,12 +14,14 @@ import { cancel, untilSettled } from "../calls/waiting.ts"
 import { callerOf } from "../model/caller.ts"
 import * as check from "../options/check.ts"
 import { AsyncInput } from "./asyncInput.ts"
+import { type CallOptions, callOptions, orRejection } from "./callOptions.ts"
 import { callingFiber } from "./currentJob.ts"
 import { directRun } from "./directRun.ts"
 import { Invocation } from "./invocation.ts"
 import { isAsyncIterable } from "./iterators.ts"
+import { withStatus } from "./outcomes.ts"
 import type { Runner } from "./runner.ts"
-import { iterableOf, StreamIterator } from "./streamIterator.ts"
+import { iterableOf, iterated, StreamIterator } from "./streamIterator.ts"
 
 type Result<A = unknown> = Effect.Effect<A, unknown>
 type AnyStream = Stream.Stream<unknown, unknown>
@@ -29,7 +32,7 @@ export interface AnySubmitter extends Partial<HasSpec> {
   run(...given: Array<unknown>): Result
   submit(...given: Array<unknown>): Result<AnyJob>
   map(...given: Array<unknown>): Result
-  settle(...given: Array<unknown>): Result
+  settle(...given: Array<unknown>): Result<Array<Job.Outcome>>
   mapStream(...given: Array<unknown>): AnyStream
   runStream?(...given: Array<unknown>): AnyStream
   broadcast?(...given: Array<unknown>): Result
@@ -39,10 +42,10 @@ export const promiseJob = (runner: Runner, job: AnyJob, signal?: AbortSignal): P
   id: job.id,
   name: job.name,
   join: () => runner.promise(signal === undefined ? job.join : Effect.mapError(job.join, reasonFor(signal))),
-  await: () => runner.promise(job.await),
-  poll: () => runner.promise(job.poll),
+  await: () => runner.promise(Effect.map(job.await, withStatus)),
+  poll: () => runner.promise(Effect.map(job.poll, Option.map(withStatus))),
   get progress() {
-    return iterableOf(runner, job.progress)
+    return iterableOf(runner, Stream.toPull(job.progress))
   },
   cancel: () => runner.promise(cancelOf(runner, job)),
   setPriority: (priority) => runner.promise(job.setPriority(priority))
@@ -56,40 +59,15 @@ const cancelOf = ({ executor }: Runner, job: AnyJob): Effect.Effect<void> =>
     return isOwn ? Effect.asVoid(Effect.forkDetach(job.cancel, { startImmediately: true })) : job.cancel
   })
 
+export const withStatuses = (outcomes: Result<Array<Job.Outcome>>): Result =>
+  Effect.map(outcomes, (all) => all.map(withStatus))
+
 const reasonFor = (signal: AbortSignal) => (error: unknown) =>
   signal.aborted && Predicate.isTagged(error, "JobCancelled") ? signal.reason : error
-
-interface CallOptions {
-  readonly signal: AbortSignal | undefined
-  /** The options that are meant for the pool, which checks them. */
-  readonly others: unknown
-}
 
 /** Makes the Effect or the Stream of a call. It may throw. */
 type Make<A> = (options: CallOptions) => A
 type MakeBatch<A> = (input: unknown, options: CallOptions) => A
-
-const none: CallOptions = { signal: undefined, others: undefined }
-
-const abortSignal = (option: string, value: unknown): AbortSignal =>
-  Predicate.hasProperty(value, "aborted") && Predicate.hasProperty(value, "addEventListener")
-    ? (value as AbortSignal)
-    : check.invalid(option, "an AbortSignal, such as controller.signal", value)
-
-/** Throws `InvalidOption`. */
-const callOptions = (options: unknown): CallOptions => {
-  if (!Predicate.isObject(options)) return options === undefined ? none : { signal: undefined, others: options }
-  const { signal, ...others } = options
-  return { signal: check.optional("signal", signal, abortSignal), others }
-}
-
-const orRejection = (call: () => Promise<unknown>): Promise<unknown> => {
-  try {
-    return call()
-  } catch (error) {
-    return Promise.reject(error)
-  }
-}
 
 const promised = (runner: Runner, options: unknown, make: Make<Result>): Promise<unknown> =>
   orRejection(() => {
@@ -140,25 +118,12 @@ const collected = (runner: Runner, items: unknown, options: unknown, make: MakeB
     return result
   })
 
-/** Each loop makes the call afresh. The first is prepared at once, so that its input is opened at the call. */
-const iterated = (runner: Runner, prepare: () => StreamIterator<unknown>): AsyncIterable<unknown> => {
-  const iterator = () => {
-    try {
-      return prepare()
-    } catch (error) {
-      return new StreamIterator(runner, Stream.fail(error))
-    }
-  }
-  const prepared = [iterator()]
-  return { [Symbol.asyncIterator]: () => prepared.pop() ?? iterator() }
-}
-
 /** `mapStream`. */
 const streamed = (runner: Runner, items: unknown, options: unknown, make: MakeBatch<AnyStream>) =>
   iterated(runner, () => {
     const { call, input, signal } = openBatch(runner, items, options, make)
     input?.begin(signal)
-    return new StreamIterator(runner, call, signal, input?.close)
+    return new StreamIterator(runner, Stream.toPull(call), signal, input?.close)
   })
 
 const checked = (f: unknown): ((...given: Array<unknown>) => unknown) =>
@@ -197,7 +162,9 @@ const functionSubmitter = (runner: Runner, pool: AnySubmitter): object => ({
   map: (items: unknown, f: unknown, options: unknown) =>
     collected(runner, items, options, (input, { others, signal }) => pool.map(input, forEach(f, signal), others)),
   settle: (items: unknown, f: unknown, options: unknown) =>
-    collected(runner, items, options, (input, { others, signal }) => pool.settle(input, forEach(f, signal), others)),
+    collected(runner, items, options, (input, { others, signal }) =>
+      withStatuses(pool.settle(input, forEach(f, signal), others))
+    ),
   mapStream: (items: unknown, f: unknown, options: unknown) =>
     streamed(runner, items, options, (input, { others, signal }) => pool.mapStream(input, forEach(f, signal), others))
 })
@@ -210,14 +177,14 @@ const taskSubmitter = (runner: Runner, { broadcast, runStream, ...pool }: AnySub
   map: (task: unknown, payloads: unknown, options: unknown) =>
     collected(runner, payloads, options, (input, { others }) => pool.map(task, input, others)),
   settle: (task: unknown, payloads: unknown, options: unknown) =>
-    collected(runner, payloads, options, (input, { others }) => pool.settle(task, input, others)),
+    collected(runner, payloads, options, (input, { others }) => withStatuses(pool.settle(task, input, others))),
   mapStream: (task: unknown, payloads: unknown, options: unknown) =>
     streamed(runner, payloads, options, (input, { others }) => pool.mapStream(task, input, others)),
   ...(runStream && {
     runStream: (task: unknown, payload: unknown, options: unknown) =>
       iterated(runner, () => {
         const { others, signal } = callOptions(options)
-        return new StreamIterator(runner, runStream(task, payload, others), signal)
+        return new StreamIterator(runner, Stream.toPull(runStream(task, payload, others)), signal)
       })
   }),
   ...(broadcast && {

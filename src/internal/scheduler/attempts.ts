@@ -135,7 +135,8 @@ export class Attempts implements AttemptEvents {
   }
 
   undo(attempt: Attempt): void {
-    if (attempt.stop !== undefined) return this.finish(attempt, Exit.interrupt(), this.parts.loop.now())
+    // A `timeout` is for the work, and all that ran out here was the wait for a worker that had gone silent.
+    if (attempt.stop?.retryable === false) return this.finish(attempt, Exit.interrupt(), this.parts.loop.now())
     this.end(attempt, attempt.startedAt)
     attempt.number--
     this.parts.jobs.attemptUndone(attempt.job)
@@ -167,12 +168,6 @@ export class Attempts implements AttemptEvents {
     if (lender === undefined) workers.vacate(attempt, borrower, at)
   }
 }
-
-/** Those of these jobs that hold permits, each with its attempt if that has begun. */
-export const permitHolders = (jobs: ReadonlyArray<JobRecord>): Array<readonly [JobRecord, Attempt | undefined]> =>
-  jobs
-    .filter(({ attempt, state }) => state === "fed" || attempt?.isRunning)
-    .map((job) => [job, job.state === "fed" || job.attempt!.isOnItsWay ? undefined : job.attempt])
 
 const endedInTime = ({ dueAt = -Infinity }: StopReason, exit: AnyExit, at: number): boolean =>
   at < dueAt && !Exit.hasInterrupts(exit)

@@ -19,17 +19,15 @@ const regardless = (change: () => void): void => {
   }
 }
 
-/** A worker has the job, and will say when it has stopped. */
-const isWithWorker = ({ attempt, state }: JobRecord): boolean => state === "fed" || attempt?.isWithBackend === true
-
 /** Call it at the end of every step from the throw on. */
 export const endAllJobs = (pool: BrokenPool, parts: Parts, reason: StopReason): void => {
-  const { admission, attempts, deadlines, retries } = parts
+  const { admission, attempts, deadlines, dispatcher, retries } = parts
   const { registry } = pool
   for (const job of [...admission.allWaiting(), ...registry.unsettled()]) {
     const { attempt } = job
     if (attempt?.isRunning !== true || attempt.stop === undefined) regardless(() => pool.cancel(job, reason))
-    if (isWithWorker(job)) continue
+    // A worker has the job, and will say when it has stopped.
+    if (attempt?.isWithBackend === true || dispatcher.hasHandedOut(job)) continue
     if (attempt?.isRunning) regardless(() => attempts.finish(attempt, reason.exit, attempt.startedAt))
     if (job.isSettled) continue
     deadlines.forget(job)

@@ -49,6 +49,10 @@ export class Dispatcher {
     return 0
   }
 
+  hasHandedOut(_job: JobRecord): boolean {
+    return false
+  }
+
   /** How many unsettled jobs keep every worker busy. */
   get window(): number {
     return 4 * this.parts.workers.slots

@@ -35,6 +35,10 @@ export class Feeder extends Dispatcher {
     return workerId === undefined ? this.feed.size : this.feed.routedTo(workerId)
   }
 
+  override hasHandedOut(job: JobRecord): boolean {
+    return job.state === "fed"
+  }
+
   override get window(): number {
     return Math.max(super.window, 2 * this.feed.depth)
   }

@@ -5,7 +5,8 @@ import type * as Pool from "../api/pool.ts"
 import type { StopReason } from "../model/job.ts"
 import { failure } from "../model/stopReasons.ts"
 import type { Timer } from "../util/clock.ts"
-import { logFailure } from "../util/logFailure.ts"
+import type { KeepAlive } from "../util/keepAlive.ts"
+import { logFailure } from "../util/log.ts"
 import { Condition } from "./condition.ts"
 import type { Loop } from "./loop.ts"
 import type { JobRegistry } from "./registry.ts"
@@ -29,6 +30,7 @@ export class Lifecycle {
   private readonly closed: Condition
   private grace: Timer | undefined = undefined
   private breakdown: StopReason | undefined = undefined
+  private isHolding = false
 
   /** `entered` does what each phase means for the pool's jobs and workers. */
   constructor(loop: Loop, registry: Pick<JobRegistry, "oldest" | "observers">, entered: (phase: Phase) => void) {
@@ -96,10 +98,19 @@ export class Lifecycle {
   }
 
   /** Called at the end of each step. */
-  advance(): void {
+  advance(hasWaitingSubmitters: boolean = false): void {
+    if (this.loop.keepAlive !== undefined) this.holdWhileBusy(this.loop.keepAlive, hasWaitingSubmitters)
     if (this.registry.oldest !== undefined) return
     this.idle.notifyAll()
     if (this.phase !== "open" && this.phase !== "closed") this.finishClosing()
+  }
+
+  private holdWhileBusy(keepAlive: KeepAlive, hasWaitingSubmitters: boolean): void {
+    const isBusy = this.registry.oldest !== undefined || hasWaitingSubmitters || this.registry.observers.isBusy
+    if (isBusy === this.isHolding) return
+    this.isHolding = isBusy
+    if (isBusy) keepAlive.hold()
+    else keepAlive.release()
   }
 
   private finishClosing(): void {

@@ -10,6 +10,7 @@ import { type AsyncContext, callIn, currentAsyncContext } from "../util/asyncCon
 import { clearImmediate, clearTimeout, realClock, setImmediate, setTimeout, timeReader } from "../util/clock.ts"
 import type { Timer, Timers } from "../util/clock.ts"
 import { areTimersFaked, fakeTimer, FollowingClock, immediateOfEither } from "../util/fakeTimers.ts"
+import { CurrentKeepAlive, type KeepAlive } from "../util/keepAlive.ts"
 
 /** Someone to resume once the current step is over. */
 export interface Waiter {
@@ -52,6 +53,7 @@ export class Loop implements Timers {
   /** The `AsyncLocalStorage` stores of `make`, likewise. */
   readonly asyncContext: AsyncContext = currentAsyncContext()
   readonly onRealClock: boolean
+  readonly keepAlive: KeepAlive | undefined
   /** Set by the first throw in a step. `advance` must then close the pool. */
   broken: { readonly thrown: unknown } | undefined = undefined
   private readonly clock: Clock.Clock
@@ -79,6 +81,7 @@ export class Loop implements Timers {
     this.clock = fiber.getRef(Clock.Clock)
     this.readTime = timeReader(this.clock, false)
     this.onRealClock = this.clock === realClock
+    this.keepAlive = fiber.getRef(CurrentKeepAlive)
     this.dispatcher = scheduler.makeDispatcher()
     this.advance = advance
   }
@@ -212,6 +215,13 @@ export class Loop implements Timers {
       timer.unref?.()
       return timer
     }
+  }
+
+  /** As `after`, for the upkeep of workers, which may go on while the pool is idle. */
+  upkeep(millis: number, fire: () => void, clock?: Clock.Clock): Timer {
+    const timer = this.after(millis, fire, clock)
+    if (this.keepAlive !== undefined) timer.unref?.()
+    return timer
   }
 
   /** What the real clock's `sleep` does, less a fiber, which would cost more than a small job. */

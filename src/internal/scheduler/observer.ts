@@ -69,6 +69,7 @@ export class Observers {
   }
 
   get isBusy(): boolean {
-    return this.all.some((observer) => observer.isBusy)
+    for (const observer of this.all) if (observer.isBusy === true) return true
+    return false
   }
 }

@@ -6,7 +6,7 @@ import type { JobRecord, StopReason } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
 import type { StopReasons } from "../model/stopReasons.ts"
 import { Admission } from "./admission.ts"
-import { type AttemptParts, Attempts, permitHolders } from "./attempts.ts"
+import { type AttemptParts, Attempts } from "./attempts.ts"
 import type { Backend, BackendContext } from "./backend.ts"
 import { Deadlines } from "./deadlines.ts"
 import { Dedupe, type DedupeParts } from "./dedupe.ts"
@@ -58,6 +58,12 @@ export interface Parts {
   readonly retries: Retries
 }
 
+/** Those of these jobs that hold permits, each with its attempt if that has begun. */
+const permitHolders = (jobs: ReadonlyArray<JobRecord>, isHandedOut: (job: JobRecord) => boolean) =>
+  jobs
+    .filter((job) => job.attempt?.isRunning || isHandedOut(job))
+    .map((job) => [job, job.attempt?.isRunning && !job.attempt.isOnItsWay ? job.attempt : undefined] as const)
+
 export const makeParts = (
   settings: Settings,
   loop: Loop,
@@ -97,7 +103,7 @@ export const makeParts = (
   const limits: Limits = new Limits({
     timers: loop,
     queue,
-    holding: () => permitHolders(registry.unsettled()),
+    holding: () => permitHolders(registry.unsettled(), (job) => dispatcher.hasHandedOut(job)),
     // The key comes first, as a job holds it through its delay.
     onDemand: [
       keys,

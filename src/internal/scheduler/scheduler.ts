@@ -2,6 +2,7 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
+import { constVoid } from "effect/Function"
 import type { WorkerStartFailed } from "../api/errors.ts"
 import type * as Pool from "../api/pool.ts"
 import { callerOf, callsFromWorker } from "../model/caller.ts"
@@ -11,6 +12,7 @@ import type { FinalState } from "../model/state.ts"
 import { StopReasons, timedOut } from "../model/stopReasons.ts"
 import type { Backend, BackendContext } from "./backend.ts"
 import { endAllJobs } from "./breakdown.ts"
+import { Condition } from "./condition.ts"
 import { deadlineOf } from "./deadlines.ts"
 import type { Executor } from "./executor.ts"
 import { Lifecycle, type Phase } from "./lifecycle.ts"
@@ -19,6 +21,7 @@ import { type JobEvents, makeParts, type Parts } from "./parts.ts"
 import { JobRegistry } from "./registry.ts"
 import { calledBack, Submissions } from "./submissions.ts"
 import type { Workers } from "./workers.ts"
+import { logWarning } from "../util/log.ts"
 
 /** How many jobs a batch keeps ready in a pool that has no `size`. Its input may have no end. */
 export const UNBOUNDED_WINDOW = 1024
@@ -34,12 +37,14 @@ export class Scheduler implements Executor, JobEvents {
   readonly lifecycle: Lifecycle
   readonly reasons: StopReasons = new StopReasons()
   readonly acceptsAtOnce: boolean
-  readonly workers: Pick<Workers, "slots" | "liveIds" | "warmUp">
+  readonly workers: Pick<Workers, "slots" | "liveIds" | "startFirst" | "warmUp">
   readonly submissions: Submissions
   private readonly parts: Parts
+  private readonly stepped: Condition
 
   constructor(fiber: Fiber.Fiber<unknown, unknown>, settings: Settings, backend: (context: BackendContext) => Backend) {
     this.loop = new Loop(fiber, () => this.advance())
+    this.stepped = new Condition(this.loop)
     this.registry = new JobRegistry(this.loop)
     this.lifecycle = new Lifecycle(this.loop, this.registry, (phase) => this.closing(phase))
     this.parts = makeParts(settings, this.loop, this.registry, this, backend)
@@ -65,7 +70,8 @@ export class Scheduler implements Executor, JobEvents {
       dispatcher.publish()
     }
     if (broken || (this.registry.oldest === undefined && admission.waiters === 0)) limits.rest()
-    this.lifecycle.advance()
+    this.stepped.notifyAll()
+    this.lifecycle.advance(admission.waiters > 0)
   }
 
   private askToStop(): void {
@@ -102,8 +108,7 @@ export class Scheduler implements Executor, JobEvents {
     if (job.extras?.leader !== undefined) dedupe.cancel(job, reason)
     else if (job.state === "waitingForRoom") this.submissions.reject(job, reason.exit, false)
     else if (job.state === "running") attempts.stop(job.attempt!, reason)
-    else this.cancelUnstarted(job, reason)
-    if (job.state === "fed") attempts.stopOnceClaimed(job, reason)
+    else if (!this.cancelUnstarted(job, reason)) attempts.stopOnceClaimed(job, reason)
   }
 
   /** As `cancel`, but a submitter that waits for room gets a job that has ended, as `submit` has no such error. */
@@ -121,13 +126,15 @@ export class Scheduler implements Executor, JobEvents {
     return jobs.filter((job) => job.isSettled).length
   }
 
-  private cancelUnstarted(job: JobRecord, reason: StopReason): void {
-    if (job.isSettled || job.state === "running") return
+  /** False if a worker has the job. */
+  private cancelUnstarted(job: JobRecord, reason: StopReason): boolean {
+    if (job.isSettled || job.state === "running") return job.isSettled
     if (job.state === "retrying" || this.parts.dispatcher.remove(job)) this.settle(job, reason.exit, reason.state)
+    return job.isSettled
   }
 
   expire(job: JobRecord): void {
-    if (job.state === "fed" || job.state === "running") this.refresh()
+    if (job.state === "running" || this.parts.dispatcher.hasHandedOut(job)) this.refresh()
     const phase = job.state === "running" ? "running" : "queued"
     this.abort(job, timedOut("deadline", phase, job.spec.deadline!, Math.min(deadlineOf(job), this.loop.now())))
   }
@@ -168,7 +175,7 @@ export class Scheduler implements Executor, JobEvents {
       attempts.failToStart(job, id, Exit.fail(error))
       failed.add(job)
     }
-    if (failed.size === 0) this.loop.log(Effect.logWarning(error.message))
+    if (failed.size === 0) this.loop.log(logWarning(error.message))
   }
 
   private settle(job: JobRecord, exit: AnyExit, state: FinalState): void {
@@ -206,7 +213,7 @@ export class Scheduler implements Executor, JobEvents {
     const { length } = this.registry.unsettled().filter((job) => !waiterOf(job) && !job.attempt?.stop)
     if (length === 0) return
     const advice = "Call close() or awaitIdle before the scope ends, or set gracePeriod."
-    this.loop.log(Effect.logWarning(`The pool's scope closed and abandoned ${length} submitted job(s). ${advice}`))
+    this.loop.log(logWarning(`The pool's scope closed and abandoned ${length} submitted job(s). ${advice}`))
   }
 
   refresh(): void {
@@ -243,6 +250,20 @@ export class Scheduler implements Executor, JobEvents {
   resize(size: number): void {
     this.parts.workers.resize(size)
     this.parts.dispatcher.resized()
+  }
+
+  /** Replaces every worker, and waits until no job can still begin on an old one. It needs no step. */
+  replaceWorkers(): Effect.Effect<void> {
+    const { dispatcher, workers } = this.parts
+    let unbegun: Array<JobRecord> = []
+    const isUnbegun = (job: JobRecord) =>
+      dispatcher.hasHandedOut(job) || (job.attempt?.isRunning === true && job.attempt.isOnItsWay)
+    this.loop.step(() => {
+      workers.retireAll(true)
+      unbegun = this.registry.unsettled().filter(isUnbegun)
+    })
+    const nextStep = this.stepped.waitUnless(() => !unbegun.some(isUnbegun))
+    return Effect.whileLoop({ while: () => unbegun.some(isUnbegun), body: () => nextStep, step: constVoid })
   }
 
   get onFibers(): boolean {

@@ -8,7 +8,7 @@ import type { Settings } from "../model/settings.ts"
 import { WorkerRecord } from "../model/worker.ts"
 import { IdleTimer } from "../util/idleTimer.ts"
 import { isInstance } from "../util/isInstance.ts"
-import { logFailure } from "../util/logFailure.ts"
+import { logFailure } from "../util/log.ts"
 import type { Backend } from "./backend.ts"
 import { Condition } from "./condition.ts"
 import type { Loop } from "./loop.ts"
@@ -78,9 +78,10 @@ export class Workers {
   }
 
   private add(id: number): WorkerRecord {
+    const { loop } = this.parts
     const worker = (this.records[id] = new WorkerRecord(id))
     if (this.settings.idleTimeout !== undefined)
-      worker.idle = new IdleTimer(this.parts.loop, () => this.expired(worker))
+      worker.idle = new IdleTimer(loop.keepAlive === undefined ? loop : loop.background, () => this.expired(worker))
     this.known.splice(this.known.findLastIndex((other) => other.id < id) + 1, 0, worker)
     return worker
   }
@@ -166,13 +167,18 @@ export class Workers {
     return this.isAvailable(id)
   }
 
-  /** Starts `minSize` workers and waits for them. */
+  /** Starts `minSize` workers. One that fails to start does as it would later on. */
+  startFirst(): void {
+    this.parts.loop.step(() => {
+      for (let id = 0; id < this.settings.minSize; id++) this.start(this.get(id))
+    })
+  }
+
+  /** As `startFirst`, but waits for them, and fails if one does. */
   warmUp(): Effect.Effect<void, WorkerStartFailed> {
     return Effect.suspend(() => {
       const warming: NonNullable<Workers["warming"]> = (this.warming = { changed: new Condition(this.parts.loop) })
-      this.parts.loop.step(() => {
-        for (let id = 0; id < this.settings.minSize; id++) this.start(this.get(id))
-      })
+      this.startFirst()
       return Effect.flatMap(
         warming.changed.waitUnless(() => this.starting === 0 || warming.failure !== undefined),
         () => (warming.failure ? Effect.fail(warming.failure) : Effect.sync(() => void (this.warming = undefined)))
@@ -189,9 +195,14 @@ export class Workers {
     this.retire(this.get(id), true)
   }
 
+  /** Gives no worker that there is now another job. Without `replace`, others start only on need. */
+  retireAll(replace: boolean): void {
+    for (const worker of this.known) this.retire(worker, replace)
+  }
+
   close(): void {
     this.closed = true
-    for (const worker of this.known) this.retire(worker, false)
+    this.retireAll(false)
     this.releaseLeaving()
   }
 

@@ -96,6 +96,15 @@ export const classOf = (value: object): string | undefined => {
   return found.get(type)
 }
 
+/** The nearest of these that a value's own class derives from. Nothing for a host's object, such as a `URL`. */
+export const baseClassOf = (value: object): string | undefined => {
+  for (let at = Object.getPrototypeOf(value); at !== null; at = Object.getPrototypeOf(at)) {
+    const name = Object.hasOwn(at, "constructor") ? classOf(Object.create(at)) : undefined
+    if (name !== undefined) return name !== "Object" || tagOf(value) === "Object" ? name : undefined
+  }
+  return undefined
+}
+
 export interface Property {
   readonly key: string | symbol
   readonly value: unknown
@@ -103,9 +112,10 @@ export interface Property {
 }
 
 /** All that an error holds and that could be sent. In Firefox it only inherits its stack. */
-export const errorProperties = (error: Error): Array<Property> => {
+export const errorProperties = (error: Error, losesClass: boolean = false): Array<Property> => {
   const own = Reflect.ownKeys(error).filter((key) => typeof key === "string" || Symbol.keyFor(key) !== undefined)
-  return Array.from(new Set([...own, ...("stack" in error ? ["stack"] : [])]), (key) => ({
+  const inherited = (losesClass ? ["name", "message", "stack"] : ["stack"]).filter((key) => key in error)
+  return Array.from(new Set([...own, ...inherited]), (key) => ({
     key,
     value: Reflect.get(error, key),
     isEnumerable: Object.prototype.propertyIsEnumerable.call(error, key)

@@ -41,3 +41,8 @@ export const agreeOnTime = (poolTime: number, since: number): void => {
   const now = processTime()
   if (poolTime < since - BLUR_MILLIS || poolTime > now + BLUR_MILLIS) origin += poolTime - now
 }
+
+let neverWoken: Int32Array | undefined
+
+/** Blocks this thread for a millisecond. */
+export const nap = (): void => void Atomics.wait((neverWoken ??= new Int32Array(new SharedArrayBuffer(4))), 0, 0, 1)

@@ -16,3 +16,6 @@ export const receivesInOrder: boolean = runtime !== "Deno"
 
 /** Node's `Buffer`, which a browser lacks. */
 export const NodeBuffer: typeof Buffer | undefined = runtime === "browser" ? undefined : globalThis.Buffer
+
+/** Taken before a handler can replace it. */
+export const structuredClone: typeof globalThis.structuredClone = globalThis.structuredClone?.bind(globalThis)

@@ -32,3 +32,12 @@ export const quote = (text: string, max: number = MAX_QUOTED): string => `"${cli
 /** For text that reads without quotes, such as another error's message. */
 export const oneLine = (text: string, max: number = MAX_LINE): string =>
   clip(text, max, (character) => (character < " " ? asInJson(character) : character))
+
+const pathStep = (key: PropertyKey): string => {
+  if (typeof key === "number") return `[${key}]`
+  const name = String(key)
+  return /^[\p{L}\p{N}_$-]{1,60}$/u.test(name) ? `.${name}` : `[${quote(name, 60)}]`
+}
+
+/** The keys that lead into a value, as they would be written after its name. */
+export const pathText = (path: ReadonlyArray<PropertyKey>): string => oneLine(path.map(pathStep).join(""))

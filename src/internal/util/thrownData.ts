@@ -3,6 +3,7 @@
  * keeps an error's name, own fields and cause. What a value hides stays hidden. This file loads no Effect.
  */
 import { classOf, defineField, isError, isNative, makeError, prototypeNamed, tagOf } from "./classes.ts"
+import { nodeProcess, structuredClone } from "./runtime.ts"
 
 export type Fields = ReadonlyArray<readonly [string, Thrown]>
 
@@ -57,12 +58,18 @@ const toJsonOf = (value: object): (() => unknown) | undefined =>
 
 const shownBy = (value: object): Shown => {
   const hasText = typeof value.toString === "function" && !isNative(value.toString)
-  const inspect = INSPECT in value ? globalThis.process?.getBuiltinModule?.("node:util").inspect : undefined
+  const inspect = INSPECT in value ? nodeProcess?.getBuiltinModule?.("node:util").inspect : undefined
   return [
     ...(hasText ? [["toString", String(value.toString())] as const] : []),
     ...(inspect === undefined ? [] : [["inspect", inspect(value)] as const])
   ]
 }
+
+/** A `redact` for a side that has no Effect: a value that has a text of its own is only that, as its fields may be secret. */
+export const withoutSecrets = (value: unknown): unknown =>
+  !isError(value) && INSPECT in Object(value)
+    ? (nodeProcess?.getBuiltinModule?.("node:util").inspect(value) ?? value)
+    : value
 
 /** Leaves out the fields that a value's own text may be hiding. */
 const asShown = (value: object, thrown: Thrown): Thrown => {

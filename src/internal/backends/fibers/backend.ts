@@ -4,14 +4,14 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
-import { withExecution } from "../../model/execution.ts"
+import { withExecution, WorkerId } from "../../model/execution.ts"
 import type { AnyExit, AnyFiber, Attempt, JobRecord } from "../../model/job.ts"
 import { show } from "../../options/check.ts"
 import type { Backend, BackendContext } from "../../scheduler/backend.ts"
 import { forkAttempt, supervised } from "../../scheduler/lending/supervisor.ts"
 import { withoutSyncScheduler } from "../../scheduler/loop.ts"
 import { callIn } from "../../util/asyncContext.ts"
-import { logFailure } from "../../util/logFailure.ts"
+import { logFailure } from "../../util/log.ts"
 import { buildFresh, perContext } from "../../util/services.ts"
 
 /** A worker that is only some state: its jobs run on fibers of this thread. */
@@ -61,7 +61,8 @@ export class FiberBackend implements Backend {
     }
     context.loop.followFakeTimers()
     this.context = context
-    this.open = build && ((id) => Effect.flatMap(build, (worker) => keep(id, worker)))
+    this.open =
+      build && ((id) => Effect.flatMap(Effect.provideService(build, WorkerId, id), (worker) => keep(id, worker)))
   }
 
   within<A, E>(workerId: number, effect: Effect.Effect<A, E>): Effect.Effect<A, E> {

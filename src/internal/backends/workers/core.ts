@@ -20,6 +20,8 @@ export interface Core {
   readonly runner: Runner
   /** Tells the pool that the handlers are built. A service that cannot build them sends `NotReady`, and exits. */
   ready(handlers: Handlers): void
+  /** Call it before any code runs that is not the top level of the worker's file. */
+  imported(): void
   exit(): void
 }
 
@@ -59,7 +61,7 @@ class Server {
         this.claims?.received()
         return this.runner!.runSent(message)
       case "Stop":
-        return this.runner!.stop(message.ref)
+        return this.runner!.stop(message)
       case "Reply":
         return this.runner!.side.replied(message)
       case "Init":
@@ -95,7 +97,7 @@ class Server {
       if (this.files !== undefined) this.files.runner = runner
       channel.send({ _tag: "Ready" })
     }
-    const release = service.open({ runner, ready, exit: () => port.exit() }, data)
+    const release = service.open({ runner, ready, imported: () => port.imported?.(), exit: () => port.exit() }, data)
     this.close = () => {
       // A process is told to close again when its parent goes.
       this.close = () => {}
@@ -104,5 +106,9 @@ class Server {
   }
 }
 
-/** Throws outside a worker, and the second time. */
-export const runWorker = (service: Service): void => void new Server(takeParentPort(service.encodeDefect), service)
+/** Gives the worker's end of the connection. Throws outside a worker, and the second time. */
+export const runWorker = (service: Service): Pick<ParentPort, "waitForMessage"> => {
+  const port = takeParentPort(service.encodeDefect)
+  void new Server(port, service)
+  return port
+}

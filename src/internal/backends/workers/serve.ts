@@ -13,15 +13,18 @@ import { WorkerStartFailed } from "../../api/errors.ts"
 import type * as TaskGroup from "../../api/taskGroup.ts"
 import { Codec, forTransport, taskCodec, taskFingerprint } from "../../codec/codec.ts"
 import type { Packed } from "../../codec/wire.ts"
+import { WorkerId } from "../../model/execution.ts"
 import { clearImmediate, setImmediate } from "../../util/hostTime.ts"
+import { isInstance } from "../../util/isInstance.ts"
+import { logFailure } from "../../util/log.ts"
+import { describeThrough } from "../../util/thrown.ts"
 import { buildHandlers } from "../handlers.ts"
 import { type Core, runWorker } from "./core.ts"
 import { usedPools } from "./effect/calls.ts"
 import { EffectHandlers } from "./effect/handlers.ts"
 import { forwardingLogger } from "./effect/telemetry.ts"
-import { isInstance } from "../../util/isInstance.ts"
 import { logLevels } from "./protocol/messages.ts"
-import { encodeDefect } from "./protocol/redaction.ts"
+import { encodeDefect, hiddenForText } from "./protocol/redaction.ts"
 
 /** Effect's own scheduler calls the global `setImmediate`, which a handler may replace. */
 const scheduler = new MixedScheduler("async", (task) => {
@@ -31,7 +34,7 @@ const scheduler = new MixedScheduler("async", (task) => {
 
 const logOrTell = ({ runner }: Core, cause: Cause.Cause<unknown>, wasReady: boolean): Effect.Effect<void> => {
   if (Cause.hasInterruptsOnly(cause)) return Effect.void
-  if (wasReady) return Effect.logError("A worker's Layer failed as it was released.", cause)
+  if (wasReady) return logFailure("A worker's Layer failed as it was released.", cause)
   const error = Cause.squash(cause)
   const failure = isInstance(error, WorkerStartFailed)
     ? error
@@ -48,6 +51,8 @@ export const serveGroup = (group: TaskGroup.Any, layer: Layer.Layer<never, unkno
 
   const open = (core: Core, packed: Packed | undefined) => {
     const { runner } = core
+    core.imported()
+    describeThrough(hiddenForText)
     const codecs = runner.init.tasks.map((name) => byName.get(name)!)
     const loggers = new Set([forwardingLogger(runner.channel)])
     const ambient = Context.add(Context.make(References.CurrentLoggers, loggers), References.Scheduler, scheduler)
@@ -67,7 +72,10 @@ export const serveGroup = (group: TaskGroup.Any, layer: Layer.Layer<never, unkno
     const ended = (exit: Exit.Exit<void, unknown>) =>
       Effect.map(Exit.isSuccess(exit) ? Effect.void : logOrTell(core, exit.cause, release !== undefined), core.exit)
 
-    const context = Context.add(ambient, References.MinimumLogLevel, logLevels[runner.init.level]!)
+    const context = ambient.pipe(
+      Context.add(References.MinimumLogLevel, logLevels[runner.init.level]!),
+      Context.add(WorkerId, runner.init.workerId)
+    )
     const fiber = Effect.runForkWith(context)(Effect.onExit(Effect.scoped(serving), ended))
     return () => (release === undefined ? fiber.interruptUnsafe() : release())
   }

@@ -3,7 +3,7 @@
  * shared, and the host's own objects. Only a message has room for them.
  */
 import { classOf, tagOf } from "../../util/classes.ts"
-import { NodeBuffer, runtime } from "../../util/runtime.ts"
+import { NodeBuffer, runtime, structuredClone } from "../../util/runtime.ts"
 import { Refusal } from "./refusal.ts"
 
 /** The size from which one copy and a transfer beat a clone and, for a result, the two copies through shared memory. */
@@ -18,6 +18,10 @@ export interface Route {
   readonly sharesLayouts: boolean
   /** The value stays on its thread, so an instance of a class that is not built in is attached as it is. */
   readonly isLocal?: boolean
+  /** Many bytes are put in shared memory, which a message carries with no copy. */
+  readonly inSharedMemory?: boolean
+  /** There is no schema to declare a class with, so an instance loses its own, as in a structured clone. */
+  readonly dropsClasses?: boolean
 }
 
 /**
@@ -75,21 +79,26 @@ const cloneKeepsClass = (value: object): boolean => {
   return true
 }
 
+/** What the sender asks to have transferred. Of a `WeakSet`, only what the value is seen to hold is. */
+export type Marked = ReadonlyArray<object> | WeakSet<object>
+
 /** Collects the attachments of one message. Each method that adds one gives its position. */
 export class Attachments {
   /** Absent until there is something in it. */
   attached: Outgoing | undefined = undefined
   readonly route: Route
   private readonly handover: Handover
-  private readonly marked: ReadonlySet<object> | undefined
+  private readonly marked: { has(value: object): boolean } | undefined
 
-  constructor(route: Route, handover: Handover, marked: ReadonlyArray<object>) {
+  constructor(route: Route, handover: Handover, marked: Marked) {
     this.route = route
     this.handover = handover
-    const moves = marked.length > 0 && (handover === "move" || handover === "movePorts")
-    this.marked = moves ? new Set(marked) : undefined
-    if (!route.betweenThreads) return
-    for (const each of this.marked ?? []) if (!isArrayBuffer(each) && !isShared(each)) this.open().moved.push(each)
+    if (handover !== "move" && handover !== "movePorts") return
+    if (marked instanceof WeakSet) this.marked = marked
+    else if (marked.length > 0) {
+      this.marked = new Set(marked)
+      if (route.betweenThreads) for (const each of marked) this.moveHostObject(each)
+    }
   }
 
   movesBuffer(buffer: object): boolean {
@@ -120,11 +129,17 @@ export class Attachments {
 
   /** Gives nothing if the runtime cannot carry the object either. */
   addHostObject(value: object): number | undefined {
-    const needsThread = this.marked?.has(value) === true || isShared(value)
+    const isMarked = this.marked?.has(value) === true
+    const needsThread = isMarked || isShared(value)
+    if (isMarked && this.route.betweenThreads) this.moveHostObject(value)
     if (this.route.betweenThreads && (needsThread || this.route.isLocal || cloneKeepsClass(value)))
       return this.open().values.push(value) - 1
     if (needsThread) throw new Refusal(() => "it can be sent to a thread, but not to a process")
     return undefined
+  }
+
+  private moveHostObject(value: object): void {
+    if (!isArrayBuffer(value) && !isShared(value) && !this.open().moved.includes(value)) this.open().moved.push(value)
   }
 
   private open(): Outgoing {

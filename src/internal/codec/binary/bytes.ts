@@ -4,7 +4,7 @@
  * V8 copies to and from shared memory a word at a time at best, and a byte at a time if the two ends are not aligned
  * alike. `Buffer`'s `fill` is a plain `memcpy` on every version of Node, so long arrays go through that.
  */
-import { classOf, hasBuffer } from "../../util/classes.ts"
+import { baseClassOf, classOf, hasBuffer } from "../../util/classes.ts"
 import { NodeBuffer } from "../../util/runtime.ts"
 import { isShared } from "./attachments.ts"
 import { type Cursor, DAMAGED, UNSUPPORTED } from "./cursor.ts"
@@ -30,10 +30,10 @@ const Place = { HERE: 0, HERE_RESIZABLE: 1, SAME_BUFFER: 2, ATTACHED: 3 } as con
 /** From this many bytes, native code makes up for the cost of calling it. */
 const LONG = 512
 
-/** What `writeBinary` takes, or -1 for a value of any other class. */
-export const binaryTypeOf = (value: object): number => {
+/** What `writeBinary` takes, or -1 for a value of any other class. With `orBase`, a derived class will do. */
+export const binaryTypeOf = (value: object, orBase: boolean = false): number => {
   const type = ArrayBuffer.isView(value) ? TYPES.indexOf(value.constructor as ViewClass) : -1
-  return type >= 0 ? type : NAMES.indexOf(classOf(value) ?? "")
+  return type >= 0 ? type : NAMES.indexOf(classOf(value) ?? (orBase ? baseClassOf(value) : undefined) ?? "")
 }
 
 const isDetached = (buffer: ArrayBufferLike): boolean => {

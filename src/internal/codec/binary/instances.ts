@@ -34,7 +34,7 @@ interface Inheritance {
   /** Their content is in the engine, or in private fields. */
   readonly hidesContent: boolean
   readonly hasGetters: boolean
-  /** The names of the data that an instance inherits, unless it has a field of that name. */
+  /** The names of the data that an instance inherits from what is no class, unless it has a field of that name. */
   readonly data: ReadonlyArray<string>
 }
 
@@ -55,7 +55,8 @@ const inspect = (prototype: object): Inheritance => {
   return {
     hidesContent: above.hidesContent || (isClass && PRIVATE_FIELD.test(Function.prototype.toString.call(type))),
     hasGetters: above.hasGetters || members.some(([, { get }]) => get !== undefined),
-    data: [...above.data, ...data.map(([name]) => name)]
+    // What a class has on its prototype, such as the type of a parser's node, goes with the class.
+    data: isClass ? above.data : [...above.data, ...data.map(([name]) => name)]
   }
 }
 
@@ -66,10 +67,22 @@ const inheritanceOf = (value: object): Inheritance => {
   return known.get(prototype)!
 }
 
+/** Whether an instance of a class that extends `Array`, `Map` or `Set` holds no more than one of those does. */
+export const isOnlyACollection = (value: object, base: string | undefined): boolean => {
+  if (base !== "Array" && base !== "Map" && base !== "Set") return false
+  for (let at = Object.getPrototypeOf(value); !isNative(at.constructor); at = Object.getPrototypeOf(at)) {
+    if (PRIVATE_FIELD.test(Function.prototype.toString.call(at.constructor))) return false
+  }
+  return true
+}
+
 export const isOnlyItsFields = (value: object): boolean => {
   const { data, hasGetters, hidesContent } = inheritanceOf(value)
   if (hidesContent || !data.every((name) => Object.hasOwn(value, name))) return false
-  const fields = Object.keys(value).length
+  const names = Object.keys(value)
+  // Effect's own values, such as a `HashMap`, are nothing without their methods.
+  if (names.some((name) => name.startsWith("~effect/"))) return false
+  const fields = names.length
   const isOrdinary = tagOf(value) === "Object"
   if (fields > 0 && isOrdinary) return true
   // The host's classes keep their content under symbols, and a compiler may keep private fields in a `WeakMap`.

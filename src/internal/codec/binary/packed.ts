@@ -1,7 +1,7 @@
 /**
  * The one form in which a message carries values: the bytes that a ring or a file would hold, and their attachments.
  */
-import { type Attached, Attachments, type Handover, type Route } from "./attachments.ts"
+import { type Attached, Attachments, type Handover, type Marked, type Route } from "./attachments.ts"
 import { type Coder, Cursor, FULL, SAFE_DEPTH, UNSUPPORTED } from "./cursor.ts"
 import { Refusal } from "./refusal.ts"
 import { tagged } from "./tagged.ts"
@@ -44,6 +44,14 @@ const returnScratch = (cursor: Cursor): void => {
   if (cursor.bytes.length <= MAX_SCRATCH_BYTES) scratch = cursor
 }
 
+const takeBytes = ({ at, buffer, bytes }: Cursor, { inSharedMemory }: Route): Packed["bytes"] => {
+  if (at <= MAX_TEXT_BYTES) return buffer?.toString("latin1", 0, at) ?? bytes.slice(0, at)
+  if (inSharedMemory !== true) return bytes.slice(0, at)
+  const shared = new Uint8Array(new SharedArrayBuffer(at))
+  shared.set(bytes.subarray(0, at))
+  return shared
+}
+
 /** Gives nothing if a value does not fit the coder's schema. Throws `Refusal`. */
 const packWith = (
   coder: Coder,
@@ -61,9 +69,7 @@ const packWith = (
         if (!coder.write(value, cursor)) return undefined
         cursor.finish()
       }
-      const { at, buffer, bytes } = cursor
-      const taken = (at <= MAX_TEXT_BYTES ? buffer?.toString("latin1", 0, at) : undefined) ?? bytes.slice(0, at)
-      return { bytes: taken, isLaidOut, attached: attachments.attached }
+      return { bytes: takeBytes(cursor, attachments.route), isLaidOut, attached: attachments.attached }
     } catch (thrown) {
       if (thrown === UNSUPPORTED) throw new Refusal(() => `it cannot be sent, as it is over ${MAX_DEPTH} levels deep`)
       if (thrown !== FULL) throw Refusal.from(thrown)
@@ -76,12 +82,8 @@ const packWith = (
 }
 
 /** Packs values that have no schema, or that their schema has encoded. Throws `Refusal`. */
-export const packValues = (
-  values: ReadonlyArray<unknown>,
-  route: Route,
-  handover: Handover,
-  marked: ReadonlyArray<object>
-): Packed => packWith(tagged, false, values, () => new Attachments(route, handover, marked))!
+export const packValues = (values: ReadonlyArray<unknown>, route: Route, handover: Handover, marked: Marked): Packed =>
+  packWith(tagged, false, values, () => new Attachments(route, handover, marked))!
 
 /** Gives nothing unless every value fits the layout. `packValues` then has the verdict. */
 export const packLaidOut = (

@@ -31,10 +31,14 @@ export class Refusal {
   }
 }
 
-export const losesItsClass = (value: object, betweenThreads: boolean): Refusal => {
+export const losesItsClass = (
+  value: object,
+  { betweenThreads, dropsClasses }: { readonly betweenThreads: boolean; readonly dropsClasses?: boolean }
+): Refusal => {
   const { name = "Object" } = Object.getPrototypeOf(value).constructor ?? {}
   const lost = name === "Object" ? "prototype" : `class ${quote(String(name))}`
   const problem = `cannot be sent to or from ${betweenThreads ? "a thread" : "a process"} with its ${lost}`
+  if (dropsClasses === true) return new Refusal(() => `it ${problem}`)
   return new Refusal((describe) =>
     isError(value)
       ? `it is ${describe(value)}, and ${problem}. Declare it with Schema.TaggedError, or take any error with Schema.Defect()`

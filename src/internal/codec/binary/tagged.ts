@@ -4,11 +4,11 @@
  *
  * The functions here recurse, so each level of a value is kept to few and small stack frames.
  */
-import { classOf, defineField, errorProperties, isError, makeError } from "../../util/classes.ts"
+import { baseClassOf, classOf, defineField, errorProperties, isError, makeError, tagOf } from "../../util/classes.ts"
 import { nodeProcess } from "../../util/runtime.ts"
 import { type Binary, binaryTypeOf, readBinary, readRepeated, writeBinary } from "./bytes.ts"
 import { type Coder, type Cursor, DAMAGED, FULL, listFor, UNSUPPORTED, type WriteResult } from "./cursor.ts"
-import { builtIns, inheritsNothing, isOnlyItsFields } from "./instances.ts"
+import { builtIns, inheritsNothing, isOnlyACollection, isOnlyItsFields } from "./instances.ts"
 import { readBigInt, readNumber, writeBigInt, writeNumber } from "./numbers.ts"
 import { losesItsClass, Refusal } from "./refusal.ts"
 import { type Fields, setField } from "./struct.ts"
@@ -131,20 +131,28 @@ const writeInstance = (value: object, cursor: Cursor): void => {
     cursor.writeByte(DATE)
     return cursor.view.setFloat64(cursor.take(8), value.getTime(), true)
   }
-  const binaryType = binaryTypeOf(value)
+  const dropsClass = cursor.attachments?.route.dropsClasses === true
+  const binaryType = binaryTypeOf(value, dropsClass)
   if (binaryType >= 0) {
     cursor.writeByte(BINARY)
     return writeBinary(value as Binary, binaryType, cursor)
   }
-  const type = classOf(value) ?? (inheritsNothing(value) ? "null" : undefined)
+  const mayLoseClass = cursor.attachments?.route.isLocal !== true
+  const type =
+    classOf(value) ?? (inheritsNothing(value) ? "null" : mayLoseClass ? sentAs(value, dropsClass) : undefined)
   const position = builtIns.findIndex(({ name }) => name === type)
   if (position >= 0) return writeBuiltIn(value, position, cursor)
   if (type !== undefined && isError(value)) return writeError(value, type, cursor)
-  const mayLoseClass = cursor.attachments?.route.isLocal !== true
   const isData = type === "Object" || (mayLoseClass && (value === nodeProcess?.env || isOnlyItsFields(value)))
   if (!isData) return writeHostObject(value, cursor)
   cursor.writeByte(OBJECT)
   writeFields(value, cursor)
+}
+
+/** The built-in class that an instance of a user's own class crosses as, if any. */
+const sentAs = (value: object, dropsClass: boolean): string | undefined => {
+  const base = dropsClass || tagOf(value) !== "Object" ? baseClassOf(value) : undefined
+  return dropsClass || isOnlyACollection(value, base) ? base : undefined
 }
 
 const writeBuiltIn = (value: object, position: number, cursor: Cursor): void => {
@@ -163,7 +171,7 @@ const writeBuiltIn = (value: object, position: number, cursor: Cursor): void => 
 }
 
 const writeError = (error: Error, type: string, cursor: Cursor): void => {
-  const properties = errorProperties(error)
+  const properties = errorProperties(error, classOf(error) === undefined)
   cursor.writeByte(ERROR)
   writeItems(type === "DOMException" ? [type, error.message, error.name] : [type], cursor)
   cursor.writeCount(properties.length)
@@ -179,7 +187,7 @@ const writeError = (error: Error, type: string, cursor: Cursor): void => {
 const writeHostObject = (value: object, cursor: Cursor): void => {
   if (cursor.attachments === undefined) throw UNSUPPORTED
   const position = isError(value) ? undefined : cursor.attachments.addHostObject(value)
-  if (position === undefined) throw losesItsClass(value, cursor.attachments.route.betweenThreads)
+  if (position === undefined) throw losesItsClass(value, cursor.attachments.route)
   cursor.writeByte(HOST_OBJECT)
   cursor.writeCount(position)
 }

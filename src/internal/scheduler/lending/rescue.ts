@@ -12,6 +12,7 @@ import * as Effect from "effect/Effect"
 import type { Attempt } from "../../model/job.ts"
 import { processTime, realClock, type Timer, type Timers } from "../../util/clock.ts"
 import { IdleTimer } from "../../util/idleTimer.ts"
+import { logWarning } from "../../util/log.ts"
 import { WaitList } from "../queue/waitList.ts"
 import type { ForkedCall } from "./forkedCalls.ts"
 
@@ -22,7 +23,7 @@ const NEXT_EXTRA_MILLIS = 50
 /** A call may wait for its own job's key, group or tenant while other jobs go on. It counts once its wait list has stood so long. */
 const STUCK_MILLIS = 5000
 
-const warning = Effect.logWarning(
+const warning = logWarning(
   "A running job's call to its own pool is awaited and still queued, and no job that it needs has started or ended for a second. " +
     "The pool takes that for a deadlock, and lets such calls borrow their job's slot. " +
     "If the job waits for the call, give the call the job's own signal, or with Effect join the fiber that makes it. " +

@@ -12,6 +12,8 @@ export interface ConnectionOptions {
   lost?: (() => void) | undefined
   /** The longest that a reply may take before the client counts as dead. */
   readonly maxSilence: number
+  /** Its socket and timers do not keep the program alive. */
+  readonly isUnreferenced: boolean
 }
 
 const FIRST_WAIT_MILLIS = 25
@@ -118,6 +120,7 @@ export class Connection {
         resolve()
       }
       const timer = setTimeout(wake, millis)
+      if (this.options.isUnreferenced) timer.unref()
       this.sleepers.add(wake)
     })
   }
@@ -126,6 +129,8 @@ export class Connection {
   checkSilence(): void {
     const now = this.uptime.now()
     const bytesRead = this.client?.stream?.bytesRead ?? 0
+    // No event of a client says that it has made its socket, which may then never connect.
+    if (this.options.isUnreferenced) this.client?.stream?.unref()
     const isOwed = this.client !== undefined && (this.unanswered > 0 || !this.isReady)
     if (!isOwed || bytesRead !== this.bytesRead) this.quietSince = now
     this.bytesRead = bytesRead

@@ -6,6 +6,7 @@ import type * as Scope from "effect/Scope"
 import type { Redis, RedisOptions } from "ioredis"
 import type { BackendError } from "../../../api/errors.ts"
 import { realClock } from "../../../util/clock.ts"
+import { CurrentKeepAlive } from "../../../util/keepAlive.ts"
 import { Connection, type ConnectionOptions } from "./connection.ts"
 import type { Access, Address, RedisSettings } from "./options.ts"
 import { unknownPrimary } from "./problems.ts"
@@ -50,7 +51,8 @@ export class Connections {
   readonly settings: RedisSettings
   private readonly key: string
   private readonly all: Array<Connection> = []
-  private readonly uptime = new Uptime(() => this.all.forEach((connection) => connection.checkSilence()))
+  private readonly isUnreferenced: boolean
+  private readonly uptime: Uptime
   /** The connection to a Sentinel or a cluster node, which knows the primary. Each reconnect tries the next one. */
   private readonly directory: Connection | undefined
   private nodes: ReadonlyArray<Address>
@@ -58,11 +60,13 @@ export class Connections {
   private primary: Address | undefined = undefined
   private isClosed = false
 
-  /** `key` is any key of the group. */
-  constructor(settings: RedisSettings, key: string) {
+  /** `key` is any key of the group. With `isUnreferenced`, no connection keeps the program alive. */
+  constructor(settings: RedisSettings, key: string, isUnreferenced: boolean) {
     const { access, addresses, kind, sentinelPassword } = settings
     this.settings = settings
     this.key = key
+    this.isUnreferenced = isUnreferenced
+    this.uptime = new Uptime(isUnreferenced, () => this.all.forEach((connection) => connection.checkSilence()))
     this.nodes = addresses
     if (kind === "server") return
     const own = kind === "cluster" ? access : { ...access, username: undefined, password: sentinelPassword, db: 0 }
@@ -85,6 +89,15 @@ export class Connections {
     return connection
   }
 
+  /** Waits in real time, whatever the program's `Clock` is. */
+  sleep(millis: number): Effect.Effect<void> {
+    return Effect.callback((resume) => {
+      const timer = setTimeout(() => resume(Effect.void), millis)
+      if (this.isUnreferenced) timer.unref()
+      return Effect.sync(() => clearTimeout(timer))
+    })
+  }
+
   close(): void {
     this.isClosed = true
     this.uptime.stop()
@@ -96,8 +109,8 @@ export class Connections {
     return Math.max(this.settings.unreachableAfter / 3, 1000)
   }
 
-  private add(options: ConnectionOptions): Connection {
-    const connection = new Connection(this.settings, this.uptime, options)
+  private add(options: Omit<ConnectionOptions, "isUnreferenced">): Connection {
+    const connection = new Connection(this.settings, this.uptime, { ...options, isUnreferenced: this.isUnreferenced })
     this.all.push(connection)
     return connection
   }
@@ -150,6 +163,6 @@ export class Connections {
 
 export const openConnections = (settings: RedisSettings, key: string): Effect.Effect<Connections, never, Scope.Scope> =>
   Effect.acquireRelease(
-    Effect.sync(() => new Connections(settings, key)),
+    Effect.map(CurrentKeepAlive, (keepAlive) => new Connections(settings, key, keepAlive !== undefined)),
     (connections) => Effect.sync(() => connections.close())
   )

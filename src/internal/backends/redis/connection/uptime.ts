@@ -9,12 +9,14 @@ export class Uptime {
   private lastTick = performance.now()
   private readonly timer: NodeJS.Timeout
 
-  constructor(onTick: () => void) {
+  /** With `isUnreferenced`, it does not keep the program alive. */
+  constructor(isUnreferenced: boolean, onTick: () => void) {
     this.timer = setInterval(() => {
       this.counted = this.now()
       this.lastTick = performance.now()
       onTick()
     }, TICK_MILLIS)
+    if (isUnreferenced) this.timer.unref()
   }
 
   now(): number {

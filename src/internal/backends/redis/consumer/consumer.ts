@@ -9,6 +9,7 @@ import { slotsMember } from "../../../model/origin.ts"
 import * as check from "../../../options/check.ts"
 import { oneLine, quote } from "../../../util/text.ts"
 import { describeThrown } from "../../../util/thrown.ts"
+import { logWarning } from "../../../util/log.ts"
 import { calling, inRealTime } from "../connection/connections.ts"
 import { redisSettings, timerMillis } from "../connection/options.ts"
 import { isFinal } from "../connection/problems.ts"
@@ -189,7 +190,7 @@ class Consumer implements Receiver {
     if (problem === this.lastWarning || this.leaving === "now") return
     this.lastWarning = problem
     const line = `The consumer of ${quote(this.shared.group)} carries on after an error: ${oneLine(problem, 1000)}`
-    Effect.runForkWith(this.shared.context)(Effect.logWarning(line))
+    Effect.runForkWith(this.shared.context)(logWarning(line))
   }
 
   private get offered(): number {

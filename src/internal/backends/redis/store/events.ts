@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import type { Redis } from "ioredis"
 import type { BackendError } from "../../../api/errors.ts"
-import { BLOCK_MILLIS, calling, inRealTime } from "../connection/connections.ts"
+import { BLOCK_MILLIS, calling } from "../connection/connections.ts"
 import type { Store } from "./store.ts"
 
 /** `kind` is BullMQ's name for the event, and `value` what comes with it: a stored outcome, say. */
@@ -30,7 +30,7 @@ export const openListener = (store: Store): Effect.Effect<Listen, BackendError> 
           batch((handler) => entries.forEach(([, fields]) => handler(fields[1]!, fields[3]!, fields[5] ?? "")))
         }),
         // In an outage the tracker's periodic check fails the callers, and afterwards finds what was missed.
-        Effect.catch(() => inRealTime(Effect.sleep(BLOCK_MILLIS))),
+        Effect.catch(() => store.connections.sleep(BLOCK_MILLIS)),
         Effect.forever({ disableYield: true })
       )
   })

@@ -9,6 +9,7 @@ import * as Errors from "../../../api/errors.ts"
 import type * as Task from "../../../api/task.ts"
 import type { AnyExit } from "../../../model/job.ts"
 import { type Codec, type TaskCodec, taskCodec } from "../../../codec/codec.ts"
+import { stacksOf, withStacks } from "../../../codec/exit.ts"
 import { quote } from "../../../util/text.ts"
 import { describeThrown } from "../../../util/thrown.ts"
 import { clipped, loadDefect, storeDefect, summaryOf } from "./defects.ts"
@@ -23,7 +24,10 @@ import {
 } from "./format.ts"
 
 export const jsonCodec = (task: Task.Any): TaskCodec =>
-  taskCodec(task, (schema) => Schema.toCodecJson(schema as Schema.Codec<unknown, unknown>))
+  taskCodec(task, (schema) => Schema.toCodecJson(schema as Schema.Codec<unknown, unknown>), {
+    encode: storeDefect,
+    decode: loadDefect
+  })
 
 /**
  * The path, last key first, to a part that `JSON.stringify` would change, or that is too deep. `Schema.Any` and
@@ -140,18 +144,25 @@ const storePoolError = (error: unknown): Reason | undefined => {
   return tag && { kind: "pool", tag, fields: convert(tag, error as object, storeField) }
 }
 
+/** The schema has an error's whole message, which its stack repeats. */
+const MAX_STACK = 4096
+
 const storeReason = (codec: TaskCodec, reason: Cause.Reason<unknown>): Reason => {
   if (reason._tag === "Interrupt") return { kind: "interrupt" }
   if (reason._tag === "Die") return { kind: "defect", value: storeDefect(reason.defect) }
-  return storePoolError(reason.error) ?? { kind: "error", value: toJson(codec.error, reason.error) }
+  const { error } = reason
+  const stacks = stacksOf(error).map((stack) => stack.slice(0, MAX_STACK))
+  return (
+    storePoolError(error) ?? { kind: "error", value: toJson(codec.error, error), ...(stacks.length > 0 && { stacks }) }
+  )
 }
 
 /** The lengths to which the texts of a failure that is too large are cut, until it fits. */
 const CLIP_TO = [65_536, 1024, 64]
 
-/** Shortens a reason's texts. A typed error is left whole, as it must still fit its schema. */
+/** Shortens a reason's texts. A typed error loses only its stacks, as it must still fit its schema. */
 const clipReason = (reason: Reason, max: number) =>
-  reason.kind === "error" ? reason : (clipped(reason, max) as Reason)
+  reason.kind === "error" ? { kind: reason.kind, value: reason.value } : (clipped(reason, max) as Reason)
 
 /** The ways to store an exit, from the whole of it to the least. */
 function* formsOf(codec: TaskCodec, exit: AnyExit): Generator<StoredExit> {
@@ -190,7 +201,8 @@ export const storeRefusal = (error: unknown): { readonly exit: StoredExit } => {
 const loadReason = (codec: TaskCodec, reason: Reason): Cause.Reason<unknown> => {
   if (reason.kind === "interrupt") return Cause.makeInterruptReason()
   if (reason.kind === "defect") return Cause.makeDieReason(loadDefect(reason.value))
-  if (reason.kind !== "pool") return Cause.makeFailReason(codec.error.decode(reason.value))
+  if (reason.kind !== "pool")
+    return Cause.makeFailReason(withStacks(codec.error.decode(reason.value), reason.stacks ?? []))
   const tag = tags.find((each) => each === reason.tag)
   const detail = `The job failed with ${quote(reason.tag)}, which this release does not know. Upgrade effect-workpool here.`
   return Cause.makeFailReason(

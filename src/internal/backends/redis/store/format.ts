@@ -38,7 +38,7 @@ export interface JobData {
 }
 
 export type Reason =
-  | { readonly kind: "error" | "defect"; readonly value: unknown }
+  | { readonly kind: "error" | "defect"; readonly value: unknown; readonly stacks?: ReadonlyArray<string> | undefined }
   | { readonly kind: "pool"; readonly tag: string; readonly fields: { readonly [name: string]: unknown } }
   | { readonly kind: "interrupt" }
 
@@ -77,7 +77,7 @@ const JobDataSchema = Struct({
 })
 
 const ReasonSchema = Union([
-  Struct({ kind: Literals(["error", "defect"]), value: Unknown }),
+  Struct({ kind: Literals(["error", "defect"]), value: Unknown, stacks: optional(Schema.Array(Text)) }),
   Struct({ kind: Literal("pool"), tag: Text, fields: Schema.Record(Text, Unknown) }),
   Struct({ kind: Literal("interrupt") })
 ])

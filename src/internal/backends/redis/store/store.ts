@@ -12,6 +12,7 @@ import { type JobData, readJobData } from "./format.ts"
 import { type Keys, keysOf, lineName } from "./names.ts"
 import { type Script, scripts } from "./scripts.ts"
 import { checkVersion } from "./version.ts"
+import { logWarning } from "../../../util/log.ts"
 
 export interface NewJob {
   readonly id: string
@@ -194,7 +195,7 @@ export const openStore = (
     const store = new Store(yield* openConnections(settings, keys.bull), keys, locks)
     const [policy = "noeviction"] = yield* store.call(() => Promise.all([store.evictionPolicy(), store.heartbeat()]))
     if (policy !== "noeviction") {
-      yield* Effect.logWarning(`Redis has the maxmemory-policy ${policy}, and may drop jobs. Set it to noeviction.`)
+      yield* logWarning(`Redis has the maxmemory-policy ${policy}, and may drop jobs. Set it to noeviction.`)
     }
     return store
   })

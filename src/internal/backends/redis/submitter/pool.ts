@@ -9,9 +9,12 @@ import type * as Task from "../../../api/task.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { control, openCore, type StartControls } from "../../../calls/control.ts"
 import { handleFor } from "../../../calls/handle.ts"
-import { makeJob, run, submitJob } from "../../../calls/single.ts"
+import { makeJob, run } from "../../../calls/single.ts"
 import type { CallSpec } from "../../../calls/spec.ts"
+import { eventStreams } from "../../../calls/streams.ts"
+import { submitJob } from "../../../calls/submit.ts"
 import { TaskCalls, taskSubmitter } from "../../../calls/tasks.ts"
+import { unopened } from "../../../calls/unopened.ts"
 import { type Origin, originOption } from "../../../model/origin.ts"
 import * as check from "../../../options/check.ts"
 import { jobFields, jobOptionNames } from "../../../options/job.ts"
@@ -106,37 +109,40 @@ export const bullPool = <Tasks extends Task.Any>(
   group: TaskGroup.Any,
   options: unknown
 ): Effect.Effect<BullPool<Tasks>, BackendError, Scope.Scope> =>
-  Effect.gen(function* () {
-    const [redis, given] = redisSettings(options, commonOptionNames)
-    const settings = commonSettings({ ...given, rateLimit: given.rateLimit === false ? undefined : given.rateLimit })
-    if (settings.metrics?.byTenant === true)
-      check.invalid("metrics.byTenant", "false on Redis, where jobs have no tenant", true)
-    const rateLimit = settings.rateLimit && storedRateLimit(settings.rateLimit)
-    storedRetry(settings.retry)
+  unopened(
+    Effect.gen(function* () {
+      const [redis, given] = redisSettings(options, commonOptionNames)
+      const settings = commonSettings({ ...given, rateLimit: given.rateLimit === false ? undefined : given.rateLimit })
+      if (settings.metrics?.byTenant === true)
+        check.invalid("metrics.byTenant", "false on Redis, where jobs have no tenant", true)
+      const rateLimit = settings.rateLimit && storedRateLimit(settings.rateLimit)
+      storedRetry(settings.retry)
 
-    const connections = yield* Scope.fork(yield* Effect.scope)
-    const disconnect = Scope.close(connections, Exit.void)
-    const { listen, store } = yield* Effect.gen(function* () {
-      const store = yield* openStore(redis, group)
-      if (given.rateLimit !== undefined) yield* store.call(() => store.setRateLimit(rateLimit))
-      return { store, listen: yield* openListener(store) }
-    }).pipe(
-      Scope.provide(connections),
-      Effect.onError(() => disconnect)
-    )
-    const core = yield* openCore(settings, 0, (fiber) => new Submitter(fiber, settings, store, listen))
-    const submitter = core.executor
-    const calls = new TaskCalls(core, group, jsonCodec)
-    const { close, ...common } = control(core)
-    const pool: BullPool<Tasks> = {
-      ...taskSubmitter<Tasks, Failure, never>(calls),
-      ...common,
-      run: (task, payload, given) =>
-        calls.effect(task, (spec) => Effect.suspend(() => run(spec, payload, withId(given)))),
-      submit: (task, payload, given) => calls.effect(task, (spec) => submit(submitter, spec, payload, given)),
-      job: (task, id) => calls.effect(task, (spec) => find(submitter, spec, id)),
-      ...steering(submitter),
-      close: (mode) => Effect.andThen(close(mode), disconnect)
-    }
-    return pool
-  })
+      const connections = yield* Scope.fork(yield* Effect.scope)
+      const disconnect = Scope.close(connections, Exit.void)
+      const { listen, store } = yield* Effect.gen(function* () {
+        const store = yield* openStore(redis, group)
+        if (given.rateLimit !== undefined) yield* store.call(() => store.setRateLimit(rateLimit))
+        return { store, listen: yield* openListener(store) }
+      }).pipe(
+        Scope.provide(connections),
+        Effect.onError(() => disconnect)
+      )
+      const core = yield* openCore(settings, 0, (fiber) => new Submitter(fiber, settings, store, listen))
+      const submitter = core.executor
+      const calls = new TaskCalls(core, group, jsonCodec)
+      const { close, ...common } = control(core)
+      const pool: BullPool<Tasks> = {
+        ...taskSubmitter<Tasks, Failure, never>(calls),
+        ...common,
+        ...eventStreams(core),
+        run: (task, payload, given) =>
+          calls.effect(task, (spec) => Effect.suspend(() => run(spec, payload, withId(given)))),
+        submit: (task, payload, given) => calls.effect(task, (spec) => submit(submitter, spec, payload, given)),
+        job: (task, id) => calls.effect(task, (spec) => find(submitter, spec, id)),
+        ...steering(submitter),
+        close: (mode) => Effect.andThen(close(mode), disconnect)
+      }
+      return pool
+    })
+  )

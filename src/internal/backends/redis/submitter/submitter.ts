@@ -15,7 +15,7 @@ import { Loop } from "../../../scheduler/loop.ts"
 import { JobRegistry } from "../../../scheduler/registry.ts"
 import { realClock } from "../../../util/clock.ts"
 import { quote } from "../../../util/text.ts"
-import { inRealTime } from "../connection/connections.ts"
+import { logWarning } from "../../../util/log.ts"
 import type { Listen } from "../store/events.ts"
 import { redisId, redisPriority } from "../store/names.ts"
 import { checkStorable, delayOf, jobDataOf, refuseLocalOptions } from "./jobData.ts"
@@ -62,7 +62,7 @@ export class Submitter implements Executor, RemoteJobs {
     this.outbox = new Outbox(loop, store, (error) => this.failStored(error))
     this.tracker = new Tracker(loop, store, this.outbox)
     const heartbeat = this.outbox.request(() => store.heartbeat())
-    const period = Effect.andThen(inRealTime(Effect.sleep(CHECK_MILLIS)), Effect.andThen(heartbeat, this.tracker.check))
+    const period = Effect.andThen(store.connections.sleep(CHECK_MILLIS), Effect.andThen(heartbeat, this.tracker.check))
     const checks = Effect.forever(
       Effect.catch(period, (error) => Effect.sync(() => loop.step(() => this.failStored(error))))
     )
@@ -147,7 +147,7 @@ export class Submitter implements Executor, RemoteJobs {
     if (remote === undefined) return
     const send = () => this.store.setPriority(remote.id, stored)
     const failed = (_: unknown, error: unknown) =>
-      this.loop.log(Effect.logWarning(`The priority of job ${quote(job.publicId)} was not changed.`, error))
+      this.loop.log(logWarning(`The priority of job ${quote(job.publicId)} was not changed.`, error))
     this.outbox.post({ send, failed }, undefined)
   }
 

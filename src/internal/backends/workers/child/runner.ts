@@ -1,27 +1,18 @@
 import type * as Job from "../../../api/job.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
-import { codecFailure, type Packed, type ValueCodec } from "../../../codec/wire.ts"
+import { codecFailure, type Packed, type TaskCodecs } from "../../../codec/wire.ts"
 import { processTime } from "../../../util/hostTime.ts"
 import { countWorkerBuffers } from "../../../util/minorGc.ts"
-import type { Failure, FromWorker, Init, JobRequest, ToWorker, WireExit } from "../protocol/messages.ts"
+import type { Failure, FromWorker, Init, JobRequest, StopCause, ToWorker, WireExit } from "../protocol/messages.ts"
 import { routeFrom, sendFailure, sendPacked } from "../protocol/packing.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import type { Channel } from "./channel.ts"
 import { Reports } from "./reports.ts"
 import { SideChannel } from "./sideChannel.ts"
 
-export interface TaskCodecs {
-  readonly task: { readonly stream: boolean }
-  readonly payload: ValueCodec
-  /** For a stream, that of its elements. */
-  readonly success: ValueCodec
-  readonly error: ValueCodec
-  readonly progress: ValueCodec | undefined
-}
-
 export interface RunningJob {
   /** Asks the handler to stop. The job ends as any other does. */
-  stop(): void
+  stop(cause: StopCause | undefined): void
 }
 
 /** What runs a worker's jobs: Effect's handlers, say. */
@@ -43,6 +34,8 @@ class BadPayload {
   }
 }
 
+type Stop = ToWorker & { readonly _tag: "Stop" }
+
 type Port = Pick<ParentPort, "enterJob" | "heapBytes" | "makeMailbox">
 
 /** Takes a worker's jobs from its transport to its handlers, and their results back. */
@@ -56,8 +49,8 @@ export class Runner {
   private readonly port: Port
   private readonly finished: (failed: boolean) => void
   private readonly running = new Map<number, RunningJob>()
-  /** Jobs that are about to begin, and whether each has been told to stop meanwhile. */
-  private readonly starting = new Map<number, boolean>()
+  /** Jobs that are about to begin, and the `Stop` of each that has had one meanwhile. */
+  private readonly starting = new Map<number, Stop | undefined>()
   /** How many more jobs the worker may begin, before it is recycled or closed. */
   private jobsLeft: number
   private whenIdle: (() => void) | undefined = undefined
@@ -101,12 +94,12 @@ export class Runner {
   /** Runs a job once `announce` has made sure that the pool will learn of its start. */
   start(request: JobRequest, announce: (begin: () => void) => void, payload: () => unknown): void {
     const { ref } = request
-    this.starting.set(ref, false)
+    this.starting.set(ref, undefined)
     announce(() => {
       const stopped = this.starting.get(ref)
       this.starting.delete(ref)
       this.run(request, payload())
-      if (stopped === true) this.stop(ref)
+      if (stopped !== undefined) this.stop(stopped)
     })
   }
 
@@ -159,9 +152,9 @@ export class Runner {
     return this.side.send({ kind: "chunk", ref }, success.pack(elements, this.side.route, "move"), success, taken)
   }
 
-  stop(ref: number): void {
-    if (this.starting.has(ref)) this.starting.set(ref, true)
-    this.running.get(ref)?.stop()
+  stop(stop: Stop): void {
+    if (this.starting.has(stop.ref)) this.starting.set(stop.ref, stop)
+    this.running.get(stop.ref)?.stop(stop.cause)
   }
 
   /** Claims no more jobs, if this one has ended and others have not. Returns whether that is so. */
@@ -176,7 +169,7 @@ export class Runner {
     this.jobsLeft = 0
     if (this.isIdle) return then()
     this.whenIdle = then
-    for (const job of this.running.values()) job.stop()
+    for (const job of this.running.values()) job.stop({ _tag: "PoolClosed", message: "The pool has gone." })
   }
 
   private unpack(task: number, payload: Packed): unknown {

@@ -5,11 +5,11 @@ import type * as Fiber from "effect/Fiber"
 import * as References from "effect/References"
 import type * as Job from "../../../api/job.ts"
 import type { TaskCodec } from "../../../codec/codec.ts"
-import { type Execution, withExecution } from "../../../model/execution.ts"
+import { beforeFiber, type Execution, withExecution } from "../../../model/execution.ts"
 import { asEffect, type Built, type Handler } from "../../handlers.ts"
 import type { Handlers, Runner, RunningJob } from "../child/runner.ts"
-import { encodeFailure } from "../protocol/exits.ts"
-import { type JobRequest, logLevels } from "../protocol/messages.ts"
+import { decodeStopCause, encodeFailure } from "../protocol/exits.ts"
+import { type JobRequest, logLevels, type StopCause } from "../protocol/messages.ts"
 import { traced } from "./telemetry.ts"
 
 export type Drain = (
@@ -26,9 +26,10 @@ export interface HandlerParts {
   readonly drain: Drain | undefined
 }
 
-/** A job on this worker that needs a fiber. */
+/** A job on this worker. It gets a fiber unless its handler gives an `Exit`. */
 class FiberJob implements Execution, RunningJob {
   fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
+  stopCause: unknown = undefined
   readonly ref: number
   private readonly runner: Runner
   private readonly request: JobRequest
@@ -44,8 +45,9 @@ class FiberJob implements Execution, RunningJob {
     return this.runner.describe(this.request, () => this.isStopped)
   }
 
-  stop(): void {
+  stop(cause: StopCause | undefined): void {
     this.isStopped = true
+    this.stopCause ??= cause && decodeStopCause(cause)
     this.fiber!.interruptUnsafe()
   }
 }
@@ -70,10 +72,11 @@ export class EffectHandlers implements Handlers {
   }
 
   start(request: JobRequest, payload: unknown): RunningJob | undefined {
+    const job = (beforeFiber.execution = new FiberJob(this.runner, request))
     const effect = this.effectOf(request, payload)
+    beforeFiber.execution = undefined
     if (Exit.isExit(effect)) return this.end(request, effect)
 
-    const job = new FiberJob(this.runner, request)
     const span = request.labels?.[4]
     const services = this.contexts[request.level]!
     const context = span === undefined ? services : traced(services, this.runner.channel, request.ref, span)

@@ -1,13 +1,12 @@
 /**
  * A worker's connection to its host, on a thread and in a process alike.
  *
- * The files that are named `*.boot.ts` make it before the entry file runs. A bundled program has no such file beside it,
+ * The files in `../boot/` make it before the entry file runs. A bundled program has no such file beside it,
  * so its workers connect as they load `serve`.
  */
 import type { MessagePort } from "node:worker_threads"
-import { isError } from "../../../util/classes.ts"
 import { nodeProcess as process } from "../../../util/runtime.ts"
-import { type Thrown, toThrown } from "../../../util/thrownData.ts"
+import { type Thrown, toThrown, withoutSecrets } from "../../../util/thrownData.ts"
 import type { Notice } from "../protocol/notices.ts"
 
 /** Names the global that holds the connection, as a worker file may have a copy of this package bundled into it. */
@@ -25,12 +24,6 @@ export interface Connection {
 }
 
 export const currentConnection = (): Connection | undefined => Reflect.get(globalThis, Symbol.for(CONNECTION_KEY))
-
-/** Until `serve` brings a better way, a value that has a text of its own is only that, as its fields may be secret. */
-const redact = (value: unknown): unknown =>
-  !isError(value) && Symbol.for("nodejs.util.inspect.custom") in Object(value)
-    ? process.getBuiltinModule("node:util").inspect(value)
-    : value
 
 /** Node says nothing of what a process died of, and of a thread it loses all but the plainest errors. */
 const tellUncaught = (connection: Connection): void => {
@@ -68,7 +61,11 @@ const replaceSend = (connection: Connection): void => {
 }
 
 export const openConnection = (parts: Pick<Connection, "channel" | "entry" | "tell">): Connection => {
-  const connection: Connection = { ...parts, stage: "importing", encode: (error) => toThrown(error, { redact }) }
+  const connection: Connection = {
+    ...parts,
+    stage: "importing",
+    encode: (error) => toThrown(error, { redact: withoutSecrets })
+  }
   Reflect.set(globalThis, Symbol.for(CONNECTION_KEY), connection)
   tellUncaught(connection)
   replaceSend(connection)

@@ -2,7 +2,7 @@
  * All that differs between threads and processes, on the side of the worker.
  */
 import { type MessagePort, receiveMessageOnPort, type Transferable } from "node:worker_threads"
-import { setImmediate } from "../../../util/hostTime.ts"
+import { nap, setImmediate } from "../../../util/hostTime.ts"
 import { nodeProcess as process, receivesInOrder } from "../../../util/runtime.ts"
 import { HAS_GROUPS, kill } from "./subprocesses.ts"
 import type { Thrown } from "../../../util/thrownData.ts"
@@ -24,17 +24,14 @@ const { exit } = process
 
 /** A stream may still hold writes, as a terminal does on Windows, and an exit would cut them short. */
 const exitAfterOutput = (): void => {
-  const stream = [process.stdout, process.stderr].find((each) => each.writable && each.writableLength > 0)
+  const stream = [process.stdout, process.stderr].find((each) => each?.writable && each.writableLength > 0)
   if (stream === undefined) exit.call(process, 0)
   else stream.write("", () => setImmediate(exitAfterOutput))
 }
 
-const common: Pick<ParentPort, "serving" | "enterJob" | "heapBytes" | "exit"> = {
-  serving(survives) {
-    // Whatever makes a pool from now on is a Layer or a handler, and not the file's top level.
-    currentConnection()!.stage = "serving"
-    onJobRejection(survives)
-  },
+const common: Pick<ParentPort, "serving" | "imported" | "enterJob" | "heapBytes" | "exit"> = {
+  serving: onJobRejection,
+  imported: () => void (currentConnection()!.stage = "serving"),
   enterJob,
   heapBytes: () => process.getBuiltinModule("node:v8").getHeapStatistics().used_heap_size,
   exit: exitAfterOutput
@@ -44,6 +41,11 @@ const ofThread = (port: MessagePort): ParentPort => ({
   ...common,
   transfers: true,
   listen: (receive) => port.on("message", receive),
+  waitForMessage() {
+    let received
+    while ((received = receiveMessageOnPort(port)) === undefined) nap()
+    port.emit("message", received.message)
+  },
   ...(receivesInOrder && { receive: () => receiveMessageOnPort(port)?.message }),
   send: (message, transfer) => port.postMessage(message, transfer as Array<Transferable>),
   sendThen(message, next) {
@@ -68,12 +70,16 @@ const ofProcess = (connection: Connection, fd: number): ParentPort => {
   tellExit(connection)
   // A handler that disconnects ends its worker, and the pool is to see a crash and not jobs that were interrupted.
   const send = (message: FromWorker | typeof WAKE) => process.connected && writeToPool(fd + 1, message)
+  let readNow: () => boolean
   return {
     ...common,
     transfers: false,
+    waitForMessage() {
+      if (!readNow()) exit.call(process, 1)
+    },
     makeMailbox,
     listen(receive) {
-      readFromPool(fd, receive)
+      readNow = readFromPool(fd, receive)
       process.on("disconnect", () => receive({ _tag: "Close" }))
       if (!process.connected) process.nextTick(receive, { _tag: "Close" })
     },

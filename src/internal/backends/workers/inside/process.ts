@@ -4,6 +4,7 @@
 import { Buffer } from "node:buffer"
 import { writeSync } from "node:fs"
 import { isMainThread } from "node:worker_threads"
+import { nap } from "../../../util/hostTime.ts"
 import { nodeProcess as process } from "../../../util/runtime.ts"
 import { HAS_GROUPS } from "./subprocesses.ts"
 import { writeToPool } from "../transports/socket/sockets.ts"
@@ -40,7 +41,6 @@ const ignore = () => {}
  * reader, as it does for a file or a terminal. Output that nobody reads any more, or that a full disk refuses, is dropped.
  */
 const writeOutputAtOnce = (): void => {
-  const nap = new Int32Array(new SharedArrayBuffer(4))
   for (const stream of [process.stdout, process.stderr]) {
     stream.on("error", ignore)
     if (stream.isTTY) continue
@@ -52,7 +52,7 @@ const writeOutputAtOnce = (): void => {
           at += writeSync(stream.fd, bytes, at)
         } catch (error) {
           if ((error as NodeJS.ErrnoException).code !== "EAGAIN") break
-          Atomics.wait(nap, 0, 0, 1)
+          nap()
         }
       }
       done()

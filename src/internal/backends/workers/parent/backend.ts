@@ -4,7 +4,9 @@ import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../../../api/errors.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { Backend, BackendContext } from "../../../scheduler/backend.ts"
+import * as beforeExit from "../../../util/beforeExit.ts"
 import { realClock, type Timer } from "../../../util/clock.ts"
+import { holding } from "../../../util/keepAlive.ts"
 import { levelOf } from "./requests.ts"
 import type { FeedContext } from "./queueFeed.ts"
 import { CHECK_MILLIS } from "./silence.ts"
@@ -16,12 +18,8 @@ const MAX_BACKOFF_MILLIS = 5000
 /** If workers keep dying before a job begins, that job is the likely cause, by its size say. */
 const MAX_RESENDS = 3
 
-export interface Plan extends Pick<
-  WorkerParts,
-  "host" | "launcher" | "settings" | "group" | "works" | "data" | "used"
-> {
+export interface Plan extends Pick<WorkerParts, "host" | "launcher" | "settings" | "workload"> {
   readonly concurrency: number
-  /** The public module gives the feed, so that a browser loads no feed that needs Node. */
   makeFeed(context: FeedContext, concurrency: number): WorkerParts["feed"]
 }
 
@@ -39,7 +37,7 @@ export class WorkerBackend implements Backend {
 
   constructor(context: BackendContext, { concurrency, makeFeed, ...plan }: Plan) {
     const { afterHeapBytes, afterJobs } = plan.settings
-    const tasks = plan.group.tasks.map(({ name }) => name)
+    const { tasks } = plan.workload
     const level = levelOf(context.loop.context)
     this.feed = plan.host.shares === "nothing" ? undefined : makeFeed({ ...context, watch: this.watch }, concurrency)
     this.parts = {
@@ -59,12 +57,13 @@ export class WorkerBackend implements Backend {
   readonly open = (id: number): Effect.Effect<void, WorkerStartFailed, Scope.Scope> => {
     const backoff = Math.min(FIRST_BACKOFF_MILLIS * 2 ** (this.failures - 1), MAX_BACKOFF_MILLIS)
     const launch = Effect.try({
-      try: () => this.workers.set(id, new Worker(this.parts, id)).get(id)!,
+      try: () => this.remember(id, new Worker(this.parts, id)),
       catch: (cause) => notLaunched(this.parts.host, cause)
     })
-    const release = (worker: Worker) => Effect.map(worker.shutdown, () => this.forget(id))
+    const release = (worker: Worker) =>
+      Effect.map(holding(this.parts.loop.keepAlive, worker.shutdown), () => this.forget(id))
     const pause = Effect.callback<void>((resume) => {
-      const timer = this.parts.loop.after(backoff, () => resume(Effect.void), realClock)
+      const timer = this.parts.loop.upkeep(backoff, () => resume(Effect.void), realClock)
       return Effect.sync(() => timer.cancel())
     })
     return (this.failures === 0 ? Effect.void : pause).pipe(
@@ -87,9 +86,19 @@ export class WorkerBackend implements Backend {
     this.workers.get(attempt.workerId)!.stop(attempt)
   }
 
+  private remember(id: number, worker: Worker): Worker {
+    if (this.workers.size === 0 && this.parts.loop.keepAlive !== undefined) beforeExit.add(this.releaseAll)
+    this.workers.set(id, worker)
+    return worker
+  }
+
+  /** The workers of a program that ends with an idle pool still get to run their finalizers, and to print. */
+  private readonly releaseAll = (): void => this.parts.loop.step(() => this.parts.workers.retireAll(false))
+
   private forget(id: number): void {
     this.workers.delete(id)
     if (this.workers.size > 0) return
+    beforeExit.remove(this.releaseAll)
     this.nextCheck?.cancel()
     this.nextCheck = undefined
   }

@@ -36,13 +36,22 @@ export interface LaunchedWorker extends WorkerPort {
   readonly texts?: Texts | undefined
 }
 
+export interface Launch {
+  /** The descriptors that the worker is to inherit. */
+  readonly files: ReadonlyArray<number>
+  /** Its entry file is an ordinary module, whose exports are to be served. */
+  readonly isModule: boolean
+  /** The worker must not keep the program alive. */
+  readonly isUnreferenced: boolean
+}
+
 /** Launches the workers of one pool. */
 export interface Launcher {
   /** What the pool logs as it opens, of options that will have no effect. */
   readonly warnings: ReadonlyArray<string>
-  /** Throws if that cannot even begin. The worker inherits `files`. `exited` is called once, after the last message. */
+  /** Throws if that cannot even begin. `exited` is called once, after the last message. */
   launch(
-    files: ReadonlyArray<number>,
+    how: Launch,
     message: (message: FromWorker | typeof WAKE) => void,
     exited: (exit: WorkerExit) => void
   ): LaunchedWorker

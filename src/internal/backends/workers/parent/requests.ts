@@ -5,13 +5,13 @@ import * as Context from "effect/Context"
 import * as References from "effect/References"
 import type { Cursor, WriteResult } from "../../../codec/binary/cursor.ts"
 import { writeValue } from "../../../codec/binary/tagged.ts"
-import type { TaskCodec } from "../../../codec/codec.ts"
+import type { TaskCodecs } from "../../../codec/wire.ts"
 import type { JobRecord } from "../../../model/job.ts"
 import { OfferHeader as Header } from "../protocol/memory.ts"
 import { idOf, type Labels, logLevels } from "../protocol/messages.ts"
 
 /** The `work` in the spec of a job for a worker. */
-export interface Work extends TaskCodec {
+export interface Work extends TaskCodecs {
   /** The task's position in its group. */
   readonly index: number
 }

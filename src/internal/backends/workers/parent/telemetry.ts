@@ -13,6 +13,7 @@ import { despiteTracer, spanTime } from "../../../observers/tracing.ts"
 import { idOf, type Log, type SpanEnd, type SpanStart } from "../protocol/messages.ts"
 import { decodeFor } from "../protocol/redaction.ts"
 import { type AsyncContext, callIn } from "../../../util/asyncContext.ts"
+import { asOwn } from "../../../util/log.ts"
 import type { Thrown } from "../../../util/thrown.ts"
 
 const setAttributes = (span: Tracer.Span, attributes: Readonly<Record<string, unknown>>) => {
@@ -26,7 +27,8 @@ export interface Recipient {
   readonly isLate: boolean
 }
 
-export const replayLog = (log: Log, to: Recipient, mirror: SpanMirror, workerId: number): void => {
+/** With `isOwn`, the line is the pool's and no handler's. */
+export const replayLog = (log: Log, to: Recipient, mirror: SpanMirror, workerId: number, isOwn: boolean): void => {
   const context = mirror.within(log.spanId, to.context)
   const decode = decodeFor(to.isLate ? undefined : context)
   const parts = [decode(log.message)].flat()
@@ -42,7 +44,7 @@ export const replayLog = (log: Log, to: Recipient, mirror: SpanMirror, workerId:
     // The worker has applied the submitter's level already, or the one that the handler set.
     Effect.provideService(References.MinimumLogLevel, "All")
   )
-  callIn(to.asyncContext, Effect.runForkWith(context), undefined, line)
+  callIn(to.asyncContext, Effect.runForkWith(context), undefined, isOwn ? asOwn(line) : line)
 }
 
 /** How many ended spans are remembered, for a child or a link that comes after the end. */

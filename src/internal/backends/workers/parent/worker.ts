@@ -1,26 +1,23 @@
 import * as Effect from "effect/Effect"
 import { WorkerCrashed, WorkerStartFailed } from "../../../api/errors.ts"
-import type * as TaskGroup from "../../../api/taskGroup.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
-import { taskFingerprint } from "../../../codec/codec.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { BackendContext, Feed } from "../../../scheduler/backend.ts"
 import { Condition } from "../../../scheduler/condition.ts"
 import { processTime, type Timer } from "../../../util/clock.ts"
-import type { UsedPools } from "../../usedPools.ts"
+import { logWarning } from "../../../util/log.ts"
 import type { Host, LaunchedWorker, Launcher, WorkerExit } from "./host.ts"
+import { encodeStopCause } from "../protocol/exits.ts"
 import type { FromWorker, Hello, Init } from "../protocol/messages.ts"
 import { decodeFor, decodeUncaught } from "../protocol/redaction.ts"
 import type { WorkerSettings } from "./options.ts"
-import type { Work } from "./requests.ts"
 import type { FeedConnection, QueueFeed, WorkerListener } from "./queueFeed.ts"
 import { Silence } from "./silence.ts"
-import type { StartData } from "./startData.ts"
-import { exitedEarly, mismatch, tooSlow } from "./startErrors.ts"
+import { exitedEarly, type Start, tooSlow } from "./startErrors.ts"
 import { replayLog, SpanMirror } from "./telemetry.ts"
-import { WorkerCalls } from "./workerCalls.ts"
 import { WorkerJobs } from "./workerJobs.ts"
 import { workerTimer } from "./workerTimer.ts"
+import type { Calls, Workload } from "./workload.ts"
 
 /** The least time that a worker gets for its Layer's finalizers. */
 const RELEASE_MILLIS = 5000
@@ -33,12 +30,8 @@ export interface WorkerParts extends BackendContext {
   readonly host: Host
   readonly launcher: Launcher
   readonly settings: WorkerSettings
-  readonly group: TaskGroup.Any
-  readonly works: ReadonlyArray<Work>
+  readonly workload: Workload
   readonly init: Omit<Init, "workerId" | "at" | "feed" | "data" | "carriesValues">
-  /** The pools of the groups that this one `uses`. */
-  readonly used: UsedPools
-  readonly data: StartData
   readonly feed: (QueueFeed & Feed) | undefined
   /** A worker has taken its first job, or has died of no job before it took any. */
   proved(usable: boolean): void
@@ -51,7 +44,7 @@ export class Worker implements WorkerListener {
   private readonly id: number
   private readonly port: LaunchedWorker
   private readonly jobs: WorkerJobs
-  private readonly calls: WorkerCalls
+  private readonly calls: Calls | undefined
   private readonly connection: FeedConnection | undefined
   private readonly changed: Condition
   private readonly silence: Silence
@@ -66,23 +59,23 @@ export class Worker implements WorkerListener {
 
   /** Launches the worker. Throws if that cannot even begin. */
   constructor(parts: WorkerParts, id: number) {
-    const { attempts, feed, init, launcher, loop, settings } = parts
+    const { attempts, feed, init, launcher, loop, settings, workload } = parts
     this.parts = parts
     this.id = id
     this.changed = new Condition(loop)
     this.port = launcher.launch(
-      feed?.files ?? [],
+      { files: feed?.files ?? [], isModule: workload.isModule, isUnreferenced: loop.keepAlive !== undefined },
       (message) =>
         this.connection ? this.connection.receive(message) : loop.step(() => this.message(message as FromWorker)),
       (exit) => loop.step(() => this.exited(exit))
     )
     const [took, stopped] = [() => this.took(), (ref: number) => this.stopped(ref)]
     this.jobs = new WorkerJobs({ loop, attempts, feed, workerId: id, port: this.port, took, stopped })
-    this.calls = new WorkerCalls({ loop, port: this.port, used: parts.used, attemptOf: (ref) => this.jobs.get(ref) })
+    this.calls = workload.calls?.({ loop, port: this.port, attemptOf: (ref) => this.jobs.get(ref) })
     this.silence = new Silence(this.port, settings.killAfter)
     this.connection = feed?.connect(id, init.concurrency, this.port, this)
     this.timer = this.after(settings.startTimeout, () => {
-      this.failToStart(tooSlow(this.port.entry, this.state === "building", settings.startTimeout))
+      this.failToStart(tooSlow(this.start, settings.startTimeout))
     })
   }
 
@@ -126,8 +119,8 @@ export class Worker implements WorkerListener {
     const { feed, host, settings, workers } = this.parts
     const { ref } = attempt
     this.connection?.setStopping?.(ref, true)
-    this.port.send({ _tag: "Stop", ref })
-    this.calls.cancelThoseOf(attempt)
+    this.port.send({ _tag: "Stop", ref, cause: encodeStopCause(attempt.stopCause) })
+    this.calls?.cancelThoseOf(attempt)
     const killIfStuck = () => {
       feed?.collect?.()
       if (attempt.isRunning && this.connection?.hasMovedOn !== true) this.kill()
@@ -149,10 +142,10 @@ export class Worker implements WorkerListener {
     const { connection, id, jobs, silence } = this
     const { feed, host, workers } = this.parts
     if (this.state !== "serving" || this.killed) return false
-    const isBetweenJobs = () => !jobs.runsAny || connection?.hasMovedOn === true
+    const isBetweenJobs = !jobs.runsAny || connection?.hasMovedOn === true || this.port.isStalledInWrite?.() === true
     // A worker that holds its starts back may be in the middle of the job.
     const isAwaited = jobs.runsAny || (jobs.awaitsStart && !this.port.takesText) || Boolean(feed?.sizeFor(id))
-    if (!isBetweenJobs() || !(isAwaited || silence.awaitsAnswer)) return false
+    if (!isBetweenJobs || !(isAwaited || silence.awaitsAnswer)) return false
     if (!silence.check(host.cannotKill !== undefined || (jobs.runsAny && this.killTimers.size === 0))) return true
     // Excluded first and looked at again: if it wakes just now, it cannot claim a job that would die with it.
     workers.replace(id)
@@ -196,14 +189,16 @@ export class Worker implements WorkerListener {
         if (message.startedAt !== undefined) jobs.started(message.ref, message.startedAt)
         return jobs.done(message.ref, message.at, message.exit)
       case "Item":
-        return message.kind === "call" ? this.calls.run(message) : jobs.item(message)
+        return message.kind === "call" ? this.calls!.run(message) : jobs.item(message)
       case "Cancel":
-        return this.calls.cancel(message.id)
+        return this.calls?.cancel(message.id)
       case "Mailbox":
       case "BadProgress":
         return jobs.progress(message)
-      case "Log":
-        return replayLog(message, jobs.recipientOf(message.ref), spans, this.id)
+      case "Log": {
+        const isOfFailedRelease = this.state === "closing" && message.level === "Error"
+        return replayLog(message, jobs.recipientOf(message.ref), spans, this.id, isOfFailedRelease)
+      }
       case "SpanStart":
         return spans.start(message, jobs.recipientOf(message.ref).context)
       case "SpanEnd":
@@ -227,6 +222,12 @@ export class Worker implements WorkerListener {
     }
   }
 
+  /** A module may ask for its data, and so say hello, while it is still being imported. */
+  private get start(): Start {
+    const { isModule } = this.parts.workload
+    return { entry: this.port.entry, isModule, isBuildingLayer: this.state === "building" && !isModule }
+  }
+
   private kill(): void {
     if (this.killed) return
     this.killed = true
@@ -241,15 +242,15 @@ export class Worker implements WorkerListener {
   }
 
   private warn(line: string, thrown?: WorkerExit["uncaught"]): void {
-    this.parts.loop.log(Effect.logWarning(`Worker ${this.id} ${line}`, ...(thrown ? [thrown.error] : [])))
+    this.parts.loop.log(logWarning(`Worker ${this.id} ${line}`, ...(thrown ? [thrown.error] : [])))
   }
 
   private greet(hello: Hello): void {
     if (this.state !== "importing" || this.startFailure !== undefined) return
-    const error = mismatch(this.port.entry, this.parts.group, hello)
+    const error = this.parts.workload.mismatch(this.port.entry, hello)
     if (error !== undefined) return this.failToStart(error)
     try {
-      const data = this.parts.data(hello.data, this.port.transfers)
+      const data = this.parts.workload.data(hello.data)
       this.port.send({ ...this.parts.init, workerId: this.id, at: processTime(), data, ...this.agreeOnValues(hello) })
       this.state = "building"
     } catch (cause) {
@@ -257,10 +258,9 @@ export class Worker implements WorkerListener {
     }
   }
 
-  private agreeOnValues({ tasks }: Hello): Pick<Init, "feed" | "carriesValues"> {
-    const { feed, works } = this.parts
-    // The worker has its own copy of the schemas, which a stale build may have left different.
-    const carriesValues = works.every((work) => tasks.get(work.task.name) === taskFingerprint(work))
+  private agreeOnValues(hello: Hello): Pick<Init, "feed" | "carriesValues"> {
+    const { feed, workload } = this.parts
+    const carriesValues = workload.sharesLayouts(hello)
     this.jobs.sharesLayouts = carriesValues
     if (carriesValues) this.jobs.texts = this.port.texts
     if (feed !== undefined && !carriesValues) feed.enabled = false
@@ -297,21 +297,20 @@ export class Worker implements WorkerListener {
   private exited(exit: WorkerExit): void {
     const { host, mayResend, proved, workers } = this.parts
     const was = this.state
-    if (was === "importing" || was === "building")
-      this.failToStart(exitedEarly(host, this.port.entry, was === "building", exit))
+    if (was === "importing" || was === "building") this.failToStart(exitedEarly(host, this.start, exit))
     this.state = "dead"
     this.timer.cancel()
     this.changed.notifyAll()
     if (was === "serving") workers.replace(this.id)
     this.connection?.close()
     this.spans.abandon()
-    this.calls.cancelAll()
+    this.calls?.cancelAll()
 
     const { exitCode, signal, uncaught } = exit
     const how = signal ?? `exit code ${exitCode}`
     // The error that kept it from starting has reached the caller, and says more.
     if (was === "closing" && exitCode !== 0 && !this.killed && this.startFailure === undefined) {
-      this.warn(`died while it was releasing its Layer (${how}).`, uncaught)
+      this.warn(`died while it was ${this.start.isModule ? "closing" : "releasing its Layer"} (${how}).`, uncaught)
     }
     if (was !== "serving") return
 

@@ -13,10 +13,10 @@ const MAX_BLOCKS = 8
  *
  * It watches a real thread or process, so a `TestClock` neither fires it nor holds it back.
  */
-export const workerTimer = (loop: Pick<Loop, "after">, millis: number, fire: () => void): Timer => {
+export const workerTimer = (loop: Pick<Loop, "upkeep">, millis: number, fire: () => void): Timer => {
   let timer: Timer
   const wait = (left: number, blocks: number) => {
-    if (left <= 0 || left === Infinity) return void (timer = loop.after(Math.max(left, 0), fire, realClock))
+    if (left <= 0 || left === Infinity) return void (timer = loop.upkeep(Math.max(left, 0), fire, realClock))
     const tick = Math.min(left, TICK_MILLIS)
     const began = processTime()
     const ticked = () => {
@@ -24,7 +24,7 @@ export const workerTimer = (loop: Pick<Loop, "after">, millis: number, fire: () 
       if (elapsed > tick + LATE_MILLIS && blocks < MAX_BLOCKS) wait(left, blocks + 1)
       else wait(left - elapsed, blocks)
     }
-    timer = loop.after(tick, ticked, realClock)
+    timer = loop.upkeep(tick, ticked, realClock)
   }
   wait(millis, 0)
   return { cancel: () => timer.cancel() }

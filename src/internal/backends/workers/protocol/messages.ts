@@ -48,7 +48,8 @@ export interface SharedMemory {
 
 export interface Hello {
   readonly _tag: "Hello"
-  readonly group: string
+  /** Absent if the worker serves a module's exports. */
+  readonly group: string | undefined
   /** The fingerprint of each task's codecs, by the task's name. */
   readonly tasks: ReadonlyMap<string, string>
   /** The fingerprint of the codec of the start-up data. */
@@ -96,11 +97,20 @@ export interface Text {
   readonly text: string
 }
 
+/** The error of the pool that stops a job. A `JobTimeout` has its `after` in milliseconds. */
+export type StopCause = { readonly message: string } & (
+  | { readonly _tag: "JobCancelled" | "PoolClosed" }
+  | { readonly _tag: "JobTimeout"; readonly option: "timeout" | "deadline"; readonly after: number }
+)
+
+/** A module's pool has one task for `call` and one for `stream`. The payload of either is a name, and then the arguments. */
+export const ModuleTask = { CALL: 0, STREAM: 1 } as const
+
 export type ToWorker =
   | Text
   | Init
   | ({ readonly _tag: "Run"; readonly payload: Packed; readonly isStartAwaited: boolean } & JobRequest)
-  | { readonly _tag: "Stop"; readonly ref: number }
+  | { readonly _tag: "Stop"; readonly ref: number; readonly cause: StopCause | undefined }
   | Reply
   /** The worker is to answer at once, with `Pong`. */
   | { readonly _tag: "Ping" }
@@ -173,7 +183,7 @@ export interface SpanEnd {
 export type WrittenResult = string | readonly [offset: number, size: number]
 
 export type FromWorker =
-  /** `serve` has been called. */
+  /** `serve` has been called, or a module's worker is ready for its `Init`. */
   | Hello
   | Text
   | { readonly _tag: "Ready" }

@@ -1,5 +1,6 @@
 import { isArrayBuffer } from "../../../codec/binary/attachments.ts"
 import { codecFailure, type Packed, type Route, type ValueCodec } from "../../../codec/wire.ts"
+import { structuredClone } from "../../../util/runtime.ts"
 import { oneLine } from "../../../util/text.ts"
 import type { Failure, WireExit } from "./messages.ts"
 import type { Port } from "./ports.ts"

@@ -24,6 +24,8 @@ export interface WorkerPort extends Port<ToWorker, FromWorker> {
   readonly blocksWorker?: boolean
   /** For a worker that shares no memory, and keeps its mailboxes in files. Throws if the file has gone. */
   openMailbox?(path: string): MailboxStore
+  /** Whether the worker is in the middle of a message, and has written none of it since this was last asked. */
+  isStalledInWrite?(): boolean
   /** How much of what was sent has yet to leave this process. */
   unsentBytes?(): number
   kill(): void
@@ -32,6 +34,8 @@ export interface WorkerPort extends Port<ToWorker, FromWorker> {
 /** The worker's end. */
 export interface ParentPort extends Port<FromWorker, ToWorker> {
   listen(receive: (message: ToWorker | typeof WAKE) => void): void
+  /** Blocks until more has come from the pool, and gives any whole message to `listen`'s function. A Web Worker cannot. */
+  waitForMessage?(): void
   /** Calls `next` once the message is sure to arrive, even if the worker then dies. */
   sendThen(message: FromWorker, next: () => void): void
   /**
@@ -39,6 +43,8 @@ export interface ParentPort extends Port<FromWorker, ToWorker> {
    * the worker is to outlive that.
    */
   serving(survives: (ref: number, error: unknown) => boolean): void
+  /** The top level of the worker's file is over. */
+  imported?(): void
   /** The promises and callbacks that are made from here on are this job's. `isAlone` if no other is running. */
   enterJob(ref: number, isAlone: boolean): void
   /** For a worker that shares no memory: a new file that the pool can open by its path. Throws if there can be none. */

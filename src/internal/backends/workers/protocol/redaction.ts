@@ -40,11 +40,19 @@ const hideAllThatMayAsk = (value: unknown): unknown =>
   Redactable.isRedactable(value) || Predicate.hasProperty(value, "toJSON") ? REDACTED : value
 
 /** Encodes on a fiber of its own, as a `toJSON` or a getter takes its services from the current fiber. */
-export const watching = <A>(use: "log" | "defect", encodeAll: (encode: (value: unknown) => Thrown) => A): A => {
+export const watching = <A>(
+  use: "log" | "defect" | "text",
+  encodeAll: (encode: (value: unknown) => Thrown) => A
+): A => {
   const missed: Array<string> = []
   const services = watched(new Map(Fiber.getCurrent()?.context.mapUnsafe), missed)
   const encoding = Effect.sync(() => {
-    const options = { missed, forLog: use === "log", redact: isNoted(missed) ? Redactable.redact : hideAllThatMayAsk }
+    const options = {
+      missed,
+      forLog: use !== "defect",
+      forText: use === "text",
+      redact: isNoted(missed) ? Redactable.redact : hideAllThatMayAsk
+    }
     return encodeAll((value) => encodeThrown(value, options))
   })
   const exit = Effect.runForkWith(Context.makeUnsafe(services))(encoding).pollUnsafe()
@@ -110,3 +118,6 @@ export const decodeFor =
 
 /** An error that nothing caught may come from any job that the worker has run, and so from any submitter. */
 export const decodeUncaught: (thrown: Thrown) => unknown = decodeFor(undefined)
+
+/** A copy to put in the text of an error, where nothing can be hidden later. So all that needed a service is hidden now. */
+export const hiddenForText = (value: unknown): unknown => decodeUncaught(watching("text", (encode) => encode(value)))

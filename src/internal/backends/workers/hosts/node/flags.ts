@@ -48,8 +48,15 @@ export const flagsIn = (options: string | undefined): Array<string> =>
     )
   )
 
+export const ofProgram = (): Array<string> => [...joinValues(process.execArgv), ...flagsIn(ownEnv().NODE_OPTIONS)]
+
 const asNodeOptions = (flags: ReadonlyArray<string>): string =>
   flags.map((flag) => `"${flag.replace(/["\\]/g, "\\$&")}"`).join(" ")
+
+export const filterNodeOptions = (env: Env, keeps: (flag: string) => boolean): Env =>
+  env.NODE_OPTIONS === undefined
+    ? env
+    : ownEnv({ ...env, NODE_OPTIONS: asNodeOptions(flagsIn(env.NODE_OPTIONS).filter(keeps)) })
 
 /** The same flags, with each preload found from `directory` and not from the working directory. */
 const pinPreloads = (words: ReadonlyArray<string>, directory: string): Array<string> =>

@@ -7,17 +7,15 @@ import type { FromWorker, WAKE } from "../../protocol/messages.ts"
 import type { WorkerPort } from "../../protocol/ports.ts"
 import { currentConnection } from "../../inside/connection.ts"
 import { locate } from "./entry.ts"
-import { type Host, MAKES_OWN_POOL, type WorkerExit } from "../../parent/host.ts"
+import { type Host, type Launch, MAKES_OWN_POOL, type WorkerExit } from "../../parent/host.ts"
 import { nodeOptionNames, type NodeOptions, nodeOptions, type Spawn } from "./nodeOptions.ts"
 import { refuseIgnored } from "./otherRuntimes.ts"
 import { advice, obstacle } from "./startFailures.ts"
 import { connectProcess } from "../../inside/process.ts"
 import { connectThread, type Entry } from "../../inside/thread.ts"
 
-export interface LaunchOptions extends Omit<NodeOptions, "entry"> {
+export interface LaunchOptions extends Omit<NodeOptions, "entry">, Launch {
   readonly entry: Entry | Spawn
-  /** The descriptors that the worker is to inherit. */
-  readonly files: ReadonlyArray<number>
 }
 
 interface Parts extends Pick<Host, "shares" | "cannotKill"> {
@@ -58,14 +56,14 @@ export const nodeHost = ({ cannotKill, launch, shares, warnings }: Parts): Host 
     const options = nodeOptions(given, shares === "memory")
     return {
       warnings: warnings(options),
-      launch(files, message, exited) {
+      launch(how, message, exited) {
         const entry =
           typeof options.entry === "function"
             ? options.entry
             : locate(options.entry, options.execArgv ?? process.execArgv)
         refuseOwnEntry(entry)
         const path = typeof entry === "function" ? undefined : entry.path
-        return { ...launch({ ...options, entry, files }, message, exited), entry: path }
+        return { ...launch({ ...options, ...how, entry }, message, exited), entry: path }
       }
     }
   }

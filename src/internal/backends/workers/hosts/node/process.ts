@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from "node:child_process"
 import type { Socket } from "node:net"
 import { dirname } from "node:path"
+import { fileURLToPath } from "node:url"
 import { constVoid } from "effect/Function"
 import { WorkerStartFailed } from "../../../../api/errors.ts"
 import { clearTimeout, setTimeout } from "../../../../util/clock.ts"
@@ -13,7 +14,10 @@ import { canEnter, currentDirectory } from "./directories.ts"
 import type { Entry } from "../../inside/thread.ts"
 import { mentionsTsx } from "./entry.ts"
 import * as Flags from "./flags.ts"
-import { type Host, showPath, type WorkerExit } from "../../parent/host.ts"
+import { showPath, type WorkerExit } from "../../parent/host.ts"
+import type { Platform } from "../../parent/plan.ts"
+import { fileFeed } from "../../transports/file/fileFeed.ts"
+import { FrameReader } from "../../transports/socket/frames.ts"
 import { openMailbox } from "../../transports/socket/mailboxFile.ts"
 import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
 import { type Launch, LAUNCH_VARIABLE } from "../../inside/process.ts"
@@ -74,7 +78,8 @@ const spawn = (options: ProcessOptions): ChildProcess => {
   )
   const bootFlags = [...first, ...last]
   const launch: Launch = { parent: process.pid, fd: others.length, entry: entry.path, bootFlags, directory }
-  return fork(entry.path, [], {
+  const main = options.isModule ? bootFile("module") : undefined
+  return fork(main === undefined ? entry.path : fileURLToPath(main), [], {
     serialization: "advanced",
     stdio: [...others, "pipe", "pipe"],
     // In a process group of its own, it is out of Ctrl-C's reach, and its subprocesses can be killed with it.
@@ -112,10 +117,11 @@ const launchOnce = (
   // A process that could not be spawned may have no sockets.
   const [toChild, fromChild] = (child.stdio?.slice(-2) ?? []) as Array<Socket | undefined>
   toChild?.on("error", constVoid)
-  readFromChild(fromChild, receive, (error) => {
+  const reader = new FrameReader(receive as (message: unknown) => void, (error) => {
     uncaught = { error }
     killChild()
   })
+  const reading = readFromChild(fromChild, reader)
   child.on("error", (error) => (uncaught ??= { error }))
   if (HAS_GROUPS) child.on("exit", () => kill(-child.pid!))
   // Unlike `exit`, `close` comes after the last message, and also when the process could not be spawned.
@@ -124,10 +130,11 @@ const launchOnce = (
     const exitCode = code ?? exiting?.code
     exited({ exitCode, signal: exitCode === undefined ? signal! : undefined, uncaught, began: child.pid !== undefined })
   })
-  return { toChild, kill: killChild }
+  if (options.isUnreferenced) for (const each of [child, child.channel, toChild, reading]) each?.unref?.()
+  return { toChild, reader, kill: killChild }
 }
 
-export const processes: Host = nodeHost({
+const host = nodeHost({
   shares: "files",
   warnings: ({ env, execArgv = process.execArgv, resourceLimits }) =>
     Flags.overruled(resourceLimits, [...execArgv, ...Flags.flagsIn(Flags.ownEnv(env).NODE_OPTIONS)], overruling),
@@ -147,6 +154,7 @@ export const processes: Host = nodeHost({
       transfers: false,
       blocksWorker: true,
       openMailbox,
+      isStalledInWrite: () => child.reader.isStalled(),
       unsentBytes: () => child.toChild?.writableLength ?? 0,
       send(sent) {
         relaunches = 0
@@ -159,3 +167,5 @@ export const processes: Host = nodeHost({
     }
   }
 })
+
+export const processes: Platform = { host, makeFeed: fileFeed }

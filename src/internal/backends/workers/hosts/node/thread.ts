@@ -14,7 +14,9 @@ import { bootFile } from "./bootFiles.ts"
 import type { Notice } from "../../protocol/notices.ts"
 import { currentDirectory } from "./directories.ts"
 import * as Flags from "./flags.ts"
-import type { Host, WorkerExit } from "../../parent/host.ts"
+import type { WorkerExit } from "../../parent/host.ts"
+import type { Platform } from "../../parent/plan.ts"
+import { sharedFeed } from "../../transports/memory/sharedFeed.ts"
 import { type LaunchOptions, nodeHost } from "./nodeHost.ts"
 import { LastMessages } from "../lastMessages.ts"
 import { threadsCannotBeKilled } from "./otherRuntimes.ts"
@@ -61,21 +63,31 @@ const flagsOf = (options: LaunchOptions): Pick<WorkerOptions, "env" | "execArgv"
   }
 }
 
+/** Node gives a thread's output unasked, and pipes it. If it is asked for, it keeps the program alive whatever `unref` says. */
+const asksForOutput = runtime !== "Node"
+
 /** Node would read an option that is left out from `Object.prototype`. */
 const UNSET = { argv: undefined, eval: false, name: undefined, stdin: false }
 
-/** Only Node knows which of the program's flags are for the whole process, and it names them as it refuses them. */
-const start = (make: (options: WorkerOptions) => unknown, options: WorkerOptions, isInherited: boolean): unknown => {
+/**
+ * Only Node knows which of the program's flags are for the whole process, and so hold for a thread without being given. It
+ * names them as it refuses them, those in `NODE_OPTIONS` one at a time.
+ */
+const start = (make: (options: WorkerOptions) => unknown, options: WorkerOptions): unknown => {
   try {
     return make(options)
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException
-    if (!isInherited || code !== "ERR_WORKER_INVALID_EXEC_ARGV") throw error
-    return start(
-      make,
-      { ...options, execArgv: options.execArgv?.filter((flag) => !`${message},`.includes(` ${flag},`)) },
-      false
+    if (code !== "ERR_WORKER_INVALID_EXEC_ARGV") throw error
+    const names = message.split(/,? /).map((word) => word.replace(/=$/, ""))
+    const refused = Flags.ofProgram().filter(
+      (flag) => `${message},`.includes(` ${flag},`) || names.includes(flag.split("=")[0]!)
     )
+    const given = [...(options.execArgv ?? []), ...Flags.flagsIn((options.env as Flags.Env | undefined)?.NODE_OPTIONS)]
+    if (!given.some((flag) => refused.includes(flag))) throw error
+    const isAccepted = (flag: string) => !refused.includes(flag)
+    const env = options.env && Flags.filterNodeOptions(options.env as Flags.Env, isAccepted)
+    return start(make, { ...options, env, execArgv: options.execArgv?.filter(isAccepted) })
   }
 }
 
@@ -84,24 +96,33 @@ const newWorker = (url: string, options: WorkerOptions): Worker =>
   Reflect.construct(process.getBuiltinModule("node:worker_threads").Worker, [new URL(url), options])
 
 const startThread = (given: LaunchOptions, ports: Omit<ThreadData, "entry">): Worker => {
-  const { entry, execArgv, resourceLimits } = given
+  const { entry, resourceLimits } = given
   const data: ThreadData = { ...ports, entry: typeof entry === "function" ? String(entry) : entry }
   const transferList = [ports.port, ports.notices]
   const workerData = { [CONNECTION_KEY]: data }
-  const options = { ...UNSET, ...flagsOf(given), stdout: true, stderr: true, transferList, resourceLimits, workerData }
-  const isInherited = execArgv === undefined
-  if (typeof entry !== "function") {
-    return start((accepted) => newWorker(bootFile("thread") ?? entry.url, accepted), options, isInherited) as Worker
+  const options = {
+    ...UNSET,
+    ...flagsOf(given),
+    stdout: asksForOutput,
+    stderr: asksForOutput,
+    transferList,
+    resourceLimits,
+    workerData
   }
-  const spawn = () => withoutPublicPath(() => start(entry, options, isInherited))
+  if (typeof entry !== "function") {
+    return start(
+      (accepted) => newWorker(bootFile(given.isModule ? "module" : "thread") ?? entry.url, accepted),
+      options
+    ) as Worker
+  }
+  const spawn = () => withoutPublicPath(() => start(entry, options))
   return callSpawn<Worker>(spawn, "threadId", 'Worker of "worker_threads"')
 }
 
-export const threads: Host = nodeHost({
+const host = nodeHost({
   shares: "memory",
   cannotKill: threadsCannotBeKilled,
-  warnings: ({ resourceLimits }) =>
-    Flags.overruled(resourceLimits, [...process.execArgv, ...Flags.flagsIn(Flags.ownEnv().NODE_OPTIONS)], overruling),
+  warnings: ({ resourceLimits }) => Flags.overruled(resourceLimits, Flags.ofProgram(), overruling),
   launch(options, message, exited) {
     // Channels of its own leave `parentPort` to the worker's code.
     const { port1: port, port2 } = new MessageChannel()
@@ -139,7 +160,11 @@ export const threads: Host = nodeHost({
     port.on("message", message).on("messageerror", unreadable)
     notices.on("message", notice)
     // A preload prints before the thread has connected.
-    for (const to of ["stdout", "stderr"] as const) worker[to].on("data", (data) => print(to, data, constVoid))
+    for (const to of ["stdout", "stderr"] as const)
+      worker[to]
+        .unpipe()
+        .on("data", (data) => print(to, data, constVoid))
+        .resume()
     worker.on("online", () => (began = true))
     worker.on("error", (error) => (uncaught ??= { error }))
     const exit = (exitCode: number) => {
@@ -157,6 +182,7 @@ export const threads: Host = nodeHost({
       for (const each of [port, notices]) each.on("message", () => last.heard())
       worker.on("exit", (exitCode) => last.after(() => exit(exitCode)))
     }
+    if (options.isUnreferenced) for (const each of [worker, port, notices]) each.unref()
     return {
       transfers: true,
       send: (sent, transfer) => port.postMessage(sent, transfer as Array<Transferable>),
@@ -165,3 +191,5 @@ export const threads: Host = nodeHost({
     }
   }
 })
+
+export const threads: Platform = { host, makeFeed: sharedFeed }

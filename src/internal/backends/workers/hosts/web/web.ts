@@ -9,6 +9,8 @@ import { runtime } from "../../../../util/runtime.ts"
 import { type FromWorker, WAKE } from "../../protocol/messages.ts"
 import { decodeUncaught } from "../../protocol/redaction.ts"
 import type { Host, LaunchedWorker, WorkerExit } from "../../parent/host.ts"
+import type { Platform } from "../../parent/plan.ts"
+import { sharedFeed } from "../../transports/memory/sharedFeed.ts"
 import { TextJobs } from "../../transports/text/textJobs.ts"
 import { LastMessages } from "../lastMessages.ts"
 import { callSpawn } from "../spawn.ts"
@@ -97,7 +99,7 @@ const launch = (
   }
 }
 
-export const webWorkers: Host = {
+const host: Host = {
   get shares() {
     return sharesMemory() ? "memory" : "nothing"
   },
@@ -115,7 +117,7 @@ export const webWorkers: Host = {
     }
     return {
       warnings: [],
-      launch(_files, message, exited) {
+      launch(_how, message, exited) {
         if (runtime === "browser") return launch(spawn as () => unknown, message, exited)
         const detail = `WebWorkerPool is for browsers, and this is ${runtime}. Use ThreadPool, which runs the same worker file.`
         throw new WorkerStartFailed({ reason: "import", detail })
@@ -123,3 +125,5 @@ export const webWorkers: Host = {
     }
   }
 }
+
+export const webWorkers: Platform = { host, makeFeed: sharedFeed }

@@ -140,11 +140,19 @@ export class FrameReader {
   /** The arrays of the next message. */
   private readonly arrays: Array<Uint8Array> = []
   private isBroken = false
+  private hasRead = false
 
   /** `broken` is called once, if the bytes are no frames or a body cannot be read. Nothing is received after that. */
   constructor(receive: (message: Message) => void, broken: (error: Error) => void) {
     this.receive = receive
     this.broken = broken
+  }
+
+  /** Whether a message has been begun, and no byte has come since this was last asked. */
+  isStalled(): boolean {
+    const { hasRead } = this
+    this.hasRead = false
+    return !hasRead && (this.held > 0 || this.large !== undefined || this.arrays.length > 0)
   }
 
   /** Where the next bytes go. It is never empty. */
@@ -156,6 +164,7 @@ export class FrameReader {
   filled(count: number): void {
     const messages: Array<Message> = []
     let failure: Error | undefined
+    this.hasRead = true
     try {
       if (!this.isBroken) this.parse(count, messages)
     } catch (cause) {

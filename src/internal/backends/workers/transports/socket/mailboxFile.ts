@@ -20,10 +20,17 @@ const create = (folder: string): MailboxStore => {
   return inFile(path, openSync(path, "wx", 0o600))
 }
 
-/** `/dev/shm` may be small, so only a mailbox of the least size goes there. */
+/** `/dev/shm` may be small, so a process keeps only so many mailboxes there, and only those of the least size. */
+const MAX_IN_MEMORY = 4
+let inMemory = 0
+
 export const makeMailbox = (capacity: number): MailboxStore => {
   try {
-    if (capacity === MIN_MAILBOX_BYTES) return create("/dev/shm")
+    if (capacity === MIN_MAILBOX_BYTES && inMemory < MAX_IN_MEMORY) {
+      const store = create("/dev/shm")
+      inMemory++
+      return { ...store, close: () => (inMemory--, store.close()) }
+    }
   } catch {
     // Only Linux has that folder.
   }

@@ -4,8 +4,9 @@
  * There is one for each direction because Node makes a socket that it reads non-blocking. The child's writes must
  * block: what it has written then arrives, even if it spins or dies the next moment.
  */
-import { writeSync } from "node:fs"
+import { readSync, writeSync } from "node:fs"
 import type { Socket } from "node:net"
+import { nap } from "../../../../util/hostTime.ts"
 import { nodeProcess as process, runtime } from "../../../../util/runtime.ts"
 import { FrameReader, type Message, toFrames } from "./frames.ts"
 import type { FromWorker, ToWorker, WAKE } from "../../protocol/messages.ts"
@@ -18,11 +19,23 @@ const readInto = (reader: FrameReader, source: { readonly fd: number } | { reado
   return new (process.getBuiltinModule("node:net").Socket)(options).on("error", () => {})
 }
 
-export const readFromPool = (fd: number, receive: (message: ToWorker | typeof WAKE) => void): void => {
+/** Gives a function that blocks until more has been read, or is false if the pool has gone. */
+export const readFromPool = (fd: number, receive: (message: ToWorker | typeof WAKE) => void): (() => boolean) => {
   const reader = new FrameReader(receive as (message: Message) => void, (error) => {
     throw error
   })
   readInto(reader, { fd })
+  return () => {
+    for (; ; nap()) {
+      try {
+        const count = readSync(fd, reader.space())
+        reader.filled(count)
+        return count > 0
+      } catch (error) {
+        if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw error
+      }
+    }
+  }
 }
 
 /** Throws if the message cannot be serialized. Returns false if the pool has gone. */
@@ -46,23 +59,19 @@ interface HasHandle {
 /**
  * A stream reads into a new buffer each time, which doubles the garbage of a large result. Node has no public way to
  * give a child's socket an `onread`, so where its handle is as expected, that moves to a socket that has one.
+ * Gives the socket that reads.
  */
-export const readFromChild = (
-  socket: (Socket & HasHandle) | undefined,
-  receive: (message: FromWorker) => void,
-  broken: (error: Error) => void
-): void => {
-  const reader = new FrameReader(receive as (message: Message) => void, broken)
+export const readFromChild = (socket: (Socket & HasHandle) | undefined, reader: FrameReader): Socket | undefined => {
   socket?.on("error", () => {})
   // oxlint-disable-next-line no-underscore-dangle
   const handle = socket?._handle
   if (runtime !== "Node" || typeof handle?.useUserBuffer !== "function")
-    return void socket?.on("data", (chunk: Buffer) => reader.push(chunk))
+    return socket?.on("data", (chunk: Buffer) => reader.push(chunk))
   handle.readStop()
   handle.reading = false
   Object.assign(socket!, { _handle: null })
   // The child counts as closed once its own socket is.
-  readInto(reader, { handle }).on("close", () => socket!.destroy())
+  return readInto(reader, { handle }).on("close", () => socket!.destroy())
 }
 
 /**

@@ -7,43 +7,37 @@ import type * as Task from "../../../api/task.ts"
 import { type TaskCodec, taskCodec } from "../../../codec/codec.ts"
 import { calledFrom } from "../../../model/caller.ts"
 import type { AnyExit, Attempt } from "../../../model/job.ts"
-import type { Loop } from "../../../scheduler/loop.ts"
 import { quote } from "../../../util/text.ts"
 import type { UsedPools } from "../../usedPools.ts"
 import { runTask } from "../../uses.ts"
 import { encodeFailure } from "../protocol/exits.ts"
 import type { Item } from "../protocol/messages.ts"
 import { routeFrom, sendFailure, sendPacked } from "../protocol/packing.ts"
-import type { WorkerPort } from "../protocol/ports.ts"
 import { encodeDefect } from "../protocol/redaction.ts"
-
-export interface WorkerCallParts {
-  readonly loop: Pick<Loop, "fork" | "context" | "asyncContext">
-  readonly port: WorkerPort
-  readonly used: UsedPools
-  attemptOf(ref: number): Attempt | undefined
-}
+import type { Calls, WorkerCallParts } from "../parent/workload.ts"
 
 const codecs = new WeakMap<Task.Any, TaskCodec>()
 
 const codecOf = (task: Task.Any): TaskCodec => codecs.get(task) ?? codecs.set(task, taskCodec(task)).get(task)!
 
 /** Runs one worker's calls to other pools, each on a fiber that has the services of the calling job's submitter. */
-export class WorkerCalls {
+export class WorkerCalls implements Calls {
+  private readonly used: UsedPools
   private readonly parts: WorkerCallParts
   private readonly running = new Map<
     number,
     { readonly fiber: Fiber.Fiber<unknown, unknown>; readonly attempt: Attempt | undefined }
   >()
 
-  constructor(parts: WorkerCallParts) {
+  constructor(used: UsedPools, parts: WorkerCallParts) {
+    this.used = used
     this.parts = parts
   }
 
   run({ group, ref, replyTo, span, task: name, value }: Item<"call">): void {
     const id = replyTo!
-    const { attemptOf, loop, port, used } = this.parts
-    const target = used.find((each) => each.group.name === group)
+    const { attemptOf, loop, port } = this.parts
+    const target = this.used.find((each) => each.group.name === group)
     const task = target?.group.tasks.find((each) => each.name === name)
     if (target === undefined || task === undefined) {
       const problem = `A worker called ${quote(name)} of ${quote(group)}, which its pool does not use.`

@@ -1,6 +1,6 @@
 /**
  * The first preload of a child process.
  */
-import { connectProcess } from "./process.ts"
+import { connectProcess } from "../inside/process.ts"
 
 connectProcess()

@@ -1,0 +1,15 @@
+/**
+ * The main file of a thread or a process whose entry is an ordinary module.
+ */
+import { pathToFileURL } from "node:url"
+import { currentConnection } from "../inside/connection.ts"
+import { enableCompileCache } from "../inside/compileCache.ts"
+import { exportsOf } from "../plain/exports.ts"
+import { moduleWorker } from "../plain/worker.ts"
+
+const worker = moduleWorker()
+enableCompileCache()
+const exports = await import(pathToFileURL(currentConnection()!.entry).href)
+// The module may have called `expose` itself, or `serve`, which its pool will refuse.
+if (!worker.isExposed && (worker.hasJoined || currentConnection()!.stage === "importing"))
+  worker.expose(exportsOf(exports))
