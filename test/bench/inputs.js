@@ -24,6 +24,14 @@ export const pages = ({ packages }) =>
     .filter(({ length }) => length >= 1000 && length <= 60_000)
     .map(String)
 
+/** The `package.json` of each installed package, parsed. */
+export const manifests = ({ packages }) =>
+  readdirSync(packages)
+    .sort()
+    .map((name) => join(packages, name, "package.json"))
+    .filter((path) => existsSync(path))
+    .map((path) => JSON.parse(readFileSync(path, "utf8")))
+
 /** The paragraphs of prose in those pages. */
 export const paragraphs = (machine) =>
   pages(machine)

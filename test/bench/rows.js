@@ -85,6 +85,15 @@ const growthOf = (id, title, unit, contenders) =>
 const PROMISES = "Through promises"
 const throughPromises = (id, title, work) => ({ ...withOption(id, title, work, { promises: true }), section: PROMISES })
 
+const MODULE = "A module on two threads"
+const ofModule = (id, title, work, peers) =>
+  rate(MODULE, `module-${id}`, title, work, [ours({ module: true }), ...peers])
+const programs = (measure, ...more) => [
+  ours({ measure, of: "module" }),
+  peer("piscina", { measure, of: "piscina" }),
+  ...more
+]
+
 const SYNTHETIC = "Synthetic jobs on two threads"
 
 /** These rounds are short, and a major collection falls in some of them, so the median needs more. */
@@ -126,6 +135,30 @@ export const rows = [
   real("copied-64k", "64 kB there and back, copied", "copiedSmall", largePeers),
   real("copied", "1 MB there and back, copied", "copied", largePeers),
   real("transferred", "1 MB there and back, transferred", "transferred", largePeers),
+  ofModule("tiny", "Tiny calls from 512 callers", "tinyCallers", threadPeers(16, 256)),
+  ofModule("manifests", "`package.json` documents, there and back", "manifests", middlingPeers),
+  ofModule("pages", "Render Markdown pages of up to 60 kB", "pages", largePeers),
+  ofModule("copied-64k", "64 kB there and back, copied", "copiedSmall", largePeers),
+  ofModule("copied", "1 MB there and back, copied", "copied", largePeers),
+  ofModule("transferred", "1 MB there and back, transferred", "transferred", largePeers),
+  cost(
+    "A module's pool at its start",
+    "module-program",
+    "A whole program: start two threads, run a job on each, end",
+    "program",
+    "ms",
+    programs("time", reference("bare threads under `effect/Effect`", { measure: "time", of: "bare" })),
+    { rounds: 21 }
+  ),
+  cost(
+    "A module's pool at its start",
+    "module-memory",
+    "Memory for each further thread",
+    "program",
+    "MB",
+    programs("memoryPerThread"),
+    { warmUps: 1, rounds: 5 }
+  ),
   onProcesses("pages", "Render Markdown pages of up to 60 kB", "pages", processPeers([1, 8])),
   onProcesses("paragraphs", "Render Markdown paragraphs", "paragraphs", processPeers([4, 32])),
   onProcesses("copied", "1 MB there and back, copied", "copied", processPeers([1, 8], ["advanced"])),

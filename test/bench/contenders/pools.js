@@ -75,10 +75,17 @@ const throughPromises = async () => {
   return promised((job, input) => pool.run(tasks[job], input), pool.close)
 }
 
+const ofModule = async (options) => {
+  const { threads, transfer } = await import("effect-workpool/module")
+  const { call, close } = threads(url("oursModule"), { size: 2, ...options })
+  return promised((job, input) => call[job](job === "move" ? transfer(input, [input.buffer]) : input), close)
+}
+
 export default {
   /** `groupSize` submits the jobs through a group. */
-  async "effect-workpool"({ costs, groupSize, keys, oneTask, processes, promises, tenants, ...options }) {
+  async "effect-workpool"({ costs, groupSize, keys, module, oneTask, processes, promises, tenants, ...options }) {
     const labels = labelsFor({ costs, keys, tenants })
+    if (module) return ofModule(options)
     if (promises) return throughPromises()
     const [Effect, { ProcessPool, ThreadPool }, { Bench, tasks }, { openScoped }] = await Promise.all(
       ["effect/Effect", "effect-workpool/node", url(oneTask ? "oneTask" : "tasks"), "./scoped.js"].map(

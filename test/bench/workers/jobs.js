@@ -18,3 +18,5 @@ export const summarize = (orders) =>
     total: lines.reduce((sum, { price, quantity }) => sum + price * quantity, 0),
     paid
   }))
+
+export const bump = (manifest) => ({ ...manifest, version: `${manifest.version}-next` })
