@@ -86,6 +86,7 @@ const long = [
   "test/bullmq/example.test.ts",
   "test/bullmq/waiting.test.ts",
   "test/bullmq/versions.test.ts",
+  "test/examples/minify.test.ts",
   "test/examples/programs.test.ts",
   "test/examples/server.test.ts",
   "test/setups/**/*.test.ts",
