@@ -14,6 +14,18 @@ import { modulePool } from "../internal/backends/workers/modules/pool.ts"
 import type * as ProcessPool from "../node/ProcessPool.ts"
 import type * as ThreadPool from "../node/ThreadPool.ts"
 
+/**
+ * The pool's own errors, which `instanceof` tells apart from what a function throws.
+ *
+ * @example
+ * ```ts
+ * import { PoolClosed, threads } from "effect-workpool/module"
+ *
+ * const pool = threads<typeof import("./maths.ts")>(new URL("./maths.ts", import.meta.url))
+ * await pool.close()
+ * console.log(await pool.call.square(7).catch((error) => error instanceof PoolClosed)) // => true
+ * ```
+ */
 export * from "../internal/api/errors.ts"
 export type * from "../internal/api/module.ts"
 export type { Log, PromiseOutcome } from "../internal/api/promise.ts"

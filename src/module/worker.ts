@@ -88,7 +88,7 @@ export const transfer = <A>(value: A, buffers: ReadonlyArray<object>): A => work
  *
  * export const cube = (n: number) => n ** 3
  *
- * export const start = () => expose({ cube })
+ * expose({ cube })
  * ```
  */
 export const expose = (functions: object): void => worker.expose(functions)

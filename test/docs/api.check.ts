@@ -19,6 +19,10 @@ beforeAll(() => {
 
 const modules = Object.keys(exports).filter((path) => /(?<!\/index)\.d\.ts$/.test(exports[path].types))
 
+it.each(["module.threads", "module.processes", "web_webWorkers.webWorkers"])("has a page for %s", (name) => {
+  expect(pages).toContain(`functions/${name}.html`)
+})
+
 it.each(modules)("has a page for %s, and for each of its values under it", async (path) => {
   const module = path.slice(2).replaceAll("/", "_")
   expect(pages).toContain(`modules/${module}.html`)

@@ -4,9 +4,11 @@ import { root } from "../package/command.ts"
 
 const withoutMargin = (text: string) => text.replace(/^ +\*(?: |$)/gm, "")
 
-/** The public modules and the public types. `text` is the source without the comments' margins, line for line. */
+const PRIVATE = /^internal\/(?!api\/|codec\/transfers\.ts)/
+
+/** The public modules, the public types and `transfer`. `text` is the source without the comments' margins, line for line. */
 export const comments = readdirSync(join(root, "src"), { recursive: true, encoding: "utf8" })
-  .filter((name) => name.endsWith(".ts") && !/^internal\/(?!api\/)/.test(name))
+  .filter((name) => name.endsWith(".ts") && !PRIVATE.test(name))
   .map((name) => {
     const source = readFileSync(join(root, "src", name), "utf8")
     // Each line of code, with the doc comment that is just above it.

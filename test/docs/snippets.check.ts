@@ -3,21 +3,25 @@
  *
  * - A block whose first line is a comment such as `// tasks.ts` can be imported by its page's other blocks. The doc
  *   comments count as one page.
- * - A block that runs an Effect is a whole program, and is run. A comment `// => text` is a line
+ * - A block that runs an Effect, or has a comment `// => text`, is a whole program, and is run. Each such comment is a line
  *   that it must print, in that order. A block named `*.test.ts` is run by vitest.
- * - A program is only compiled if it, or a block that it imports, has a `declare`, uses the network or never ends.
+ * - A program is only compiled if it, or a block that it imports, has a `declare`, uses the network, never ends
+ *   or needs a module that this Node lacks.
  */
 import { spawnSync } from "node:child_process"
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
+import { isBuiltin } from "node:module"
 import { dirname, join } from "node:path"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"
 import { root, run, tool } from "../package/command.ts"
 import { comments } from "./comments.ts"
 import { pages } from "./pages.ts"
 
-const RUNS_AN_EFFECT = /\brun(?:Promise|Sync|Fork|Main)/
+const IS_A_PROGRAM = /\brun(?:Promise|Sync|Fork|Main)|\/\/ => /
 const CANNOT_RUN =
   /^declare |bullmq|ioredis|\bfetch\(|Http(?:Client|Server)|Otlp|"node:(?:https?|net|tls|dgram)"|Layer\.launch/m
+
+const lacksModule = (code: string) => Array.from(code.matchAll(/"(node:.+?)"/g)).some(([, name]) => !isBuiltin(name))
 
 const blocksOf = (text: string, prefix = "") =>
   Array.from(text.matchAll(/^( *)```(?:ts|typescript)\n([^]*?)^\1```/gm), ({ 1: indent, 2: body, index }) => {
@@ -52,7 +56,9 @@ const MAIN_MEMBERS = "run|submit|map|settle|mapStream|runStream|group|broadcast|
 const mainExport = (path: string) =>
   /^src\/internal\/api\/(pool|taskPool|taskGroup)\.ts$/.test(path)
     ? new RegExp(`^  readonly (${MAIN_MEMBERS}):`)
-    : /^(?!.*\bContext\.Service\b)export (const|function) |^export \* from ".*\/errors\.ts"/
+    : path.endsWith("/transfers.ts")
+      ? /^export const transfer /
+      : /^(?!.*\bContext\.Service\b)export (const|function) |^export \* from ".*\/errors\.ts"/
 
 it("has an example for each main export", () => {
   const main = comments.flatMap(({ path, declarations }) =>
@@ -91,6 +97,7 @@ for (const { path, blocks } of sets) {
 
   const canRun = (block: (typeof blocks)[number], seen = new Set([block])): boolean =>
     !CANNOT_RUN.test(block.code) &&
+    !lacksModule(block.code) &&
     blocks
       .filter((other) => !seen.has(other) && block.code.includes(`"./${other.file}"`))
       .every((other) => canRun(other, seen.add(other)))
@@ -113,7 +120,7 @@ for (const { path, blocks } of sets) {
           writeFileSync(join(options.cwd, "vitest.config.js"), "export default {}")
           expect(run(tool("vitest"), ["run", built], options)).toMatch(/Tests +\d+ passed/)
         })
-      } else if (RUNS_AN_EFFECT.test(block.code) && canRun(block)) {
+      } else if (IS_A_PROGRAM.test(block.code) && canRun(block)) {
         it(`runs the program at ${block.place}`, () => {
           const printed = run(process.execPath, [built], options).split("\n")
           expect(

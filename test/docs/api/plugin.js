@@ -25,8 +25,11 @@ const moveExampleUp = (comment) => {
 const exportsByName = (project) =>
   new Map(
     project.children.flatMap((module) => {
-      const prefix = ["Errors", "worker"].includes(module.name) ? "" : `${module.name.split("/").at(-1)}.`
-      return module.children.map((child) => [`\`${prefix}${child.name}\``, child])
+      const prefix = ["Errors", "worker", "module", "module/worker", "web/webWorkers"].includes(module.name)
+        ? ""
+        : `${module.name.split("/").at(-1)}.`
+      const own = module.children.filter((child) => !child.kindOf(ReflectionKind.Reference))
+      return own.map((child) => [`\`${prefix}${child.name}\``, child])
     })
   )
 

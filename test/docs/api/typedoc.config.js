@@ -2,10 +2,11 @@ import { readFileSync } from "node:fs"
 
 const { exports } = JSON.parse(readFileSync(new URL("../../../package.json", import.meta.url), "utf8"))
 
-// An index only gathers modules that have entry points of their own.
+// An index only gathers modules that have entry points of their own, but for the two that are added here.
 const modules = Object.values(exports)
   .map(({ types }) => types)
   .filter((path) => path !== undefined && !path.endsWith("/index.d.ts"))
+  .concat("./dist/module/index.d.ts", "./dist/web/webWorkers.d.ts")
 
 export default {
   name: "effect-workpool",
@@ -31,21 +32,33 @@ export default {
     "Access",
     "Address",
     "Arguments",
+    "Called",
     "Ending",
     "Err",
     "Expected",
     "ErrorOf",
+    "Fulfilled",
     "Given",
     "HandlerNeeds",
     "IfFull",
     "InputOf",
+    "IsCalled",
+    "IsStreamed",
     "Items",
+    "Local",
+    "Make",
     "MakeError",
     "MaybePromise",
+    "Name",
     "Needs",
+    "Opened",
+    "OrSetUp",
+    "Rejected",
+    "ResultOf",
     "Returned",
     "ServicesOf",
     "Storable",
+    "Streamed",
     "WithId"
   ]
 }
