@@ -118,6 +118,7 @@ interface Control extends AsyncDisposable {
   readonly outcomes: AsyncIterable<PromiseOutcome>
 }
 
+/** The members that control a pool on this machine. */
 export interface LocalControl<Group> extends Control {
   /** Sets the number of workers. */
   readonly resize: (size: number) => Promise<void>
