@@ -152,6 +152,25 @@ export const properties = {
     assert.deepEqual(Object.keys(Object.prototype), [])
   },
 
+  "a value of many fields is read as it was written, whatever is among them and whichever objects it shares": () => {
+    const document = fc.dictionary(text, fc.jsonValue({ maxDepth: 2 }), {
+      minKeys: 16,
+      maxKeys: 24,
+      noNullPrototype: true
+    })
+    const odd = [undefined, -0, Number.NaN, new Date(0), Object.assign([1], { named: 1 }), Array(1), { toJSON: "x" }]
+    const pair = codecOf(Schema.Tuple([Schema.Unknown, Schema.Unknown]))
+    check([document, fc.constantFrom(...odd, "plain", "plain"), fc.boolean()], (fields, extra, sharesInside) => {
+      const shared = { list: [] }
+      const value = { first: [{}], ...fields, extra, shared, ...(sharesInside && { again: shared }) }
+      if (pair.write([value, shared.list], rewind()) !== "written") return
+      const [back, list] = pair.read(rewind(cursor.at))
+      assert.deepEqual(observed(back), observed(value))
+      assert.deepEqual(Object.keys(back), Object.keys(value))
+      assert.ok(back.shared.list === list && back.again === (sharesInside ? back.shared : undefined))
+    })
+  },
+
   "a value with no schema is read as it was written": () =>
     check([fc.array(fc.oneof(anything, text), { maxLength: 3 })], (value) => {
       if (writeValue(value, rewind()) !== "written") return assert.equal(cursor.at, 1)

@@ -115,6 +115,7 @@ export const results = (make) => {
         const error = yield* Effect.flip(pool.run(FailOdd, 3))
         expect(error).toBeInstanceOf(Boom)
         expect(error.label).toBe("3")
+        expect(error.stack).toContain("FailOdd")
 
         const exit = yield* Effect.exit(pool.run(Throw, "out of range"))
         expect(Cause.hasDies(exit.cause)).toBe(true)

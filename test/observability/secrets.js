@@ -53,12 +53,13 @@ export const secrets = {
 export const Log = Task.make("Log", { payload: S.String })
 export const Trace = Task.make("Trace", { payload: S.String })
 export const Die = Task.make("Die", { payload: S.String })
+export const Fail = Task.make("Fail", { payload: S.String })
 export const Crash = Task.make("Crash", { payload: S.Boolean })
 /** Logs once `Release` has run, by when its own job is over. */
 export const LogLate = Task.make("LogLate")
 export const Release = Task.make("Release")
 
-export const group = TaskGroup.make("Secrets", [Log, Trace, Die, Crash, LogLate, Release])
+export const group = TaskGroup.make("Secrets", [Log, Trace, Die, Fail, Crash, LogLate, Release])
 
 const [released, logged] = [Deferred.makeUnsafe(), Deferred.makeUnsafe()]
 
@@ -73,6 +74,7 @@ export const handlers = group.toLayer({
     return Effect.withSpan(Effect.orDie(event), "inner", { attributes: { value } })
   },
   Die: (name) => Effect.die({ value: secrets[name]() }),
+  Fail: (name) => Effect.fail({ value: secrets[name]() }),
   Crash: (waits) =>
     Effect.suspend(() => {
       // Keeps Node from printing the error.

@@ -4,7 +4,7 @@ import { Headers, UrlParams } from "effect/http"
 import { inspect } from "node:util"
 import { localBackends, supervisedBackends } from "../support/backends.ts"
 import { problemOf, sharedPool } from "../workers/support.ts"
-import { Audited, Crash, Die, Log, LogLate, Release, secrets, tasks, Trace } from "./secrets.js"
+import { Audited, Crash, Die, Fail, Log, LogLate, Release, secrets, tasks, Trace } from "./secrets.js"
 
 const asSubmitter = Effect.provideContext(
   Context.make(Headers.CurrentRedactedNames, [/^x-ten/]).pipe(
@@ -58,6 +58,13 @@ describe.each(localBackends)("on $name", (backend) => {
       const defect = yield* problemOf(pool().run(Die, name))
       for (const value of [attributes.get("value"), events[0][2], defect]) expectHidden(Formatter.formatJson(value))
     }).pipe(asSubmitter)
+  )
+
+  it.live.each(everywhere)("%s is hidden in what a CodecError says of an error that was not declared", (name) =>
+    Effect.map(problemOf(asSubmitter(pool().run(Fail, name))), ({ detail }) => {
+      expect(detail).toContain("the handler failed with")
+      expect(detail).not.toContain("s3cret")
+    })
   )
 
   it.live("a submitter that hides nothing more sees the rest", () =>

@@ -129,6 +129,7 @@ describe.each(localBackends)("on $name", (backend) => {
       Effect.map(Effect.flip(pool().run(H.Refuse, isOwn)), (error) => {
         expect(error).toBeInstanceOf(isOwn ? H.Refused : RangeError)
         expect(error.stack).toMatch(/whereItFailed.*hard\.js/)
+        if (isOwn) expect(error.cause.stack).toMatch(/no funds\n.*whereItFailed/)
         expect(Object.keys(error)).not.toContain("stack")
       })
     )

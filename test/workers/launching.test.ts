@@ -65,6 +65,28 @@ live("no option or variable comes from Object.prototype", function* () {
   expect(yield* resultsOf(body)).toEqual(twice([false, false, 2]))
 })
 
+live("what a merge has left on Object.prototype is no option of a pool or a job, known or not", function* () {
+  const body = function* ({ make, run }) {
+    Object.assign(Object.prototype, { anything: 1, timeout: 0, priority: "high" })
+    return yield* run(yield* make(), () => "ran", undefined, { name: "has options" })
+  }
+  expect(yield* resultsOf(body)).toEqual(twice("ran"))
+})
+
+live("a thread starts though the flags that it is given include the program's own for the whole process", function* () {
+  const cwd = yield* temporaryFolder()
+  writeFileSync(join(cwd, "agent.mjs"), "globalThis.ran = true")
+  const body = function* ({ make, run }) {
+    const copied = yield* make({ execArgv: process.execArgv })
+    process.chdir("/")
+    return [yield* run(copied, () => globalThis.ran), yield* run(yield* make(), () => globalThis.ran)]
+  }
+  const env = { NODE_OPTIONS: "--import ./agent.mjs --title=pool --use-openssl-ca" }
+  expect(yield* resultsOf(body, { cwd, env, flags: ["--max-old-space-size=500"], on: "threads" })).toEqual([
+    [true, true]
+  ])
+})
+
 describe.each(supervisedBackends)("on $name", (backend) => {
   live("a worker runs from files, and keeps no trace of its launch", function* () {
     const { pool } = yield* hostedPool(backend, { execArgv: [], env: {} })

@@ -41,6 +41,12 @@ describe.each(supervisedBackends)("a worker that is blocked between jobs, on $na
     })
   )
 
+  live("costs a job that was sent to it neither an attempt nor its timeout", function* () {
+    const { pool } = yield* hostedPool(backend, { killAfter: 0, ...BY_MESSAGE })
+    yield* block(pool)
+    expect(yield* pool.settle(Echo, [7], { timeout: 400 })).toMatchObject([{ attempts: 1, exit: { value: 7 } }])
+  })
+
   live("is kept if no job waits for it, or if it answers within killAfter", function* () {
     const [hasty, patient] = yield* Effect.all([0, "1 hour"].map((killAfter) => hostedPool(backend, { killAfter })))
     const both = (f) => Effect.forEach([hasty, patient], ({ pool }) => f(pool))
@@ -123,3 +129,22 @@ describe("a child that is frozen between its claim and its message", () => {
     expect(isRunning(pid)).toBe(false)
   })
 })
+
+live(
+  "a child that is frozen in the middle of writing its result is killed, though the job has no timeout",
+  function* () {
+    const { logs, pool } = yield* hostedPool(processes, { concurrency: 2 })
+    const freezeInWrite = () => {
+      const fs = load("node:fs")
+      const { writeSync } = fs
+      fs.writeSync = (fd, bytes, ...rest) => {
+        if (bytes.length >= 1e6) process.kill(process.pid, "SIGSTOP")
+        return writeSync(fd, bytes, ...rest)
+      }
+      load("node:module").syncBuiltinESMExports()
+      return new Uint8Array(1e6)
+    }
+    expect(yield* Effect.flip(call(pool, freezeInWrite))).toMatchObject({ _tag: "WorkerCrashed", reason: "killed" })
+    expect([yield* pool.run(Echo, 1), logs]).toMatchObject([1, KILLED])
+  }
+)

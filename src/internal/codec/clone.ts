@@ -27,7 +27,7 @@ export class CloneCodec implements ValueCodec {
   }
 
   write(value: unknown, cursor: Cursor): WriteResult {
-    return takeNewMarks() || isHolder(value) ? "unsupported" : writeValue(value, cursor)
+    return takeNewMarks() || isHolder(value) ? "unsupported" : writeValue(value, cursor, true)
   }
 
   read(cursor: Cursor): unknown {
@@ -84,7 +84,7 @@ export class CallCodec extends CloneCodec {
       cursor.abandon(start, FULL)
       return "full"
     }
-    const result = writeValue(args, cursor)
+    const result = writeValue(args, cursor, true)
     if (result !== "written") cursor.at = start
     return result
   }

@@ -113,7 +113,7 @@ export class Codec implements ValueCodec {
   }
 
   unpack(packed: Packed): Array<unknown> {
-    if (packed.isLaidOut) return unpack(packed, (cursor) => this.read(cursor))
+    if (packed.isLaidOut === true) return unpack(packed, (cursor) => this.read(cursor))
     return this.explained(() => unpack(packed, tagged.read)).map((encoded) => this.decode(encoded))
   }
 

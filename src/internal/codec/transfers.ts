@@ -1,15 +1,27 @@
 /**
  * What `transfer` has marked. This file loads no Effect.
  */
-import { structuredClone } from "../util/runtime.ts"
-import { isArrayBuffer } from "./binary/attachments.ts"
+import { nodeProcess, runtime, structuredClone } from "../util/runtime.ts"
+import { transfersOf } from "./binary/packed.ts"
 import type { Packed } from "./wire.ts"
 
+/** A property costs a call far less than an entry in a `WeakSet` would, and every copy of this package finds it. */
+const MARK = Symbol.for("effect-workpool/transfer")
+
+type Markable = { [MARK]?: true }
+
 /** The buffers, ports and streams to move. */
-export const marked: WeakSet<object> = new WeakSet()
-/** The values that hold them. */
+export const marked: { has(value: object): boolean } = {
+  has: (value: object): boolean => (value as Markable)[MARK] === true
+}
+
+const mark = (value: object): void => void Reflect.set(value, MARK, true)
+
+/** The other values that have been given to `transfer`. They are the user's own, and get no property. */
 export const holders: WeakSet<object> = new WeakSet()
 let hasNewMarks = false
+
+const bufferOf = (value: object): object => (ArrayBuffer.isView(value) ? value.buffer : value)
 
 /**
  * Marks an argument of a call, whose `buffers` are then moved to the worker and not copied. They belong to the pool from
@@ -30,13 +42,14 @@ export const transfer = <A>(value: A, buffers: ReadonlyArray<object>): A => {
   if (!Array.isArray(buffers) || !buffers.every((each) => Object(each) === each)) {
     throw new TypeError("transfer takes a value and a list of what to move, such as transfer(bytes, [bytes.buffer]).")
   }
-  for (const each of buffers) marked.add(ArrayBuffer.isView(each) ? each.buffer : each)
-  if (Object(value) === value) holders.add(value as object)
+  for (const each of buffers) mark(bufferOf(each))
+  if (Object(value) === value && !isHolder(value)) holders.add(value as object)
   hasNewMarks = true
   return value
 }
 
-export const isHolder = (value: unknown): boolean => typeof value === "object" && holders.has(value!)
+export const isHolder = (value: unknown): boolean =>
+  typeof value === "object" && value !== null && (marked.has(bufferOf(value)) || holders.has(value))
 
 /** Whether anything has been marked since this was last asked. That finds a mark deep in a value with no walk of it. */
 export const takeNewMarks = (): boolean => {
@@ -45,21 +58,32 @@ export const takeNewMarks = (): boolean => {
   return had
 }
 
+/** `ArrayBuffer`'s `transfer` is the quicker way, but may empty the buffer that Node's small `Buffer`s share. */
+const isNodesOwn =
+  runtime === "Node" ? nodeProcess.getBuiltinModule("node:worker_threads").isMarkedAsUntransferable : undefined
+
 /** Empties a buffer, and gives another with its memory. One that cannot be moved, as WebAssembly's, is copied. */
 const takeOver = (buffer: ArrayBuffer): ArrayBuffer => {
   try {
+    if (isNodesOwn?.(buffer) === false) return buffer.transfer()
     return structuredClone(buffer, { transfer: [buffer] })
   } catch {
     return buffer.slice(0)
   }
 }
 
-/** Takes the marked buffers among packed values from their owner. Every buffer that is then the pool's own is marked. */
-export const takeBuffers = ({ copies = [], moved = [], values }: NonNullable<Packed["attached"]>): void => {
-  for (const copy of copies) marked.add(copy)
-  for (const buffer of moved.filter(isArrayBuffer)) {
-    const at = values.findIndex((value) => ArrayBuffer.isView(value) && value.buffer === buffer)
-    const bytes = (values[at] = new Uint8Array(takeOver(buffer as ArrayBuffer)))
-    marked.add(bytes.buffer)
+/**
+ * Takes the marked buffers among packed values from their owner, and marks every buffer that is then the pool's own. False
+ * if there is nothing to move.
+ */
+export const takeBuffers = (packed: Packed): boolean => {
+  const { copies = [], moved = [] } = transfersOf(packed) ?? {}
+  for (const copy of copies) mark(copy)
+  for (const [at, value] of packed.attached?.entries() ?? []) {
+    if (!ArrayBuffer.isView(value) || !moved.includes(value.buffer)) continue
+    const buffer = takeOver(value.buffer as ArrayBuffer)
+    mark(buffer)
+    packed.attached![at] = new Uint8Array(buffer)
   }
+  return moved.length > 0
 }

@@ -3,7 +3,7 @@
  * shared, and the host's own objects. Only a message has room for them.
  */
 import { classOf, tagOf } from "../../util/classes.ts"
-import { NodeBuffer, runtime, structuredClone } from "../../util/runtime.ts"
+import { NodeBuffer, structuredClone } from "../../util/runtime.ts"
 import { Refusal } from "./refusal.ts"
 
 /** The size from which one copy and a transfer beat a clone and, for a result, the two copies through shared memory. */
@@ -18,6 +18,8 @@ export interface Route {
   readonly sharesLayouts: boolean
   /** The value stays on its thread, so an instance of a class that is not built in is attached as it is. */
   readonly isLocal?: boolean
+  /** Larger binary data is an attachment. The default suits a message to a thread. */
+  readonly maxInlineBytes?: number
   /** Many bytes are put in shared memory, which a message carries with no copy. */
   readonly inSharedMemory?: boolean
   /** There is no schema to declare a class with, so an instance loses its own, as in a structured clone. */
@@ -33,33 +35,6 @@ export interface Route {
  * - `"snapshot"`: nothing is given away, and no change to the value reaches the message, which may be sent later.
  */
 export type Handover = "move" | "movePorts" | "copy" | "snapshot"
-
-export interface Attached {
-  readonly values: Array<object>
-  /** How many bytes a receiving thread gets a copy of. */
-  readonly copiedBytes: number
-  /** Only the sender has these. */
-  readonly moved?: ReadonlyArray<object>
-  readonly copies?: ReadonlyArray<ArrayBuffer>
-}
-
-/** The sender's lists are private fields, so that the runtime spends no time on cloning them with the message. */
-class Outgoing implements Attached {
-  readonly values: Array<object> = []
-  copiedBytes = 0
-  readonly #moved: Array<object> = []
-  readonly #copies: Array<ArrayBuffer> = []
-
-  /** The sender's own objects that are to be transferred. */
-  get moved(): Array<object> {
-    return this.#moved
-  }
-
-  /** The buffers that were made for this message. To transfer them saves a second copy. */
-  get copies(): Array<ArrayBuffer> {
-    return this.#copies
-  }
-}
 
 export const isArrayBuffer = (value: object): boolean => tagOf(value) === "ArrayBuffer"
 
@@ -79,13 +54,18 @@ const cloneKeepsClass = (value: object): boolean => {
   return true
 }
 
-/** What the sender asks to have transferred. Of a `WeakSet`, only what the value is seen to hold is. */
-export type Marked = ReadonlyArray<object> | WeakSet<object>
+/** What the sender asks to have transferred. Unless it is a list, only what the value is seen to hold is. */
+export type Marked = ReadonlyArray<object> | { has(value: object): boolean }
 
 /** Collects the attachments of one message. Each method that adds one gives its position. */
 export class Attachments {
-  /** Absent until there is something in it. */
-  attached: Outgoing | undefined = undefined
+  readonly values: Array<object> = []
+  /** The sender's own objects that are to be transferred. */
+  readonly moved: Array<object> = []
+  /** The buffers that were made for this message. To transfer them saves a second copy. */
+  readonly copies: Array<ArrayBuffer> = []
+  /** How many bytes a receiving thread gets a copy of. */
+  copiedBytes = 0
   readonly route: Route
   private readonly handover: Handover
   private readonly marked: { has(value: object): boolean } | undefined
@@ -94,7 +74,7 @@ export class Attachments {
     this.route = route
     this.handover = handover
     if (handover !== "move" && handover !== "movePorts") return
-    if (marked instanceof WeakSet) this.marked = marked
+    if ("has" in marked) this.marked = marked
     else if (marked.length > 0) {
       this.marked = new Set(marked)
       if (route.betweenThreads) for (const each of marked) this.moveHostObject(each)
@@ -108,7 +88,7 @@ export class Attachments {
   /** A buffer is moved only if `bytes` covers all of it: the rest may be someone else's. */
   addBytes(bytes: Uint8Array): number {
     const { betweenThreads, from } = this.route
-    const { copies, moved, values } = this.open()
+    const { copies, moved, values } = this
     const { buffer, length } = bytes
     const isWhole = length === buffer.byteLength
     if (betweenThreads && isShared(buffer)) return values.push(bytes) - 1
@@ -116,9 +96,9 @@ export class Attachments {
       if (!moved.includes(buffer)) moved.push(buffer)
       return values.push(bytes) - 1
     }
-    if (betweenThreads) this.open().copiedBytes += length
-    // A clone takes the whole buffer behind a view, and so does Bun's serializer.
-    const mustCopy = this.handover === "snapshot" || (!isWhole && (betweenThreads || runtime === "Bun"))
+    if (betweenThreads) this.copiedBytes += length
+    // A clone takes the whole buffer behind a view.
+    const mustCopy = this.handover === "snapshot" || (!isWhole && betweenThreads)
     const transfers = betweenThreads && this.handover !== "copy"
     if (!mustCopy && !(transfers && length >= WORTH_TRANSFER[from])) return values.push(bytes) - 1
     const copy = NodeBuffer?.allocUnsafeSlow(length) ?? new Uint8Array(length)
@@ -133,16 +113,12 @@ export class Attachments {
     const needsThread = isMarked || isShared(value)
     if (isMarked && this.route.betweenThreads) this.moveHostObject(value)
     if (this.route.betweenThreads && (needsThread || this.route.isLocal || cloneKeepsClass(value)))
-      return this.open().values.push(value) - 1
+      return this.values.push(value) - 1
     if (needsThread) throw new Refusal(() => "it can be sent to a thread, but not to a process")
     return undefined
   }
 
   private moveHostObject(value: object): void {
-    if (!isArrayBuffer(value) && !isShared(value) && !this.open().moved.includes(value)) this.open().moved.push(value)
-  }
-
-  private open(): Outgoing {
-    return (this.attached ??= new Outgoing())
+    if (!isArrayBuffer(value) && !isShared(value) && !this.moved.includes(value)) this.moved.push(value)
   }
 }

@@ -29,6 +29,11 @@ export const builtIns: ReadonlyArray<BuiltIn> = [
   ...["Boolean", "Number", "BigInt", "String"].map(boxed)
 ]
 
+/** Whether an array has no holes and no named properties. To list the values of a long array is several times as quick as to list its keys. */
+export const isList = (items: ReadonlyArray<unknown>): boolean =>
+  Object.values(items).length === items.length &&
+  (!items.includes(undefined) || Object.keys(items).at(-1) === String(items.length - 1))
+
 /** What one class, with those that it extends, holds for its instances. */
 interface Inheritance {
   /** Their content is in the engine, or in private fields. */
@@ -65,15 +70,6 @@ const inheritanceOf = (value: object): Inheritance => {
   if (prototype === null) return NOTHING
   if (!known.has(prototype)) known.set(prototype, inspect(prototype))
   return known.get(prototype)!
-}
-
-/** Whether an instance of a class that extends `Array`, `Map` or `Set` holds no more than one of those does. */
-export const isOnlyACollection = (value: object, base: string | undefined): boolean => {
-  if (base !== "Array" && base !== "Map" && base !== "Set") return false
-  for (let at = Object.getPrototypeOf(value); !isNative(at.constructor); at = Object.getPrototypeOf(at)) {
-    if (PRIVATE_FIELD.test(Function.prototype.toString.call(at.constructor))) return false
-  }
-  return true
 }
 
 export const isOnlyItsFields = (value: object): boolean => {

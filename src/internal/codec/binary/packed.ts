@@ -1,7 +1,7 @@
 /**
  * The one form in which a message carries values: the bytes that a ring or a file would hold, and their attachments.
  */
-import { type Attached, Attachments, type Handover, type Marked, type Route } from "./attachments.ts"
+import { Attachments, type Handover, type Marked, type Route } from "./attachments.ts"
 import { type Coder, Cursor, FULL, SAFE_DEPTH, UNSUPPORTED } from "./cursor.ts"
 import { Refusal } from "./refusal.ts"
 import { tagged } from "./tagged.ts"
@@ -10,9 +10,18 @@ export interface Packed {
   /** Few bytes are Latin-1 text, which is the quickest thing to post. */
   readonly bytes: Uint8Array | string
   /** The bytes follow the layout of a schema. If not, they are its encoded values, with tags. */
-  readonly isLaidOut: boolean
-  readonly attached: Attached | undefined
+  readonly isLaidOut?: boolean
+  readonly attached?: Array<object> | undefined
+  /** As in `Attachments`. */
+  readonly copiedBytes?: number
 }
+
+/** The key of what is to be transferred with the values. It is a symbol, so that no message carries those lists. */
+const sent = Symbol("sent")
+
+/** Nothing, unless these values have just been packed and have attachments. */
+export const transfersOf = (packed: Packed): Pick<Attachments, "moved" | "copies"> | undefined =>
+  (packed as Packed & { readonly [sent]?: Attachments })[sent]
 
 /** A reader has the stack for this many levels, on any thread. */
 const MAX_DEPTH = 2400
@@ -61,7 +70,7 @@ const packWith = (
 ): Packed | undefined => {
   for (let cursor = takeScratch(); ;) {
     const attachments = (cursor.attachments = makeAttachments())
-    cursor.maxArrayBytes = MAX_INLINE_ARRAY_BYTES
+    cursor.maxArrayBytes = attachments.route.maxInlineBytes ?? MAX_INLINE_ARRAY_BYTES
     cursor.maxDepth = isLaidOut ? SAFE_DEPTH : MAX_DEPTH
     const written = cursor
     try {
@@ -69,7 +78,10 @@ const packWith = (
         if (!coder.write(value, cursor)) return undefined
         cursor.finish()
       }
-      return { bytes: takeBytes(cursor, attachments.route), isLaidOut, attached: attachments.attached }
+      const { copiedBytes, moved, route, values: attached } = attachments
+      const bytes = takeBytes(cursor, route)
+      if (attached.length === 0 && moved.length === 0) return { bytes, isLaidOut }
+      return { bytes, isLaidOut, attached, copiedBytes, [sent]: attachments } as Packed
     } catch (thrown) {
       if (thrown === UNSUPPORTED) throw new Refusal(() => `it cannot be sent, as it is over ${MAX_DEPTH} levels deep`)
       if (thrown !== FULL) throw Refusal.from(thrown)
@@ -104,7 +116,7 @@ export const unpack = ({ attached, bytes }: Packed, read: (cursor: Cursor) => un
   const isText = typeof bytes === "string"
   const cursor = isText ? takeScratch() : new Cursor(bytes.buffer, bytes.byteOffset, bytes.length)
   if (isText) cursor.end = cursor.buffer!.write(bytes, "latin1")
-  cursor.attached = attached?.values
+  cursor.attached = attached
   cursor.maxDepth = MAX_DEPTH
   const values: Array<unknown> = []
   try {

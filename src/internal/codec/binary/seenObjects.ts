@@ -1,10 +1,13 @@
 /** Up to this many objects, a search is quicker than a map. */
 const FEW = 16
+/** Bounds what damaged bytes can ask for. */
+const MAX_TREE = 1 << 20
 
 /** Numbers the objects of one value in the order met, so that two references to one object stay such. */
 export class SeenObjects {
   count = 0
   private readonly objects: Array<object | undefined> = []
+  private readonly trees: Array<readonly [root: object, first: number]> = []
   private readonly numbers = new Map<object, number>()
 
   /** Gives an object the next number. If it has one already, returns that, and otherwise -1. */
@@ -25,8 +28,23 @@ export class SeenObjects {
     this.objects[this.count++] = object
   }
 
+  /** Takes a number for each of the `size` objects in a tree. They are found only if one is asked for, which is rare. */
+  addTree(root: object, size: number): void {
+    if (size > MAX_TREE) throw new RangeError("No tree is so large.")
+    this.trees.push([root, this.count])
+    for (let left = size; left > 0; left--) this.add(undefined)
+  }
+
   get(number: number): object | undefined {
+    for (const [root, first] of this.trees.splice(0)) this.fill(root, first)
     return this.objects[number]
+  }
+
+  /** Gives the next number. */
+  private fill(object: object, number: number): number {
+    this.objects[number] = object
+    const isObject = (part: unknown) => typeof part === "object" && part !== null
+    return Object.values(object).reduce((next, part) => (isObject(part) ? this.fill(part, next) : next), number + 1)
   }
 
   /** Forgets all but the first `count`. */
@@ -37,6 +55,7 @@ export class SeenObjects {
   clear(): void {
     if (this.objects.length === 0) return
     this.truncate(0)
+    if (this.trees.length > 0) this.trees.length = 0
     if (this.objects.length <= FEW) return
     this.objects.length = 0
     this.numbers.clear()

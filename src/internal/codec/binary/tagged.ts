@@ -4,11 +4,13 @@
  *
  * The functions here recurse, so each level of a value is kept to few and small stack frames.
  */
-import { baseClassOf, classOf, defineField, errorProperties, isError, makeError, tagOf } from "../../util/classes.ts"
+import { baseClassOf, classOf, defineField, errorProperties, isError, makeError } from "../../util/classes.ts"
 import { nodeProcess } from "../../util/runtime.ts"
 import { type Binary, binaryTypeOf, readBinary, readRepeated, writeBinary } from "./bytes.ts"
 import { type Coder, type Cursor, DAMAGED, FULL, listFor, UNSUPPORTED, type WriteResult } from "./cursor.ts"
-import { builtIns, inheritsNothing, isOnlyACollection, isOnlyItsFields } from "./instances.ts"
+import { readDocument, writeDocument } from "./documents.ts"
+import { builtIns, inheritsNothing, isList, isOnlyItsFields } from "./instances.ts"
+import { readKey } from "./keys.ts"
 import { readBigInt, readNumber, writeBigInt, writeNumber } from "./numbers.ts"
 import { losesItsClass, Refusal } from "./refusal.ts"
 import { type Fields, setField } from "./struct.ts"
@@ -34,15 +36,12 @@ const ERROR = 12
 const HOST_OBJECT = 13
 /** A date with no fields, which is common enough to be worth a shorter form. */
 const DATE = 14
+/** See `documents.ts`. */
+const DOCUMENT = 15
 
 /** The bits before each property of an error. */
 const IS_ENUMERABLE = 1
 const IS_SYMBOL = 2
-
-/** To list the values of a long array is several times as quick as to list its keys. */
-const isList = (items: ReadonlyArray<unknown>): boolean =>
-  Object.values(items).length === items.length &&
-  (!items.includes(undefined) || Object.keys(items).at(-1) === String(items.length - 1))
 
 /** Adds a key to the path of what ended a write, unless that is one of the cursor's own signals. */
 const under = (key: PropertyKey, thrown: unknown): unknown =>
@@ -137,22 +136,15 @@ const writeInstance = (value: object, cursor: Cursor): void => {
     cursor.writeByte(BINARY)
     return writeBinary(value as Binary, binaryType, cursor)
   }
-  const mayLoseClass = cursor.attachments?.route.isLocal !== true
-  const type =
-    classOf(value) ?? (inheritsNothing(value) ? "null" : mayLoseClass ? sentAs(value, dropsClass) : undefined)
+  const type = classOf(value) ?? (inheritsNothing(value) ? "null" : dropsClass ? baseClassOf(value) : undefined)
   const position = builtIns.findIndex(({ name }) => name === type)
   if (position >= 0) return writeBuiltIn(value, position, cursor)
   if (type !== undefined && isError(value)) return writeError(value, type, cursor)
+  const mayLoseClass = cursor.attachments?.route.isLocal !== true
   const isData = type === "Object" || (mayLoseClass && (value === nodeProcess?.env || isOnlyItsFields(value)))
   if (!isData) return writeHostObject(value, cursor)
   cursor.writeByte(OBJECT)
   writeFields(value, cursor)
-}
-
-/** The built-in class that an instance of a user's own class crosses as, if any. */
-const sentAs = (value: object, dropsClass: boolean): string | undefined => {
-  const base = dropsClass || tagOf(value) !== "Object" ? baseClassOf(value) : undefined
-  return dropsClass || isOnlyACollection(value, base) ? base : undefined
 }
 
 const writeBuiltIn = (value: object, position: number, cursor: Cursor): void => {
@@ -214,6 +206,8 @@ const read = (cursor: Cursor): unknown => {
       return readFields(numbered({}, cursor), setField, cursor)
     case DATE:
       return numbered(new Date(cursor.view.getFloat64(cursor.take(8), true)), cursor)
+    case DOCUMENT:
+      return readDocument(cursor)
     case BINARY:
       return readBinary(cursor)
     case REPEAT:
@@ -247,7 +241,7 @@ const readItems = (cursor: Cursor, isNumbered = false): Array<unknown> => {
 
 const readFields = (fields: object, set: typeof setField, cursor: Cursor): object => {
   cursor.descend()
-  for (let left = cursor.readCount(); left > 0; left--) set(fields as Fields, readText(cursor), read(cursor))
+  for (let left = cursor.readCount(); left > 0; left--) set(fields as Fields, readKey(cursor), read(cursor))
   cursor.ascend()
   return fields
 }
@@ -275,19 +269,19 @@ const readError = (cursor: Cursor): Error => {
   return error
 }
 
-export const tagged: Coder = {
-  write: (value, cursor) => {
-    write(value, cursor)
-    return true
-  },
-  read
+/** Only a whole value is tried as a document, so that no part of it is read more than twice. */
+const writeWhole = (value: unknown, cursor: Cursor): boolean => {
+  if (typeof value !== "object" || value === null || !writeDocument(DOCUMENT, value, cursor)) write(value, cursor)
+  return true
 }
 
-/** Writes a value that has no schema. The cursor moves only if it is "written". */
-export const writeValue = (value: unknown, cursor: Cursor): WriteResult => {
+export const tagged: Coder = { write: writeWhole, read }
+
+/** Writes a value that has no schema. The cursor moves only if it is "written". The pool's own values are no documents. */
+export const writeValue = (value: unknown, cursor: Cursor, isUsers: boolean = false): WriteResult => {
   const start = cursor.at
   try {
-    write(value, cursor)
+    ;(isUsers ? writeWhole : write)(value, cursor)
   } catch (thrown) {
     cursor.abandon(start, thrown)
     return thrown === FULL ? "full" : "unsupported"

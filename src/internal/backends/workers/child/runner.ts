@@ -173,7 +173,7 @@ export class Runner {
   }
 
   private unpack(task: number, payload: Packed): unknown {
-    countWorkerBuffers(payload.attached?.copiedBytes ?? 0)
+    countWorkerBuffers(payload.copiedBytes ?? 0)
     try {
       return this.handlers.codecs[task]!.payload.unpack(payload)[0]
     } catch (error) {

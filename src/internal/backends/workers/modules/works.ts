@@ -47,8 +47,7 @@ const TO_THREAD: Route = { from: "pool", betweenThreads: true, sharesLayouts: tr
 export const takeArguments = ({ payload }: Work, args: ReadonlyArray<unknown>): ReadonlyArray<unknown> => {
   if (!takeNewMarks() && !args.some(isHolder)) return args
   const packed = payload.pack([args], TO_THREAD, "move")
-  if (!packed.attached?.moved?.length) return args
-  takeBuffers(packed.attached)
+  if (!takeBuffers(packed)) return args
   const [taken] = (payload as CallCodec).unpack(packed)
   holders.add(taken.args)
   return taken.args

@@ -1,6 +1,7 @@
 import * as Exit from "effect/Exit"
 import type { WorkerCrashed } from "../../../api/errors.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
+import { transfersOf } from "../../../codec/binary/packed.ts"
 import type { AnyExit, Attempt, JobRecord } from "../../../model/job.ts"
 import { failure } from "../../../model/stopReasons.ts"
 import type { BackendContext } from "../../../scheduler/backend.ts"
@@ -82,7 +83,7 @@ export class WorkerJobs {
     const payload = codec.pack([job.input], routeFrom("pool", port, this.sharesLayouts), handover)
     const [labels, level] = [labelsOf(job, attempt.number), levelOf(job.context)]
     sendPacked(port, { _tag: "Run", ref, id: job.id, task, level, labels, isStartAwaited, payload }, payload, codec)
-    return (payload.attached?.moved?.length ?? 0) === 0
+    return (transfersOf(payload)?.moved.length ?? 0) === 0
   }
 
   started(ref: number, at: number): void {

@@ -46,7 +46,7 @@ export class Mailbox {
   post(number: number, { attached, bytes, isLaidOut }: Packed): boolean {
     const { copy } = this
     copy.at = Header.BYTES
-    if (writeValue([bytes, isLaidOut, attached?.values], copy) !== "written") return false
+    if (writeValue([bytes, isLaidOut, attached], copy) !== "written") return false
     copy.view.setUint32(Header.SIZE, copy.at, true)
     copy.view.setFloat64(Header.NUMBER, number, true)
     copy.view.setInt32(Header.CHECKSUM, this.checksum(copy.at), true)
@@ -64,8 +64,7 @@ export class Mailbox {
     const isWhole = copy.view.getInt32(Header.CHECKSUM, true) === this.checksum(size)
     if (!isWhole || copy.view.getUint32(Header.SIZE, true) !== size) return undefined
     copy.at = Header.BYTES
-    const [bytes, isLaidOut, values] = readValue(copy) as [Packed["bytes"], boolean, Array<object> | undefined]
-    const attached = values && { values, copiedBytes: 0 }
+    const [bytes, isLaidOut, attached] = readValue(copy) as [Packed["bytes"], boolean, Array<object> | undefined]
     return { number: copy.view.getFloat64(Header.NUMBER, true), value: { bytes, isLaidOut, attached } }
   }
 

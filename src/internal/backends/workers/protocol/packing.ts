@@ -1,4 +1,5 @@
 import { isArrayBuffer } from "../../../codec/binary/attachments.ts"
+import { transfersOf } from "../../../codec/binary/packed.ts"
 import { codecFailure, type Packed, type Route, type ValueCodec } from "../../../codec/wire.ts"
 import { structuredClone } from "../../../util/runtime.ts"
 import { oneLine } from "../../../util/text.ts"
@@ -21,11 +22,12 @@ export const routeFrom = (
  * Nothing says beforehand whether a buffer can be moved: an addon's or WebAssembly's cannot. So if the runtime refuses the
  * list, the buffers go as copies, and those that could have been moved are emptied all the same.
  */
-const sendMoving = <Message>(sender: Sender<Message>, message: Message, { attached }: Packed): void => {
-  if (attached === undefined) return sender.send(message)
-  const { copies = [], moved = [] } = attached
+const sendMoving = <Message>(sender: Sender<Message>, message: Message, packed: Packed): void => {
+  const transfers = transfersOf(packed)
+  if (transfers === undefined) return sender.send(message)
+  const { copies, moved } = transfers
   try {
-    sender.send(message, [...moved, ...copies])
+    sender.send(message, copies.length === 0 ? moved : [...moved, ...copies])
   } catch (refusal) {
     if (!moved.some(isArrayBuffer)) throw refusal
     sender.send(message, [...moved.filter((each) => !isArrayBuffer(each)), ...copies])
@@ -66,4 +68,4 @@ export const sendFailure = (cause: Failure, codec: ValueCodec, send: (exit: Wire
 
 /** About how many bytes a message with these values takes. */
 export const sizeOf = ({ attached, bytes }: Packed): number =>
-  (attached?.values ?? []).reduce((sum, each) => sum + (ArrayBuffer.isView(each) ? each.byteLength : 0), bytes.length)
+  (attached ?? []).reduce((sum, each) => sum + (ArrayBuffer.isView(each) ? each.byteLength : 0), bytes.length)

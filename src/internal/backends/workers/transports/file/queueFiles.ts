@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto"
 import { closeSync, openSync, unlinkSync } from "node:fs"
 import { platform } from "node:os"
 
@@ -10,7 +9,7 @@ export interface QueueFiles {
 }
 
 const openUnnamed = (): number => {
-  const path = `/dev/shm/effect-workpool-${randomUUID()}`
+  const path = `/dev/shm/effect-workpool-${process.getBuiltinModule("node:crypto").randomUUID()}`
   const fd = openSync(path, "wx+", 0o600)
   unlinkSync(path)
   return fd

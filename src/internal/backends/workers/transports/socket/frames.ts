@@ -2,8 +2,9 @@
  * Messages as bytes, for the sockets between a pool and a child process. `../../protocol/README.md` has the layout.
  */
 import { Buffer } from "node:buffer"
-import { deserialize, Deserializer, serialize, Serializer } from "node:v8"
-import { runtime } from "../../../../util/runtime.ts"
+import { packValues, unpack } from "../../../../codec/binary/packed.ts"
+import { tagged } from "../../../../codec/binary/tagged.ts"
+import type { Route } from "../../../../codec/wire.ts"
 import { type FromWorker, type ToWorker, WAKE } from "../../protocol/messages.ts"
 
 export type Message = ToWorker | FromWorker | typeof WAKE
@@ -15,19 +16,12 @@ const READ_BYTES = 64 << 10
 /** From this size an array is a frame of its own, which neither side copies. */
 const MIN_APART_BYTES = 16 << 10
 
-/** The messages that every job has are written field by field, as making a serializer costs more than such a job. */
-export const Kind = { WAKE: 0, STARTED: 1, CLAIMED: 2, ARRAY: 3, SERIALIZED: 4 } as const
+/** The messages that every job has are written field by field, with no names. */
+export const Kind = { WAKE: 0, STARTED: 1, CLAIMED: 2, ARRAY: 3, TAGGED: 4 } as const
 
 /** Offsets in the body of `Claimed`. */
 const Claim = { AT: 0, NEXT: 8, FORM: 12, RESULT: 13 } as const
 const Form = { NONE: 0, BYTES: 1, IN_RING: 2 } as const
-
-const arrayTypes = [
-  "Buffer",
-  "DataView",
-  ...["Uint8", "Uint8Clamped", "Int8", "Uint16", "Int16", "Uint32", "Int32"].map((name) => `${name}Array`),
-  ...["Float16", "Float32", "Float64", "BigUint64", "BigInt64"].map((name) => `${name}Array`)
-]
 
 /**
  * The kind, and 24 bits that show whether the header is whole. A wrong size would be waited for, or allocated.
@@ -47,63 +41,18 @@ const frame = (kind: number, ref: number, size: number, room: number): Buffer =>
 
 const wakeFrame = [frame(Kind.WAKE, 0, 0, 0)]
 
-/** Node documents these members, and its types lack them. */
-interface WritesArrays {
-  _setTreatArrayBufferViewsAsHostObjects(flag: boolean): void
+const ROUTE: Route = { from: "pool", betweenThreads: false, sharesLayouts: false, maxInlineBytes: MIN_APART_BYTES }
+
+const inFrame = (kind: number, body: Uint8Array | string): Array<Uint8Array> => {
+  if (typeof body !== "string") return [frame(kind, 0, body.length, 0), body]
+  const whole = frame(kind, 0, body.length, body.length)
+  whole.write(body, HEADER_BYTES, "latin1")
+  return [whole]
 }
 
-class Writer extends Serializer {
-  readonly pieces: Array<Uint8Array> = []
-
-  _writeHostObject(value: object): void {
-    if (!ArrayBuffer.isView(value)) throw new TypeError(`${value.constructor.name} cannot leave its process.`)
-    const name = Buffer.isBuffer(value) ? "Buffer" : ((value as Uint8Array)[Symbol.toStringTag] ?? "DataView")
-    const bytes = new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
-    this.writeUint32(arrayTypes.indexOf(name))
-    this.writeUint32(bytes.length)
-    if (bytes.length < MIN_APART_BYTES) this.writeRawBytes(bytes)
-    else this.pieces.push(frame(Kind.ARRAY, 0, bytes.length, 0), bytes)
-  }
-}
-
-class Reader extends Deserializer {
-  arrays: Array<Uint8Array> = []
-
-  _readHostObject(): ArrayBufferView {
-    const name = arrayTypes[this.readUint32()]!
-    const size = this.readUint32()
-    const bytes = size < MIN_APART_BYTES ? new Uint8Array(this.readRawBytes(size)) : this.arrays.shift()
-    if (bytes?.length !== size) throw new RangeError("An array is missing.")
-    return name === "Buffer" ? Buffer.from(bytes.buffer) : new (Reflect.get(globalThis, name))(bytes.buffer)
-  }
-}
-
-/** Bun has V8's two functions, with a format of its own, but not the classes. */
-const HAS_CLASSES = runtime !== "Bun"
-
-const write = (message: ToWorker | FromWorker): [body: Uint8Array, arrays: Array<Uint8Array>] => {
-  if (!HAS_CLASSES) return [serialize(message), []]
-  const writer = new Writer() as Writer & WritesArrays
-  writer._setTreatArrayBufferViewsAsHostObjects(true)
-  writer.writeHeader()
-  writer.writeValue(message)
-  return [writer.releaseBuffer(), writer.pieces]
-}
-
-const read = (body: Buffer, arrays: Array<Uint8Array>): unknown => {
-  if (!HAS_CLASSES) return deserialize(body)
-  const reader = new Reader(body)
-  reader.arrays = arrays
-  reader.readHeader()
-  return reader.readValue()
-}
-
-const serialized = (message: ToWorker | FromWorker): Array<Uint8Array> => {
-  const [body, arrays] = write(message)
-  if (body.length >= MIN_APART_BYTES) return [...arrays, frame(Kind.SERIALIZED, 0, body.length, 0), body]
-  const whole = frame(Kind.SERIALIZED, 0, body.length, body.length)
-  whole.set(body, HEADER_BYTES)
-  return [...arrays, whole]
+const tagging = (message: ToWorker | FromWorker): Array<Uint8Array> => {
+  const { attached = [], bytes } = packValues([message], ROUTE, "copy", [])
+  return [...attached.flatMap((array) => inFrame(Kind.ARRAY, array as Uint8Array)), ...inFrame(Kind.TAGGED, bytes)]
 }
 
 const claimed = ({ at, next, ref, result }: FromWorker & { _tag: "Claimed" }): Buffer => {
@@ -118,11 +67,11 @@ const claimed = ({ at, next, ref, result }: FromWorker & { _tag: "Claimed" }): B
   return bytes
 }
 
-/** The pieces to write, in order. A large array is among them itself. Throws if the message cannot be serialized. */
+/** The pieces to write, in order. A large array is among them itself. Throws if the message is too large. */
 export const toFrames = (message: Message): ReadonlyArray<Uint8Array> => {
   if (message === WAKE) return wakeFrame
   if (message._tag === "Claimed") return [claimed(message)]
-  if (message._tag !== "Started") return serialized(message)
+  if (message._tag !== "Started") return tagging(message)
   const bytes = frame(Kind.STARTED, message.ref, 8, 8)
   bytes.writeDoubleLE(message.at, HEADER_BYTES)
   return [bytes]
@@ -220,7 +169,7 @@ export class FrameReader {
     else if (kind === Kind.STARTED) messages.push({ _tag: "Started", ref, at: body.readDoubleLE(0) })
     else if (kind === Kind.CLAIMED) messages.push(readClaimed(ref, body))
     else if (kind === Kind.ARRAY) this.arrays.push(body.buffer === this.buffer.buffer ? new Uint8Array(body) : body)
-    else messages.push(read(body, this.arrays.splice(0)) as Message)
+    else messages.push(unpack({ bytes: body, attached: this.arrays.splice(0) }, tagged.read)[0] as Message)
   }
 }
 
