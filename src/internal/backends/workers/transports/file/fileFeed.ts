@@ -86,8 +86,8 @@ export class FileFeed extends QueueFeed {
 
   override wants(job: JobRecord): boolean {
     const { busy, slots } = this.context.workers
-    // Sending a job to a free child takes no more messages than waking it does.
-    if (this.queue.size === 0 && busy < slots) return false
+    // A job is quicker sent than offered, but only an offer can go to another child if the first has frozen.
+    if (this.queue.size === 0 && busy < slots && this.claimers.length < 2) return false
     // A child cannot look at an offer and leave it, as it would have to for a deadline.
     return job.spec.deadline === undefined && super.wants(job)
   }
