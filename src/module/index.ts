@@ -29,7 +29,7 @@ import type * as ThreadPool from "../node/ThreadPool.ts"
 export * from "../internal/api/errors.ts"
 export type * from "../internal/api/module.ts"
 export type { Log, PromiseOutcome } from "../internal/api/promise.ts"
-export { transfer } from "../internal/codec/transfers.ts"
+export { transfer } from "./transfer.ts"
 
 /** The options of `threads`: those of `ThreadPool.make`, with plain functions as hooks. */
 export interface ThreadOptions

@@ -5,7 +5,7 @@ import { webWorkers as ofWebWorkers } from "../internal/backends/workers/hosts/w
 import { modulePool } from "../internal/backends/workers/modules/pool.ts"
 import type * as WebWorkerPool from "./WebWorkerPool.ts"
 
-export { transfer } from "../internal/codec/transfers.ts"
+export { transfer } from "../module/transfer.ts"
 
 /** The options of `webWorkers`: those of `WebWorkerPool.make`, with plain functions as hooks. */
 export interface WebWorkerOptions

@@ -4,9 +4,9 @@ import { root } from "../package/command.ts"
 
 const withoutMargin = (text: string) => text.replace(/^ +\*(?: |$)/gm, "")
 
-const PRIVATE = /^internal\/(?!api\/|codec\/transfers\.ts)/
+const PRIVATE = /^internal\/(?!api\/)/
 
-/** The public modules, the public types and `transfer`. `text` is the source without the comments' margins, line for line. */
+/** The public modules and the public types. `text` is the source without the comments' margins, line for line. */
 export const comments = readdirSync(join(root, "src"), { recursive: true, encoding: "utf8" })
   .filter((name) => name.endsWith(".ts") && !PRIVATE.test(name))
   .map((name) => {

@@ -56,9 +56,7 @@ const MAIN_MEMBERS = "run|submit|map|settle|mapStream|runStream|group|broadcast|
 const mainExport = (path: string) =>
   /^src\/internal\/api\/(pool|taskPool|taskGroup)\.ts$/.test(path)
     ? new RegExp(`^  readonly (${MAIN_MEMBERS}):`)
-    : path.endsWith("/transfers.ts")
-      ? /^export const transfer /
-      : /^(?!.*\bContext\.Service\b)export (const|function) |^export \* from ".*\/errors\.ts"/
+    : /^(?!.*\bContext\.Service\b)export (const|function) |^export \* from ".*\/errors\.ts"/
 
 it("has an example for each main export", () => {
   const main = comments.flatMap(({ path, declarations }) =>

@@ -1,6 +1,7 @@
+import { Readable } from "node:stream"
 import { CodecError, InvalidOption, transfer } from "effect-workpool/module"
 import { describe, expect, it } from "vitest"
-import { collect, errorOf } from "../promise/support.ts"
+import { collect, errorOf, gate } from "../promise/support.ts"
 import { fixture, kinds, modulePool } from "./support.ts"
 
 describe.each(kinds)("a module on $name", (kind) => {
@@ -148,6 +149,26 @@ describe.each(kinds)("a module on $name", (kind) => {
     const stream = new Blob(["abcde"]).stream()
     const result = await pool.call.sizeOf(transfer(stream, [stream])).catch(({ message }) => message)
     expect(result).toEqual(kind.name === "threads" ? 5 : expect.stringMatching(/to a thread, but not to a process/))
+  })
+
+  it("says how to send a stream, and never sends one that an attempt has drained", async () => {
+    const { pool } = modulePool(kind)
+    for (const stream of [Readable.from(["a"]), ...(kind.name === "threads" ? [new Blob(["a"]).stream()] : [])]) {
+      expect((await errorOf(pool.call.sizeOf(stream))).message).toMatch(/transfer\(stream, \[stream]\)/)
+    }
+    const stream = new Blob(["abc"]).stream()
+    const retried = pool.with({ retry: { times: 1, backoff: 20 } }).call.sizeOf(transfer(stream, [stream]), 2)
+    expect((await errorOf(retried)).message).toMatch(kind.name === "threads" ? /moved only once/ : /not to a process/)
+  })
+
+  it("waits for a whenReady that is a plain function", async () => {
+    const [asked, ready] = [gate(), gate()]
+    const { pool } = modulePool(kind, { whenReady: () => (asked.open(), ready) })
+    const call = pool.call.later(1)
+    await asked
+    expect(await pool.stats()).toMatchObject({ queued: 1, running: 0 })
+    ready.open()
+    expect(await call).toBe(1)
   })
 
   it("refuses a bad option, a pool's at once and a call's by its promise", async () => {

@@ -11,7 +11,7 @@ import { describe, expect, it, onTestFinished } from "vitest"
 import { Double } from "../fixtures/controlled.js"
 import { localBackends, threads } from "../support/backends.ts"
 import { runProgram } from "../workers/support.ts"
-import { collect, errorOf, expectEventually, gate, opened } from "./support.ts"
+import { collect, errorOf, expectEventually, gate, opened, turn } from "./support.ts"
 
 /** A pool whose `make` waits for `ready`. */
 const slow = (make = Pool.make(1)) => {
@@ -61,6 +61,14 @@ describe("openSync", () => {
     const { lines, ready } = slow()
     ready.fail(new Error("no database"))
     await expectEventually(() => lines).toEqual([expect.stringMatching(/^error: A pool failed to open.*no database/s)])
+  })
+
+  it("gives a failure that comes at once to a call, and not to the log as well", async () => {
+    const lines = []
+    const pool = openSync(Pool.make(0), { log: (...line) => lines.push(line) })
+    expect(await errorOf(pool.run(() => 1))).toMatchObject({ option: "size" })
+    await turn()
+    expect(lines).toEqual([])
   })
 
   it("lets a call be aborted, and the pool be closed, while it waits", async () => {

@@ -116,6 +116,8 @@ export interface ModulePool<M> extends ModuleCaller<M>, Omit<LocalControl<never>
 export interface PlainPoolOptions extends PlainPolicy<unknown, unknown> {
   /** What `workerData()` gives in each worker. It is copied as by a structured clone. */
   readonly data?: unknown
+  /** Called for a worker before each call is given to it, and awaited. Other workers carry on meanwhile. */
+  readonly whenReady?: (() => unknown) | undefined
   /** Takes the pool's own warnings and errors, which otherwise go to stderr. */
   readonly log?: Log | undefined
 }

@@ -23,22 +23,7 @@ let hasNewMarks = false
 
 const bufferOf = (value: object): object => (ArrayBuffer.isView(value) ? value.buffer : value)
 
-/**
- * Marks an argument of a call, whose `buffers` are then moved to the worker and not copied. They belong to the pool from
- * the call on, and are empty to the caller. A `MessagePort` or a web stream may be among them, for a thread.
- *
- * A buffer is moved only if the argument holds all of it. Otherwise the part that it holds is copied.
- *
- * @example
- * ```ts
- * import { threads, transfer } from "effect-workpool/module"
- *
- * const pool = threads<typeof import("./maths.ts")>(new URL("./maths.ts", import.meta.url))
- * const samples = Float64Array.of(1, 2, 3)
- * console.log(await pool.call.sum(transfer(samples, [samples.buffer])), samples.length) // => 6 0
- * ```
- */
-export const transfer = <A>(value: A, buffers: ReadonlyArray<object>): A => {
+export const markTransfer = <A>(value: A, buffers: ReadonlyArray<object>): A => {
   if (!Array.isArray(buffers) || !buffers.every((each) => Object(each) === each)) {
     throw new TypeError("transfer takes a value and a list of what to move, such as transfer(bytes, [bytes.buffer]).")
   }

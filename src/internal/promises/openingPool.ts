@@ -6,14 +6,17 @@ import * as Cause from "effect/Cause"
 import type * as Fiber from "effect/Fiber"
 import { constVoid } from "effect/Function"
 import { PoolClosed } from "../api/errors.ts"
+import { logInputFailure } from "../calls/input.ts"
 import { closeMode } from "../options/pool.ts"
 import { callIn, currentAsyncContext } from "../util/asyncContext.ts"
+import { setImmediate } from "../util/hostTime.ts"
+import { logFailure } from "../util/log.ts"
 import { callOptions, orRejection } from "./callOptions.ts"
+import type { Logs } from "./errors.ts"
 import { isAsyncIterable, openIterator } from "./iterators.ts"
 import { asyncDispose } from "./streamIterator.ts"
 
 type Members = Record<PropertyKey, unknown>
-type Log = (cause: Cause.Cause<unknown>) => unknown
 
 const callNames = `run submit map settle broadcast job group pause pauseFor resume setRateLimit awaitIdle stats resize
   clear setData`.split(/\s+/)
@@ -23,15 +26,17 @@ const batchNames = ["map", "settle", "mapStream"]
 class Waiting {
   pool: Members | undefined = undefined
   failure: { readonly error: unknown } | undefined = undefined
+  private isFailureTaken = false
   readonly calls: Set<() => void> = new Set()
 
-  constructor(opening: Fiber.Fiber<object, unknown>, log: Log) {
+  constructor(opening: Fiber.Fiber<object, unknown>, logs: Logs) {
     opening.addObserver((exit) => {
       if (exit._tag === "Success") this.pool = exit.value as Members
       else if (Cause.hasInterruptsOnly(exit.cause)) this.failure = { error: new PoolClosed() }
       else {
         this.failure = { error: Cause.squash(exit.cause) }
-        if (this.calls.size === 0) log(exit.cause)
+        // `make` may have failed at once, before any call could be made.
+        setImmediate(() => this.isFailureTaken || logs.log(logFailure("A pool failed to open.", exit.cause)))
       }
       for (const call of this.calls) call()
     })
@@ -41,8 +46,13 @@ class Waiting {
     return this.pool !== undefined || this.failure !== undefined
   }
 
-  /** `dropped` is called if the call is never made. */
-  defer<A>(call: (pool: Members) => A, signal?: AbortSignal, dropped: () => void = constVoid): Promise<Awaited<A>> {
+  /** `dropped` is called if the call is never made. A close is no `isCall`, as it tells nobody of a failure. */
+  defer<A>(
+    call: (pool: Members) => A,
+    signal?: AbortSignal,
+    dropped: () => void = constVoid,
+    isCall = true
+  ): Promise<Awaited<A>> {
     const asyncContext = currentAsyncContext()
     const { promise, resolve } = withResolver<Awaited<A>>()
     const answer = () => {
@@ -51,6 +61,7 @@ class Waiting {
       const { failure, pool } = this
       if (pool !== undefined) return resolve(orRejection(() => callIn(asyncContext, call, undefined, pool) as never))
       dropped()
+      this.isFailureTaken ||= signal?.aborted !== true && isCall
       resolve(Promise.reject(signal?.aborted === true ? signal.reason : failure!.error))
     }
     this.calls.add(answer)
@@ -72,8 +83,8 @@ const invoke = (pool: Members, name: PropertyKey, given: ReadonlyArray<unknown>)
 }
 
 /** Asks for the first item now, as a source such as `readline` drops what comes before someone listens. */
-const opened = (items: AsyncIterable<unknown>, log: Log): AsyncIterableIterator<unknown> & { drop(): void } => {
-  const failed = (thrown: unknown) => log(Cause.die(thrown))
+const opened = (items: AsyncIterable<unknown>, logs: Logs): AsyncIterableIterator<unknown> & { drop(): void } => {
+  const failed = (thrown: unknown) => logInputFailure(logs, Cause.die(thrown))
   const iterator = openIterator(items, failed)
   const first = [(async () => iterator.next())()]
   first[0]!.catch(constVoid)
@@ -89,11 +100,11 @@ const opened = (items: AsyncIterable<unknown>, log: Log): AsyncIterableIterator<
 }
 
 /** A call's arguments as they are to be kept, its signal, and what to do if it is never made. Throws `InvalidOption`. */
-const kept = (name: string, given: Array<unknown>, log: Log) => {
+const kept = (name: string, given: Array<unknown>, logs: Logs) => {
   const { signal } = callOptions(typeof given[0] === "function" ? given[1] : given[2])
   const at = batchNames.includes(name) ? given.slice(0, 2).findIndex(isAsyncIterable) : -1
   if (at < 0) return { given, signal, drop: constVoid }
-  const input = opened(given[at] as AsyncIterable<unknown>, log)
+  const input = opened(given[at] as AsyncIterable<unknown>, logs)
   return { given: given.with(at, input), signal, drop: input.drop }
 }
 
@@ -122,20 +133,20 @@ const iterableFrom = (
   }
 })
 
-export const openingPool = (opening: Fiber.Fiber<object, unknown>, log: Log): object => {
-  const waiting = new Waiting(opening, log)
+export const openingPool = (opening: Fiber.Fiber<object, unknown>, logs: Logs): object => {
+  const waiting = new Waiting(opening, logs)
   const call = (name: string, given: Array<unknown>) => {
-    const { drop, signal, ...call } = kept(name, given, log)
+    const { drop, signal, ...call } = kept(name, given, logs)
     return waiting.defer((pool) => invoke(pool, name, call.given), signal, drop)
   }
   const loop = (name: string, given: Array<unknown>) => {
-    const { drop, signal, ...call } = kept(name, given, log)
+    const { drop, signal, ...call } = kept(name, given, logs)
     return iterableFrom(waiting, (pool) => invoke(pool, name, call.given), signal, drop)
   }
   /** A pool that nothing waits for need not finish opening, and one that never opened has nothing to close. */
   const end = (name: PropertyKey, mode?: unknown) => {
     if (waiting.calls.size === 0 || closeMode(mode) !== "drain") opening.interruptUnsafe()
-    const ended = waiting.defer((pool) => invoke(pool, name, [mode]))
+    const ended = waiting.defer((pool) => invoke(pool, name, [mode]), undefined, constVoid, false)
     return ended.catch((error) => (waiting.failure === undefined ? Promise.reject(error) : undefined))
   }
   const member =

@@ -16,7 +16,6 @@ import { closeMember, type GroupMembers } from "../calls/group.ts"
 import { poolKey } from "../model/serviceKeys.ts"
 import * as check from "../options/check.ts"
 import { holding, KeepAlive } from "../util/keepAlive.ts"
-import { logFailure } from "../util/log.ts"
 import { type AnyControl, promiseControl } from "./control.ts"
 import { openingPool } from "./openingPool.ts"
 import { Runner } from "./runner.ts"
@@ -73,8 +72,8 @@ const usedPools = (uses: unknown): Effect.Effect<Context.Context<never>, unknown
 
 const expected = "what a pool's make gives, such as Pool.make(8)"
 
-/** The fiber that opens a pool has the pool's services, so its failure can be logged as the pool's. Throws `InvalidOption`. */
-const startOpening = (make: unknown, options: unknown): Fiber.Fiber<object, unknown> => {
+/** Gives the fiber that opens a pool, and what runs others with the same services. Throws `InvalidOption`. */
+const startOpening = (make: unknown, options: unknown) => {
   if (!Effect.isEffect(make)) return check.invalid("pool", expected, make)
   const { log, uses = {} } = check.fields("", options ?? {}, ["uses", "log"])
   const [scope, keepAlive] = [Scope.makeUnsafe(), new KeepAlive()]
@@ -88,20 +87,20 @@ const startOpening = (make: unknown, options: unknown): Fiber.Fiber<object, unkn
     return withMembers
   })
   const closedOnError = Effect.onError(opened, () => Scope.close(scope, Exit.void))
-  return Effect.runForkWith(promiseServices(scope, keepAlive, log))(holding(keepAlive, closedOnError))
+  const fork = Effect.runForkWith(promiseServices(scope, keepAlive, log))
+  return { opening: fork(holding(keepAlive, closedOnError)), fork }
 }
 
 /** `open`. The members that it gives depend on the pool, and the public signature says which they are. */
 export const openPool = async <Opened>(make: unknown, options?: unknown): Promise<Opened> =>
-  Effect.runPromise(Fiber.join(startOpening(make, options))) as Promise<Opened>
+  Effect.runPromise(Fiber.join(startOpening(make, options).opening)) as Promise<Opened>
 
 /** `openSync`. */
 export const openPoolSync = <Opened>(make: unknown, options?: unknown): Opened => {
-  const opening = startOpening(make, options)
+  const { fork, opening } = startOpening(make, options)
   const exit = opening.pollUnsafe()
   if (exit?._tag === "Success") return exit.value as Opened
-  const log = (cause: unknown) => Effect.runForkWith(opening.context)(logFailure("A pool failed to open.", cause))
-  const pool = openingPool(opening, log)
+  const pool = openingPool(opening, { log: fork })
   wrapped.set(
     pool,
     Effect.flatMap(Fiber.join(opening), (opened) => wrapped.get(opened)!)

@@ -54,6 +54,9 @@ const cloneKeepsClass = (value: object): boolean => {
   return true
 }
 
+/** The ports and streams that have been moved. The runtime would move a stream again, with nothing left in it. */
+export const givenAway: WeakSet<object> = new WeakSet()
+
 /** What the sender asks to have transferred. Unless it is a list, only what the value is seen to hold is. */
 export type Marked = ReadonlyArray<object> | { has(value: object): boolean }
 
@@ -119,6 +122,8 @@ export class Attachments {
   }
 
   private moveHostObject(value: object): void {
+    if (givenAway.has(value))
+      throw new Refusal(() => "it can be moved only once, and an earlier attempt or job has had it")
     if (!isArrayBuffer(value) && !isShared(value) && !this.moved.includes(value)) this.moved.push(value)
   }
 }

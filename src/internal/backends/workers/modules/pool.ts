@@ -5,6 +5,7 @@ import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import { closeMember, openGroup } from "../../../calls/group.ts"
 import { localControl, makeScheduler, setsData } from "../../../calls/localControl.ts"
+import { callback } from "../../../options/callback.ts"
 import * as check from "../../../options/check.ts"
 import { promiseControl } from "../../../promises/control.ts"
 import { Runner } from "../../../promises/runner.ts"
@@ -31,7 +32,12 @@ const optionsOf = ({ host }: Platform, module: unknown, options: unknown): check
 
 /** `threads`, `processes` and `webWorkers`. Throws `InvalidOption`. */
 export const modulePool = <Pool>(platform: Platform, module: unknown, options: unknown): Pool => {
-  const given = optionsOf(platform, module, options)
+  const { whenReady, ...others } = optionsOf(platform, module, options)
+  const given: check.Fields = {
+    __proto__: null,
+    ...others,
+    whenReady: typeof whenReady === "function" ? callback("whenReady", whenReady)() : whenReady
+  }
   const scope = Scope.makeUnsafe()
   const pack = (data: unknown) => packData(data, dataRoute(platform.host))
   const opened = Effect.gen(function* () {

@@ -14,16 +14,24 @@ import { ModuleTask } from "../protocol/messages.ts"
 
 const partNames = { payload: "arguments", success: "result", error: "error", progress: "progress" }
 
-const adviceOn = (part: CodecError["part"], detail: string): string =>
-  part === "payload" && detail.endsWith("it is a function")
+/** Node's streams are refused for the functions among their fields. */
+const isOfStream = ({ detail, path }: CodecProblem): boolean =>
+  /needs transfer|Stream\b|MessagePort/.test(detail) || path.some((key) => /^_(read|write|events)/.test(String(key)))
+
+const adviceOn = (problem: CodecProblem): string => {
+  if (isOfStream(problem)) {
+    return "A thread can be given a web stream or a port, with transfer(stream, [stream]). Readable.toWeb makes one of Node's"
+  }
+  return problem.part === "payload" && problem.detail.endsWith("it is a function")
     ? "Export the function from the worker's module and send its name, or for a callback use currentJob().report with onProgress"
     : "Send data that a structured clone can copy"
+}
 
 /** A `CodecError` that speaks of no task and no schema. */
 const refusalOf = (name: string, part: CodecError["part"]) => (path: CodecProblem["path"], detail: string) => {
   const error = new CodecError({ task: name, part, path, detail })
   const where = partNames[part] + pathText(path)
-  const message = `A call of ${quote(name)} has a bad value at ${where}: ${oneLine(detail)}. ${adviceOn(part, detail)}.`
+  const message = `A call of ${quote(name)} has a bad value at ${where}: ${oneLine(detail)}. ${adviceOn(error)}.`
   error.stack = error.stack!.replace(error.message, () => message)
   defineField(error, "message", message, false)
   return error

@@ -3,7 +3,7 @@
  */
 import type { CurrentJob } from "../../../api/moduleWorker.ts"
 import { CloneCodec } from "../../../codec/clone.ts"
-import { transfer } from "../../../codec/transfers.ts"
+import { markTransfer } from "../../../codec/transfers.ts"
 import type { Packed } from "../../../codec/wire.ts"
 import { toThrown, withoutSecrets } from "../../../util/thrownData.ts"
 import { type Core, runWorker } from "../core.ts"
@@ -18,7 +18,7 @@ const outside = (member: string, cause?: unknown): Error =>
 
 export class ModuleWorker {
   /** The marks must be those that this copy of the package looks for. */
-  readonly transfer: typeof transfer = transfer
+  readonly transfer: typeof markTransfer = markTransfer
   /** Whether the module has loaded `currentJob`. */
   mayAskForJobs = false
   private port: ReturnType<typeof runWorker> | undefined = undefined

@@ -1,4 +1,4 @@
-import { isArrayBuffer } from "../../../codec/binary/attachments.ts"
+import { givenAway, isArrayBuffer } from "../../../codec/binary/attachments.ts"
 import { transfersOf } from "../../../codec/binary/packed.ts"
 import { codecFailure, type Packed, type Route, type ValueCodec } from "../../../codec/wire.ts"
 import { structuredClone } from "../../../util/runtime.ts"
@@ -39,6 +39,7 @@ const sendMoving = <Message>(sender: Sender<Message>, message: Message, packed: 
       }
     }
   }
+  for (const each of moved) if (!(each instanceof ArrayBuffer)) givenAway.add(each)
 }
 
 const refused = (codec: ValueCodec, why: unknown) => codec.error([], `it cannot be sent (${oneLine(String(why))})`)

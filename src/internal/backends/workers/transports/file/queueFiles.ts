@@ -1,5 +1,6 @@
 import { closeSync, openSync, unlinkSync } from "node:fs"
 import { platform } from "node:os"
+import { nodeProcess as process } from "../../../../util/runtime.ts"
 
 /** The files of a process pool's queue. Only their descriptors lead to them, and they are in memory. */
 export interface QueueFiles {
