@@ -12,7 +12,7 @@ import { type Connection, currentConnection } from "./connection.ts"
 import { makeMailbox } from "../transports/socket/mailboxFile.ts"
 import { readFromPool, writeToPool } from "../transports/socket/sockets.ts"
 import { enterJob, onJobRejection } from "./strayRejections.ts"
-import { connectProcess } from "./process.ts"
+import { canWaitForPool, connectProcess } from "./process.ts"
 import { connectThread } from "./thread.ts"
 
 // A bundled worker has had no boot file.
@@ -37,22 +37,26 @@ const common: Pick<ParentPort, "serving" | "imported" | "enterJob" | "heapBytes"
   exit: exitAfterOutput
 }
 
-const ofThread = (port: MessagePort): ParentPort => ({
-  ...common,
-  transfers: true,
-  listen: (receive) => port.on("message", receive),
-  waitForMessage() {
-    let received
-    while ((received = receiveMessageOnPort(port)) === undefined) nap()
-    port.emit("message", received.message)
-  },
-  ...(receivesInOrder && { receive: () => receiveMessageOnPort(port)?.message }),
-  send: (message, transfer) => port.postMessage(message, transfer as Array<Transferable>),
-  sendThen(message, next) {
-    port.postMessage(message)
-    next()
+const ofThread = (port: MessagePort): ParentPort => {
+  // Under Bun and Deno, a port's `emit` does not give its listener the message.
+  let listener: Parameters<ParentPort["listen"]>[0]
+  return {
+    ...common,
+    transfers: true,
+    listen: (receive) => port.on("message", (listener = receive)),
+    waitForMessage() {
+      let received
+      while ((received = receiveMessageOnPort(port)) === undefined) nap()
+      listener(received.message)
+    },
+    ...(receivesInOrder && { receive: () => receiveMessageOnPort(port)?.message }),
+    send: (message, transfer) => port.postMessage(message, transfer as Array<Transferable>),
+    sendThen(message, next) {
+      port.postMessage(message)
+      next()
+    }
   }
-})
+}
 
 /** `process.exit` calls `reallyExit` after the `exit` listeners. See `EXIT_MILLIS` for why the pool is told. */
 const tellExit = (connection: Connection): void => {
@@ -74,9 +78,7 @@ const ofProcess = (connection: Connection, fd: number): ParentPort => {
   return {
     ...common,
     transfers: false,
-    waitForMessage() {
-      if (!readNow()) exit.call(process, 1)
-    },
+    ...(canWaitForPool && { waitForMessage: () => void (readNow() || exit.call(process, 1)) }),
     makeMailbox,
     listen(receive) {
       readNow = readFromPool(fd, receive)

@@ -5,7 +5,7 @@ import { Buffer } from "node:buffer"
 import { writeSync } from "node:fs"
 import { isMainThread } from "node:worker_threads"
 import { nap } from "../../../util/hostTime.ts"
-import { nodeProcess as process } from "../../../util/runtime.ts"
+import { nodeProcess as process, runtime } from "../../../util/runtime.ts"
 import { HAS_GROUPS } from "./subprocesses.ts"
 import { writeToPool } from "../transports/socket/sockets.ts"
 import { currentConnection, openConnection } from "./connection.ts"
@@ -33,6 +33,9 @@ const readLaunch = (): Launch | undefined => {
 
 /** Nothing, outside the main thread of a pool's child. */
 export const launch: Launch | undefined = readLaunch()
+
+/** Whether this worker can block until its pool has answered. Deno lets only a socket read the socket's descriptor. */
+export const canWaitForPool: boolean = launch === undefined || runtime !== "Deno"
 
 const ignore = () => {}
 

@@ -25,6 +25,7 @@ export class ModuleWorker {
   private opened: { readonly core: Core; readonly data: unknown } | undefined = undefined
   private exports: Exports | undefined = undefined
   private handlers: PlainHandlers | undefined = undefined
+  private onOpened: (() => void) | undefined = undefined
   private readonly closers: Array<() => unknown> = []
 
   get isExposed(): boolean {
@@ -44,11 +45,19 @@ export class ModuleWorker {
     this.serveIfReady()
   }
 
+  /** Says hello to the pool, and resolves when that has sent the data. */
+  awaitData(): Promise<void> {
+    this.join("workerData")
+    return new Promise((resolve) => (this.onOpened = resolve))
+  }
+
   workerData(): unknown {
     const port = this.join("workerData")
     while (this.opened === undefined) {
       if (port.waitForMessage === undefined) {
-        throw new Error("A Web Worker gets its data only after its file has run. Call workerData inside a function.")
+        throw new Error(
+          "A Web Worker, or a bundled process of Deno's, gets its data only after its file has run. Call workerData inside a function."
+        )
       }
       port.waitForMessage()
     }
@@ -83,6 +92,7 @@ export class ModuleWorker {
 
   private open(core: Core, packed: Packed): () => void {
     this.opened = { core, data: new CloneCodec(problemIn("payload")).unpack(packed)[0] }
+    this.onOpened?.()
     this.serveIfReady()
     return () => void this.close(core)
   }
