@@ -63,8 +63,8 @@ const flagsOf = (options: LaunchOptions): Pick<WorkerOptions, "env" | "execArgv"
   }
 }
 
-/** Node gives a thread's output unasked, and pipes it. If it is asked for, it keeps the program alive whatever `unref` says. */
-const asksForOutput = runtime !== "Node"
+/** Node and Bun give a thread's output unasked. If it is asked for, it keeps the program alive whatever `unref` says. */
+const asksForOutput = runtime === "Deno"
 
 /** Node would read an option that is left out from `Object.prototype`. */
 const UNSET = { argv: undefined, eval: false, name: undefined, stdin: false }
