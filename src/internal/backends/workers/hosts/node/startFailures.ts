@@ -57,7 +57,7 @@ export const obstacle: Host["obstacle"] = (cause) => {
 
 const SPAWN_NEEDS_BUNDLER =
   "spawn is for a bundler that builds the worker file from it, such as webpack or Next.js, and that file must be deployed too. " +
-  "Otherwise give entry instead, and build the worker as a file of its own."
+  "Otherwise give entry instead, or for a module its URL, and build the worker as a file of its own."
 
 export const advice: Host["advice"] = ({ exitCode, uncaught }, entry) => {
   const { code, message } = (uncaught?.error as Cause) ?? {}

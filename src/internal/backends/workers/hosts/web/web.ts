@@ -117,9 +117,10 @@ const host: Host = {
     }
     return {
       warnings: [],
-      launch(_how, message, exited) {
+      launch({ isModule }, message, exited) {
         if (runtime === "browser") return launch(spawn as () => unknown, message, exited)
-        const detail = `WebWorkerPool is for browsers, and this is ${runtime}. Use ThreadPool, which runs the same worker file.`
+        const [used, mend] = isModule ? ["webWorkers", "threads"] : ["WebWorkerPool", "ThreadPool"]
+        const detail = `${used} is for browsers, and this is ${runtime}. Use ${mend}, which runs the same worker file.`
         throw new WorkerStartFailed({ reason: "import", detail })
       }
     }
