@@ -7,6 +7,9 @@ import type * as WebWorkerPool from "./WebWorkerPool.ts"
 
 export { transfer } from "../module/transfer.ts"
 
+// A user's declarations name `Log` and `PromiseOutcome` through this module, so their compiler must load it.
+export type {} from "../promise.ts"
+
 /** The options of `webWorkers`: those of `WebWorkerPool.make`, with plain functions as hooks. */
 export interface WebWorkerOptions
   extends Omit<WebWorkerPool.Options, "spawn" | keyof PlainPoolOptions>, PlainPoolOptions {}

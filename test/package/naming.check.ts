@@ -41,18 +41,23 @@ const withInstalled = () => run(tool("tsc"), ["-p", "alone.json", "--emitDeclara
 
 /** TypeScript 5.9 takes seconds to parse Effect's declarations, so its programs share what has been parsed. */
 const parsed = new Map()
-const withOldest = () => {
-  const { config } = ts.readConfigFile(join(cwd, "alone.json"), ts.sys.readFile)
-  const { errors, fileNames, options } = ts.parseJsonConfigFileContent(config, ts.sys, cwd, {
-    emitDeclarationOnly: true
-  })
+const oldestProblems = (config: object, folder: string) => {
+  const { errors, fileNames, options } = ts.parseJsonConfigFileContent(config, ts.sys, folder)
   const host = { ...ts.createCompilerHost(options), getCurrentDirectory: () => cwd }
   const parse = host.getSourceFile
   host.getSourceFile = (name, ...rest) => parsed.get(name) ?? parsed.set(name, parse(name, ...rest)).get(name)
   const program = ts.createProgram(fileNames, options, host)
   const problems = [...errors, ...ts.getPreEmitDiagnostics(program), ...program.emit().diagnostics]
-  expect(ts.formatDiagnostics(problems, host)).toBe("")
+  return ts.formatDiagnostics(problems, host)
 }
+
+const withOldest = () =>
+  expect(oldestProblems({ extends: "./alone.json", compilerOptions: { emitDeclarationOnly: true } }, cwd)).toBe("")
+
+it(`a module's pool has the same types with TypeScript ${ts.versionMajorMinor}`, () => {
+  const config = { extends: "./tsconfig.json", include: ["module.ts"] }
+  expect(oldestProblems(config, join(root, "test/types"))).toBe("")
+})
 
 describe.each([
   ["the installed TypeScript", withInstalled, [...libraries, ...entryPoints.map(fileFor)]],
