@@ -1,5 +1,6 @@
 /**
- * Production builds of ./app. Each is run from a folder that has no node_modules above it.
+ * Production builds of ./app. Each is run from a folder that has no node_modules above it, and gives two results: that of
+ * a pool of tasks, and that of a module's pool.
  */
 import { spawn } from "node:child_process"
 import { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
@@ -11,6 +12,7 @@ import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished, vi }
 import { run } from "../package/command.ts"
 import { launchChromium, serveFolder, withPage } from "./chromium.js"
 import { freePort } from "./otherEngines.js"
+import { moduleResults } from "./suite/moduleResults.js"
 
 const project = inject("project")
 const app = join(project, "app-to-bundle")
@@ -18,8 +20,13 @@ const require = createRequire(join(project, "package.json"))
 const env = { ...process.env, NODE_ENV: "production", VITEST: undefined }
 const tool = (name, ...args) => run(join(project, "node_modules/.bin", name), args, { cwd: app, env })
 
-const WORKS = { crash: true, roots: [2, 3], keepsItsClass: true, counted: [1, 2, 3] }
-const USE_SPAWN = /lost the worker file.*spawn: \(options\) => new Worker\(new URL.*a file of its own/s
+const TASKS_WORK = { crash: true, roots: [2, 3], keepsItsClass: true, counted: [1, 2, 3] }
+const [ON_THREADS, ON_PROCESSES, IN_PAGE] = ["threads", "processes", "Web Workers"].map((workers) => [
+  TASKS_WORK,
+  moduleResults(expect, workers)
+])
+const bothSay = (pattern) => [expect.stringMatching(pattern), expect.stringMatching(pattern)]
+const USE_SPAWN = bothSay(/lost the worker file.*spawn: \(options\) => new Worker\(new URL.*a file of its own/s)
 
 let browser
 beforeAll(async () => {
@@ -71,25 +78,25 @@ describe("esbuild", () => {
     return { outdir, metafile }
   }
 
-  it("builds threads and processes, with the worker as a second entry point", () => {
-    const { outdir } = esbuild("node", "main.ts", "worker.ts")
-    expect([onNode(outdir, "withEntry"), onNode(outdir, "onProcesses")]).toEqual([WORKS, WORKS])
+  it("builds threads and processes, with each worker as an entry point", () => {
+    const { outdir } = esbuild("node", "main.ts", "worker.ts", "exposed.ts")
+    expect([onNode(outdir, "withEntry"), onNode(outdir, "onProcesses")]).toEqual([ON_THREADS, ON_PROCESSES])
   })
 
   it("builds Web Workers, with nothing of Node's", async () => {
-    const { metafile, outdir } = esbuild("browser", "inPageBuilt.ts", "worker.ts")
+    const { metafile, outdir } = esbuild("browser", "inPageBuilt.ts", "worker.ts", "exposed.ts")
     const imports = Object.values(metafile.inputs).flatMap((input) => input.imports)
     expect(imports.filter(({ path }) => path.startsWith("node:"))).toEqual([])
     expect(Object.values(metafile.outputs).flatMap((output) => output.imports)).toEqual([])
-    expect(await inBrowser(outdir, "inPageBuilt.js")).toEqual(WORKS)
+    expect(await inBrowser(outdir, "inPageBuilt.js")).toEqual(IN_PAGE)
   })
 
-  it("without that entry point, gets errors that say what to do", async () => {
+  it("without those entry points, gets errors that say what to do", async () => {
     const { outdir } = esbuild("node", "main.ts")
-    expect(onNode(outdir, "withEntry")).toMatch(USE_SPAWN)
-    expect(onNode(outdir, "withSpawn")).toMatch(/spawn is for a bundler.*give entry/s)
-    expect(await inBrowser(esbuild("browser", "inPageBuilt.ts").outdir, "inPageBuilt.js")).toMatch(
-      /lost it.*a file of its own/s
+    expect(onNode(outdir, "withEntry")).toEqual(USE_SPAWN)
+    expect(onNode(outdir, "withSpawn")).toEqual(bothSay(/spawn is for a bundler.*give entry/s))
+    expect(await inBrowser(esbuild("browser", "inPageBuilt.ts").outdir, "inPageBuilt.js")).toEqual(
+      bothSay(/lost it.*a file of its own/s)
     )
   })
 })
@@ -104,17 +111,17 @@ describe("Vite", () => {
   }
   const forNode = (...input) => vite({ ssr: true, rolldownOptions: { input } }, { ssr: { noExternal: true } })
 
-  it("builds threads and processes, with the worker as a second input", () => {
-    const folder = forNode("main.ts", "worker.ts")
-    expect([onNode(folder, "withEntry"), onNode(folder, "onProcesses")]).toEqual([WORKS, WORKS])
+  it("builds threads and processes, with each worker as an input", () => {
+    const folder = forNode("main.ts", "worker.ts", "exposed.ts")
+    expect([onNode(folder, "withEntry"), onNode(folder, "onProcesses")]).toEqual([ON_THREADS, ON_PROCESSES])
   })
 
-  it("without that input, gets an error that says what to do", () => {
-    expect(onNode(forNode("main.ts"), "withEntry")).toMatch(USE_SPAWN)
+  it("without those inputs, gets an error that says what to do", () => {
+    expect(onNode(forNode("main.ts"), "withEntry")).toEqual(USE_SPAWN)
   })
 
   it("builds Web Workers", async () => {
-    expect(await inBrowser(vite({}))).toEqual(WORKS)
+    expect(await inBrowser(vite({}))).toEqual(IN_PAGE)
   })
 })
 
@@ -141,13 +148,13 @@ describe("webpack", () => {
     "builds threads with spawn, and tells entry to use that (as modules: %s)",
     async (isModule) => {
       const folder = await webpack("./main.ts", "node20", isModule)
-      expect(onNode(folder, "withSpawn")).toEqual(WORKS)
-      expect(onNode(folder, "withEntry")).toMatch(USE_SPAWN)
+      expect(onNode(folder, "withSpawn")).toEqual(ON_THREADS)
+      expect(onNode(folder, "withEntry")).toEqual(USE_SPAWN)
     }
   )
 
   it("builds Web Workers", async () => {
-    expect(await inBrowser(await webpack("./page.ts", "web", true), "main.js")).toEqual(WORKS)
+    expect(await inBrowser(await webpack("./page.ts", "web", true), "main.js")).toEqual(IN_PAGE)
   })
 })
 
@@ -170,7 +177,7 @@ it.each(["turbopack", "webpack"])("Next.js builds threads and Web Workers with %
   onTestFinished(() => void server.kill("SIGKILL"))
   const url = `http://127.0.0.1:${port}/`
   await vi.waitFor(() => fetch(url), { timeout: 60_000 })
-  expect(await (await fetch(`${url}spawn`)).json()).toEqual(WORKS)
-  expect(await (await fetch(`${url}entry`)).json()).toMatch(USE_SPAWN)
-  expect(await resultAt(url)).toEqual(WORKS)
+  expect(await (await fetch(`${url}spawn`)).json()).toEqual(ON_THREADS)
+  expect(await (await fetch(`${url}entry`)).json()).toEqual(USE_SPAWN)
+  expect(await resultAt(url)).toEqual(IN_PAGE)
 })

@@ -1,18 +1,75 @@
 import { once } from "node:events"
-import { cpSync, mkdtempSync, rmSync } from "node:fs"
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs"
 import { createServer } from "node:net"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { expect, inject, it, onTestFinished } from "vitest"
-import { root, run } from "../package/command.ts"
+import { buildSync } from "esbuild"
+import { beforeAll, describe, expect, inject, it, onTestFinished } from "vitest"
+import { root, run, tool } from "../package/command.ts"
+import { moduleResults } from "./suite/moduleResults.js"
 import tools from "./tools/package.json" with { type: "json" }
 
 const commonjs = join(import.meta.dirname, "commonjs")
 const WORKS = "2,3,1,2\n2,3,1,2\n"
 const env = { ...process.env, VITEST: undefined }
+const MODULES_WORK = ["threads", "processes", "threads"].map((workers) => moduleResults(expect, workers))
+
+const app = join(inject("project"), "app-to-run")
+const inApp = { cwd: app, env, timeout: 60_000 }
+const write = (name, ...lines) => writeFileSync(join(app, name), lines.join("\n"))
+
+beforeAll(() => {
+  rmSync(app, { recursive: true, force: true })
+  cpSync(join(import.meta.dirname, "app"), app, { recursive: true })
+  buildSync({
+    absWorkingDir: app,
+    entryPoints: ["everyModulePool.ts", "functions.ts", "exposed.ts"],
+    outdir: "commonjs",
+    outExtension: { ".js": ".cjs" },
+    bundle: true,
+    packages: "external",
+    platform: "node"
+  })
+  write(
+    "commonjs/main.cjs",
+    'const files = ["./functions.cjs", "./exposed.cjs"].map((file) => require.resolve(file))',
+    'require("./everyModulePool.cjs").everyModulePool(...files).then(JSON.stringify).then(console.log)'
+  )
+})
+
+describe("a module in TypeScript is a pool", () => {
+  const results = 'JSON.stringify(await everyModulePool(at("./functions.ts"), at("./commonjs/exposed.cjs")))'
+  const program = (name, ...lines) =>
+    write(
+      name,
+      'import { everyModulePool } from "./everyModulePool.ts"',
+      "const at = (file: string) => new URL(file, import.meta.url)",
+      ...lines
+    )
+
+  beforeAll(() => {
+    mkdirSync(join(app, "node_modules"))
+    symlinkSync(join(root, "node_modules/tsx"), join(app, "node_modules/tsx"))
+  })
+
+  it("under tsx", () => {
+    program("withTsx.ts", `console.log(${results})`)
+    expect(JSON.parse(run(tool("tsx"), ["withTsx.ts"], inApp))).toEqual(MODULES_WORK)
+  })
+
+  it("under Vitest", () => {
+    program(
+      "pools.test.ts",
+      'import { writeFileSync } from "node:fs"',
+      `test("pools", async () => writeFileSync("results.json", ${results}), 50_000)`
+    )
+    run(tool("vitest"), ["run", "--globals"], inApp)
+    expect(JSON.parse(readFileSync(join(app, "results.json"), "utf8"))).toEqual(MODULES_WORK)
+  })
+})
 
 // The first releases of 20 and of 22 that can require an ES module with no flag, and a later line.
-it.each(["20.19.0", "22.12.0", "24.21.0"])("a CommonJS program and its worker file run on Node %s", (version) => {
+it.each(["20.19.0", "22.12.0", "24.21.0"])("CommonJS programs and their worker files run on Node %s", (version) => {
   const cwd = join(inject("project"), "commonjs")
   cpSync(commonjs, cwd, { recursive: true })
   const node = run("npx", ["-y", "--prefer-offline", "-p", `node@${version}`, "node", "-p", "process.execPath"], {
@@ -20,6 +77,7 @@ it.each(["20.19.0", "22.12.0", "24.21.0"])("a CommonJS program and its worker fi
   }).trim()
   expect(run(node, ["--version"])).toBe(`v${version}\n`)
   expect(run(node, ["main.js"], { cwd, env, timeout: 60_000 })).toBe(WORKS)
+  expect(JSON.parse(run(node, ["commonjs/main.cjs"], inApp))).toEqual(MODULES_WORK)
 })
 
 it.each([

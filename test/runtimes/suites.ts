@@ -27,7 +27,7 @@ export const buildSuite = async (name, main, platform) => {
   const copy = join(project, `test-${name}`)
   const suite = join(copy, "runtimes/suite")
   rmSync(copy, { recursive: true, force: true })
-  for (const folder of ["conformance", "fixtures", "support", "runtimes/suite"]) {
+  for (const folder of ["conformance", "fixtures", "support", "runtimes/app", "runtimes/suite"]) {
     cpSync(join(root, "test", folder), join(copy, folder), { recursive: true })
   }
   const workers = [join(copy, "conformance"), suite].flatMap((folder) =>

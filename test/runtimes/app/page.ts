@@ -1,4 +1,5 @@
 import { exercise } from "./exercise.ts"
-import { inPage } from "./inPage.ts"
+import { exerciseModule } from "./exerciseModule.ts"
+import { inPage, moduleInPage } from "./inPage.ts"
 
-Object.assign(globalThis, { result: exercise(inPage) })
+Object.assign(globalThis, { result: Promise.all([exercise(inPage), exerciseModule(moduleInPage)]) })

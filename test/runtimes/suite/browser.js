@@ -1,13 +1,14 @@
 import { describe, expect, it, runTests, vi } from "@effect/vitest"
 import { Effect } from "effect"
 import { open } from "effect-workpool/promise"
-import { WebWorkerPool } from "effect-workpool/web"
+import { transfer, WebWorkerPool, webWorkers as modulePool } from "effect-workpool/web"
 import { conformance } from "../../conformance/everyBackend.ts"
 import { localConformance } from "../../conformance/localBackend.ts"
 import { fibers } from "../../support/backends.ts"
 import { captureLogs } from "../../support/logs.ts"
 import { defectOf } from "../../support/rig.ts"
 import { Busy, Chat, Crash, Double, Faults, Spin, SpinInWasm } from "./faults.js"
+import { modules } from "./modules.js"
 import { promisesInBrowser } from "./promisesInBrowser.js"
 import { faultsIn, workers } from "./workers.js"
 
@@ -19,6 +20,13 @@ const webWorkers = {
   make: (options, { entry, group }) =>
     WebWorkerPool.make(group, { spawn: () => start(entry), killAfter: "30 seconds", ...options })
 }
+
+const modulesInPage = () =>
+  modules("Web Workers", {
+    file: "exposingWorker.js",
+    make: (url, options) => modulePool({ spawn: () => start(url) }, options),
+    transfer
+  })
 
 const options = () =>
   describe("the options of WebWorkerPool", () => {
@@ -135,6 +143,7 @@ export const run = (kind) => {
     localConformance(backend)
   }
   workers(webWorkers, { kill: true, transfer: true, share: kind === "isolated" })
+  modulesInPage()
   if (kind === "plain") {
     options()
     messages()
@@ -149,6 +158,7 @@ export const runInOtherEngine = ({ engine, shares }) => {
   it(`the page has ${share ? "" : "no "}shared memory`, () => expect("SharedArrayBuffer" in globalThis).toBe(share))
   conformance(webWorkers)
   localConformance(webWorkers)
+  modulesInPage()
   if (share) return runTests()
   // Now and then WebKit cannot end a loop that it has optimized.
   workers(webWorkers, { kill: engine !== "WebKit", transfer: true, share })

@@ -1,18 +1,22 @@
 // Run by Bun or Deno. It writes the results of the tests to the file that is its argument.
-import { spawn } from "node:child_process"
+import { execFile, spawn } from "node:child_process"
 import { readFileSync, writeFileSync } from "node:fs"
 import { fileURLToPath } from "node:url"
+import { promisify } from "node:util"
 import { Worker } from "node:worker_threads"
 import { describe, expect, it, runTests } from "@effect/vitest"
 import { Effect } from "effect"
+import * as Module from "effect-workpool/module"
 import { ThreadPool } from "effect-workpool/node"
-import { WebWorkerPool } from "effect-workpool/web"
+import { open } from "effect-workpool/promise"
+import { WebWorkerPool, webWorkers } from "effect-workpool/web"
 import { conformance } from "../../conformance/everyBackend.ts"
 import { localConformance } from "../../conformance/localBackend.ts"
 import { fibers, processes, threads } from "../../support/backends.ts"
 import { captureLogs } from "../../support/logs.ts"
 import { defectOf, endOf, eventually } from "../../support/rig.ts"
 import { Double, Faults, UntilTicked } from "./faults.js"
+import { modules } from "./modules.js"
 import * as T from "./system.js"
 import { faultsIn, workers } from "./workers.js"
 
@@ -20,6 +24,11 @@ const runtime = process.versions.bun ? "Bun" : "Deno"
 const here = (file) => fileURLToPath(new URL(file, import.meta.url))
 const system = { group: T.System, entry: here("systemWorker.js") }
 const test = (name, body) => it.live(name, () => Effect.gen(body))
+
+/** The arguments that run this file as another program. */
+const again = (...args) => [...(runtime === "Deno" ? ["run", "-A"] : []), here("server.js"), ...args]
+
+const modulePoolOn = (backend) => (backend === threads ? Module.threads : Module.processes)
 
 const isRunning = (pid) => {
   try {
@@ -83,7 +92,7 @@ const systemOptions = (backend, refused) =>
     })
 
     test("what a worker prints arrives though it spins, and it does not outlive a program that is killed", function* () {
-      const args = [...(runtime === "Deno" ? ["run", "-A"] : []), here("server.js"), "--spin", backend.name]
+      const args = again("--spin", backend.name)
       const program = yield* Effect.acquireRelease(
         Effect.sync(() => spawn(process.execPath, args, { stdio: ["ignore", "pipe", "inherit"] })),
         (child) => Effect.sync(() => child.kill("SIGKILL"))
@@ -93,6 +102,11 @@ const systemOptions = (backend, refused) =>
       yield* eventually(() => expect(output).toMatch(/^spinning in\n\d+\n$/))
       program.kill("SIGKILL")
       yield* eventually(() => expect(isRunning(output.match(/\d+/)[0])).toBe(false))
+    })
+
+    it("pools that are never closed keep their program alive while they have work, and no longer", async () => {
+      const output = await promisify(execFile)(process.execPath, again("--leave", backend.name), { timeout: 50_000 })
+      expect(output).toMatchObject({ stdout: "3\n4\n6\nclosed with left\n", stderr: "" })
     })
   })
 
@@ -111,7 +125,13 @@ const declare = () => {
     localConformance({ ...backend, make })
     workers({ ...backend, make }, { kill, transfer: backend === threads, share: backend === threads })
     systemOptions(backend, refusals[at])
+    modules(backend.name, { file: "moduleWorker.js", make: modulePoolOn(backend), transfer: Module.transfer })
   }
+  modules("threads", {
+    file: "exposingWorker.js",
+    make: (url, more) => Module.threads({ spawn: (options) => new Worker(url, options) }, more),
+    transfer: Module.transfer
+  })
 
   test("spawn takes the place of entry", function* () {
     const pool = yield* ThreadPool.make(Faults, { spawn: (options) => new Worker(here("faultsWorker.js"), options) })
@@ -121,6 +141,13 @@ const declare = () => {
   test("WebWorkerPool says what to use", function* () {
     const error = yield* Effect.flip(WebWorkerPool.make(Faults, { spawn: () => {} }))
     expect(error.message).toContain(`this is ${runtime}. Use ThreadPool`)
+  })
+
+  it("webWorkers says what to use", async () => {
+    const pool = webWorkers({ spawn() {}, log() {} })
+    const error = await pool.call.root(4).catch((error) => error)
+    await pool.close()
+    expect(error.message).toContain(`this is ${runtime}. Use threads`)
   })
 
   if (runtime !== "Deno") return
@@ -137,10 +164,23 @@ const declare = () => {
   })
 }
 
+/** Closes no pool. Its caller does not await it, so only the pools' work can keep the program alive. */
+const leavePools = async (backend) => {
+  const log = (_, line) => console.log(line.match(/closed with \w+/)?.[0] ?? line)
+  const ofModule = modulePoolOn(backend)(here("moduleWorker.js"), { size: 1, data: "left", log })
+  console.log(String(await ofModule.call.root(9)))
+  const ofTasks = await open(backend.make({ size: 1 }, faultsIn("faultsWorker.js")))
+  console.log(String(await ofTasks.run(Double, 2, { delay: 50 })))
+  console.log(String(await ofModule.with({ delay: 50 }).call.root(36)))
+}
+
 const [first, backendName] = process.argv.slice(2)
+const chosen = backendName === "threads" ? threads : processes
 if (first === "--spin") {
-  const make = (backendName === "threads" ? threads : processes).make({ size: 1 }, system)
+  const make = chosen.make({ size: 1 }, system)
   await Effect.runPromise(Effect.scoped(Effect.flatMap(make, (pool) => pool.run(T.PrintAndSpin))))
+} else if (first === "--leave") {
+  void leavePools(chosen)
 } else {
   declare()
   writeFileSync(first, JSON.stringify(await runTests()))

@@ -49,7 +49,9 @@ export const runTests = async () => {
       await Promise.race([body(), limit])
       results.push({ name })
     } catch (error) {
-      results.push({ name, failure: `${error}\n${error?.stack}` })
+      // An assertion's message cuts a large value short.
+      const actual = error?.showDiff ? `\nIt was ${chai.util.inspect(error.actual, false, 6)}` : ""
+      results.push({ name, failure: `${error}\n${error?.stack}${actual}` })
     }
     clearTimeout(timer)
     console.log(results.at(-1).failure ?? "ok", name)

@@ -1,4 +1,5 @@
 import { exercise } from "../../exercise.ts"
-import { withEntry } from "../../withEntry.ts"
+import { exerciseModule } from "../../exerciseModule.ts"
+import { moduleOnThreads, withEntry } from "../../withEntry.ts"
 
-export const GET = async () => Response.json(await exercise(withEntry))
+export const GET = async () => Response.json(await Promise.all([exercise(withEntry), exerciseModule(moduleOnThreads)]))

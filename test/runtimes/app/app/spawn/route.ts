@@ -1,4 +1,5 @@
 import { exercise } from "../../exercise.ts"
-import { withSpawn } from "../../withSpawn.ts"
+import { exerciseModule } from "../../exerciseModule.ts"
+import { moduleWithSpawn, withSpawn } from "../../withSpawn.ts"
 
-export const GET = async () => Response.json(await exercise(withSpawn))
+export const GET = async () => Response.json(await Promise.all([exercise(withSpawn), exerciseModule(moduleWithSpawn)]))

@@ -1,0 +1,4 @@
+import { expose } from "effect-workpool/module/worker"
+import * as functions from "./functions.ts"
+
+expose(functions)

@@ -1,0 +1,1 @@
+import "../app/exposed.ts"
