@@ -3,6 +3,7 @@
  *
  * @module
  */
+import type * as Duration from "effect/Duration"
 import * as S from "effect/Schema"
 import type { Schema, Task } from "./internal/api/task.ts"
 import { uncheckedSchema } from "./internal/codec/unchecked.ts"
@@ -47,6 +48,11 @@ export const make = <
     readonly error?: Error | undefined
     readonly stream?: Streams | undefined
     readonly progress?: Progress
+    /**
+     * Asked of each of the task's own errors that a job's `retry` covers. A duration replaces the back-off, `"never"` ends
+     * the retries, and `undefined` leaves both to the policy. It adds no retry that the policy does not allow.
+     */
+    readonly retryAfter?: ((error: NoInfer<Error>["Type"]) => Duration.Input | "never" | undefined) | undefined
   } = {}
 ): Task<
   Name,
@@ -57,7 +63,7 @@ export const make = <
   Uninferred<Progress>
 > => {
   if (typeof name !== "string" || name === "") return check.invalid("name", "a string that is not empty", name)
-  const given = check.fields("", options, ["payload", "success", "error", "stream", "progress"])
+  const given = check.fields("", options, ["payload", "success", "error", "stream", "progress", "retryAfter"])
   const { error = S.Never, payload = S.Void, progress, success = S.Void } = given
   const stream = check.optional("stream", given.stream, check.boolean) ?? false
   for (const [option, schema] of Object.entries({
@@ -68,7 +74,8 @@ export const make = <
   })) {
     if (!S.isSchema(schema)) check.notASchema(option, schema)
   }
-  return { name, payload, success, error, stream, progress } as never
+  const retryAfter = check.optional("retryAfter", given.retryAfter, check.callable<() => unknown>)
+  return { name, payload, success, error, stream, progress, ...(retryAfter && { retryAfter }) } as never
 }
 
 /**

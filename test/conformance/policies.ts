@@ -5,7 +5,7 @@ import { Boom, Controlled, Double } from "../fixtures/controlled.js"
 import { captureLogs } from "../support/logs.ts"
 import { makeJobController } from "../support/jobController.ts"
 import { errorOf } from "../support/rig.ts"
-import { FailOdd, Throw } from "./tasks.js"
+import { Busy, FailOdd, Throw } from "./tasks.js"
 
 export const policies = (make) => {
   describe("order", () => {
@@ -40,6 +40,25 @@ export const policies = (make) => {
         yield* controller.finish("a2")
         yield* last.join
         expect(controller.starts()).toEqual(["a1", "b1", "a1", "a2"])
+      })
+    )
+  })
+
+  describe("a task's retryAfter", () => {
+    it.live("replaces the back-off or ends the retries, and adds none", () =>
+      Effect.gen(function* () {
+        const pool = yield* make({ size: 1 })
+        const ended = (label, retry) =>
+          Effect.map(pool.settle(Busy, [label], { retry }), ([{ attempts, exit }]) => [
+            attempts,
+            ...exit.cause.reasons.map(({ defect, error }) => error?._tag ?? defect.name)
+          ])
+        expect(yield* ended("5 millis", { times: 2, backoff: "1 hour" })).toEqual([3, "Boom"])
+        expect(yield* ended("nothing", { times: 1, backoff: { initial: 5, jitter: 1 } })).toEqual([2, "Boom"])
+        expect(yield* ended("never", { times: 2 })).toEqual([1, "Boom"])
+        expect(yield* ended("5 millis", undefined)).toEqual([1, "Boom"])
+        expect(yield* ended("throws", { times: 2 })).toEqual([1, "Boom", "SyntaxError"])
+        expect(yield* ended("soon", { times: 2 })).toEqual([1, "Boom", "InvalidOption"])
       })
     )
   })

@@ -3,7 +3,7 @@ import { Cause, Duration, Effect, Exit, Option, Stream } from "effect"
 import { CodecError } from "effect-workpool"
 import { Boom, Controlled, Double } from "../fixtures/controlled.js"
 import { makeJobController } from "../support/jobController.ts"
-import { Echo, FailOdd, Nothing, Point, Throw, Whoami, Wrap } from "./tasks.js"
+import { Echo, FailOdd, Nothing, Point, Throw, Unchecked, Whoami, Wrap } from "./tasks.js"
 import { errorOf, polled } from "../support/rig.ts"
 
 export const results = (make) => {
@@ -123,6 +123,16 @@ export const results = (make) => {
         expect(defect).toMatchObject({ name: "RangeError", message: "out of range" })
         expect(defect.cause.message).toBe("the root cause")
         expect(defect.stack).toContain("throwingHandler")
+      })
+    )
+
+    it.live("an unchecked error takes anything, and keeps its fields and its stack", () =>
+      Effect.gen(function* () {
+        const pool = yield* make({ size: 1 })
+        const error = yield* Effect.flip(pool.run(Unchecked, null))
+        expect([error instanceof SyntaxError, error.message, error.line]).toEqual([true, "unexpected }", 3])
+        expect(error.stack).toContain("uncheckedHandler")
+        expect(yield* Effect.flip(pool.run(Unchecked, { codes: [1] }))).toEqual({ codes: [1] })
       })
     )
 

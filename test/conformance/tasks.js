@@ -33,6 +33,14 @@ export const Wrap = Task.make("Wrap", {
   success: Schema.Struct({ items: Schema.Array(Schema.Number) })
 })
 export const FailOdd = Task.make("FailOdd", { payload: Schema.Number, success: Schema.Number, error: Boom })
+/** Fails on every attempt, and its `retryAfter` answers with the payload. */
+export const Busy = Task.make("Busy", {
+  payload: Schema.String,
+  error: Boom,
+  retryAfter: ({ label }) => (label === "throws" ? JSON.parse("{") : label === "nothing" ? undefined : label)
+})
+/** Throws its payload, or an error with fields. */
+export const Unchecked = Task.make("Unchecked", { payload: Task.unchecked(), error: Task.unchecked() })
 export const Throw = Task.make("Throw", { payload: Schema.String })
 export const Whoami = Task.make("Whoami", {
   success: Schema.Struct({
@@ -63,6 +71,8 @@ export const Common = TaskGroup.make("Common", [
   Nothing,
   Wrap,
   FailOdd,
+  Busy,
+  Unchecked,
   Throw,
   Whoami,
   Report
@@ -75,6 +85,10 @@ const common = {
   Nothing: () => Effect.void,
   Wrap: ({ items }) => Effect.succeed({ items: items.map((n) => (n < 0 ? "negative" : n)) }),
   FailOdd: (n) => (n % 2 === 1 ? Effect.fail(new Boom({ label: String(n) })) : Effect.succeed(n)),
+  Busy: (label) => Effect.fail(new Boom({ label })),
+  Unchecked: function uncheckedHandler(value) {
+    return Effect.fail(value ?? Object.assign(new SyntaxError("unexpected }"), { line: 3 }))
+  },
   Throw: function throwingHandler(message) {
     throw new RangeError(message, { cause: new Error("the root cause") })
   },

@@ -57,7 +57,7 @@ it("ships built code, declarations and source maps with their sources, the manua
     })
     return Object.keys(built.metafile.inputs).flatMap((path) => [path, `${path}.map`])
   })
-  const wanted = new Set([...declared, ...code].filter((path) => !path.endsWith("rolldown-runtime.js.map")))
+  const wanted = new Set([...declared, ...code])
   expect(packed.filter((path) => path.startsWith("dist/")).sort()).toEqual([...wanted].sort())
 })
 

@@ -90,3 +90,17 @@ typeOf((await pages.submit(Render, "a", { onProgress: (done) => typeOf(done).is<
 void open(ThreadPool.make(Pages, { entry }))
 // @ts-expect-error That is not the group that it uses.
 void open(ThreadPool.make(Pages, { entry }), { uses: { Other: files } })
+
+// Several rate limits, and what a task says of its own errors.
+const rates = [
+  { limit: 1, per: 1, counts: "starts" },
+  { limit: 9, per: "1 minute" }
+] as const
+void Pool.make(1, { rateLimit: rates, tenants: { rateLimit: rates }, retry: { backoff: { initial: 1, jitter: 0.5 } } })
+void pool.setRateLimit(rates)
+Task.make("Call", {
+  error: Boom,
+  retryAfter: (error) => (typeOf(error).is<Boom>(), error.code > 0 ? error.code : "never")
+})
+// @ts-expect-error
+Task.make("Call", { error: Boom, retryAfter: () => "soon" })

@@ -16,6 +16,8 @@ export type Backoff =
       readonly initial: Duration.Input
       readonly factor?: number | undefined
       readonly max?: Duration.Input | undefined
+      /** From 0 to 1: each wait is shortened by a random share, up to this. It keeps jobs that failed together from returning so. */
+      readonly jitter?: number | undefined
     }
 
 /**
@@ -125,13 +127,15 @@ export interface JobPolicy<A, E, R, P> extends Policy<A, E, R> {
 export interface RateLimit {
   readonly limit: number
   readonly per: Duration.Input
+  /** With `"starts"` it ignores `cost`, and so can limit requests beside another that limits tokens. */
+  readonly counts?: "cost" | "starts" | undefined
 }
 
 /** The limits of one tenant, and its share. By default it has no limits. */
 export interface TenantOptions {
   /** How many of its jobs run at once. */
   readonly concurrency?: number | undefined
-  readonly rateLimit?: RateLimit | undefined
+  readonly rateLimit?: RateLimit | ReadonlyArray<RateLimit> | undefined
   /** How many of its jobs may be queued. Beyond that it is treated as `queue.whenFull` says, and no other tenant is. */
   readonly capacity?: number | undefined
   /** Weight 3 gets three turns to weight 1's one. The default is 1. */
@@ -157,8 +161,11 @@ export interface CommonOptions<R = never> extends Policy<unknown, unknown, R, No
     | undefined
   /** Gives each job a span, under its submitter's. */
   readonly tracing?: boolean | undefined
-  /** At most `limit` starts in any window of `per`, retries included. A job with a `cost` counts as that many. */
-  readonly rateLimit?: RateLimit | undefined
+  /**
+   * At most `limit` starts in any window of `per`, retries included. A job with a `cost` counts as that many. Under a list of
+   * limits a job starts when all admit it, and counts against all.
+   */
+  readonly rateLimit?: RateLimit | ReadonlyArray<RateLimit> | undefined
 }
 
 /** The options of a pool whose workers are on this machine. */

@@ -78,7 +78,8 @@ export interface Control<out E = never> {
   readonly pauseFor: (duration: Duration.Input) => Effect.Effect<void, E>
   readonly resume: Effect.Effect<void, E>
   /**
-   * Replaces the pool's `rateLimit`, or with `undefined` removes it. Use it when a server tells you its limit.
+   * Replaces the pool's `rateLimit`, or with `undefined` removes it. Use it when a server tells you its limit. Only
+   * a local pool takes a list.
    *
    * Starts that have been made count against the new limit. A queued job that now costs too much starts alone, once the
    * window is empty.
@@ -96,7 +97,9 @@ export interface Control<out E = never> {
    * await Effect.runPromise(Effect.scoped(program))
    * ```
    */
-  readonly setRateLimit: (limit: RateLimit | undefined) => Effect.Effect<void, E | InvalidOption>
+  readonly setRateLimit: (
+    limit: RateLimit | ReadonlyArray<RateLimit> | undefined
+  ) => Effect.Effect<void, E | InvalidOption>
   /** Waits until nothing is queued, running or waiting to retry. The pool stays open. */
   readonly awaitIdle: Effect.Effect<void>
   /**

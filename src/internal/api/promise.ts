@@ -106,7 +106,7 @@ interface Control extends AsyncDisposable {
   readonly pauseFor: (duration: Duration.Input) => Promise<void>
   readonly resume: () => Promise<void>
   /** Replaces the pool's `rateLimit`, or with `undefined` removes it. */
-  readonly setRateLimit: (limit: Options.RateLimit | undefined) => Promise<void>
+  readonly setRateLimit: (limit: Options.RateLimit | ReadonlyArray<Options.RateLimit> | undefined) => Promise<void>
   /** Waits until nothing is queued, running or waiting to retry. The pool stays open. */
   readonly awaitIdle: () => Promise<void>
   /** Takes no more jobs, by default finishes those that it has, and then releases everything. */

@@ -1,3 +1,4 @@
+import type * as Duration from "effect/Duration"
 import type * as S from "effect/Schema"
 
 /** A schema that a task can use: one that is synchronous and needs no services. */
@@ -20,6 +21,8 @@ export interface Task<
   readonly stream: Streams
   /** The schema of what its handler reports while it runs, if it does. */
   readonly progress: Progress
+  /** What it says of each of its errors, before that is retried. */
+  readonly retryAfter?: ((error: never) => Duration.Input | "never" | undefined) | undefined
 }
 
 /** Any task. */

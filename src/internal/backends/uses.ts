@@ -3,22 +3,19 @@
  */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Errors from "../api/errors.ts"
+import { JobCancelled } from "../api/errors.ts"
 import type * as Task from "../api/task.ts"
 import type * as TaskGroup from "../api/taskGroup.ts"
-import { isOfHandler } from "../codec/exit.ts"
+import { isPoolError } from "../codec/exit.ts"
 import { oneLine, quote } from "../util/text.ts"
 
 export interface RunsTasks {
   run(task: Task.Any, payload: unknown): Effect.Effect<unknown, unknown>
 }
 
-const isPoolError = (error: unknown): boolean =>
-  !isOfHandler(error) && Object.values(Errors).some((type) => error instanceof type)
-
 /** A job that was cleared interrupts its caller, which must not pass for a cancel of the job that made the call. */
 const asTaskFailure = (reason: Cause.Reason<unknown>): Cause.Reason<unknown> => {
-  if (reason._tag === "Interrupt") return Cause.makeDieReason(new Errors.JobCancelled())
+  if (reason._tag === "Interrupt") return Cause.makeDieReason(new JobCancelled())
   return reason._tag === "Fail" && isPoolError(reason.error) ? Cause.makeDieReason(reason.error) : reason
 }
 

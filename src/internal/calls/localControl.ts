@@ -7,7 +7,7 @@ import type { InvalidOption, WorkerStartFailed } from "../api/errors.ts"
 import type * as Pool from "../api/pool.ts"
 import type { Settings } from "../model/settings.ts"
 import * as check from "../options/check.ts"
-import { poolSize, rateLimitOf } from "../options/pool.ts"
+import { poolSize, rateLimitsOf } from "../options/pool.ts"
 import type { Backend, BackendContext } from "../scheduler/backend.ts"
 import { Scheduler } from "../scheduler/scheduler.ts"
 import { type Control, control, openCore } from "./control.ts"
@@ -44,8 +44,8 @@ export const localControl = (core: Core<Scheduler>): LocalControl => {
     resume: step(() => executor.resume()),
     setRateLimit: (limit) =>
       Effect.flatMap(
-        check.typed(() => rateLimitOf(limit)),
-        (rate) => step(() => executor.setRateLimit(rate))
+        check.typed(() => rateLimitsOf(limit)),
+        (rates) => step(() => executor.setRateLimits(rates))
       ),
     resize: (size) =>
       Effect.flatMap(

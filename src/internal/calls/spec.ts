@@ -4,7 +4,7 @@ import type { JobGroup, JobRecord, JobSpec } from "../model/job.ts"
 import type { JobPolicy } from "../model/settings.ts"
 import type { Observed } from "../observers/observe.ts"
 import type { Fields } from "../options/check.ts"
-import { noOptions, specOf } from "../options/job.ts"
+import { noOptions, retryAfterOf, specOf } from "../options/job.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import { currentAsyncContext } from "../util/asyncContext.ts"
 
@@ -40,6 +40,7 @@ export const baseSpec = (
   work,
   task: task?.name,
   hasProgress: task?.progress !== undefined,
+  retryAfter: task && retryAfterOf(task),
   timeout: core.policy.timeout,
   deadline: core.policy.deadline,
   retry: core.policy.retry,

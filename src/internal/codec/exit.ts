@@ -4,7 +4,17 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import { identity } from "effect/Function"
-import { CodecError } from "../api/errors.ts"
+import {
+  BackendError,
+  CodecError,
+  InvalidOption,
+  JobCancelled,
+  JobTimeout,
+  PoolClosed,
+  QueueFull,
+  WorkerCrashed,
+  WorkerStartFailed
+} from "../api/errors.ts"
 import { defineField, isError } from "../util/classes.ts"
 import { isInstance } from "../util/isInstance.ts"
 import { describeThrown } from "../util/thrown.ts"
@@ -37,6 +47,22 @@ const ofHandlers = new WeakSet<object>()
 
 /** Whether a handler failed with this error. It may be of a pool's own class, from some pool that the handler used. */
 export const isOfHandler = (error: unknown): boolean => isInstance(error, Error) && ofHandlers.has(error)
+
+const poolErrors = [
+  BackendError,
+  CodecError,
+  InvalidOption,
+  JobCancelled,
+  JobTimeout,
+  PoolClosed,
+  QueueFull,
+  WorkerCrashed,
+  WorkerStartFailed
+]
+
+/** Whether a pool has ended a job with this error, and no handler has failed with it. */
+export const isPoolError = (error: unknown): boolean =>
+  !isOfHandler(error) && poolErrors.some((type) => isInstance<Error>(error, type))
 
 const MAX_CAUSES = 8
 

@@ -13,7 +13,7 @@ import type { AsyncContext } from "../util/asyncContext.ts"
 import type { Timer } from "../util/clock.ts"
 import type { Execution } from "./execution.ts"
 import type { Origin } from "./origin.ts"
-import type { Hooks, JobPolicy } from "./settings.ts"
+import type { Hooks, JobPolicy, RetryAfter } from "./settings.ts"
 import type { JobState, Transition } from "./state.ts"
 import { isEarlier, type Lane, type Tenant, type Turn } from "./tenant.ts"
 
@@ -30,6 +30,7 @@ export interface JobSpec extends JobPolicy {
   readonly task: string | undefined
   /** The task declares `progress`. */
   readonly hasProgress: boolean
+  readonly retryAfter: RetryAfter | undefined
   /** The caller's `AsyncLocalStorage` stores. */
   readonly asyncContext: AsyncContext
   readonly hooks: Hooks | undefined

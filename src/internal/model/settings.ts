@@ -10,6 +10,7 @@ export interface PlainRetry {
   readonly initial: number
   readonly factor: number
   readonly max: number
+  readonly jitter: number
 }
 
 export interface RetryPolicy {
@@ -17,6 +18,9 @@ export interface RetryPolicy {
   /** The same policy, if it was given as `{ times, backoff }`. */
   readonly plain: PlainRetry | undefined
 }
+
+/** What a task says of one of its errors: the wait before a retry, which is infinite for none, or nothing. It may throw. */
+export type RetryAfter = (error: unknown) => number | undefined
 
 /** The job options that a pool can give defaults for. */
 export interface JobPolicy {
@@ -37,11 +41,13 @@ export interface Hooks {
 export interface Rate {
   readonly limit: number
   readonly per: number
+  /** Each start counts as one, whatever its job costs. */
+  readonly countsStarts: boolean
 }
 
 export interface TenantSettings {
   readonly concurrency: number
-  readonly rateLimit: Rate | undefined
+  readonly rateLimits: ReadonlyArray<Rate>
   readonly capacity: number
   readonly weight: number
 }
@@ -60,7 +66,7 @@ export interface CommonSettings extends JobPolicy {
   readonly metrics: MetricSettings | undefined
   readonly tracing: boolean
   readonly hooks: Hooks | undefined
-  readonly rateLimit: Rate | undefined
+  readonly rateLimits: ReadonlyArray<Rate>
 }
 
 /** The settings of a pool that has workers of its own. */

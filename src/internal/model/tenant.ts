@@ -5,7 +5,7 @@ import type { TenantSettings } from "./settings.ts"
 
 /** A tenant that a pool's `tenants` option has been asked about, for as long as the pool remembers it. */
 export interface Tenant<Member> extends TenantSettings {
-  /** When its last start leaves its rate's window. The pool remembers it until then. */
+  /** When its last start leaves its longest window. The pool remembers it until then. */
   keepUntil: number
   /** The jobs that count against its `capacity`, if it has one. */
   queued: { add(job: Member): void; delete(job: Member): void } | undefined

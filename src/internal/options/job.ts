@@ -3,10 +3,13 @@
  */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
+import * as Random from "effect/Random"
 import * as Schedule from "effect/Schedule"
 import type * as Job from "../api/job.ts"
+import type * as Task from "../api/task.ts"
+import { isPoolError } from "../codec/exit.ts"
 import { type JobRecord, type JobSpec, OptionExtras, optionExtrasOf } from "../model/job.ts"
-import type { Hooks, JobPolicy, PlainRetry, RetryPolicy } from "../model/settings.ts"
+import type { Hooks, JobPolicy, PlainRetry, RetryAfter, RetryPolicy } from "../model/settings.ts"
 import { callback } from "./callback.ts"
 import * as check from "./check.ts"
 
@@ -27,22 +30,43 @@ export const noOptions: check.Fields = Object.create(null)
 const backoff = (value: unknown): Omit<PlainRetry, "times"> => {
   if (!Predicate.hasProperty(value, "initial")) {
     const delay = value === undefined ? 0 : check.millis("retry.backoff", value)
-    return { initial: delay, factor: 1, max: delay }
+    return { initial: delay, factor: 1, max: delay, jitter: 0 }
   }
-  const { factor = 2, initial, max = Infinity } = check.fields("retry.backoff", value, ["initial", "factor", "max"])
+  const names = ["initial", "factor", "max", "jitter"]
+  const { factor = 2, initial, jitter = 0, max = Infinity } = check.fields("retry.backoff", value, names)
   if (typeof factor !== "number" || !(factor >= 1 && factor < Infinity)) {
     return check.invalid("retry.backoff.factor", "a number of at least 1", factor)
+  }
+  if (typeof jitter !== "number" || !(jitter >= 0 && jitter <= 1)) {
+    return check.invalid("retry.backoff.jitter", "a number from 0 to 1", jitter)
   }
   return {
     initial: check.millis("retry.backoff.initial", initial),
     factor,
-    max: check.millis("retry.backoff.max", max)
+    max: check.millis("retry.backoff.max", max),
+    jitter
   }
 }
 
-/** The wait before a retry. `retries` is 1 before the first. */
-export const backoffMillis = ({ factor, initial, max }: Omit<PlainRetry, "times">, retries: number): number =>
-  initial === 0 ? 0 : Math.min(initial * factor ** (retries - 1), max)
+/** The wait before a retry. `retries` is 1 before the first, and `random` is at least 0 and below 1. */
+export const backoffMillis = (
+  { factor, initial, jitter, max }: Omit<PlainRetry, "times">,
+  retries: number,
+  random: number
+): number => (initial === 0 ? 0 : Math.min(initial * factor ** (retries - 1), max) * (1 - jitter * random))
+
+/** Asks a task's `retryAfter` only of the task's own errors, and checks its answer. */
+export const retryAfterOf = ({ retryAfter }: Task.Any): RetryAfter | undefined =>
+  retryAfter &&
+  ((error) => {
+    const answer: unknown = isPoolError(error) ? undefined : retryAfter(error as never)
+    if (answer === "never" || answer === undefined) return answer && Infinity
+    try {
+      return check.millis("retryAfter", answer)
+    } catch {
+      return check.invalid("retryAfter", 'a function that returns a duration, "never" or undefined at once', answer)
+    }
+  })
 
 const retryPolicy = (option: string, value: unknown): RetryPolicy => {
   if (Schedule.isSchedule(value))
@@ -54,7 +78,11 @@ const retryPolicy = (option: string, value: unknown): RetryPolicy => {
     return check.invalid("retry.schedule", "a Schedule, and no retry.backoff beside it", given.schedule)
   }
   const delays = backoff(given.backoff)
-  const spaced = Schedule.modifyDelay(Schedule.forever, ({ attempt }) => Effect.succeed(backoffMillis(delays, attempt)))
+  const spaced = Schedule.modifyDelay(Schedule.forever, ({ attempt }) =>
+    Effect.map(delays.jitter === 0 ? Effect.succeed(0) : Random.next, (random) =>
+      backoffMillis(delays, attempt, random)
+    )
+  )
   const options: Effect.Retry.Options<unknown> = {
     times,
     schedule: (given.schedule as Schedule.Schedule<unknown> | undefined) ?? spaced,

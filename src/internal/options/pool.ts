@@ -60,11 +60,19 @@ const metrics = (value: unknown): CommonSettings["metrics"] => {
 }
 
 const rate = (option: string, value: unknown): Rate => {
-  const { limit, per } = check.fields(option, value, ["limit", "per"])
-  return { limit: check.positiveInteger(`${option}.limit`, limit), per: check.positiveMillis(`${option}.per`, per) }
+  const { counts = "cost", limit, per } = check.fields(option, value, ["limit", "per", "counts"])
+  return {
+    limit: check.positiveInteger(`${option}.limit`, limit),
+    per: check.positiveMillis(`${option}.per`, per),
+    countsStarts: check.oneOf(`${option}.counts`, counts, ["cost", "starts"]) === "starts"
+  }
 }
 
-export const rateLimitOf = (value: unknown): Rate | undefined => check.optional("rateLimit", value, rate)
+/** One limit, a list of them, or none. */
+export const rateLimitsOf = (value: unknown, option: string = "rateLimit"): ReadonlyArray<Rate> => {
+  if (Array.isArray(value)) return Array.from(value, (each, at) => rate(`${option}[${at}]`, each))
+  return value === undefined ? [] : [rate(option, value)]
+}
 
 /** The range of weights. In a wider one, rounding would make the heaviest tenant's turns equal. */
 const MIN_WEIGHT = 1e-6
@@ -82,7 +90,7 @@ const tenantSettings = (value: unknown): TenantSettings => {
   const given = check.fields("tenants", value, ["concurrency", "rateLimit", "capacity", "weight"])
   return {
     concurrency: check.bound("tenants.concurrency", given.concurrency, check.positiveInteger),
-    rateLimit: check.optional("tenants.rateLimit", given.rateLimit, rate),
+    rateLimits: rateLimitsOf(given.rateLimit, "tenants.rateLimit"),
     capacity: check.bound("tenants.capacity", given.capacity, check.naturalNumber),
     weight: check.optional("tenants.weight", given.weight, weight) ?? 1
   }
@@ -101,7 +109,7 @@ export const commonSettings = (given: check.Fields): CommonSettings => ({
   metrics: metrics(given.metrics),
   tracing: check.optional("tracing", given.tracing, check.boolean) ?? false,
   hooks: hooksOf(given),
-  rateLimit: rateLimitOf(given.rateLimit)
+  rateLimits: rateLimitsOf(given.rateLimit)
 })
 
 /** The largest `minSize` on fibers. Each worker takes some 6 KB, so this many fit in a default heap. */

@@ -2,9 +2,10 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
+import * as Schedule from "effect/Schedule"
 import { CodecError } from "../api/errors.ts"
 import type { AnyExit, JobRecord } from "../model/job.ts"
-import type { RetryPolicy } from "../model/settings.ts"
+import type { RetryAfter, RetryPolicy } from "../model/settings.ts"
 import { isInstance } from "../util/isInstance.ts"
 import type { Loop } from "./loop.ts"
 import type { JobQueue } from "./queue/jobQueue.ts"
@@ -18,6 +19,21 @@ export const isRetryable = (cause: Cause.Cause<unknown>): boolean =>
   )
 
 type Failure = Exit.Failure<unknown, unknown>
+
+/**
+ * The wait that a task asks for before a failure is retried, if it does. Gives the exit to end with if there is to be no
+ * retry: the failure, with whatever `retryAfter` has thrown.
+ */
+export const waitAskedFor = (retryAfter: RetryAfter | undefined, failure: Failure): number | undefined | Failure => {
+  if (retryAfter === undefined) return undefined
+  const { reasons } = failure.cause
+  try {
+    const millis = retryAfter(reasons.find(Cause.isFailReason)!.error)
+    return millis === Infinity ? failure : millis
+  } catch (thrown) {
+    return Exit.failCause(Cause.fromReasons([...reasons, Cause.makeDieReason(thrown)])) as Failure
+  }
+}
 
 const isSameError = (reason: Cause.Reason<unknown>, cause: Cause.Cause<unknown>) =>
   reason._tag === "Fail" && cause.reasons.some((other) => other._tag === "Fail" && Object.is(other.error, reason.error))
@@ -43,6 +59,8 @@ class Retrier {
   private readonly policyContext: PolicyContext
   private readonly decisions: Decisions
   private failure: Failure | undefined = undefined
+  /** In place of the wait that the policy has for this failure. */
+  private wait: number | undefined = undefined
   private announced = false
   private resume: ((failure: Failure) => void) | undefined = undefined
   private fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
@@ -56,8 +74,9 @@ class Retrier {
   }
 
   /** Asks the policy whether to retry this failure. If it says no synchronously, the job has settled when this returns. */
-  failed(failure: Failure): void {
+  failed(failure: Failure, wait: number | undefined): void {
     this.failure = failure
+    this.wait = wait
     this.announced = false
     if (this.resume === undefined) this.start(failure)
     else this.resume(failure)
@@ -86,7 +105,9 @@ class Retrier {
     })
     let tries = 0
     const standIn = Effect.suspend(() => (tries++ === 0 ? first : again))
-    const retried = Effect.retry(standIn, this.policy.options) as Effect.Effect<unknown, unknown>
+    const { options } = this.policy
+    const schedule = Schedule.modifyDelay(options.schedule!, ({ duration }) => Effect.succeed(this.wait ?? duration))
+    const retried = Effect.retry(standIn, { ...options, schedule }) as Effect.Effect<unknown, unknown>
     const done = (exit: AnyExit) => {
       if (this.stopped || exit._tag === "Success") return
       const last = this.failure!
@@ -114,15 +135,20 @@ export class Retries {
     this.parts = parts
   }
 
-  /** Puts a job in back-off. Returns false if its failure may not be retried. */
+  /** Puts a job in back-off, or gives it up. Returns false if its failure may not be retried. */
   retry(job: JobRecord, failure: Failure): boolean {
     const policy = job.spec.retry
     // A stream that has given out elements would repeat them.
     if (policy === undefined || job.owner?.sink?.used === true || !isRetryable(failure.cause)) return false
+    const wait = waitAskedFor(job.spec.retryAfter, failure)
+    if (typeof wait === "object") {
+      this.parts.giveUp(job, wait)
+      return true
+    }
     const retrier = this.retriers.get(job) ?? this.retrierFor(job, policy)
     this.retriers.set(job, retrier)
     this.parts.registry.backOff(job)
-    retrier.failed(failure)
+    retrier.failed(failure, wait)
     return true
   }
 

@@ -51,7 +51,7 @@ export class Scheduler implements Executor, JobEvents {
     this.submissions = new Submissions(settings, this, this.parts)
     this.acceptsAtOnce = this.submissions.acceptsAtOnce
     this.workers = this.parts.workers
-    if (settings.rateLimit !== undefined) this.setRateLimit(settings.rateLimit)
+    this.setRateLimits(settings.rateLimits)
   }
 
   /** The end of every step: acts on whatever has changed. */
@@ -242,9 +242,9 @@ export class Scheduler implements Executor, JobEvents {
     this.parts.pause.resume()
   }
 
-  setRateLimit(rate: Rate | undefined): void {
-    this.parts.rate.set(rate)
-    if (rate !== undefined) this.parts.limits.use(this.parts.rate)
+  setRateLimits(rates: ReadonlyArray<Rate>): void {
+    this.parts.rate.set(rates)
+    if (rates.length > 0) this.parts.limits.use(this.parts.rate)
   }
 
   resize(size: number): void {

@@ -8,7 +8,7 @@ import { ROUNDING, type Timers } from "../util/clock.ts"
 class KnownTenant implements Tenant<JobRecord> {
   readonly name: Job.Key | undefined
   readonly concurrency: number
-  readonly rateLimit: Rate | undefined
+  readonly rateLimits: ReadonlyArray<Rate>
   readonly capacity: number
   readonly weight: number
   queued: Tenant<JobRecord>["queued"] = undefined
@@ -17,10 +17,10 @@ class KnownTenant implements Tenant<JobRecord> {
   keepUntil = -Infinity
   position = -1
 
-  constructor(name: Job.Key | undefined, { capacity, concurrency, rateLimit, weight }: TenantSettings) {
+  constructor(name: Job.Key | undefined, { capacity, concurrency, rateLimits, weight }: TenantSettings) {
     this.name = name
     this.concurrency = concurrency
-    this.rateLimit = rateLimit
+    this.rateLimits = rateLimits
     this.capacity = capacity
     this.weight = weight
   }

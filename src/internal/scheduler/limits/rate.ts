@@ -3,14 +3,19 @@ import type { Rate } from "../../model/settings.ts"
 import { ROUNDING, type Timers } from "../../util/clock.ts"
 import { checkCost, howManyFit, Total } from "./costs.ts"
 import type { Gate, Holder } from "./limit.ts"
-import type { StartLog } from "./startLog.ts"
+import type { StartLog, Window } from "./startLog.ts"
 
-/** The jobs that start in any window of `per` milliseconds cost `limit` at most. */
+/** Throws `InvalidOption` for a job that a rate of this option could never admit. */
+export const checkRate = (job: JobRecord, option: string, { countsStarts, limit }: Rate): void => {
+  if (!countsStarts) checkCost(job, `limit of ${option}`, limit)
+}
+
+/** For each of its rates, the jobs that start in any window of `per` milliseconds cost or number `limit` at most. */
 export class RateLimit implements Gate, Holder {
   readonly bindsBorrowers = true
   private readonly clock: Pick<Timers, "now">
   private readonly starts: StartLog
-  private rate: Rate | undefined = undefined
+  private windows: ReadonlyArray<Window> = []
   /** The holders that may start at any moment, and so count in every window until they have. */
   private readonly unstarted = new Total()
 
@@ -20,22 +25,38 @@ export class RateLimit implements Gate, Holder {
     this.starts = starts
   }
 
-  set(rate: Rate | undefined): void {
-    this.rate = rate
-    this.starts.setWindow(rate?.per ?? 0)
+  set(rates: ReadonlyArray<Rate>): void {
+    this.windows = this.starts.watch(rates)
   }
 
   validate(job: JobRecord): void {
-    checkCost(job, "limit of rateLimit", this.rate?.limit ?? Infinity)
+    for (const { rate } of this.windows) checkRate(job, "rateLimit", rate)
   }
 
   room(job: JobRecord | undefined): number {
-    if (this.rate === undefined) return Infinity
-    return howManyFit(job, this.starts.costAt(this.clock.now() + ROUNDING) + this.unstarted.cost, this.rate.limit)
+    const { unstarted, windows } = this
+    if (windows.length === 0) return Infinity
+    this.starts.slideTo(this.clock.now() + ROUNDING)
+    let room = Infinity
+    for (let at = 0; at < windows.length; at++) {
+      const { rate, used } = windows[at]!
+      const fit = rate.countsStarts
+        ? rate.limit - used - unstarted.jobs
+        : howManyFit(job, used + unstarted.cost, rate.limit)
+      room = Math.min(room, Math.max(0, fit))
+    }
+    return room
   }
 
+  /** When the next start leaves any window, which need not be one that is full. */
   opensAt(): number | undefined {
-    return this.starts.nextExpiry
+    const soonest = Math.min(...this.windows.map((window) => this.starts.nextExpiry(window) ?? Infinity))
+    return soonest === Infinity ? undefined : soonest
+  }
+
+  /** Jobs that have yet to start may fill such a window, and time alone then makes no room in it. */
+  get hasEmptyWindow(): boolean {
+    return this.windows.some((window) => this.starts.nextExpiry(window) === undefined)
   }
 
   acquire(job: JobRecord): void {

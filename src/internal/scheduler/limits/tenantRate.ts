@@ -1,9 +1,8 @@
 import { type Attempt, costOf, type JobRecord, precedes } from "../../model/job.ts"
 import type { Timers } from "../../util/clock.ts"
 import type { WaitList } from "../queue/waitList.ts"
-import { checkCost } from "./costs.ts"
 import type { Holder, LimitQueue, Quota } from "./limit.ts"
-import { RateLimit } from "./rate.ts"
+import { checkRate, RateLimit } from "./rate.ts"
 import { StartLog } from "./startLog.ts"
 
 interface TenantRate {
@@ -25,11 +24,11 @@ export class TenantRateLimit implements Quota, Holder {
   }
 
   isNeededBy(job: JobRecord): boolean {
-    return job.extras?.tenant?.rateLimit !== undefined
+    return (job.extras?.tenant?.rateLimits.length ?? 0) > 0
   }
 
   validate(job: JobRecord): void {
-    checkCost(job, "limit of tenants.rateLimit", job.extras?.tenant?.rateLimit?.limit ?? Infinity)
+    for (const rate of job.extras?.tenant?.rateLimits ?? []) checkRate(job, "tenants.rateLimit", rate)
   }
 
   /** A cheap job must not pass an older or more urgent one of its tenant. One that has no id yet is the youngest. */
@@ -61,10 +60,10 @@ export class TenantRateLimit implements Quota, Holder {
     if (rate === undefined) return
     const tenant = job.extras!.tenant!
     // A list that unstarted jobs alone have closed had no time to open at.
-    if (rate.limit.opensAt() === undefined) rate.waiting?.open()
+    if (rate.limit.hasEmptyWindow) rate.waiting?.open()
     rate.starts.add(startedAt, costOf(job))
     rate.limit.started(attempt)
-    tenant.keepUntil = Math.max(tenant.keepUntil, startedAt + tenant.rateLimit!.per)
+    for (const { per } of tenant.rateLimits) tenant.keepUntil = Math.max(tenant.keepUntil, startedAt + per)
   }
 
   release(job: JobRecord, attempt: Attempt | undefined): void {
@@ -75,12 +74,12 @@ export class TenantRateLimit implements Quota, Holder {
 
   private rateOf(job: JobRecord): TenantRate | undefined {
     const tenant = job.extras?.tenant
-    if (tenant?.rateLimit === undefined) return undefined
+    if (tenant === undefined || tenant.rateLimits.length === 0) return undefined
     let rate = this.rates.get(tenant)
     if (rate === undefined) {
       const starts = new StartLog(false)
       rate = { limit: new RateLimit(this.clock, starts), starts, waiting: undefined }
-      rate.limit.set(tenant.rateLimit)
+      rate.limit.set(tenant.rateLimits)
       this.rates.set(tenant, rate)
     }
     return rate

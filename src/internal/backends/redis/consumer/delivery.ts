@@ -16,9 +16,9 @@ import {
 } from "../../../api/errors.ts"
 import type * as Job from "../../../api/job.ts"
 import type * as Task from "../../../api/task.ts"
-import { backoffMillis } from "../../../options/job.ts"
+import { backoffMillis, retryAfterOf } from "../../../options/job.ts"
 import { type Origin, originOption } from "../../../model/origin.ts"
-import { isRetryable } from "../../../scheduler/retry.ts"
+import { isRetryable, waitAskedFor } from "../../../scheduler/retry.ts"
 import { timedOut } from "../../../model/stopReasons.ts"
 import type { AnyExit } from "../../../model/job.ts"
 import { toMicros } from "../../../model/outcome.ts"
@@ -266,8 +266,11 @@ export class Delivery {
     if (retry === undefined || outcome.retries >= (retry.times ?? Infinity) || !isRetryable(exit.cause)) {
       return this.finish(codec, exit)
     }
+    const asked = waitAskedFor(retryAfterOf(codec.task), exit)
+    if (typeof asked === "object") return this.finish(codec, asked)
     const retries = outcome.retries + 1
-    const backoff = backoffMillis({ ...retry, max: retry.max ?? Infinity }, retries)
+    const delays = { ...retry, max: retry.max ?? Infinity, jitter: Math.min(retry.jitter ?? 0, 1) }
+    const backoff = asked ?? backoffMillis(delays, retries, Math.random())
     return this.withOutcome(codec, exit, (failed) =>
       this.putBack(Math.min(backoff, this.timeLeft(data) + 1, MAX_BACKOFF), { ...failed, retries })
     )

@@ -30,7 +30,13 @@ export interface JobData {
   readonly delay?: number | undefined
   /** `null` is no limit. */
   readonly retry?:
-    | { readonly times: number | null; readonly initial: number; readonly factor: number; readonly max: number | null }
+    | {
+        readonly times: number | null
+        readonly initial: number
+        readonly factor: number
+        readonly max: number | null
+        readonly jitter?: number | undefined
+      }
     | undefined
   readonly trace?: { readonly traceId: string; readonly spanId: string; readonly sampled: boolean } | undefined
   /** The submitter wants a `StoredOutcome` at the start of each attempt. */
@@ -71,7 +77,9 @@ const JobDataSchema = Struct({
   timeout: optional(Amount),
   deadline: optional(Amount),
   delay: optional(Amount),
-  retry: optional(Struct({ times: NullOr(Amount), initial: Amount, factor: Amount, max: NullOr(Amount) })),
+  retry: optional(
+    Struct({ times: NullOr(Amount), initial: Amount, factor: Amount, max: NullOr(Amount), jitter: optional(Amount) })
+  ),
   trace: optional(Struct({ traceId: Text, spanId: Text, sampled: Schema.Boolean })),
   announce: optional(Schema.Boolean)
 })

@@ -4,7 +4,7 @@
 import * as Cause from "effect/Cause"
 import { InvalidOption } from "../../../api/errors.ts"
 import * as check from "../../../options/check.ts"
-import type { RetryPolicy } from "../../../model/settings.ts"
+import type { Rate, RetryPolicy } from "../../../model/settings.ts"
 import type { StopReason, JobRecord } from "../../../model/job.ts"
 import type { TaskCodec } from "../../../codec/codec.ts"
 import { storeExit, storeJobData, toJson } from "../store/exits.ts"
@@ -25,18 +25,25 @@ export const storedRetry = (retry: RetryPolicy | undefined): JobData["retry"] =>
       "as a Schedule or a function cannot be stored in Redis"
     throw new InvalidOption({ option: "retry", expected, received: "another kind of policy" })
   }
-  const { factor, initial, max, times } = retry.plain
-  return { times: finite(times), initial, factor, max: finite(max) }
+  const { factor, initial, jitter, max, times } = retry.plain
+  return { times: finite(times), initial, factor, max: finite(max), jitter: jitter || undefined }
 }
 
 /** Redis refuses a window that is far longer, and only once a consumer has half taken a job. */
 const MAX_WINDOW_MILLIS = 100 * 365 * 24 * 3_600_000
 
 /** Throws `InvalidOption`. */
-export const storedRateLimit = ({ limit, per }: RateLimit): RateLimit =>
-  per <= MAX_WINDOW_MILLIS
-    ? { limit, per: Math.ceil(per) }
-    : check.invalid("rateLimit.per", "a duration of at most 100 years, which Redis can store", per)
+export const storedRateLimit = ([rate, ...others]: ReadonlyArray<Rate>): RateLimit | undefined => {
+  if (rate === undefined) return undefined
+  if (others.length > 0) {
+    const expected =
+      "one limit on Redis (give more to each consumer's local pool, where they count that machine's jobs)"
+    throw new InvalidOption({ option: "rateLimit", expected, received: `a list of ${others.length + 1}` })
+  }
+  return rate.per <= MAX_WINDOW_MILLIS
+    ? { limit: rate.limit, per: Math.ceil(rate.per) }
+    : check.invalid("rateLimit.per", "a duration of at most 100 years, which Redis can store", rate.per)
+}
 
 /** BullMQ keeps a delay's end, times 4,096, in a double. That is exact until 2039, and right to a millisecond long after. */
 const MAX_DELAY_MILLIS = 10 * 365 * 24 * 3_600_000

@@ -18,7 +18,7 @@ import { unopened } from "../../../calls/unopened.ts"
 import { type Origin, originOption } from "../../../model/origin.ts"
 import * as check from "../../../options/check.ts"
 import { jobFields, jobOptionNames } from "../../../options/job.ts"
-import { commonOptionNames, commonSettings, rateLimitOf } from "../../../options/pool.ts"
+import { commonOptionNames, commonSettings, rateLimitsOf } from "../../../options/pool.ts"
 import { jsonCodec } from "../store/exits.ts"
 import { openListener } from "../store/events.ts"
 import { redisId } from "../store/names.ts"
@@ -82,10 +82,6 @@ const steer = (submitter: Submitter, send: () => Promise<void>) =>
 const steering = (submitter: Submitter): Pick<BullPool<never>, StartControls> => {
   const { store } = submitter
   const pause = steer(submitter, () => store.pause())
-  const checkedRate = (limit: unknown) => {
-    const rate = rateLimitOf(limit)
-    return rate && storedRateLimit(rate)
-  }
   return {
     pause,
     pauseFor: (duration) =>
@@ -98,7 +94,7 @@ const steering = (submitter: Submitter): Pick<BullPool<never>, StartControls> =>
     resume: steer(submitter, () => store.resume()),
     setRateLimit: (limit) =>
       Effect.flatMap(
-        check.typed(() => checkedRate(limit)),
+        check.typed(() => storedRateLimit(rateLimitsOf(limit))),
         (rate) => steer(submitter, () => store.setRateLimit(rate))
       )
   }
@@ -115,7 +111,7 @@ export const bullPool = <Tasks extends Task.Any>(
       const settings = commonSettings({ ...given, rateLimit: given.rateLimit === false ? undefined : given.rateLimit })
       if (settings.metrics?.byTenant === true)
         check.invalid("metrics.byTenant", "false on Redis, where jobs have no tenant", true)
-      const rateLimit = settings.rateLimit && storedRateLimit(settings.rateLimit)
+      const rateLimit = storedRateLimit(settings.rateLimits)
       storedRetry(settings.retry)
 
       const connections = yield* Scope.fork(yield* Effect.scope)
