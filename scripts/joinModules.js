@@ -6,7 +6,7 @@
  * package.
  */
 import { readdirSync, readFileSync, rmSync } from "node:fs"
-import { resolve } from "node:path"
+import { relative, resolve } from "node:path"
 import { build } from "rolldown"
 
 const read = (path) => readFileSync(path, "utf8")
@@ -83,3 +83,9 @@ const { output } = await build({
 const isEntry = (name) => output.some((chunk) => chunk.isEntry && chunk.fileName === name)
 const imported = output.flatMap((chunk) => chunk.imports ?? []).find(isEntry)
 if (imported !== undefined) throw new Error(`A chunk imports the entry point ${imported}.`)
+
+// The package ships every file outside `internal`, and one that has been joined imports files that it does not ship.
+for (const path of output.flatMap((chunk) => chunk.moduleIds ?? [])) {
+  const isLeftOver = !entryPaths.has(path) && anyMatch([relative("dist", path)], /^(?!internal\/)\w.*\.js$/)
+  if (isLeftOver) for (const file of [path, `${path}.map`]) rmSync(file)
+}
