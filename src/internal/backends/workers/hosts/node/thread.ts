@@ -83,10 +83,11 @@ const start = (make: (options: WorkerOptions) => unknown, options: WorkerOptions
     const refused = Flags.ofProgram().filter(
       (flag) => `${message},`.includes(` ${flag},`) || names.includes(flag.split("=")[0]!)
     )
-    const given = [...(options.execArgv ?? []), ...Flags.flagsIn((options.env as Flags.Env | undefined)?.NODE_OPTIONS)]
+    const givenEnv = options.env as Flags.Env | undefined
+    const given = [...(options.execArgv ?? []), ...Flags.flagsIn(givenEnv?.NODE_OPTIONS)]
     if (!given.some((flag) => refused.includes(flag))) throw error
     const isAccepted = (flag: string) => !refused.includes(flag)
-    const env = options.env && Flags.filterNodeOptions(options.env as Flags.Env, isAccepted)
+    const env = givenEnv && Flags.filterNodeOptions(givenEnv, isAccepted)
     return start(make, { ...options, env, execArgv: options.execArgv?.filter(isAccepted) })
   }
 }
