@@ -83,6 +83,15 @@ describe("esbuild", () => {
     expect([onNode(outdir, "withEntry"), onNode(outdir, "onProcesses")]).toEqual([ON_THREADS, ON_PROCESSES])
   })
 
+  it("builds processes for Deno, where a module is told to ask for its data in a function", () => {
+    const options = { cwd: esbuild("node", "main.ts", "worker.ts", "exposed.ts").outdir, timeout: 60_000 }
+    const output = run(join(project, "node_modules/.bin/deno"), ["run", "-A", "main.js", "onProcesses"], {
+      ...options,
+      env: { ...env, DENO_DIR: join(project, ".deno") }
+    })
+    expect(JSON.parse(output)).toEqual([TASKS_WORK, { ...ON_PROCESSES[1], data: IN_PAGE[1].data }])
+  })
+
   it("builds Web Workers, with nothing of Node's", async () => {
     const { metafile, outdir } = esbuild("browser", "inPageBuilt.ts", "worker.ts", "exposed.ts")
     const imports = Object.values(metafile.inputs).flatMap((input) => input.imports)
