@@ -8,6 +8,8 @@ import { root } from "./command.ts"
 import { sourceWith, ts } from "./sourceProgram.ts"
 
 const allowed = {
+  // Under another prefix, one of Effect's values that has no schema crosses as plain data, and is not refused.
+  "src/internal/codec/binary/instances.ts": ["~effect/"],
   // Only its key, and its type. With no collector under that key, a buffer is copied and not moved.
   "src/internal/codec/binary/parser.ts": [
     "effect/workers/Transferable",

@@ -22,12 +22,13 @@ type ErrorOf<K extends Task.Any> = Task.Error<K> | Failure | JobCancelled
 /** An outcome that also has `status`, and `value` or `reason`, as `Promise.allSettled` gives them. */
 export type PromiseOutcome<A = unknown, E = unknown> = Job.Outcome<A, E> & (Fulfilled<A> | Rejected)
 
-interface Fulfilled<A> {
+// Aliases, as a user's declarations can spell those out, and cannot name an interface that is not exported.
+type Fulfilled<A> = {
   readonly status: "fulfilled"
   readonly value: A
 }
 
-interface Rejected {
+type Rejected = {
   readonly status: "rejected"
   /** What `join` would reject with: the job's error, or a defect. */
   readonly reason: unknown

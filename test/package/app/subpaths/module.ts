@@ -11,4 +11,4 @@ export const results = [await pool.stats(), pool.call.double(1), pool.stream.cou
 export const pooling = <M extends object>(url: URL) => ({ ...threads<M>(url) })
 export const calling = <M extends object, K extends keyof M>(url: URL) => threads<Pick<M, K>>(url).call
 export const options = (ofThreads: ThreadOptions, ofProcesses: ProcessOptions) =>
-  [ofThreads, ofProcesses, ofThreads.log, ofThreads.retry] as const
+  [ofThreads, ofProcesses, { ...ofThreads }, { ...ofProcesses }, ofThreads.log, ofThreads.retry] as const

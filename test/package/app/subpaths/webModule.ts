@@ -6,4 +6,4 @@ export const pool = webWorkers<{ double(n: number): number }>({ spawn })
 export const members = { ...pool }
 export const group = await pool.group(1)
 export const stats = await pool.stats()
-export const options = (options: WebWorkerOptions) => [options, options.log, options.retry] as const
+export const options = (options: WebWorkerOptions) => [options, { ...options }, options.log, options.retry] as const

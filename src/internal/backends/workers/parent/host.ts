@@ -22,9 +22,9 @@ export const MAKES_OWN_POOL = "effect-workpool/makes-own-pool"
 
 /** What to write, for a program whose bundler has not taken its worker file for one. */
 export const IF_BUNDLED: string =
-  "If you bundle your program, the bundler has lost the worker file. With webpack or Next.js, replace ThreadPool's entry with " +
+  "If you bundle your program, the bundler has lost the worker file. With webpack or Next.js, replace ThreadPool's entry, or the URL given to threads, with " +
   'spawn: (options) => new Worker(new URL("./worker.ts", import.meta.url), { ...options }), where Worker is from "worker_threads". ' +
-  "Otherwise build the worker as a file of its own, beside the program's."
+  "Otherwise build the worker as a file of its own, beside the program's. The file of a module's pool must then call expose."
 
 /** The end of a path matters most, so it has more room than a name. */
 export const showPath = (path: string): string => quote(path, 600)
