@@ -231,6 +231,9 @@ export interface PromiseData<in Data> {
   /**
    * Replaces the pool's `data`. Every job that starts after it has resolved sees the new data: each worker finishes the
    * jobs that it is running, and is then replaced.
+   *
+   * With `concurrency` above 1, a worker takes no other job until its last has ended. On fibers, a job that borrows a
+   * slot runs on its lender's worker, and so sees its lender's data.
    */
   readonly setData: (next: Data) => Promise<void>
 }

@@ -280,6 +280,9 @@ export interface HasData<in Data> {
    * Each worker finishes the jobs that it is running, and is then replaced, so its handlers are built afresh. Data that
    * does not fit the group's schema is an `InvalidOption`, and changes nothing.
    *
+   * With `concurrency` above 1, a worker takes no other job until its last has ended. On fibers, a job that borrows a
+   * slot runs on its lender's worker, and so sees its lender's data.
+   *
    * @example
    * ```ts
    * import { Effect, Schema } from "effect"

@@ -7,6 +7,8 @@ export class WorkerRecord {
   readonly id: number
   /** A `"leaving"` worker takes no more jobs, and is `"stopping"` once those that it has are over. */
   state: "stopped" | "starting" | "ready" | "leaving" | "stopping" = "stopped"
+  /** How many workers have been started under this id. */
+  starts = 0
   /** How many of its slots are in use. */
   running = 0
   /** The first `running` are the attempts that hold its slots. Those that borrow a slot are behind them. */

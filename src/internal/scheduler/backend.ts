@@ -87,7 +87,6 @@ export interface BackendContext {
     readonly busy: number
     /** Gives a worker no more jobs, and starts another once it has gone. */
     replace(workerId: number): void
-    retireAll(replace: boolean): void
   }
   /** A worker claimed this job from the feed, and died before it began. */
   unclaim(job: JobRecord): void

@@ -142,6 +142,8 @@ export class Feeder extends Dispatcher {
       (settings.concurrency === 1 || feed.size > 0 || queue.due > workers.room) &&
       // A worker that a shrink has left behind uses up a slot that the others do not know of.
       workers.leaving.size === 0 &&
+      // An outdated worker is retired before it could claim a job.
+      workers.outdated.size === 0 &&
       // A job that waits for a limit may be free to go the moment that a worker is.
       (waiting === undefined || outranks(job, waiting)) &&
       feed.wants(job)

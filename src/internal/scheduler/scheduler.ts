@@ -67,6 +67,7 @@ export class Scheduler implements Executor, JobEvents {
       if (lending.isActive) lending.lend(dispatcher)
       do dispatcher.dispatch()
       while (admission.waiters > 0 && this.submissions.admit(admission.next()))
+      workers.replaceOutdated()
       dispatcher.publish()
     }
     if (broken || (this.registry.oldest === undefined && admission.waiters === 0)) limits.rest()
@@ -255,15 +256,23 @@ export class Scheduler implements Executor, JobEvents {
   /** Replaces every worker, and waits until no job can still begin on an old one. It needs no step. */
   replaceWorkers(): Effect.Effect<void> {
     const { dispatcher, workers } = this.parts
-    let unbegun: Array<JobRecord> = []
     const isUnbegun = (job: JobRecord) =>
       dispatcher.hasHandedOut(job) || (job.attempt?.isRunning === true && job.attempt.isOnItsWay)
-    this.loop.step(() => {
-      workers.retireAll(true)
-      unbegun = this.registry.unsettled().filter(isUnbegun)
-    })
-    const nextStep = this.stepped.waitUnless(() => !unbegun.some(isUnbegun))
-    return Effect.whileLoop({ while: () => unbegun.some(isUnbegun), body: () => nextStep, step: constVoid })
+    let isAnyOutdated = () => false
+    this.loop.step(() => void (isAnyOutdated = workers.replaceAll(this.registry.counts.queued > 0)))
+    return Effect.flatMap(
+      this.waitWhile(() => isAnyOutdated()),
+      () => {
+        const unbegun = this.registry.unsettled().filter(isUnbegun)
+        return this.waitWhile(() => unbegun.some(isUnbegun))
+      }
+    )
+  }
+
+  /** Asks again after each step. */
+  private waitWhile(holds: () => boolean): Effect.Effect<void> {
+    const nextStep = this.stepped.waitUnless(() => !holds())
+    return Effect.whileLoop({ while: holds, body: () => nextStep, step: constVoid })
   }
 
   get onFibers(): boolean {

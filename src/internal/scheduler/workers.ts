@@ -6,6 +6,7 @@ import type * as Pool from "../api/pool.ts"
 import type { Attempt } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
 import { WorkerRecord } from "../model/worker.ts"
+import * as beforeExit from "../util/beforeExit.ts"
 import { IdleTimer } from "../util/idleTimer.ts"
 import { isInstance } from "../util/isInstance.ts"
 import { logFailure } from "../util/log.ts"
@@ -42,6 +43,8 @@ export class Workers {
   ready = 0
   /** Workers that are `"leaving"` or `"stopping"`, and still count against the bound. */
   readonly leaving: Set<WorkerRecord> = new Set()
+  /** Workers that `replaceAll` has left to finish their start. */
+  readonly outdated: Set<WorkerRecord> = new Set()
   private readonly parts: WorkerParts
   private readonly settings: WorkerSettings
   /** By id, with holes for ids that have never been needed. */
@@ -51,6 +54,8 @@ export class Workers {
   /** Workers that were available when they were added, most recent last. Used when `concurrency` is 1. */
   private readonly idle: Array<WorkerRecord> = []
   private starting = 0
+  /** Workers that the backend has been asked to open, and that have not ended. */
+  private opened = 0
   /** No id below this one is stopped. */
   private firstStopped = 0
   private closed = false
@@ -195,14 +200,35 @@ export class Workers {
     this.retire(this.get(id), true)
   }
 
-  /** Gives no worker that there is now another job. Without `replace`, others start only on need. */
-  retireAll(replace: boolean): void {
-    for (const worker of this.known) this.retire(worker, replace)
+  /**
+   * Replaces every worker that there is now. With `sparesStarts`, one that is starting is first given the jobs that wait
+   * for it, which a series of replacements would otherwise starve. Gives a test of whether such a worker remains.
+   */
+  replaceAll(sparesStarts: boolean): () => boolean {
+    for (const worker of this.known) {
+      if (sparesStarts && worker.state === "starting") this.outdated.add(worker)
+      else this.retire(worker, true)
+    }
+    const spared = Array.from(this.outdated, (worker) => [worker, worker.starts] as const)
+    return () => spared.some(([worker, starts]) => worker.starts === starts && this.outdated.has(worker))
   }
+
+  /** Call it after jobs have been dispatched. */
+  replaceOutdated(): void {
+    if (this.outdated.size === 0) return
+    for (const worker of this.outdated) if (worker.state === "ready") this.retire(worker, true)
+  }
+
+  private retireAll(): void {
+    for (const worker of this.known) this.retire(worker, false)
+  }
+
+  /** The workers of a program that ends with an idle pool still get to run their finalizers, and to print. */
+  private readonly releaseAtExit = (): void => this.parts.loop.step(() => this.retireAll())
 
   close(): void {
     this.closed = true
-    this.retireAll(false)
+    this.retireAll()
     this.releaseLeaving()
   }
 
@@ -243,8 +269,10 @@ export class Workers {
     const { loop } = this.parts
     const { open } = this.parts.backend()
     worker.state = "starting"
+    worker.starts++
     this.starting++
     if (open === undefined) return this.started(worker)
+    if (this.opened++ === 0 && loop.keepAlive !== undefined) beforeExit.add(this.releaseAtExit)
     const serve = Effect.callback<void>((resume) =>
       loop.step(() => {
         worker.release = () => resume(Effect.void)
@@ -310,6 +338,7 @@ export class Workers {
     worker.replace = replace
     worker.checking?.interruptUnsafe()
     worker.idle?.cancel()
+    this.outdated.delete(worker)
     this.leaving.add(worker)
     this.parts.loop.again()
     if (replace) this.parts.replaced()
@@ -317,6 +346,7 @@ export class Workers {
 
   private ended(worker: WorkerRecord, exit: Exit.Exit<void, unknown>): void {
     const cause = exit._tag === "Failure" ? exit.cause : Cause.empty
+    if (--this.opened === 0) beforeExit.remove(this.releaseAtExit)
     if (worker.state === "starting") this.failedToStart(worker, Cause.squash(cause))
     else if (cause.reasons.some((reason) => reason._tag !== "Interrupt")) {
       this.parts.loop.log(logFailure(`Worker ${worker.id} failed while it was being released.`, cause))
@@ -344,6 +374,7 @@ export class Workers {
   private gone(worker: WorkerRecord): void {
     const replace = worker.replace && !this.closed && worker.id < this.size
     this.leaving.delete(worker)
+    this.outdated.delete(worker)
     worker.state = "stopped"
     worker.release = undefined
     worker.replace = false

@@ -4,7 +4,6 @@ import type * as Scope from "effect/Scope"
 import type { WorkerStartFailed } from "../../../api/errors.ts"
 import type { Attempt, JobRecord } from "../../../model/job.ts"
 import type { Backend, BackendContext } from "../../../scheduler/backend.ts"
-import * as beforeExit from "../../../util/beforeExit.ts"
 import { realClock, type Timer } from "../../../util/clock.ts"
 import { holding } from "../../../util/keepAlive.ts"
 import { levelOf } from "./requests.ts"
@@ -87,18 +86,13 @@ export class WorkerBackend implements Backend {
   }
 
   private remember(id: number, worker: Worker): Worker {
-    if (this.workers.size === 0 && this.parts.loop.keepAlive !== undefined) beforeExit.add(this.releaseAll)
     this.workers.set(id, worker)
     return worker
   }
 
-  /** The workers of a program that ends with an idle pool still get to run their finalizers, and to print. */
-  private readonly releaseAll = (): void => this.parts.loop.step(() => this.parts.workers.retireAll(false))
-
   private forget(id: number): void {
     this.workers.delete(id)
     if (this.workers.size > 0) return
-    beforeExit.remove(this.releaseAll)
     this.nextCheck?.cancel()
     this.nextCheck = undefined
   }
