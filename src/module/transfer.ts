@@ -1,10 +1,11 @@
-import { markTransfer } from "../internal/codec/transfers.ts"
+import { markTransfer } from "../internal/codec/marks.ts"
 
 /**
  * Marks an argument of a call, whose `buffers` are then moved to the worker and not copied. They belong to the pool from
  * the call on, and are empty to the caller. A `MessagePort` or a web stream may be among them, for a thread.
  *
- * A buffer is moved only if the argument holds all of it. Otherwise the part that it holds is copied.
+ * A buffer is moved only if the argument holds all of it. Otherwise the part that it holds is copied. A mark
+ * serves the first call that is given the buffer, and no later one.
  *
  * @example
  * ```ts

@@ -5,6 +5,7 @@
  */
 import type { CurrentJob } from "../internal/api/moduleWorker.ts"
 import { moduleWorker } from "../internal/backends/workers/plain/worker.ts"
+import { markTransfer } from "../internal/codec/marks.ts"
 
 export type { CurrentJob }
 
@@ -35,7 +36,8 @@ const worker = Object.assign(moduleWorker(), { mayAskForJobs: true })
 export const currentJob = (): CurrentJob => worker.currentJob()
 
 /**
- * The pool's `data`, whose type nothing checks. It may be called at the module's top level, except in a Web Worker.
+ * The pool's `data`, whose type nothing checks. It may be called at the module's top level, except in a Web Worker
+ * or a bundled process on Deno, where that throws.
  *
  * @example
  * ```ts
@@ -76,7 +78,7 @@ export const onClose = (f: () => unknown): void => worker.onClose(f)
  * }
  * ```
  */
-export const transfer = <A>(value: A, buffers: ReadonlyArray<object>): A => worker.transfer(value, buffers)
+export const transfer = <A>(value: A, buffers: ReadonlyArray<object>): A => markTransfer(value, buffers)
 
 /**
  * Serves these functions in place of the module's exports. Call it once, at the top level of a worker's file that a bundler

@@ -87,6 +87,17 @@ describe.each(kinds)("a module on $name", (kind) => {
     expect(await errorOf(retrying.call.failUntil(4))).toMatchObject({ name: "Refused" })
   })
 
+  it("throws what a structured clone would, and as much as it can of anything else", async () => {
+    const { pool } = modulePool(kind)
+    const fields = { bytes: Buffer.from("ab"), boxed: Object(3), rows: Array.from({ length: 6000 }, (_, n) => ({ n })) }
+    fields.cycle = new Map([["fields", fields]])
+    expect(await errorOf(pool.call.reject(fields))).toStrictEqual(fields)
+    const exact = await errorOf(pool.call.throwCoded(fields, "plain"))
+    expect([{ ...exact }, exact.code, exact.message]).toStrictEqual([fields, "E_CODED", "coded"])
+    expect(await errorOf(pool.call.throwCoded({ n: 1 }, "function"))).toMatchObject({ code: "E_CODED", n: 1 })
+    expect(await errorOf(pool.call.throwCoded({}, "class"))).toMatchObject({ code: "E_CODED", price: 5 })
+  })
+
   it("names the mend for a call of something else, and does not retry it", async () => {
     const starts = []
     const { pool } = modulePool(kind, { retry: { times: 2 }, onStart: ({ name }) => starts.push(name) })
@@ -110,6 +121,55 @@ describe.each(kinds)("a module on $name", (kind) => {
     const seen = []
     expect(await pool.with({ onProgress: (n) => seen.push(n) }).call.count(3)).toBe("counted")
     expect(seen).toEqual([1, 2, 3])
+  })
+
+  it("never gives a job to what an earlier one has left running", async () => {
+    const { pool } = modulePool(kind)
+    const seen = []
+    await pool.call.leaveTimer()
+    expect([await pool.with({ onProgress: (value) => seen.push(value) }).call.awaitLeftOver(), seen]).toEqual(["1", []])
+  })
+
+  it("moves nothing for a mark that an earlier call or result has had", async () => {
+    const { pool } = modulePool(kind)
+    const bytes = new Uint8Array(100_000)
+    await pool.call.echo(transfer(bytes.subarray(0, 10), [bytes.buffer]))
+    await pool.call.echo(bytes)
+    await errorOf(pool.call.echo(() => {}, transfer(bytes, [bytes.buffer])))
+    await pool.call.echo(bytes)
+    expect(bytes.length).toBe(100_000)
+
+    for (const marks of [pool.call.arenaPart, pool.call.arenaRefused]) {
+      await marks().catch(() => {})
+      for (const _ of [1, 2]) expect((await pool.call.wholeArena()).length).toBe(100_000)
+    }
+    const back = await pool.call.keep(transfer(bytes, [bytes.buffer]))
+    await pool.call.echo(back)
+    expect([back.length, await pool.call.keptLength()]).toEqual([100_000, 100_000])
+  })
+
+  it("finds a mark in the call that holds it, whatever came between", async () => {
+    const [{ pool }, other] = [modulePool(kind), modulePool(kind).pool]
+    const all = [4, 4, 100_000, 4, 4].map((length) => new Uint8Array(length))
+    const queuedBefore = pool.call.echo(all[0])
+    const marked = all.map((bytes) => ({ deep: new Map([[1, [transfer(bytes, [bytes.buffer])]]]) }))
+    await Promise.all([queuedBefore, other.call.echo(), pool.call.echo({})])
+    expect(all.map(({ length }) => length)).toEqual([4, 4, 100_000, 4, 4])
+    const aborted = pool.with({ signal: AbortSignal.abort() })
+    const calls = [
+      pool.call.echo(marked[0]),
+      other.call.echo(marked[1]),
+      pool.call.echo(marked[2]),
+      errorOf(aborted.call.echo(marked[3])),
+      errorOf(aborted.stream.later(marked[4]).next())
+    ]
+    expect(all.map(({ length }) => length)).toEqual([0, 0, 0, 0, 0])
+    const echoed = (await Promise.all(calls)).slice(0, 3)
+    expect(echoed.map(([{ deep }]) => deep.get(1)[0].length)).toEqual([4, 4, 100_000])
+
+    await pool.call.markTwo()
+    await Promise.all([pool.call.giveKept(0), pool.call.giveKept(1)])
+    expect(await pool.call.keptLengths()).toEqual(kind.name === "threads" ? [0, 0] : [4, 4])
   })
 
   it("takes a marked buffer at the call, however it is marked and whatever the load", async () => {

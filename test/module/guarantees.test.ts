@@ -1,3 +1,4 @@
+import { appendFileSync } from "node:fs"
 import { JobCancelled, JobTimeout, PoolClosed, QueueFull, WorkerCrashed } from "effect-workpool/module"
 import { describe, expect, it } from "vitest"
 import { errorOf, expectEventually } from "../promise/support.ts"
@@ -61,6 +62,44 @@ describe.each(kinds)("the guarantees, for a module on $name", (kind) => {
     for await (const n of pool.stream.rows(Infinity)) if (n === 3) break
     expect(notes()).toEqual([expect.stringMatching(/^rows ended at [345]$/)])
     expect(await pool.stats()).toMatchObject({ running: 0, cancelled: 1 })
+  })
+
+  it("leaving a quiet source closes it, and keeps the worker", async () => {
+    const { lines, notes, pool } = modulePool(kind, { killAfter: "1 hour" })
+    for (const source of ["emitter", "node", "web", "failing"]) {
+      const stream = pool.stream.quiet(source)
+      await stream.next()
+      // A stop that overtook the reply to the element would find no `next` pending.
+      const pending = stream.next()
+      await pool.stats()
+      await Promise.all([stream.return(), pending])
+    }
+    await expectEventually(() => lines).toEqual([expect.stringMatching(/^error: .*"quiet".*closed.*no close/)])
+    expect([notes(), (await pool.stats()).cancelled]).toEqual([["cancelled"], 4])
+  })
+
+  it("a generator that is left still knows its job", async () => {
+    const { notes, pool } = modulePool(kind, { concurrency: 2 })
+    const streams = [pool.stream.notesItsJob(), pool.stream.notesItsJob()]
+    for (const stream of streams) await stream.next()
+    for (const stream of streams) await stream.return()
+    expect(notes()).toEqual(["left 1", "left 2"])
+  })
+
+  it("setData lets a worker that is starting take the call that waits for it", async () => {
+    const { file, notes, pool } = modulePool(kind, { module: "gated.js", data: { version: 0 } })
+    const waiting = pool.call.version()
+    await expectEventually(notes).toContain("starting 0")
+    const replaced = [1, 2].map((version) => pool.setData({ notes: file, version }))
+    appendFileSync(file, "go 0\n")
+    expect(await waiting).toBe(0)
+    await Promise.all(replaced)
+
+    // With no call waiting, a start that never ends is given up.
+    await expectEventually(notes).toContain("starting 2")
+    await pool.setData({ notes: file, version: 3 })
+    appendFileSync(file, "go 3\n")
+    expect(await pool.call.version()).toBe(3)
   })
 
   it("new data reaches every call that starts after setData, while an older one goes on", async () => {

@@ -29,6 +29,21 @@ describe.each(kinds)("a module on $name", (kind) => {
     expect(await Promise.all(calls)).toEqual([2, false, 7, 4, 1, "A"])
   })
 
+  it.each(["instance.cjs", "exposedInstance.js"])("has the methods of the instance that is %s", async (module) => {
+    const { call } = modulePool(kind, { module }).pool
+    expect([await call.increment(), await call.increment()]).toEqual([1, 2])
+    for (const name of ["constructor", "toString", "__proto__"]) {
+      expect((await errorOf(call[name]())).message).toMatch(/has no export .* Its functions are "increment"\.$/)
+    }
+  })
+
+  it.each(["reassigned.cjs", "reassigned.js"])("has the exports that %s has at the time of a call", async (module) => {
+    const { call } = modulePool(kind, { module }).pool
+    expect([await call.version(), await errorOf(call.added())]).toEqual([1, expect.any(TypeError)])
+    await call.load()
+    expect([await call.version(), await call.added()]).toEqual([2, "loaded"])
+  })
+
   it("serves what it exposes, and has large data at its top level", async () => {
     const { pool } = modulePool(kind, { module: "exposed.js", data: { version: 1, big: new Uint8Array(3e6) } })
     expect(await pool.call.version()).toEqual([1, 3e6])

@@ -150,6 +150,17 @@ effectIt.live.each(localBackends)(
     })
 )
 
+effectIt.live.each(localBackends)(
+  "a pool on $name releases its workers as its program ends, and its own lines from them go to stderr",
+  ({ name }) =>
+    Effect.gen(function* () {
+      const file = fileURLToPath(new URL("./unclosedSetUp.js", import.meta.url))
+      const { code, stderr, stdout } = yield* runProgram([file], { env: { KIND: name } })
+      expect([code, stdout]).toEqual([0, "released\n"])
+      expect(stderr).toMatch(/too late[^]*no goodbye/)
+    })
+)
+
 it("a forgotten open, and another library's schema, name their mend", () => {
   const Empty = TaskGroup.make("Empty", [])
   for (const make of [Pool.make(1), TaskPool.make(Empty, {}), ThreadPool.make(Empty, {})]) {

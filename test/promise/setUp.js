@@ -1,6 +1,6 @@
 import { appendFileSync } from "node:fs"
 import { setTimeout } from "node:timers/promises"
-import { Schema as S } from "effect"
+import { Redactable, Schema as S } from "effect"
 import { Task, TaskGroup } from "effect-workpool"
 import { handlers } from "effect-workpool/promise"
 
@@ -43,6 +43,7 @@ export const SetUpLive = handlers(SetUp, async ({ data, onClose, workerId }) => 
       note(`${name} ${cause.constructor.name} ${cause.option} ${isCancelled()}`)
     },
     Throw(value) {
+      if (value === "secret") throw { login: { password: "hunter2", [Redactable.symbolRedactable]: () => "hidden" } }
       throw value ?? parseError()
     }
   }

@@ -1,7 +1,10 @@
+import { inspect } from "node:util"
+import { Effect, Fiber, Schema } from "effect"
+import { Task, TaskGroup, TaskPool } from "effect-workpool"
 import { describe, expect, it } from "vitest"
 import { localBackends } from "../support/backends.ts"
 import { Describe, Hold, SetUp, SetUpLive, Throw } from "./setUp.js"
-import { errorOf, expectEventually, notes, opened } from "./support.ts"
+import { errorOf, expectEventually, gate, notes, opened } from "./support.ts"
 
 const tasks = { group: SetUp, handlers: SetUpLive, entry: new URL("./setUpWorker.js", import.meta.url) }
 
@@ -60,5 +63,32 @@ describe.each(localBackends)("handlers that are set up, on $name", (backend) => 
     expect(reason).toMatchObject({ name: "ParseError", message: "unexpected }", line: 3 })
     expect(reason.stack).toMatch(/at parseError/)
     expect(await errorOf(pool.run(Throw, { at: new Date(1) }))).toEqual({ at: new Date(1) })
+    const exact = { bytes: Buffer.from("ab"), rows: Array.from({ length: 6000 }, (_, n) => ({ n })), map: new Map() }
+    exact.map.set("cycle", exact)
+    expect(await errorOf(pool.run(Throw, exact))).toStrictEqual(exact)
+    expect(inspect(await errorOf(pool.run(Throw, "secret")))).toMatch(/^(?![^]*hunter2)[^]*hidden/)
   })
+})
+
+it("a setData that is interrupted still replaces the worker that was starting", async () => {
+  const Read = Task.make("Read", { success: Schema.Number })
+  const Versions = TaskGroup.make("Versions", [Read], { data: Schema.Number })
+  const started = gate()
+  const handlers = Versions.toLayer(
+    Effect.map(
+      Effect.tap(
+        Versions.Data,
+        Effect.promise(() => started)
+      ),
+      (data) => ({ Read: () => Effect.succeed(data) })
+    )
+  )
+  const program = Effect.gen(function* () {
+    const pool = yield* TaskPool.make(Versions, { handlers, size: 1, minSize: 0, data: 1 })
+    const waiting = yield* pool.submit(Read, undefined)
+    yield* Fiber.interrupt(yield* Effect.forkChild(pool.setData(2), { startImmediately: true }))
+    started.open()
+    return [yield* waiting.join, yield* pool.run(Read, undefined)]
+  })
+  expect(await Effect.runPromise(Effect.scoped(program))).toEqual([1, 2])
 })

@@ -52,7 +52,14 @@ typeOf(pool.call.load("1")).is<Promise<string>>()
 typeOf(pool.call.first([new Date()])).is<Promise<Date>>()
 typeOf(pool.call.last([new Date()])).is<Promise<object>>()
 
-// Generators are streams, and nothing else is.
+// Generators and other iterables are streams, and nothing else is. A stream ends with no value.
+for await (const id of pool.stream.ids()) typeOf(id).is<number>()
+for await (const name of pool.stream.names()) typeOf(name).is<string>()
+for await (const date of pool.stream.eachInTurn([new Date()])) typeOf(date).is<Date>()
+typeOf(await pool.stream.counted().next()).is<IteratorResult<number, undefined>>()
+typeOf(pool.call.names()).is<Promise<Set<string>>>()
+// @ts-expect-error
+void pool.stream.default
 for await (const row of pool.stream.rows("path")) typeOf(row).is<number>()
 for await (const letter of pool.stream.letters("word")) typeOf(letter).is<string>()
 for await (const date of pool.stream.each([new Date()])) typeOf(date).is<Date>()

@@ -11,6 +11,10 @@ export declare const last: <A extends object>(items: ReadonlyArray<A>) => A
 export declare const rows: (path: string) => AsyncGenerator<number>
 export declare const letters: (word: string) => Generator<string>
 export declare const each: <A>(items: Array<A>) => AsyncGenerator<A>
+export declare const counted: () => AsyncGenerator<number, string>
+export declare const eachInTurn: <A>(items: Array<A>) => AsyncGenerator<A, void>
+export declare const ids: () => Iterable<number>
+export declare const names: () => Promise<Set<string>>
 export declare const LIMIT: number
 export declare class Parser {}
 export default function (n: number): string {

@@ -30,7 +30,7 @@ type ElementOf<Result> = Result extends AsyncIterable<infer A> | Iterable<infer 
 
 type Remote<Result, As> = As extends "call"
   ? Promise<Awaited<Result>>
-  : AsyncIterableIterator<ElementOf<Awaited<Result>>>
+  : AsyncIterableIterator<ElementOf<Awaited<Result>>, undefined>
 
 type Signatures<All, As> = All extends [[infer Args extends ReadonlyArray<unknown>, infer Result], ...infer Others]
   ? ([Args, Result] extends Others[0 & keyof Others]
@@ -54,8 +54,9 @@ type AllAre<Result, Wanted, Given> = unknown extends Result
 type Called<F> =
   AllAre<ResultOf<F>, Promise<unknown>, Promise<never>> extends true ? F : Signatures<Overloads<F>, "call">
 
+/** A stream ends with `undefined`, whatever its generator returns. */
 type Streamed<F> =
-  AllAre<ResultOf<F>, AsyncIterable<unknown>, AsyncGenerator<never, never, unknown>> extends true
+  AllAre<ResultOf<F>, AsyncIterable<unknown>, AsyncGenerator<never, undefined, unknown>> extends true
     ? F
     : Signatures<Overloads<F>, "stream">
 
@@ -71,7 +72,7 @@ type IsCalled<Result> = unknown extends Result
 
 type IsStreamed<Result> = unknown extends Result
   ? true
-  : Result extends AsyncIterable<unknown> | Iterator<unknown, unknown, never>
+  : Result extends AsyncIterable<unknown> | (Iterable<unknown> & object)
     ? true
     : false
 
@@ -82,7 +83,7 @@ export type Calls<M> = {
   readonly [K in keyof M as true extends IsCalled<Awaited<ResultOf<M[K]>>> ? Name<M, K> : never]: Called<M[K]>
 }
 
-/** A module's generators, and its functions that give an async iterable. */
+/** A module's generators, and its functions that give an iterable, async or not, that is no string. */
 export type Streams<M> = {
   readonly [K in keyof M as true extends IsStreamed<Awaited<ResultOf<M[K]>>> ? Name<M, K> : never]: Streamed<M[K]>
 }

@@ -3,13 +3,16 @@
  */
 import { isError } from "../util/classes.ts"
 import { oneLine } from "../util/text.ts"
-import { decodeThrown, type Thrown, toThrown } from "../util/thrownData.ts"
+import { decodeThrown, toThrown } from "../util/thrownData.ts"
+import type { Marked } from "./binary/attachments.ts"
 import { type Cursor, FULL, type WriteResult } from "./binary/cursor.ts"
 import { packValues, unpack } from "./binary/packed.ts"
 import { Refusal } from "./binary/refusal.ts"
 import { readText, writeText } from "./binary/text.ts"
 import { readValue, tagged, writeValue } from "./binary/tagged.ts"
-import { isHolder, marked, takeNewMarks } from "./transfers.ts"
+import { holdsMarks, takeMarks } from "./marks.ts"
+import { type CarriedThrown, carryThrown, rebuildThrown } from "./thrownValue.ts"
+import { takeBuffers } from "./transfers.ts"
 import type { CodecProblem, Handover, Packed, Route, ValueCodec } from "./wire.ts"
 
 const describe = (thrown: unknown): string => {
@@ -27,7 +30,7 @@ export class CloneCodec implements ValueCodec {
   }
 
   write(value: unknown, cursor: Cursor): WriteResult {
-    return takeNewMarks() || isHolder(value) ? "unsupported" : writeValue(value, cursor, true)
+    return holdsMarks(value) ? "unsupported" : writeValue(value, cursor, true)
   }
 
   read(cursor: Cursor): unknown {
@@ -39,6 +42,10 @@ export class CloneCodec implements ValueCodec {
   }
 
   pack(values: ReadonlyArray<unknown>, route: Route, handover: Handover): Packed {
+    return this.packMoving(values, route, handover, takeMarks(values))
+  }
+
+  protected packMoving(values: ReadonlyArray<unknown>, route: Route, handover: Handover, marked: Marked = []): Packed {
     try {
       return packValues(values, { ...route, dropsClasses: true }, handover, marked)
     } catch (thrown) {
@@ -66,6 +73,11 @@ export interface Call {
   readonly args: ReadonlyArray<unknown>
 }
 
+const TO_THREAD: Route = { from: "pool", betweenThreads: true, sharesLayouts: true }
+
+/** What the pool may move, for each list of arguments that `take` has made. */
+const movable = new WeakMap<object, ReadonlySet<object>>()
+
 /** Writes the arguments of one function after its name, and reads any function's as a `Call`. */
 export class CallCodec extends CloneCodec {
   private readonly name: string
@@ -75,8 +87,23 @@ export class CallCodec extends CloneCodec {
     this.name = name
   }
 
+  /**
+   * Gives a call's arguments with buffers of the pool's own in place of those that are marked, which are emptied. So a
+   * caller sees the same whether its job starts at once or later, on a thread or in a process. Throws `CodecError`.
+   */
+  take(args: ReadonlyArray<unknown>): ReadonlyArray<unknown> {
+    const marked = takeMarks(args)
+    if (marked === undefined) return args
+    const packed = this.packMoving([this.name, args], TO_THREAD, "move", marked)
+    const own = takeBuffers(packed)
+    if (own === undefined) return args
+    const [taken] = this.unpack(packed)
+    movable.set(taken.args, own)
+    return taken.args
+  }
+
   override write(args: unknown, cursor: Cursor): WriteResult {
-    if (isHolder(args)) return "unsupported"
+    if (movable.has(args as object)) return "unsupported"
     const start = cursor.at
     try {
       writeText(this.name, cursor)
@@ -94,7 +121,7 @@ export class CallCodec extends CloneCodec {
   }
 
   override pack([args]: ReadonlyArray<unknown>, route: Route, handover: Handover): Packed {
-    return super.pack([this.name, args], route, handover)
+    return this.packMoving([this.name, args], route, handover, movable.get(args as object))
   }
 
   override unpack(packed: Packed): [Call] {
@@ -106,10 +133,11 @@ export class CallCodec extends CloneCodec {
 /** Carries whatever a function has thrown. */
 export class ThrownCodec extends CloneCodec {
   override pack(values: ReadonlyArray<unknown>, route: Route): Packed {
-    return super.pack([toThrown(values[0])], route, "copy")
+    takeMarks(values)
+    return this.packMoving([carryThrown(values[0])], route, "copy")
   }
 
   override unpack(packed: Packed): Array<unknown> {
-    return [decodeThrown(super.unpack(packed)[0] as Thrown)]
+    return [rebuildThrown(super.unpack(packed)[0] as CarriedThrown)]
   }
 }

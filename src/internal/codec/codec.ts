@@ -1,4 +1,5 @@
 import * as Cause from "effect/Cause"
+import * as Redactable from "effect/Redactable"
 import * as Schema from "effect/Schema"
 import type * as AST from "effect/SchemaAST"
 import * as SchemaIssue from "effect/SchemaIssue"
@@ -8,7 +9,7 @@ import type * as Task from "../api/task.ts"
 import { addClasses } from "../util/classes.ts"
 import { isInstance } from "../util/isInstance.ts"
 import { oneLine } from "../util/text.ts"
-import { decodeThrown, describeThrown, encodeThrown } from "../util/thrown.ts"
+import { describeThrown, encodeThrown } from "../util/thrown.ts"
 import { compile } from "./binary/compile.ts"
 import { type Coder, type Cursor, FULL, UNSUPPORTED, type WriteResult } from "./binary/cursor.ts"
 import { fingerprintOf } from "./binary/fingerprint.ts"
@@ -17,6 +18,7 @@ import { packLaidOut, packValues, unpack } from "./binary/packed.ts"
 import { type Parser, runParser } from "./binary/parser.ts"
 import { Refusal } from "./binary/refusal.ts"
 import { tagged } from "./binary/tagged.ts"
+import { carryThrown, rebuildThrown } from "./thrownValue.ts"
 import { transportAst, withoutEnvelopes } from "./transport/schema.ts"
 import { errorSchema, type ThrownForm } from "./unchecked.ts"
 import type { Handover, Packed, Route, ValueCodec } from "./wire.ts"
@@ -200,7 +202,10 @@ export const forTransport = (schema: Task.Schema): Task.Schema => Schema.make(tr
 export const taskCodec = (
   task: Task.Any,
   prepare: (schema: Task.Schema) => Task.Schema = forTransport,
-  thrown: ThrownForm = { encode: (error) => encodeThrown(error), decode: decodeThrown }
+  thrown: ThrownForm = {
+    encode: (error) => carryThrown(error, encodeThrown, Redactable.isRedactable),
+    decode: rebuildThrown
+  }
 ): TaskCodec => ({
   task,
   payload: new Codec(task.name, "payload", prepare(task.payload)),

@@ -6,7 +6,7 @@ import * as Stream from "effect/Stream"
 import { END, itemOf, logInputFailure, StreamedItems } from "../calls/input.ts"
 import type { AnyFiber } from "../model/job.ts"
 import { isAbort } from "./errors.ts"
-import { openIterator } from "./iterators.ts"
+import { openIterator } from "../util/iterators.ts"
 import type { Runner } from "./runner.ts"
 
 type Next = Pull.Pull<readonly [unknown], unknown>

@@ -17,7 +17,7 @@ import { beforeFiber, WorkerId } from "../model/execution.ts"
 import * as check from "../options/check.ts"
 import { quote } from "../util/text.ts"
 import { Invocation, logLateFailure, type ToFailure } from "./invocation.ts"
-import { isAsyncIterable, openIterator } from "./iterators.ts"
+import { isAsyncIterable, openIterator } from "../util/iterators.ts"
 
 type Handler = (payload: unknown, context: object) => unknown
 type AnyIterator = Iterator<unknown> | AsyncIterator<unknown>

@@ -13,7 +13,7 @@ import { setImmediate } from "../util/hostTime.ts"
 import { logFailure } from "../util/log.ts"
 import { callOptions, orRejection } from "./callOptions.ts"
 import type { Logs } from "./errors.ts"
-import { isAsyncIterable, openIterator } from "./iterators.ts"
+import { isAsyncIterable, openIterator } from "../util/iterators.ts"
 import { asyncDispose } from "./streamIterator.ts"
 
 type Members = Record<PropertyKey, unknown>

@@ -114,7 +114,9 @@ export interface Property {
 /** All that an error holds and that could be sent. In Firefox it only inherits its stack. */
 export const errorProperties = (error: Error, losesClass: boolean = false): Array<Property> => {
   const own = Reflect.ownKeys(error).filter((key) => typeof key === "string" || Symbol.keyFor(key) !== undefined)
-  const inherited = (losesClass ? ["name", "message", "stack"] : ["stack"]).filter((key) => key in error)
+  const inherited = (losesClass ? ["name", "message", "stack", "code", "cause"] : ["stack"]).filter(
+    (key) => key in error
+  )
   return Array.from(new Set([...own, ...inherited]), (key) => ({
     key,
     value: Reflect.get(error, key),

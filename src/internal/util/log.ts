@@ -10,10 +10,16 @@ export const OwnLinesToStderr: Context.Reference<boolean> = Context.Reference("e
   defaultValue: () => false
 })
 
+/** Set while a line of the pool's is logged, so that a worker can say so as it forwards the line. */
+export const IsOwnLine: Context.Reference<boolean> = Context.Reference("effect-workpool/IsOwnLine", {
+  defaultValue: () => false
+})
+
 export const asOwn = (line: Effect.Effect<void>): Effect.Effect<void> =>
-  Effect.withFiber((fiber) =>
-    fiber.getRef(OwnLinesToStderr) ? Effect.provideService(line, References.LogToStderr, true) : line
-  )
+  Effect.withFiber((fiber) => {
+    const own = Effect.provideService(line, IsOwnLine, true)
+    return fiber.getRef(OwnLinesToStderr) ? Effect.provideService(own, References.LogToStderr, true) : own
+  })
 
 export const logWarning = (...parts: ReadonlyArray<unknown>): Effect.Effect<void> => asOwn(Effect.logWarning(...parts))
 

@@ -5,7 +5,7 @@ import { pathToFileURL } from "node:url"
 import { currentConnection } from "../inside/connection.ts"
 import { enableCompileCache } from "../inside/compileCache.ts"
 import { canWaitForPool } from "../inside/process.ts"
-import { exportsOf } from "../plain/exports.ts"
+import { Exports } from "../plain/exports.ts"
 import { moduleWorker } from "../plain/worker.ts"
 
 const worker = moduleWorker()
@@ -15,4 +15,4 @@ if (!canWaitForPool) await worker.awaitData()
 const exports = await import(pathToFileURL(currentConnection()!.entry).href)
 // The module may have called `expose` itself, or `serve`, which its pool will refuse.
 if (!worker.isExposed && (worker.hasJoined || currentConnection()!.stage === "importing"))
-  worker.expose(exportsOf(exports))
+  worker.serve(Exports.ofModule(exports))

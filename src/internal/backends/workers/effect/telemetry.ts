@@ -12,6 +12,7 @@ import * as Tracer from "effect/Tracer"
 import { encodeCause } from "../../../codec/exit.ts"
 import { currentExecution, type Execution } from "../../../model/execution.ts"
 import type { SpanId } from "../../../model/origin.ts"
+import { IsOwnLine } from "../../../util/log.ts"
 import { idOf } from "../protocol/messages.ts"
 import { watching } from "../protocol/redaction.ts"
 import type { Channel } from "../child/channel.ts"
@@ -30,6 +31,7 @@ export const forwardingLogger = (channel: Sender): Logger.Logger<unknown, void> 
       id: job?.describe()?.id,
       spanId: Context.getOrUndefined(fiber.context, Tracer.ParentSpan)?.spanId,
       level: logLevel as LogLevel.Severity,
+      isOwn: fiber.getRef(IsOwnLine),
       ...watching("log", (encode) => ({
         message: encode(message),
         cause: encodeCause(cause, encode, encode),

@@ -62,15 +62,16 @@ export const moduleCaller = (runner: Runner, core: Core, group: CallGroup | unde
 
   const withOptions = (options: check.Fields | undefined): object => {
     const call = (spec: CallSpec, args: Args) => {
+      const taken = takeArguments(spec.work as Work, args)
       const { others, signal } = callOptions(options)
       if (signal?.aborted === true) return Promise.reject(signal.reason)
-      const taken = takeArguments(spec.work as Work, args)
       const needsFiber = signal !== undefined || options?.onProgress !== undefined || callingFiber(signal) !== undefined
       return needsFiber ? runner.promise(run(spec, taken, others), signal) : directRun(spec, taken, others)
     }
     const stream = (spec: CallSpec, args: Args) => {
+      const taken = takeArguments(spec.work as Work, args)
       const { others, signal } = callOptions(options)
-      return new StreamIterator(runner, runStream(spec, takeArguments(spec.work as Work, args), others), signal)
+      return new StreamIterator(runner, runStream(spec, taken, others), signal)
     }
     return {
       call: functions(calls, (spec, args) => orRejection(() => call(spec, args))),

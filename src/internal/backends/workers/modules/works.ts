@@ -3,7 +3,6 @@
  */
 import { CodecError, InvalidOption, WorkerStartFailed } from "../../../api/errors.ts"
 import { CallCodec, CloneCodec, ThrownCodec } from "../../../codec/clone.ts"
-import { holders, isHolder, takeBuffers, takeNewMarks } from "../../../codec/transfers.ts"
 import type { CodecProblem, Route } from "../../../codec/wire.ts"
 import { defineField } from "../../../util/classes.ts"
 import { oneLine, pathText, quote } from "../../../util/text.ts"
@@ -46,20 +45,9 @@ export const workFor = (name: string, stream: boolean): Work => ({
   progress: new CloneCodec(refusalOf(name, "progress"))
 })
 
-const TO_THREAD: Route = { from: "pool", betweenThreads: true, sharesLayouts: true }
-
-/**
- * Gives a call's arguments with buffers of the pool's own in place of those that are marked, which are emptied. So a
- * caller sees the same whether its job starts at once or later, on a thread or in a process. Throws `CodecError`.
- */
-export const takeArguments = ({ payload }: Work, args: ReadonlyArray<unknown>): ReadonlyArray<unknown> => {
-  if (!takeNewMarks() && !args.some(isHolder)) return args
-  const packed = payload.pack([args], TO_THREAD, "move")
-  if (!takeBuffers(packed)) return args
-  const [taken] = (payload as CallCodec).unpack(packed)
-  holders.add(taken.args)
-  return taken.args
-}
+/** Throws `CodecError`. */
+export const takeArguments = ({ payload }: Work, args: ReadonlyArray<unknown>): ReadonlyArray<unknown> =>
+  (payload as CallCodec).take(args)
 
 /** Throws `InvalidOption`, which does not show the value, as that may hold secrets. */
 export const packData = (data: unknown, route: Route): StartData => {

@@ -27,8 +27,7 @@ export interface Recipient {
   readonly isLate: boolean
 }
 
-/** With `isOwn`, the line is the pool's and no handler's. */
-export const replayLog = (log: Log, to: Recipient, mirror: SpanMirror, workerId: number, isOwn: boolean): void => {
+export const replayLog = (log: Log, to: Recipient, mirror: SpanMirror, workerId: number): void => {
   const context = mirror.within(log.spanId, to.context)
   const decode = decodeFor(to.isLate ? undefined : context)
   const parts = [decode(log.message)].flat()
@@ -44,7 +43,7 @@ export const replayLog = (log: Log, to: Recipient, mirror: SpanMirror, workerId:
     // The worker has applied the submitter's level already, or the one that the handler set.
     Effect.provideService(References.MinimumLogLevel, "All")
   )
-  callIn(to.asyncContext, Effect.runForkWith(context), undefined, isOwn ? asOwn(line) : line)
+  callIn(to.asyncContext, Effect.runForkWith(context), undefined, log.isOwn ? asOwn(line) : line)
 }
 
 /** How many ended spans are remembered, for a child or a link that comes after the end. */

@@ -195,10 +195,8 @@ export class Worker implements WorkerListener {
       case "Mailbox":
       case "BadProgress":
         return jobs.progress(message)
-      case "Log": {
-        const isOfFailedRelease = this.state === "closing" && message.level === "Error"
-        return replayLog(message, jobs.recipientOf(message.ref), spans, this.id, isOfFailedRelease)
-      }
+      case "Log":
+        return replayLog(message, jobs.recipientOf(message.ref), spans, this.id)
       case "SpanStart":
         return spans.start(message, jobs.recipientOf(message.ref).context)
       case "SpanEnd":

@@ -1,5 +1,6 @@
 import type { CurrentJob } from "../../../api/moduleWorker.ts"
 import { type CloneCodec, type ThrownCodec } from "../../../codec/clone.ts"
+import { takeMarks } from "../../../codec/marks.ts"
 import { codecFailure } from "../../../codec/wire.ts"
 import { abortError } from "../../../util/abortError.ts"
 import { tagOf } from "../../../util/classes.ts"
@@ -7,6 +8,8 @@ import { quote } from "../../../util/text.ts"
 import { toThrown } from "../../../util/thrownData.ts"
 import type { Runner, RunningJob } from "../child/runner.ts"
 import { type Failure, type JobRequest, ModuleTask, type StopCause } from "../protocol/messages.ts"
+import { logFailure } from "./log.ts"
+import { isIterable, Source } from "./source.ts"
 
 export interface JobParts {
   readonly runner: Runner
@@ -25,9 +28,6 @@ const isThenable = (value: unknown): value is PromiseLike<unknown> =>
 const isGenerator = (value: unknown): boolean =>
   typeof (value as Iterator<unknown> | undefined)?.next === "function" && tagOf(value).endsWith("Generator")
 
-const isIterable = (value: unknown): value is AsyncIterable<unknown> =>
-  typeof value === "object" && value !== null && (Symbol.asyncIterator in value || Symbol.iterator in value)
-
 /** The pool's error without its class, which would need Effect. */
 const errorFor = ({ _tag, message }: StopCause): Error => Object.assign(new Error(message), { name: _tag, _tag })
 
@@ -43,6 +43,7 @@ export class PlainJob implements RunningJob {
   private described: CurrentJob | undefined = undefined
   /** Ends the wait for the reader to take an element. */
   private giveUp: (() => void) | undefined = undefined
+  private source: Source | undefined = undefined
 
   constructor(parts: JobParts, request: JobRequest, name: string) {
     this.parts = parts
@@ -74,6 +75,7 @@ export class PlainJob implements RunningJob {
     this.stopped ??= { cause }
     this.abortIfStopped()
     this.giveUp?.()
+    void this.source?.close()
   }
 
   private describe(): CurrentJob {
@@ -114,10 +116,15 @@ export class PlainJob implements RunningJob {
         const problem = `${quote(this.name)} gave no iterable. Use pool.call for it, or make it a generator.`
         return this.fail(misuse(new TypeError(problem)))
       }
-      for await (const item of items) {
-        if (this.stopped === undefined) refused = await this.emit(item)
-        if (refused !== undefined || this.stopped !== undefined) break
+      const line = `The stream of ${quote(this.name)} failed as it was being closed.`
+      const source = (this.source = new Source(items, (thrown) => logFailure(this.parts.runner, line, thrown)))
+      while (refused === undefined && this.stopped === undefined) {
+        const { done, value } = await source.next()
+        if (done) break
+        if (this.stopped === undefined) refused = await this.emit(value)
+        else takeMarks(value)
       }
+      await source.close()
     } catch (thrown) {
       return this.threw(thrown, refused)
     }

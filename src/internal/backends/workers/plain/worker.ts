@@ -3,12 +3,12 @@
  */
 import type { CurrentJob } from "../../../api/moduleWorker.ts"
 import { CloneCodec } from "../../../codec/clone.ts"
-import { markTransfer } from "../../../codec/transfers.ts"
 import type { Packed } from "../../../codec/wire.ts"
 import { toThrown, withoutSecrets } from "../../../util/thrownData.ts"
 import { type Core, runWorker } from "../core.ts"
 import { Exports } from "./exports.ts"
 import { PlainHandlers, problemIn } from "./handlers.ts"
+import { logFailure } from "./log.ts"
 
 const outside = (member: string, cause?: unknown): Error =>
   new Error(
@@ -17,8 +17,6 @@ const outside = (member: string, cause?: unknown): Error =>
   )
 
 export class ModuleWorker {
-  /** The marks must be those that this copy of the package looks for. */
-  readonly transfer: typeof markTransfer = markTransfer
   /** Whether the module has loaded `currentJob`. */
   mayAskForJobs = false
   private port: ReturnType<typeof runWorker> | undefined = undefined
@@ -40,8 +38,12 @@ export class ModuleWorker {
   expose(functions: object): void {
     if (this.isExposed) throw new Error("expose was called twice. Give it all of the worker's functions at once.")
     if (Object(functions) !== functions) throw new TypeError("expose takes an object of functions, such as { resize }.")
+    this.serve(typeof functions === "function" ? Exports.ofModule({ default: functions }) : Exports.of(functions))
+  }
+
+  serve(exports: Exports): void {
     this.join("expose")
-    this.exports = new Exports(typeof functions === "function" ? { ...functions, default: functions } : functions)
+    this.exports = exports
     this.serveIfReady()
   }
 
@@ -101,7 +103,7 @@ export class ModuleWorker {
     if (this.opened === undefined || this.exports === undefined) return
     const { core } = this.opened
     this.handlers = new PlainHandlers(core.runner, this.exports)
-    if (this.mayAskForJobs && core.runner.init.concurrency > 1) this.handlers.followJobs()
+    if (this.mayAskForJobs) this.handlers.followJobs()
     core.imported()
     core.ready(this.handlers)
   }
@@ -112,9 +114,7 @@ export class ModuleWorker {
       try {
         await close()
       } catch (error) {
-        const message = toThrown(["A worker's onClose function failed.", error], { redact: withoutSecrets })
-        const about = { ref: undefined, id: undefined, spanId: undefined, cause: [], spans: [] }
-        runner.channel.send({ _tag: "Log", level: "Error", message, annotations: toThrown({}), ...about })
+        logFailure(runner, "A worker's onClose function failed.", error)
       }
     }
     exit()

@@ -152,6 +152,8 @@ export interface Log {
   /** The span that the line was logged in. */
   readonly spanId: string | undefined
   readonly level: LogLevel.Severity
+  /** The line is the pool's, and no handler's. */
+  readonly isOwn: boolean
   readonly message: Thrown
   readonly cause: WireCause<Thrown, Thrown>
   readonly annotations: Thrown

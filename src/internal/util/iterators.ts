@@ -1,12 +1,14 @@
 /**
  * Opens an async iterable so that `return` ends it at once. The own iterators of Node's streams and of web streams
- * would wait behind a `next` that is pending, which for a quiet source is for ever.
+ * would wait behind a `next` that is pending, which for a quiet source is for ever. This file loads no Effect.
  */
 import type { Interface } from "node:readline"
 import type { Readable } from "node:stream"
-import { hasProperty } from "effect/Predicate"
 
 type Items = AsyncIterable<unknown>
+
+const hasProperty = <Key extends PropertyKey>(value: unknown, key: Key): value is Record<Key, unknown> =>
+  Object(value) === value && key in (value as object)
 
 const ended: IteratorResult<unknown> = { done: true, value: undefined }
 
