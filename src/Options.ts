@@ -5,12 +5,15 @@
  */
 export type {
   Backoff,
+  BatchId,
   BatchOptions,
   GroupOptions,
   JobOptions,
+  KeepResults,
   RateLimit,
   Retry,
   StreamOptions,
+  TaskJobOptions,
   TenantOptions
 } from "./internal/api/options.ts"
 

@@ -7,7 +7,7 @@ import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type * as Errors from "./Errors.ts"
-import type { LocalOptions } from "./internal/api/options.ts"
+import type { LocalTaskOptions } from "./internal/api/options.ts"
 import type { DataControl, TaskPool } from "./internal/api/taskPool.ts"
 import { fiberTaskPool } from "./internal/backends/fibers/taskPool.ts"
 import type * as Task from "./Task.ts"
@@ -21,7 +21,7 @@ export type * from "./internal/api/taskPool.ts"
 export type {} from "./Pool.ts"
 
 /** The options of `make`. The handlers' Layer takes the place of `perWorker`. Without `Name`, any group's will do. */
-export interface Options<Name extends string = never, R = never> extends LocalOptions<R> {
+export interface Options<Name extends string = never, R = never> extends LocalTaskOptions<R> {
   /** From the group's `toLayer`. Built afresh for each worker. */
   readonly handlers: Layer.Layer<
     TaskGroup.Handlers<Name>,

@@ -3,14 +3,13 @@
  *
  * @module
  */
-import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import type * as Errors from "../Errors.ts"
 import type { BullPool, Retry } from "../internal/api/bullPool.ts"
 import type * as TaskPool from "../internal/api/taskPool.ts"
-import type { CommonOptions } from "../internal/api/options.ts"
+import type { CommonOptions, RateLimit } from "../internal/api/options.ts"
 import { bullPool } from "../internal/backends/redis/submitter/pool.ts"
 import type * as Task from "../Task.ts"
 import type * as TaskGroup from "../TaskGroup.ts"
@@ -28,10 +27,15 @@ export interface Options<R = never> extends RedisOptions, Omit<CommonOptions<R>,
   /** The policy of jobs that are given none. */
   readonly retry?: Retry | undefined
   /**
-   * At most `limit` starts in each fixed window of `per`, over all consumers. It is stored in Redis, and holds for
+   * At most `limit` starts in each fixed window of `per`, over all consumers, where a job counts as its `cost`. It is stored in Redis, and holds for
    * every submitter's jobs until another replaces it, or `false` removes it.
    */
-  readonly rateLimit?: { readonly limit: number; readonly per: Duration.Input } | false | undefined
+  readonly rateLimit?: RateLimit | false | undefined
+  /**
+   * `concurrency` bounds each tenant's running jobs, over all consumers. It is stored in Redis, and holds for every
+   * submitter's jobs until another replaces it, or `{}` removes it.
+   */
+  readonly tenants?: { readonly concurrency?: number | undefined } | undefined
 }
 
 /**
@@ -64,7 +68,7 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
  * Provides the group's `Pool` service, on whichever machines consume its queue. Use it to move code that was written
  * for a local pool to many machines.
  *
- * Behind it, only the `{ times, backoff }` form of `retry` works. For job ids and `job`, use `make`.
+ * Behind it, only the `{ times, backoff }` form of `retry` works. For `job`, `counts`, `list` and the other members that operate the queue, use `make`.
  *
  * @example
  * ```ts

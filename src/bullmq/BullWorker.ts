@@ -7,6 +7,7 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { BackendError } from "../Errors.ts"
+import type { KeepResults } from "../internal/api/options.ts"
 import { consume } from "../internal/backends/redis/consumer/consumer.ts"
 import type * as Task from "../Task.ts"
 import type * as TaskGroup from "../TaskGroup.ts"
@@ -26,16 +27,16 @@ export interface Options extends RedisOptions {
    * has its consumer to itself, so that a job that kills consumers fails alone. The default is 2.
    */
   readonly maxStalls?: number | undefined
-  /** How long a finished job stays in Redis, where `pool.job` finds it and its id is taken. The default is 1 hour. */
-  readonly keepResults?: Duration.Input | undefined
+  /** How long a finished job stays in Redis, where `status` finds it and its id is taken. The default is 1 hour. */
+  readonly keepResults?: KeepResults | undefined
   /**
    * How long running jobs may take to finish when the Layer is released. Then they are interrupted, and queued
    * again for another consumer. The default is 25 seconds.
    */
   readonly gracePeriod?: Duration.Input | undefined
   /**
-   * How long a job whose task this consumer lacks waits while no live consumer has that task, before it fails with
-   * `BackendError`. The default is 30 seconds.
+   * How long a job waits for a consumer that has its task and can decode its payload, while no live one does. Then it
+   * fails, with `BackendError` or its `CodecError`. The default is 30 seconds.
    */
   readonly waitForTask?: Duration.Input | undefined
 }

@@ -33,10 +33,11 @@ export { transfer } from "./transfer.ts"
 
 /** The options of `threads`: those of `ThreadPool.make`, with plain functions as hooks. */
 export interface ThreadOptions
-  extends Omit<ThreadPool.Options, "entry" | "spawn" | keyof PlainPoolOptions>, PlainPoolOptions {}
+  extends Omit<ThreadPool.Options, "entry" | "spawn" | "keepResults" | keyof PlainPoolOptions>, PlainPoolOptions {}
 
 /** The options of `processes`: those of `ProcessPool.make`, with plain functions as hooks. */
-export interface ProcessOptions extends Omit<ProcessPool.Options, "entry" | keyof PlainPoolOptions>, PlainPoolOptions {}
+export interface ProcessOptions
+  extends Omit<ProcessPool.Options, "entry" | "keepResults" | keyof PlainPoolOptions>, PlainPoolOptions {}
 
 /**
  * Makes a pool of threads, each of which imports `module`, and returns at once. A call waits for a thread, and a failure to

@@ -12,7 +12,7 @@ export type {} from "../promise.ts"
 
 /** The options of `webWorkers`: those of `WebWorkerPool.make`, with plain functions as hooks. */
 export interface WebWorkerOptions
-  extends Omit<WebWorkerPool.Options, "spawn" | keyof PlainPoolOptions>, PlainPoolOptions {}
+  extends Omit<WebWorkerPool.Options, "spawn" | "keepResults" | keyof PlainPoolOptions>, PlainPoolOptions {}
 
 /**
  * Makes a pool of Web Workers for an ordinary module, as `threads` does on a server, and returns at once. The module must

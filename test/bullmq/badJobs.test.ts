@@ -55,7 +55,7 @@ describeWithRedis("a job that", () => {
     const NewDouble = Task.make("Double", { payload: Schema.Struct({ n: Schema.Number }), success: Schema.Number })
     const NewFailOdd = Task.make("FailOdd", { payload: Schema.Number, success: Schema.Boolean })
     const cluster = newCluster()
-    yield* cluster.consumer()
+    yield* cluster.consumer({ waitForTask: 300 })
     const newer = TaskGroup.make(Common.name, [Unknown, NewDouble, NewFailOdd])
     const pool = yield* cluster.submitter({ retry: { times: 3, backoff: "1 hour" } }, newer)
     const unknown = yield* Effect.flip(pool.run(Unknown, undefined))

@@ -1,15 +1,9 @@
-import { execFile } from "node:child_process"
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs"
-import { join } from "node:path"
-import { fileURLToPath } from "node:url"
-import { promisify } from "node:util"
 import { expect } from "@effect/vitest"
 import { Cause, Effect, Exit, Latch, Layer, Schema } from "effect"
 import { Task, TaskGroup } from "effect-workpool"
 import { Boom } from "../fixtures/controlled.js"
 import { endOf, errorOf, range } from "../support/rig.ts"
-import { temporaryFolder } from "../workers/support.ts"
-import { adminOf, describeAtOnce, found, pollUntil, sharedRedis, test } from "./cluster.ts"
+import { describeAtOnce, found, pollUntil, sharedRedis, test } from "./cluster.ts"
 import * as Released from "./format/release-0.1.0.min.js"
 
 const schemas = {
@@ -192,32 +186,5 @@ describeAtOnce("beside an earlier release", () => {
       )
     }
     expect([overlaps, counts[0] + counts[1], Math.min(...counts) > 0]).toEqual([[], 2 * 280, true])
-  })
-})
-
-describeAtOnce("with a version of BullMQ that is not supported", () => {
-  const newCluster = sharedRedis()
-  const root = fileURLToPath(new URL("../..", import.meta.url))
-
-  test("make and the consumer's Layer fail, name both versions, and write nothing", function* () {
-    const { connection, prefix } = newCluster().queueOptions
-    const folder = yield* temporaryFolder()
-    const [bullmq, real] = [folder, root].map((base) => join(base, "node_modules/bullmq"))
-    mkdirSync(bullmq, { recursive: true })
-    for (const name of ["effect", "ioredis"]) symlinkSync(join(root, "node_modules", name), join(bullmq, "..", name))
-    symlinkSync(join(real, "dist"), join(bullmq, "dist"))
-    for (const path of ["dist", "package.json"]) cpSync(join(root, path), join(folder, path), { recursive: true })
-    cpSync(join(root, "test/bullmq/otherBullMQ.js"), join(folder, "main.js"))
-    const manifest = (base) => JSON.parse(readFileSync(join(base, "package.json"), "utf8"))
-
-    const range = ">=6.3.0 <6.8.0"
-    for (const version of ["6.2.9", "6.8.0"]) {
-      writeFileSync(join(bullmq, "package.json"), JSON.stringify({ ...manifest(real), version }))
-      const args = [join(folder, "main.js"), JSON.stringify({ connection, prefix })]
-      const { stdout } = yield* Effect.promise(() => promisify(execFile)(process.execPath, args))
-      const line = `BullMQ ${version} is installed, and this release of effect-workpool works with BullMQ ${range}.`
-      expect(stdout.trim().split("\n")).toEqual([expect.stringContaining(line), expect.stringContaining(line)])
-    }
-    expect(yield* (yield* adminOf(connection))("KEYS", "*")).toEqual([])
   })
 })

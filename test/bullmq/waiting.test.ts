@@ -13,16 +13,21 @@ describeAtOnce("waiting and progress, through Redis", () => {
   test("what only a local pool has is refused, and so is a time that Redis cannot store", function* () {
     const cluster = newCluster()
     const pool = yield* cluster.submitter()
-    for (const [option, value] of Object.entries({ tenant: "a", cost: 1, dedupe: "d", delay: "1000 weeks" })) {
+    for (const [option, value] of Object.entries({ tenant: Infinity, cost: 0, dedupe: "d", delay: "1000 weeks" })) {
       for (const call of [pool.run(Double, 1, { [option]: value }), pool.map(Double, [1], { [option]: () => value })]) {
         expect(yield* defectOf(call)).toMatchObject({ _tag: "InvalidOption", option })
       }
     }
     expect(yield* defectOf(pool.pauseFor(-1))).toMatchObject({ option: "duration" })
-    expect(yield* defectOf(cluster.submitter({ metrics: { byTenant: true } }))).toMatchObject({
-      option: "metrics.byTenant"
-    })
-    expect(pool.clear).toBeUndefined()
+    for (const [option, tenants] of [
+      ["tenants", () => ({})],
+      ["tenants.weight", { weight: 2 }],
+      ["tenants.concurrency", { concurrency: 0 }]
+    ]) {
+      expect(yield* defectOf(cluster.submitter({ tenants }))).toMatchObject({ option })
+    }
+    const { message } = yield* defectOf(pool.run(Double, 1, { somethingElse: 1 }))
+    expect([/tenant, cost/.test(message), /dedupe/.test(message)]).toEqual([true, false])
   })
 
   test("a delay and a pause outlive their submitter, and hold for the whole group", function* () {

@@ -71,7 +71,6 @@ void redis.run(Size, file, { id: "a", retry: { times: 1 }, signal })
 void threads.run(Size, "a")
 // @ts-expect-error A stream.
 void threads.run(Lines, "a")
-// @ts-expect-error Only Redis has ids.
 void threads.run(Size, file, { id: "a" })
 // @ts-expect-error A schedule cannot be stored.
 void redis.run(Size, file, { retry: Schedule.recurs(1) })

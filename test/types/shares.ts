@@ -67,10 +67,9 @@ const redis = successOf(BullPool.make(Pages, { connection }))
 typeOf(servicesOf(BullPool.make(Pages, { connection }))).is<Scope.Scope>()
 void BullWorker.layer(Pages, { connection })
 void redis.run(Render, "a", { delay: 5, onProgress: (done) => Effect.succeed(!done) })
-// @ts-expect-error Tenants are local.
 void redis.run(Render, "a", { tenant: "a" })
-// @ts-expect-error So is `clear`.
-void redis.clear
+// @ts-expect-error `dedupe` is local.
+void redis.run(Render, "a", { dedupe: "a" })
 
 // With promises.
 serve(

@@ -58,7 +58,7 @@ export class JobCancelled extends JobCancelledBase {
   }
 }
 
-/** An option has a value that it cannot take. A typed error in `resize` and `setRateLimit`, and a defect elsewhere. */
+/** An option has a value that it cannot take. A typed error in the members that control a pool, such as `resize`, and a defect in those that make one or give it jobs. */
 export class InvalidOption extends InvalidOptionBase<{ option: string; expected: string; received: string }> {
   override get message(): string {
     return `Invalid option ${quote(this.option)}: expected ${this.expected}, got ${this.received}.`
@@ -126,8 +126,8 @@ export class BackendError extends BackendErrorBase<{
    * - `"lost"`: the job is no longer in Redis.
    * - `"idTaken"`: the id belongs to a job of another task.
    * - `"missingTask"`: no live consumer has had the job's task for `waitForTask`.
-   * - `"format"`: the job was written by a later release or another program, or BullMQ's version is not supported.
-   * - `"closed"`: a `BullPool` that has closed was told to pause, resume or limit its group.
+   * - `"format"`: the job was written by a later release or another program, or the installed BullMQ keeps jobs in another way.
+   * - `"closed"`: a `BullPool` that has closed was told to read or control its group.
    */
   reason: "unreachable" | "refused" | "stalled" | "lost" | "idTaken" | "missingTask" | "format" | "closed"
   /** What went wrong, and what to do about it. */

@@ -54,6 +54,24 @@ export type Settled<I, A, E> = Outcome<A, E> & { readonly input: I } & (
     | { readonly status?: undefined; readonly reason?: undefined }
   )
 
+/**
+ * Where a job is. `"delayed"`: it waits for a time, which is its `delay` or the back-off before a retry. A job that was
+ * cancelled is `"failed"`.
+ */
+export type State = "queued" | "delayed" | "running" | "succeeded" | "failed"
+
+/** What `status` says of a job. */
+export interface Status<out A = unknown, out E = unknown, out Progress = unknown> {
+  readonly id: string
+  readonly state: State
+  /** The attempts that have started. */
+  readonly attempts: number
+  /** The handler's latest report, if it has made one. */
+  readonly progress: Progress | undefined
+  /** What became of the job, once it has succeeded or failed. */
+  readonly outcome: Outcome<A, E> | undefined
+}
+
 /** One attempt of a job. */
 export interface Info {
   readonly id: string

@@ -1,5 +1,5 @@
 /**
- * The options of jobs, groups and pools. `Policy`, `JobPolicy`, `CommonOptions` and `LocalOptions` are only extended, and are never
+ * The options of jobs, groups and pools. `Policy`, `JobPolicy`, `CommonOptions` and the `Local…Options` are only extended, and are never
  * the type of a value, so no user has to name one.
  */
 import type * as Duration from "effect/Duration"
@@ -87,6 +87,26 @@ export interface StreamOptions<I = unknown, A = unknown, E = unknown, R = never,
   /** With `false`, results come as they are ready. The default is the order of the input. */
   readonly ordered?: boolean | undefined
 }
+
+/** The options of a task pool's `run` and `submit`. */
+export interface TaskJobOptions<A = unknown, E = unknown, R = never, P = never> extends JobOptions<A, E, R, P> {
+  /**
+   * Any string. While the pool has a job with this id, finished or not, submitting again gives that job, with its first
+   * payload, options and hooks, and runs nothing. `status` finds the job by it.
+   */
+  readonly id?: string | undefined
+}
+
+/** What a task pool's batch calls take besides. */
+export interface BatchId<in I> {
+  /** Gives each item's job its `id`, so that a batch that is run again repeats none of its work. */
+  readonly id?: ((item: I, index: number) => string | undefined) | undefined
+}
+
+/** How long a finished job keeps its `id` and its status: one time, or one for each end. Each is 1 hour by default. */
+export type KeepResults =
+  | Duration.Input
+  | { readonly succeeded?: Duration.Input | undefined; readonly failed?: Duration.Input | undefined }
 
 /** The options of `group`. */
 export interface GroupOptions {
@@ -195,4 +215,10 @@ export interface LocalOptions<R = never> extends CommonOptions<R> {
   readonly minSize?: number | undefined
   /** How long the pool drains when its scope closes, before it interrupts what is left. The default is 0. */
   readonly gracePeriod?: Duration.Input | undefined
+}
+
+/** The options of a pool that runs tasks on this machine. */
+export interface LocalTaskOptions<R = never> extends LocalOptions<R> {
+  /** How long a finished job that has an `id` is kept, for `status` and for a second submission. The default is 1 hour. */
+  readonly keepResults?: KeepResults | undefined
 }

@@ -166,38 +166,60 @@ interface FunctionSubmitter {
   ) => AsyncIterable<A>
 }
 
-/** `OfJob` narrows or adds to the options of one job, and `OfBatch` to those of a batch. */
-interface TaskSubmitter<in out Tasks extends Task.Any, in OfJob = unknown, in OfBatch = unknown> {
+type WithId = Pick<Options.TaskJobOptions, "id">
+
+/** `Narrower` narrows the options of each call. */
+interface TaskSubmitter<in out Tasks extends Task.Any, in Narrower = unknown> {
   /** Waits for a worker, runs the task and gives its result. */
   readonly run: <K extends NonStreaming<Tasks>>(
     task: K,
     payload: PayloadFor<K>,
-    options?: JobOptions<Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & OfJob
+    options?: JobOptions<Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & WithId & Narrower
   ) => Promise<Task.Success<K>>
   /** Gives a job as soon as the pool has accepted it. A failure that nobody takes is logged. */
   readonly submit: <K extends NonStreaming<Tasks>>(
     task: K,
     payload: PayloadFor<K>,
-    options?: JobOptions<Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & OfJob
+    options?: JobOptions<Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & WithId & Narrower
   ) => Promise<PromiseJob<Task.Success<K>, ErrorOf<K>, Task.Progress<K, unknown>>>
   /** Runs a job for each payload, and gives the results in the order of the input. The first failure cancels the rest. */
   readonly map: <K extends NonStreaming<Tasks>>(
     task: K,
     payloads: Items<PayloadFor<K>>,
-    options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & OfBatch
+    options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> &
+      Options.BatchId<PayloadFor<K>> &
+      Narrower
   ) => Promise<Array<Task.Success<K>>>
   /** Runs a job for each payload, and gives an outcome for each. No job's failure rejects it. */
   readonly settle: <K extends NonStreaming<Tasks>>(
     task: K,
     payloads: Items<PayloadFor<K>>,
-    options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & OfBatch
+    options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> &
+      Options.BatchId<PayloadFor<K>> &
+      Narrower
   ) => Promise<Array<Job.Settled<Task.Payload<K>, Task.Success<K>, ErrorOf<K>>>>
   /** As `map`, in constant memory: a slow reader holds back the input. Leaving the loop cancels its jobs. */
   readonly mapStream: <K extends NonStreaming<Tasks>>(
     task: K,
     payloads: Items<PayloadFor<K>>,
-    options?: StreamOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> & OfBatch
+    options?: StreamOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> &
+      Options.BatchId<PayloadFor<K>> &
+      Narrower
   ) => AsyncIterable<Task.Success<K>>
+}
+
+/** A status whose outcome also has `status`, and `value` or `reason`. */
+export type PromiseStatus<Status extends Job.Status> =
+  Status extends Job.Status<infer A, infer E>
+    ? Omit<Status, "outcome"> & { readonly outcome: PromiseOutcome<A, E> | undefined }
+    : never
+
+interface HasStatus<in out Tasks extends Task.Any> {
+  /** Says where the job with this id is, or gives `None` if the pool has no such job of this task. It only reads. */
+  readonly status: <K extends NonStreaming<Tasks>>(
+    task: K,
+    id: string
+  ) => Promise<Option.Option<PromiseStatus<Job.Status<Task.Success<K>, ErrorOf<K>, Task.Progress<K, unknown>>>>>
 }
 
 interface LocalTaskSubmitter<in out Tasks extends Task.Any> extends TaskSubmitter<Tasks> {
@@ -217,7 +239,7 @@ export interface PromiseGroup extends FunctionSubmitter, GroupControl {}
 
 /** What `open` makes of a pool that runs tasks on this machine. */
 export interface PromiseTaskPool<in out Tasks extends Task.Any>
-  extends LocalTaskSubmitter<Tasks>, LocalControl<PromiseTaskGroup<Tasks>> {
+  extends LocalTaskSubmitter<Tasks>, HasStatus<Tasks>, LocalControl<PromiseTaskGroup<Tasks>> {
   /** Runs a task once on each live worker, ahead of the queue. */
   readonly broadcast: <K extends NonStreaming<Tasks>>(
     task: K,
@@ -241,13 +263,31 @@ export interface PromiseData<in Data> {
 /** A part of a `PromiseTaskPool`. */
 export interface PromiseTaskGroup<in out Tasks extends Task.Any> extends LocalTaskSubmitter<Tasks>, GroupControl {}
 
-type Stored = { readonly retry?: BullPool.Retry | undefined } & {
-  readonly [Local in "tenant" | "cost" | "dedupe"]?: undefined
-}
+type Stored = { readonly retry?: BullPool.Retry | undefined; readonly dedupe?: undefined }
 
-/** What `open` makes of a `BullPool`. `run` and `submit` also take `id`. */
+/** What `open` makes of a `BullPool`. */
 export interface PromiseBullPool<in out Tasks extends Task.Any>
-  extends TaskSubmitter<Tasks, Stored & { readonly id?: string | undefined }, Stored>, Control {
+  extends TaskSubmitter<Tasks, Stored>, HasStatus<Tasks>, Control {
+  /** Counts the whole group's jobs in each state. */
+  readonly counts: () => Promise<BullPool.Counts>
+  /** Reads the group's jobs that are in one state, a page at a time. */
+  readonly list: <K extends NonStreaming<Tasks> = NonStreaming<Tasks>>(filter: {
+    readonly state: Job.State
+    readonly task?: K | undefined
+  }) => AsyncIterable<PromiseStatus<BullPool.Listed<K>>>
+  /** Queues failed jobs again, and gives their number: all of them, those of a task, or the one with an id. */
+  readonly retryFailed: (...filter: Parameters<BullPool.Operations<Tasks>["retryFailed"]>) => Promise<number>
+  /** Cancels every queued or delayed job of the group, and gives their number. */
+  readonly clear: () => Promise<number>
+  /** Has Redis make a job of this task at each tick. The same name replaces the schedule. */
+  readonly schedule: <K extends NonStreaming<Tasks>>(
+    name: string,
+    task: K,
+    payload: PayloadFor<K>,
+    when: BullPool.When
+  ) => Promise<void>
+  /** Ends a schedule, and says whether there was one. */
+  readonly unschedule: (name: string) => Promise<boolean>
   /** Finds a job by its id, whoever submitted it. */
   readonly job: <K extends NonStreaming<Tasks>>(
     task: K,

@@ -1,10 +1,11 @@
 import type * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type * as Errors from "./errors.ts"
 import type { Failure } from "./failure.ts"
 import type * as Job from "./job.ts"
-import type { BatchOptions, GroupOptions, JobOptions, StreamOptions } from "./options.ts"
+import type { BatchId, BatchOptions, GroupOptions, JobOptions, StreamOptions, TaskJobOptions } from "./options.ts"
 import type * as Pool from "./pool.ts"
 import type * as Task from "./task.ts"
 import type * as T from "./types.ts"
@@ -39,7 +40,7 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
   readonly run: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
-    options?: T.InferOptions<O, JobOptions<Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>
+    options?: T.InferOptions<O, TaskJobOptions<Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>
   ) => Effect.Effect<Task.Success<K>, Err<K, Ending> | Refusal | T.TimeoutOf<O>, T.PolicyNeeds<O>>
   /**
    * Gives a `Job` as soon as the pool has accepted it. Use it to start work now, and to wait for it, cancel it or
@@ -66,7 +67,7 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
   readonly submit: <K extends T.NonStreaming<Tasks>, O = {}>(
     task: K,
     payload: T.PayloadFor<K>,
-    options?: T.InferOptions<O, JobOptions<Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>
+    options?: T.InferOptions<O, TaskJobOptions<Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>
   ) => Effect.Effect<
     Job.Job<Task.Success<K>, Err<K, Ending> | Errors.JobCancelled | T.TimeoutOf<O>, Task.Progress<K, unknown>>,
     Errors.PoolClosed | Refusal,
@@ -97,7 +98,8 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
     payloads: Iterable<T.PayloadFor<K>>,
     options?: T.InferOptions<
       O,
-      BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>
+      BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>> &
+        BatchId<T.PayloadFor<K>>
     >
   ) => Effect.Effect<Array<Task.Success<K>>, Err<K, Ending> | T.TimeoutOf<O>, T.PolicyNeeds<O>>
   /**
@@ -126,7 +128,8 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
     payloads: Iterable<T.PayloadFor<K>>,
     options?: T.InferOptions<
       O,
-      BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>
+      BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>> &
+        BatchId<T.PayloadFor<K>>
     >
   ) => Effect.Effect<
     Array<Job.Settled<Task.Payload<K>, Task.Success<K>, Err<K, Ending> | Errors.JobCancelled | T.TimeoutOf<O>>>,
@@ -160,7 +163,8 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
     payloads: Iterable<T.PayloadFor<K>> | Stream.Stream<T.PayloadFor<K>, InputError, InputServices>,
     options?: T.InferOptions<
       O,
-      StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>
+      StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>> &
+        BatchId<T.PayloadFor<K>>
     >
   ) => Stream.Stream<Task.Success<K>, Err<K, Ending> | InputError | T.TimeoutOf<O>, InputServices | T.PolicyNeeds<O>>
 }
@@ -201,16 +205,52 @@ interface LocalSubmitter<in out Tasks extends Task.Any, out Ending, out Refusal>
   ) => Stream.Stream<Task.Success<K>, Err<K, Ending> | Refusal | T.TimeoutOf<O>, T.PolicyNeeds<O>>
 }
 
+/** The member that finds a job by its id, on every backend. `E` is what reading may fail with. */
+export interface HasStatus<in out Tasks extends Task.Any, out Ending, out E = never> {
+  /**
+   * Says where the job with this id is, or gives `None` if the pool has no such job of this task. Use it to answer a
+   * client that polls. It only reads: no count, hook or span comes of it.
+   *
+   * The id is the job's `id` option, or the `job.id` that the pool gave it. A finished job is found for `keepResults`, and
+   * on a local pool only if it had the `id` option.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Option } from "effect"
+   * import { TaskPool } from "effect-workpool"
+   * import { MathsLive } from "./handlers.ts"
+   * import { Maths, Square } from "./tasks.ts"
+   *
+   * const program = Effect.gen(function* () {
+   *   const pool = yield* TaskPool.make(Maths, { handlers: MathsLive, size: 2 })
+   *   yield* pool.run(Square, 7, { id: "square:7" })
+   *   console.log(Option.getOrThrow(yield* pool.status(Square, "square:7")).state) // => succeeded
+   * })
+   * await Effect.runPromise(Effect.scoped(program))
+   * ```
+   */
+  readonly status: <K extends T.NonStreaming<Tasks>>(
+    task: K,
+    id: string
+  ) => Effect.Effect<
+    Option.Option<
+      Job.Status<Task.Success<K>, Err<K, Ending | Errors.JobCancelled | Errors.JobTimeout>, Task.Progress<K, unknown>>
+    >,
+    E
+  >
+}
+
 /**
  * A group's `Pool` service: the members that all backends have, with every error that any of them can give. That
  * includes `JobCancelled`, since through Redis another submitter may cancel a job.
  *
  * Its type takes any `retry`, but behind `BullPool` only `{ times, backoff }` works: a `Schedule` or a predicate is
- * an `InvalidOption` defect there, and so are `tenant`, `cost` and `dedupe`.
+ * an `InvalidOption` defect there, and so is `dedupe`.
  */
 export interface Service<in out Tasks extends Task.Any>
   extends
     Submitter<Tasks, Failure | Errors.JobCancelled, Errors.QueueFull | Errors.CodecError | Errors.BackendError>,
+    HasStatus<Tasks, Failure, Errors.BackendError>,
     Pool.Control<Errors.BackendError> {}
 
 /** A scoped part of a task pool. Its jobs count against its own size and the pool's, and end with its scope. */
@@ -219,7 +259,11 @@ export interface Group<in out Tasks extends Task.Any, out Ending = Failure, out 
 
 /** A task pool whose workers are on this machine: fibers, threads or child processes. */
 export interface TaskPool<in out Tasks extends Task.Any, out Ending = Failure, out Refusal = Errors.QueueFull>
-  extends LocalSubmitter<Tasks, Ending, Refusal>, Pool.Control, Pick<Pool.Pool, "resize" | "clear"> {
+  extends
+    LocalSubmitter<Tasks, Ending, Refusal>,
+    HasStatus<Tasks, Ending>,
+    Pool.Control,
+    Pick<Pool.Pool, "resize" | "clear"> {
   /**
    * Opens a group: a part of the pool with a limit of its own, whose jobs end with the group's scope. Use it to keep
    * one request or one batch from taking every worker. Without a size, only the pool's bounds it.

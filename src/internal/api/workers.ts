@@ -1,8 +1,8 @@
 import type * as Duration from "effect/Duration"
-import type { LocalOptions } from "./options.ts"
+import type { LocalTaskOptions } from "./options.ts"
 
 /** The options that threads, child processes and Web Workers have in common. */
-export interface CommonWorkerOptions<R = never> extends LocalOptions<R> {
+export interface CommonWorkerOptions<R = never> extends LocalTaskOptions<R> {
   /** What each worker gets as the group's `Data` service. `make` checks it against the group. */
   readonly data?: unknown
   /** The most workers that there can be. The default is the number of cores, within a cgroup's CPU limit. */

@@ -88,7 +88,9 @@ class Settling extends Collecting {
 }
 
 export const map = <A, E>(base: CallSpec, items: Iterable<unknown>, options: unknown): Effect.Effect<Array<A>, E> =>
-  Effect.withFiber((fiber) => new Mapping(base, fiber.context, fiber, jobFields(options)).run<A, E>(items))
+  Effect.withFiber((fiber) =>
+    new Mapping(base, fiber.context, fiber, jobFields(options, base.optionNames)).run<A, E>(items)
+  )
 
 export const settle = <I, A, E>(
   base: CallSpec,
@@ -96,5 +98,7 @@ export const settle = <I, A, E>(
   options: unknown
 ): Effect.Effect<Array<Job.Settled<I, A, E>>> =>
   Effect.withFiber((fiber) =>
-    new Settling(base, fiber.context, fiber, jobFields(options)).run<Job.Settled<I, A, E>, never>(items)
+    new Settling(base, fiber.context, fiber, jobFields(options, base.optionNames)).run<Job.Settled<I, A, E>, never>(
+      items
+    )
   )

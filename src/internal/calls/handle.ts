@@ -52,7 +52,7 @@ class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner 
     super()
     this.#job = job
     if (job.isSettled) this[onSettled]()
-    else job.owner = this
+    else job.owner ??= this
   }
 
   /** The record, if the handle still has it. Static, as a private method would cost each handle one more word. */
@@ -126,5 +126,5 @@ class JobHandle extends HasProgress implements Job.Job<unknown, unknown>, Owner 
   }
 }
 
-/** The `Job` of an accepted job that has no owner yet. */
+/** The `Job` of an accepted job. It becomes the job's owner, unless that has one. */
 export const handleFor = <A, E, P>(job: CallJob): Job.Job<A, E, P> => new JobHandle(job) as Job.Job<A, E, P>

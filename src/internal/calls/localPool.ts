@@ -20,6 +20,7 @@ import { mapStream } from "./mapStream.ts"
 import { runStream } from "./runStream.ts"
 import { run } from "./single.ts"
 import { baseSpec, type CallGroup, type Core, type HasSpec, specMember } from "./spec.ts"
+import { status } from "./status.ts"
 import { eventStreams, toStream } from "./streams.ts"
 import { submit } from "./submit.ts"
 import { TaskCalls, taskSubmitter } from "./tasks.ts"
@@ -75,6 +76,7 @@ export const localTaskPool = <Tasks extends Task.Any, Ending, Refusal>(
     ...eventStreams(core),
     ...setsData(core, storeData),
     [slotsMember]: () => (core.executor.isUnbounded ? UNBOUNDED_WINDOW : workers.slots),
+    status: (task, id) => calls.effect(task, (spec) => status(core.executor, spec.task, id)),
     broadcast: (task, payload, options?: unknown) =>
       calls.effect(task, (spec) => broadcast(workers, spec, payload, options)),
     group: (size, options) =>

@@ -5,7 +5,7 @@ import type * as Pull from "effect/Pull"
 import * as Stream from "effect/Stream"
 import type { JobRecord } from "../model/job.ts"
 import * as check from "../options/check.ts"
-import { jobFields, jobOptionNames } from "../options/job.ts"
+import { jobFields } from "../options/job.ts"
 import { Batch } from "./batch.ts"
 import { StreamedItems } from "./input.ts"
 import type { CallSpec } from "./spec.ts"
@@ -53,8 +53,6 @@ class Streaming extends Batch {
   })
 }
 
-const optionNames = [...jobOptionNames, "ordered"]
-
 export const mapStream = <A, E>(
   base: CallSpec,
   input: Iterable<unknown> | StreamedItems | Stream.Stream<unknown, unknown, unknown>,
@@ -62,7 +60,7 @@ export const mapStream = <A, E>(
 ): Stream.Stream<A, E> =>
   toStream(
     Effect.gen(function* () {
-      const given = jobFields(options, optionNames)
+      const given = jobFields(options, [...base.optionNames, "ordered"])
       // The reader waits for the fiber that reads the input too, which may itself call the pool.
       const inputFibers: Array<unknown> = []
       const batch = new Streaming(base, yield* Effect.context(), inputFibers, given)

@@ -68,8 +68,10 @@ export const runStream = <A, E>(base: CallSpec, payload: unknown, options: unkno
   const open = Effect.withFiber((fiber) => {
     const reader = new Reader(base.executor.loop)
     const job = makeJob(base, fiber.context, payload, options)
-    const dedupe = job.extras?.dedupe
-    if (dedupe !== undefined) invalid("dedupe", "none with runStream, as a second reader would miss elements", dedupe)
+    for (const option of ["dedupe", "id"] as const) {
+      const value = job.extras?.[option]
+      if (value !== undefined) invalid(option, "none with runStream, as a second reader would miss elements", value)
+    }
     job.owner = reader
     base.executor.send(job)
     return Effect.succeed({ reader, job })

@@ -25,7 +25,7 @@ interface InternalOptions {
 
 /** Throws `InvalidOption`. */
 export const makeJob = (base: CallSpec, context: Context.Context<never>, input: unknown, options: unknown): CallJob => {
-  const given = jobFields(options)
+  const given = jobFields(options, base.optionNames)
   const job = new JobRecord(specWith(base, given), context, input, 0, undefined)
   if (given === noOptions) return job
   label(job, given)

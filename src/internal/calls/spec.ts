@@ -4,7 +4,7 @@ import type { JobGroup, JobRecord, JobSpec } from "../model/job.ts"
 import type { JobPolicy } from "../model/settings.ts"
 import type { Observed } from "../observers/observe.ts"
 import type { Fields } from "../options/check.ts"
-import { noOptions, retryAfterOf, specOf } from "../options/job.ts"
+import { jobOptionNames, noOptions, retryAfterOf, specOf, taskJobOptionNames } from "../options/job.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import { currentAsyncContext } from "../util/asyncContext.ts"
 
@@ -23,6 +23,8 @@ export interface CallGroup extends JobGroup {
 export interface CallSpec extends JobSpec {
   readonly executor: Executor
   readonly group: CallGroup | undefined
+  /** The options that its jobs may have. */
+  readonly optionNames: ReadonlyArray<string>
   readonly observed: Pick<Observed, "unclaimed" | "useHooks">
 }
 
@@ -37,6 +39,7 @@ export const baseSpec = (
 ): CallSpec => ({
   executor: core.executor,
   observed: core,
+  optionNames: core.executor.optionNames ?? (task === undefined ? jobOptionNames : taskJobOptionNames),
   work,
   task: task?.name,
   hasProgress: task?.progress !== undefined,
@@ -52,7 +55,6 @@ export const baseSpec = (
 
 /** The spec of the jobs of a call that is being made with these options. Throws `InvalidOption`. */
 export const specWith = (base: CallSpec, given: Fields): CallSpec => {
-  if (given !== noOptions) base.executor.refuse?.(given)
   const spec = given === noOptions ? base : specOf(base, given)
   const asyncContext = currentAsyncContext()
   if (spec.hooks !== undefined) spec.observed.useHooks()

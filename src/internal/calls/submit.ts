@@ -4,10 +4,11 @@
 import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
 import type * as Exit from "effect/Exit"
+import * as Predicate from "effect/Predicate"
 import type * as Job from "../api/job.ts"
-import { onSettled } from "../model/job.ts"
+import { onSettled, ownIdOf } from "../model/job.ts"
 import { handleFor } from "./handle.ts"
-import { makeJob } from "./single.ts"
+import { makeJob, recordOption } from "./single.ts"
 import type { CallJob, CallSpec } from "./spec.ts"
 
 /** Waits for room in the queue. A submitter that is interrupted before there is any leaves no job. */
@@ -43,6 +44,18 @@ export const submitJob = <A, E, Refusal, P>(job: CallJob): Effect.Effect<Job.Job
   return Effect.onInterrupt(sent, () => Effect.sync(() => executor.loop.step(giveUp)))
 }
 
+/**
+ * For a job that repeats an id, gives a `Job` on the record that the pool has already, so that a client that keeps
+ * resubmitting costs no memory. A call that has something of its own to follow keeps its record.
+ */
+export const withoutRepeat = <Handle>(job: CallJob, options: unknown, handle: Handle): Handle => {
+  const { executor, group, hooks } = job.spec
+  if (group !== undefined || hooks?.onProgress !== undefined || Predicate.hasProperty(options, recordOption))
+    return handle
+  const first = job.isSettled ? undefined : executor.dropRepeat(job)
+  return first === undefined ? handle : (handleFor(first as CallJob) as Handle)
+}
+
 /** The Effect that `submit` returns. It is one object, where `Effect.withFiber` and a closure would take three. */
 class Submission {
   readonly base: CallSpec
@@ -61,7 +74,11 @@ Object.setPrototypeOf(
   Effectable.Prototype<Submission & Effect.Effect<unknown, unknown>>({
     label: "Pool.submit",
     evaluate(fiber) {
-      return submitJob(makeJob(this.base, fiber.context, this.input, this.options))
+      const job = makeJob(this.base, fiber.context, this.input, this.options)
+      const submitted = submitJob(job)
+      return ownIdOf(job) === undefined
+        ? submitted
+        : Effect.map(submitted, (handle) => withoutRepeat(job, this.options, handle))
     }
   })
 )

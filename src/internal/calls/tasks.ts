@@ -35,6 +35,13 @@ export class TaskCalls {
     return spec === undefined || task.stream !== streaming ? Stream.die(this.refusal(task)) : call(spec)
   }
 
+  /** Throws `InvalidOption`. */
+  specOf(task: Task.Any): CallSpec {
+    const spec = this.specs.get(task)
+    if (spec === undefined || task.stream) throw this.refusal(task)
+    return spec
+  }
+
   private refusal(task: Task.Any): Error {
     if (!this.specs.has(task)) return unknownTask(task, this.specs.keys(), `a task of the group ${quote(this.group)}`)
     const expected = task.stream

@@ -96,7 +96,7 @@ export class Extras {
   span: Tracer.Span | undefined = undefined
 }
 
-/** The extras of a job that has a tenant, a cost, a delay, a `dedupe` or progress. Other jobs have no room for them. */
+/** The extras of a job that has a tenant, a cost, a delay, an `id`, a `dedupe` or progress. Other jobs have no room for them. */
 export class OptionExtras extends Extras {
   tenantName: Job.Key | undefined = undefined
   cost = 1
@@ -107,11 +107,11 @@ export class OptionExtras extends Extras {
   lane: Lane | undefined = undefined
   /** As of when it was last at the front of the queue. */
   turn: Turn | undefined = undefined
-  /** Each call with `dedupe` has a record of its own, which follows the one job that runs for them all. */
+  /** Each call with `dedupe` or `id` has a record of its own, which follows the one job that runs for them all. */
   leader: JobRecord | undefined = undefined
   followers: Set<JobRecord> | undefined = undefined
   /** The job's latest report and its readers. Made for the first report or reader. */
-  progress: { end(): void } | undefined = undefined
+  progress: { readonly latest: { readonly value: unknown } | undefined; end(): void } | undefined = undefined
 }
 
 export class JobRecord<Spec extends JobSpec = JobSpec> {
@@ -211,6 +211,10 @@ export const optionExtrasOf = (job: JobRecord): OptionExtras => {
   if (extras instanceof OptionExtras) return extras
   return (job.extras = extras === undefined ? new OptionExtras() : Object.assign(new OptionExtras(), extras))
 }
+
+/** The `id` option of a job. A consumer's jobs have ids too, which are Redis's to look after. */
+export const ownIdOf = ({ extras }: JobRecord): string | undefined =>
+  extras?.origin === undefined ? extras?.id : undefined
 
 export const costOf = (job: JobRecord): number => job.extras?.cost ?? 1
 

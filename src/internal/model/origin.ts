@@ -1,6 +1,7 @@
 /**
  * What lets a local pool run jobs that have their identity elsewhere. Symbols, so that no user can depend on them.
  */
+import type * as Effect from "effect/Effect"
 
 /** What identifies a span to another thread, process or machine. */
 export interface SpanId {
@@ -15,6 +16,8 @@ export interface Origin {
   readonly attempts: number
   /** The span that the handler's spans continue, even if this pool has no `tracing`. */
   readonly span: SpanId | undefined
+  /** Waits until the limits of the job's own queue admit this attempt, which is a retry by this pool's policy. */
+  readonly beforeRetry: (attempt: number) => Effect.Effect<void>
 }
 
 /** An option of `run` and `submit`, whose value is an `Origin`. */

@@ -60,6 +60,12 @@ export interface MetricSettings {
 
 export type Router = (key: Job.Key, size: number) => number
 
+/** How long a finished job is kept, by its end. */
+export interface KeepResults {
+  readonly succeeded: number
+  readonly failed: number
+}
+
 /** The settings that every backend has. */
 export interface CommonSettings extends JobPolicy {
   readonly name: string | undefined
@@ -84,6 +90,7 @@ export interface Settings extends CommonSettings {
   readonly router: Router | undefined
   readonly idleTimeout: number | undefined
   readonly gracePeriod: number
+  readonly keepResults: KeepResults
   /** A job that waits for others of its pool lends them its slot. */
   readonly lend: boolean
 }

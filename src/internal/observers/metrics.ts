@@ -5,7 +5,7 @@
 import * as Context from "effect/Context"
 import { constVoid } from "effect/Function"
 import * as Metric from "effect/Metric"
-import type * as Pool from "../api/pool.ts"
+import type { Executor } from "../scheduler/executor.ts"
 import type { Observer } from "../scheduler/observer.ts"
 import type { CommonSettings } from "../model/settings.ts"
 import type { Attempt, JobRecord } from "../model/job.ts"
@@ -125,10 +125,12 @@ export class Metrics implements Observer {
   private readonly series = new Map<string | undefined, Map<string | undefined, TaskSeries>>()
   private open = true
 
-  constructor(context: Context.Context<never>, settings: CommonSettings, stats: () => Pool.Stats) {
+  constructor(context: Context.Context<never>, settings: CommonSettings, pool: Pick<Executor, "stats" | "gauges">) {
     this.make = new Instruments(context, settings)
     this.byTenant = settings.metrics?.byTenant === true
-    this.make.gauge("size", "The most workers that the pool may have.", {}, () => stats().size)
+    this.make.gauge("size", "The most workers that the pool may have.", {}, () => pool.stats().size)
+    for (const { description, labels, name, read } of pool.gauges ?? [])
+      this.make.gauge(name, description, labels, read)
     this.workerReplaced = this.make.counter(
       "worker_restarts",
       "Workers that crashed, were killed or were recycled.",

@@ -17,7 +17,7 @@ export interface Observed {
 
 /** Gives a pool the observers that every pool has, and those that its options ask for. Call it before the first job. */
 export const observe = (
-  executor: Pick<Executor, "loop" | "registry" | "lifecycle" | "stats">,
+  executor: Pick<Executor, "loop" | "registry" | "lifecycle" | "stats" | "gauges">,
   settings: CommonSettings
 ): Observed => {
   const { lifecycle, loop } = executor
@@ -30,7 +30,7 @@ export const observe = (
   observers.add(unclaimed)
   observers.add(keepsProgress)
   if (settings.hooks !== undefined) useHooks()
-  if (settings.metrics !== undefined) observers.add(new Metrics(loop.context, settings, () => executor.stats()))
+  if (settings.metrics !== undefined) observers.add(new Metrics(loop.context, settings, executor))
   if (settings.tracing) observers.add(tracing(loop.context, settings.name))
   return {
     unclaimed,

@@ -2,6 +2,7 @@ import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
@@ -70,6 +71,12 @@ export const tracing = (context: Context.Context<never>, pool: string | undefine
           ...(failure._tag === "Failure" && { "effect.cause": Cause.pretty(failure.cause) })
         })
       ),
+    handedOver: (job) =>
+      withSpan(job, (span) => {
+        extrasOf(job).span = undefined
+        span.attribute("job.handed_over", true)
+        span.end(spanTime(job.context), Exit.void)
+      }),
     settled: (job) =>
       withSpan(job, (span) => {
         extrasOf(job).span = undefined

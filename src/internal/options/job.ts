@@ -25,6 +25,8 @@ export const jobOptionNames: ReadonlyArray<string> = [
   "onProgress"
 ]
 
+export const taskJobOptionNames: ReadonlyArray<string> = ["id", ...jobOptionNames]
+
 export const noOptions: check.Fields = Object.create(null)
 
 const backoff = (value: unknown): Omit<PlainRetry, "times"> => {
@@ -115,7 +117,7 @@ export const hooksOf = (given: check.Fields): Hooks | undefined => {
 }
 
 /** Checks the names of a call's options. A number counts as none, as `Effect.forEach` passes an index there. */
-export const jobFields = (options: unknown, known: ReadonlyArray<string> = jobOptionNames): check.Fields =>
+export const jobFields = (options: unknown, known: ReadonlyArray<string>): check.Fields =>
   options === undefined || typeof options === "number" ? noOptions : check.knownFields("", options, known)
 
 /** Jobs that only differ in their labels share the spec that they were derived from. */
@@ -149,12 +151,21 @@ const setExtras = (extras: OptionExtras, tenant: unknown, cost: unknown, delay: 
   if (dedupe !== undefined) extras.dedupe = check.string("dedupe", dedupe)
 }
 
-const hasExtras = ({ cost, dedupe, delay, tenant }: check.Fields): boolean =>
-  tenant !== undefined || cost !== undefined || delay !== undefined || dedupe !== undefined
+const setId = (extras: OptionExtras, id: unknown): void => {
+  if (id === undefined) return
+  extras.id = check.string("id", id)
+  if (extras.dedupe !== undefined)
+    check.invalid("dedupe", "none beside id, which joins the same job too", extras.dedupe)
+}
+
+const hasExtras = ({ cost, dedupe, delay, id, tenant }: check.Fields): boolean =>
+  id !== undefined || tenant !== undefined || cost !== undefined || delay !== undefined || dedupe !== undefined
 
 export const label = (job: JobRecord, given: check.Fields): void => {
   setLabels(job, given.name, given.key, given.priority)
-  if (hasExtras(given)) setExtras(optionExtrasOf(job), given.tenant, given.cost, given.delay, given.dedupe)
+  if (!hasExtras(given)) return
+  setExtras(optionExtrasOf(job), given.tenant, given.cost, given.delay, given.dedupe)
+  setId(optionExtrasOf(job), given.id)
 }
 
 const constant = (option: unknown): unknown => (typeof option === "function" ? undefined : option)
@@ -164,13 +175,21 @@ const of = (option: unknown, { index, input }: JobRecord): unknown =>
 
 /** Labels the jobs of a batch, where each label may be a function of the item. Constant ones are checked at once. */
 export const batchLabeller = (given: check.Fields): ((job: JobRecord) => void) | undefined => {
-  const { cost, dedupe, delay, key: ofKey, name, priority, tenant } = given
+  const { cost, dedupe, delay, id, key: ofKey, name, priority, tenant } = given
+  if (constant(id) !== undefined)
+    check.invalid(
+      "id",
+      "no such option for a whole batch (give a function of the item, so that each job has its own)",
+      id
+    )
   const withExtras = hasExtras(given)
   if (!withExtras && name === undefined && ofKey === undefined && priority === undefined) return undefined
   setLabels({ name: undefined, key: undefined, priority: 0 }, constant(name), constant(ofKey), constant(priority))
   setExtras(new OptionExtras(), constant(tenant), constant(cost), constant(delay), constant(dedupe))
   return (job) => {
     setLabels(job, of(name, job), of(ofKey, job), of(priority, job))
-    if (withExtras) setExtras(optionExtrasOf(job), of(tenant, job), of(cost, job), of(delay, job), of(dedupe, job))
+    if (!withExtras) return
+    setExtras(optionExtrasOf(job), of(tenant, job), of(cost, job), of(delay, job), of(dedupe, job))
+    setId(optionExtrasOf(job), of(id, job))
   }
 }

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
-import type { CommonSettings, Rate, Settings, TenantSettings } from "../model/settings.ts"
+import type { CommonSettings, KeepResults, Rate, Settings, TenantSettings } from "../model/settings.ts"
 import { availableCores } from "../util/cores.ts"
 import * as check from "./check.ts"
 import { hookNames, hooksOf, policyNames, policyOf } from "./job.ts"
@@ -103,6 +103,19 @@ const tenants = (value: unknown): Settings["tenants"] => {
   return () => settings
 }
 
+const KEEP_RESULTS_MILLIS = 3_600_000
+
+/** `millis` checks each time. */
+export const keepResultsOf = (value: unknown, millis: typeof check.millis): KeepResults => {
+  const read = (option: string, time: unknown) => check.optional(option, time, millis) ?? KEEP_RESULTS_MILLIS
+  if (!Predicate.hasProperty(value, "succeeded") && !Predicate.hasProperty(value, "failed")) {
+    const both = read("keepResults", value)
+    return { succeeded: both, failed: both }
+  }
+  const { failed, succeeded } = check.fields("keepResults", value, ["succeeded", "failed"])
+  return { succeeded: read("keepResults.succeeded", succeeded), failed: read("keepResults.failed", failed) }
+}
+
 export const commonSettings = (given: check.Fields): CommonSettings => ({
   ...policyOf(given, undefined),
   name: check.optional("name", given.name, check.string),
@@ -149,6 +162,7 @@ export const localSettings = (
     router: router(given.routing),
     idleTimeout: check.limit("idleTimeout", given.idleTimeout, defaults.idleTimeout),
     gracePeriod: check.optional("gracePeriod", given.gracePeriod, check.millis) ?? 0,
+    keepResults: keepResultsOf(given.keepResults, check.millis),
     lend: check.optional("lend", given.lend, check.boolean) ?? true
   }
 }

@@ -69,7 +69,7 @@ export const promiseControl = (
     outcomes: iterableOf(runner, mapped(outcomes, withStatus)),
     [asyncDispose]: () => runner.promise(release),
     ...(resize && { resize: (size: number) => runner.promise(resize(size)) }),
-    ...(clear && { clear: () => runner.promise(clear) }),
+    ...(clear && { clear: () => runner.held(clear) }),
     ...(setData && { setData: (next: unknown) => runner.promise(setData(next)) })
   }
 }

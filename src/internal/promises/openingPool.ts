@@ -19,7 +19,7 @@ import { asyncDispose } from "./streamIterator.ts"
 type Members = Record<PropertyKey, unknown>
 
 const callNames = `run submit map settle broadcast job group pause pauseFor resume setRateLimit awaitIdle stats resize
-  clear setData`.split(/\s+/)
+  clear setData status counts retryFailed schedule unschedule`.split(/\s+/)
 const batchNames = ["map", "settle", "mapStream"]
 
 /** The calls that wait for a pool to open. */
@@ -101,7 +101,7 @@ const opened = (items: AsyncIterable<unknown>, logs: Logs): AsyncIterableIterato
 
 /** A call's arguments as they are to be kept, its signal, and what to do if it is never made. Throws `InvalidOption`. */
 const kept = (name: string, given: Array<unknown>, logs: Logs) => {
-  const { signal } = callOptions(typeof given[0] === "function" ? given[1] : given[2])
+  const { signal } = callOptions(name === "schedule" ? undefined : typeof given[0] === "function" ? given[1] : given[2])
   const at = batchNames.includes(name) ? given.slice(0, 2).findIndex(isAsyncIterable) : -1
   if (at < 0) return { given, signal, drop: constVoid }
   const input = opened(given[at] as AsyncIterable<unknown>, logs)
@@ -158,6 +158,7 @@ export const openingPool = (opening: Fiber.Fiber<object, unknown>, logs: Logs): 
     ...Object.fromEntries(callNames.map((name) => [name, member(name, promised)])),
     mapStream: member("mapStream", loop),
     runStream: member("runStream", loop),
+    list: member("list", loop),
     events: iterableFrom(waiting, (pool) => pool.events),
     outcomes: iterableFrom(waiting, (pool) => pool.outcomes),
     close: (mode?: unknown) => orRejection(() => end("close", mode)),

@@ -5,11 +5,9 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import type * as Job from "../api/job.ts"
 import type * as Pool from "../api/pool.ts"
 import { executorMember } from "../calls/control.ts"
 import { closeMember, type GroupMembers } from "../calls/group.ts"
@@ -17,20 +15,20 @@ import { poolKey } from "../model/serviceKeys.ts"
 import * as check from "../options/check.ts"
 import { holding, KeepAlive } from "../util/keepAlive.ts"
 import { type AnyControl, promiseControl } from "./control.ts"
+import { type AnyLookups, promiseLookups } from "./lookups.ts"
 import { openingPool } from "./openingPool.ts"
 import { Runner } from "./runner.ts"
 import { promiseServices } from "./services.ts"
 import { asyncDispose } from "./streamIterator.ts"
-import { type AnySubmitter, promiseJob, promiseSubmitter, withStatuses } from "./submitter.ts"
+import { type AnySubmitter, promiseSubmitter, withStatuses } from "./submitter.ts"
 
-interface AnyPool extends AnySubmitter, AnyControl, Pick<Pool.Control, "events" | "outcomes"> {
+interface AnyPool extends AnySubmitter, AnyControl, AnyLookups, Pick<Pool.Control, "events" | "outcomes"> {
   group?(size: unknown, options: unknown): Effect.Effect<AnySubmitter & GroupMembers, never, Scope.Scope>
-  job?(task: unknown, id: unknown): Effect.Effect<Option.Option<Job.Job<unknown, unknown>>, unknown>
 }
 
 const withPromises = (pool: AnyPool, scope: Scope.Closeable): object => {
   const runner = new Runner(pool[executorMember]())
-  const { group, job } = pool
+  const { group } = pool
   const sources = { events: Stream.toPull(pool.events), outcomes: Stream.toPull(pool.outcomes) }
   return {
     ...promiseSubmitter(runner, pool),
@@ -45,15 +43,7 @@ const withPromises = (pool: AnyPool, scope: Scope.Closeable): object => {
           }))
         )
     }),
-    ...(job && {
-      job: (task: unknown, id: unknown) =>
-        runner.held(
-          Effect.map(
-            job(task, id),
-            Option.map((found) => promiseJob(runner, found))
-          )
-        )
-    })
+    ...promiseLookups(runner, pool)
   }
 }
 

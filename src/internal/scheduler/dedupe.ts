@@ -1,22 +1,26 @@
 /**
- * Calls with one `dedupe` string share one job, their leader. Each call keeps a record of its own, a follower, so that
+ * Calls with one `dedupe` string, or one `id`, share one job, their leader. Each call keeps a record of its own, a follower, so that
  * `run`, `submit`, batches and groups treat it as they do any job. Only the leader is queued, counted and run.
  */
+import * as Duration from "effect/Duration"
 import * as Exit from "effect/Exit"
 import { isWithin } from "../model/caller.ts"
 import {
-  type Attempt,
+  Attempt,
   JobRecord,
   onSettled,
   type Owner,
   type StopReason,
   OptionExtras,
-  optionExtrasOf
+  optionExtrasOf,
+  ownIdOf
 } from "../model/job.ts"
+import { toMicros } from "../model/outcome.ts"
 import { type FinalState, to } from "../model/state.ts"
 import { failure } from "../model/stopReasons.ts"
 import { invalidOption } from "../options/check.ts"
 import { quote } from "../util/text.ts"
+import type { Finished, Ids } from "./ids.ts"
 import { deadlock, type Lending } from "./lending/lending.ts"
 import type { LimitQueue, Lock } from "./limits/limit.ts"
 import type { JobRegistry } from "./registry.ts"
@@ -24,7 +28,8 @@ import type { JobRegistry } from "./registry.ts"
 type End = (job: JobRecord, reason: StopReason) => void
 
 export interface DedupeParts {
-  readonly registry: Pick<JobRegistry, "follow" | "settleFollower" | "reject">
+  readonly registry: Pick<JobRegistry, "follow" | "settleFollower" | "reject" | "observers">
+  readonly ids: Ids
   readonly queue: Pick<LimitQueue, "putBack">
   readonly lending: () => Pick<Lending, "callerOf" | "waitFor">
   readonly submissions: () => { consider(job: JobRecord): void; admit(job: JobRecord): unknown }
@@ -97,16 +102,56 @@ export class Dedupe implements Lock {
     if (refusal !== undefined) return this.parts.registry.reject(call, Exit.die(refusal), true)
     const joined = all.at(-1)?.isStopping === false ? all.at(-1) : undefined
     const shared = joined ?? new Shared(call, this.settled)
+    if (joined === undefined) this.jobs.set(dedupe, [...all, shared])
+    this.follow(call, shared)
+  }
+
+  /** As `submit`, for an id. That stays taken while its job stops and after it has ended, and only its first call has hooks. */
+  submitOnce(call: JobRecord, id: string): void {
+    const { ids, registry } = this.parts
+    const [leader, finished] = [ids.unsettled.get(id), ids.finished(id)]
+    if (leader === undefined && finished === undefined) {
+      const shared = new Shared(call, this.settled)
+      ids.unsettled.set(id, shared.leader)
+      return this.follow(call, shared)
+    }
+    const refusal = refusalToRepeat(call, leader, leader?.spec.task ?? finished!.task!)
+    if (refusal !== undefined) return registry.reject(call, Exit.die(refusal), true)
+    const { hooks } = call.spec
+    if (hooks !== undefined) Object.assign(call, { spec: { ...call.spec, hooks: { onProgress: hooks.onProgress } } })
+    if (leader === undefined) this.repeat(call, finished!)
+    else this.follow(call, leader.owner as Shared)
+  }
+
+  /** Forgets a follower that repeats an id, and gives its leader. */
+  dropRepeat(follower: JobRecord): JobRecord | undefined {
+    const shared = follower.state === "following" ? sharedOf(follower) : undefined
+    if (shared === undefined || shared.followers.values().next().value === follower) return undefined
+    shared.followers.delete(follower)
+    return shared.leader
+  }
+
+  /** Ends a call as the finished job with its id did. */
+  private repeat(call: JobRecord, { outcome, report, state }: Finished): void {
+    const { registry } = this.parts
+    const { attempts, exit, key, name, queuedFor, ranFor, workerId = 0 } = outcome
+    const attempt = attempts === 0 ? undefined : new Attempt(call, attempts, workerId, 0)
+    if (attempt !== undefined) Object.assign(attempt, { isRunning: false, runTime: Duration.toMillis(ranFor) })
+    Object.assign(call, { attempt, key, name, waitMicros: toMicros(Duration.toMillis(queuedFor)) })
+    call.move(to.following)
+    registry.follow(call)
+    if (report !== undefined) registry.observers.tell("progressed", attempt!, report.value)
+    registry.settleFollower(call, exit, state)
+  }
+
+  private follow(call: JobRecord, shared: Shared): void {
     const { followers, leader } = shared
-    call.extras = Object.assign(new OptionExtras(), { leader })
+    call.extras = Object.assign(new OptionExtras(), { leader, id: leader.extras!.id })
     call.dropInput()
     followers.add(call)
     shared.mirror(call)
     this.parts.registry.follow(call)
-    if (joined === undefined) {
-      this.jobs.set(dedupe, [...all, shared])
-      this.parts.submissions().consider(leader)
-    }
+    if (followers.size === 1) this.parts.submissions().consider(leader)
     const caller = this.parts.lending().callerOf(call.spec.executor, call.context)
     // As for a job's own submissions, the room may never come while that job waits.
     if (caller !== undefined && leader.state === "waitingForRoom") this.parts.submissions().admit(leader)
@@ -115,11 +160,12 @@ export class Dedupe implements Lock {
     if (caller !== undefined) this.lendTo(shared, call, caller)
   }
 
-  /** Called when a call gives up. The last to do so has the job ended, and stays until it has stopped. */
+  /** Called when a call gives up. The last to do so, or with an id any, has the job ended, and stays until it has stopped. */
   unfollow(follower: JobRecord, reason: StopReason, end: End): void {
     const shared = sharedOf(follower)
     if (shared === undefined) return
-    if (shared.followers.size === 1) return this.end(shared, reason, end)
+    const endsForAll = follower.state === "following" && ownIdOf(follower) !== undefined && reason.state === "cancelled"
+    if (shared.followers.size === 1 || endsForAll) return this.end(shared, reason, end)
     shared.followers.delete(follower)
     shared.waits?.get(follower)?.()
     shared.waits?.delete(follower)
@@ -174,6 +220,7 @@ export class Dedupe implements Lock {
 
   private readonly settled = ({ followers, leader }: Shared): void => {
     const { attempt, exit, key, state, waitMicros } = leader
+    if (ownIdOf(leader) !== undefined) this.parts.ids.settled(leader)
     for (const follower of followers) {
       Object.assign(follower, { attempt, id: leader.id, key, waitMicros })
       this.parts.registry.settleFollower(follower, exit, state as FinalState | "rejected")
@@ -194,4 +241,12 @@ const refusalToJoin = (call: JobRecord, leader: JobRecord, dedupe: string): Erro
   const { task } = leader.spec
   if (call.spec.task === task) return undefined
   return invalidOption("dedupe", `a string that no job of another task has, as one of ${quote(task!)} does`, dedupe)
+}
+
+const refusalToRepeat = (call: JobRecord, leader: JobRecord | undefined, task: string): Error | undefined => {
+  if (call.spec.task !== task)
+    return invalidOption("id", `one that no job of another task has, as one of ${quote(task)} does`, call.publicId)
+  const waitsForItself = leader !== undefined && call.owner?.waiter !== undefined && isWithin(leader, call.context)
+  if (!waitsForItself) return undefined
+  return invalidOption("id", "one other than that of this job, or of one that waits for it", call.publicId)
 }

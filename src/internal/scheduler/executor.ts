@@ -7,6 +7,13 @@ import type { Lifecycle } from "./lifecycle.ts"
 import type { Loop } from "./loop.ts"
 import type { JobRegistry } from "./registry.ts"
 
+export interface Gauge {
+  readonly name: string
+  readonly description: string
+  readonly labels: Readonly<Record<string, string>>
+  read(): number
+}
+
 /** What `run`, `submit`, the batch calls and `Job` are written against: the scheduler, or a submitter to Redis. */
 export interface Executor {
   readonly loop: Loop
@@ -19,8 +26,10 @@ export interface Executor {
   readonly onFibers?: boolean
   /** The pool has no `size`, so its window grows with each job that starts. */
   readonly isUnbounded?: boolean
-  /** Throws `InvalidOption` for job options that it cannot honour. */
-  refuse?(options: object): void
+  /** The job options that it takes, if they are not those of a local pool. */
+  readonly optionNames?: ReadonlyArray<string>
+  /** What it measures besides what every pool does. */
+  readonly gauges?: ReadonlyArray<Gauge> | undefined
   /** How many unsettled jobs a batch should hold to keep every worker busy. */
   window(): number
   /** Leaves the job accepted, waiting for room or settled. Call it inside a step. */
@@ -31,6 +40,8 @@ export interface Executor {
   cancel(job: JobRecord, reason: StopReason): void
   /** As `cancel`, but of a job that several calls share, it ends only this call's part. */
   abort?(job: JobRecord, reason: StopReason): void
+  /** If this record only repeats the id of another that is unsettled, forgets it and gives that one. */
+  dropRepeat(job: JobRecord): JobRecord | undefined
   /** Throws `InvalidOption` for a priority that it cannot honour. */
   setPriority(job: JobRecord, priority: number): void
   /** Runs `wait`, which waits for these jobs, on behalf of the fiber that has `context`. */

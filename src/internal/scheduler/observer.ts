@@ -11,8 +11,10 @@ export interface Observer {
   settled?(job: JobRecord): void
   /** Called for a job that has failed or was cancelled, once every observer has heard that it has settled. */
   unsuccessful?(job: JobRecord): void
+  /** Called before a job settles here only because its submitter leaves. It carries on in Redis. */
+  handedOver?(job: JobRecord): void
   rejected?(job: JobRecord): void
-  /** Called when a call with `dedupe` begins to follow a job. Observers hear of that job, the leader, as they do of any other. */
+  /** Called when a call with `dedupe` or `id` begins to follow a job. Observers hear of that job, the leader, as they do of any other. */
   followed?(follower: JobRecord): void
   followerSettled?(follower: JobRecord): void
   /** Called when a worker has crashed, was killed or was recycled. */

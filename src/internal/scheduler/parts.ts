@@ -12,6 +12,7 @@ import { Deadlines } from "./deadlines.ts"
 import { Dedupe, type DedupeParts } from "./dedupe.ts"
 import { Dispatcher } from "./dispatcher.ts"
 import { Feeder } from "./feeder.ts"
+import { Ids } from "./ids.ts"
 import { Lending } from "./lending/lending.ts"
 import { BudgetLimit } from "./limits/budget.ts"
 import * as Concurrency from "./limits/concurrency.ts"
@@ -47,6 +48,7 @@ export interface Parts {
   readonly pause: PauseLimit
   readonly rate: RateLimit
   readonly tenants: Tenants | undefined
+  readonly ids: Ids
   readonly dedupe: Dedupe
   readonly workers: Workers
   readonly lending: Lending
@@ -99,7 +101,15 @@ export const makeParts = (
   const pause = new PauseLimit(loop)
   const rate = new RateLimit(loop, starts)
   const keys = new KeyLimit(queue)
-  const dedupe = new Dedupe({ registry, queue, lending: () => lending, cancel, submissions: () => jobs.submissions })
+  const ids = new Ids(loop.background, settings.keepResults)
+  const dedupe = new Dedupe({
+    ids,
+    registry,
+    queue,
+    lending: () => lending,
+    cancel,
+    submissions: () => jobs.submissions
+  })
   const limits: Limits = new Limits({
     timers: loop,
     queue,
@@ -132,6 +142,6 @@ export const makeParts = (
     poolPolicy: settings.retry,
     giveUp: (job, exit) => jobs.attemptEnded(job, exit, "failed", false)
   })
-  const ofLimits = { limits, pause, rate, tenants, dedupe }
+  const ofLimits = { limits, pause, rate, tenants, ids, dedupe }
   return { ...ofLimits, queue, workers, lending, attempts, backend, dispatcher, admission, deadlines, retries }
 }

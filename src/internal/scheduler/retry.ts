@@ -45,6 +45,8 @@ type PolicyContext = Pick<Loop, "context" | "asyncContext">
 interface Decisions {
   /** Called when the job's back-off has begun. */
   retrying(failure: Failure): void
+  /** What the job waits for after its back-off. This one is called outside a step. */
+  admitted(): Effect.Effect<void>
   requeue(): void
   giveUp(exit: AnyExit): void
 }
@@ -104,7 +106,7 @@ class Retrier {
       })
     })
     let tries = 0
-    const standIn = Effect.suspend(() => (tries++ === 0 ? first : again))
+    const standIn = Effect.suspend(() => (tries++ === 0 ? first : Effect.andThen(this.decisions.admitted(), again)))
     const { options } = this.policy
     const schedule = Schedule.modifyDelay(options.schedule!, ({ duration }) => Effect.succeed(this.wait ?? duration))
     const retried = Effect.retry(standIn, { ...options, schedule }) as Effect.Effect<unknown, unknown>
@@ -164,6 +166,7 @@ export class Retries {
     const policyContext = policy === poolPolicy ? loop : { context: job.context, asyncContext: job.spec.asyncContext }
     return new Retrier(loop, policy, policyContext, {
       retrying: (failure) => registry.observers.tell("retrying", job.attempt!, failure),
+      admitted: () => job.extras?.origin?.beforeRetry(job.nextAttempt) ?? Effect.void,
       requeue: () => {
         registry.requeue(job)
         queue.putBack(job)

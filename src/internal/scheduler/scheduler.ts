@@ -15,6 +15,7 @@ import { endAllJobs } from "./breakdown.ts"
 import { Condition } from "./condition.ts"
 import { deadlineOf } from "./deadlines.ts"
 import type { Executor } from "./executor.ts"
+import type { Ids } from "./ids.ts"
 import { Lifecycle, type Phase } from "./lifecycle.ts"
 import { Loop } from "./loop.ts"
 import { type JobEvents, makeParts, type Parts } from "./parts.ts"
@@ -39,6 +40,7 @@ export class Scheduler implements Executor, JobEvents {
   readonly acceptsAtOnce: boolean
   readonly workers: Pick<Workers, "slots" | "liveIds" | "startFirst" | "warmUp">
   readonly submissions: Submissions
+  readonly ids: Pick<Ids, "unsettled" | "finished">
   private readonly parts: Parts
   private readonly stepped: Condition
 
@@ -51,6 +53,7 @@ export class Scheduler implements Executor, JobEvents {
     this.submissions = new Submissions(settings, this, this.parts)
     this.acceptsAtOnce = this.submissions.acceptsAtOnce
     this.workers = this.parts.workers
+    this.ids = this.parts.ids
     this.setRateLimits(settings.rateLimits)
   }
 
@@ -195,6 +198,7 @@ export class Scheduler implements Executor, JobEvents {
     if (phase === "closed") return dispatcher.close()
     if (phase === "releasing") {
       tenants?.close()
+      this.parts.ids.close()
       return workers.close()
     }
     if (phase === "abandon") this.warnOfAbandoned()
@@ -219,6 +223,10 @@ export class Scheduler implements Executor, JobEvents {
 
   refresh(): void {
     this.parts.dispatcher.refresh()
+  }
+
+  dropRepeat(job: JobRecord): JobRecord | undefined {
+    return this.parts.dedupe.dropRepeat(job)
   }
 
   setPriority(call: JobRecord, priority: number): void {

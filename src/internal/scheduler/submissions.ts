@@ -1,7 +1,7 @@
 import * as Exit from "effect/Exit"
 import { callerOf, callsFromWorker } from "../model/caller.ts"
 import { currentExecution } from "../model/execution.ts"
-import { type AnyExit, type JobRecord, type StopReason } from "../model/job.ts"
+import { type AnyExit, type JobRecord, ownIdOf, type StopReason } from "../model/job.ts"
 import type { Settings } from "../model/settings.ts"
 import type { StopReasons } from "../model/stopReasons.ts"
 import type { Lifecycle } from "./lifecycle.ts"
@@ -23,8 +23,10 @@ export interface Submitted {
 type SubmissionParts = Pick<Parts, "admission" | "deadlines" | "dedupe" | "lending" | "limits" | "queue" | "tenants">
 
 /** A tenant alone cannot have a job refused, or set a timer. */
-const hasPlainOptions = ({ extras }: JobRecord): boolean =>
-  extras?.cost === undefined || (extras.cost === 1 && extras.delay === 0 && extras.dedupe === undefined)
+const hasPlainOptions = (job: JobRecord): boolean =>
+  job.extras?.cost === undefined || (job.extras.cost === 1 && job.extras.delay === 0 && !isShared(job))
+
+const isShared = (job: JobRecord): boolean => (job.extras?.dedupe ?? ownIdOf(job)) !== undefined
 
 export const calledBack = (): Exit.Exit<never> =>
   Exit.die(
@@ -54,7 +56,7 @@ export class Submissions {
 
   submit(job: JobRecord): void {
     if (this.isPlain(job)) this.acceptPlain(job)
-    else if (job.extras?.dedupe !== undefined) this.share(job, job.extras.dedupe)
+    else if (isShared(job)) this.share(job)
     else this.consider(job)
   }
 
@@ -125,10 +127,12 @@ export class Submissions {
   }
 
   /** A call that is sure to be turned away, or cancelled at once, joins no other. */
-  private share(call: JobRecord, dedupe: string): void {
+  private share(call: JobRecord): void {
     if (this.isClosedTo(call) || call.spec.group?.failed === true || isCalledBack(call)) return this.consider(call)
     this.parts.limits.useFor(call)
-    this.parts.dedupe.submit(call, dedupe)
+    const { dedupe, id } = call.extras!
+    if (dedupe === undefined) this.parts.dedupe.submitOnce(call, id!)
+    else this.parts.dedupe.submit(call, dedupe)
   }
 
   private accept(job: JobRecord): void {

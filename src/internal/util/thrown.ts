@@ -18,12 +18,12 @@ let copyForText = (value: unknown): unknown => decodeThrown(encodeThrown(value, 
 export const describeThrough = (copy: (value: unknown) => unknown): void => void (copyForText = copy)
 
 /** A line for a message. It never throws, whatever the value's getters and `toString` do. */
-export const describeThrown = (value: unknown): string => {
+export const describeThrown = (value: unknown, max?: number): string => {
   try {
     const safe = copyForText(value)
     const fields = isError(safe) && Object.keys(safe).length > 0 ? ` ${Formatter.format({ ...safe })}` : ""
     const text = isError(safe) ? `${safe.name}: ${safe.message}${fields}` : Formatter.format(safe)
-    return oneLine(text)
+    return oneLine(text, max)
   } catch {
     return "[Unreadable]"
   }

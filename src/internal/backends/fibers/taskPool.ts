@@ -25,7 +25,7 @@ export const fiberTaskPool = <Tasks extends Task.Any, Ending, Refusal>(
 ): Effect.Effect<TaskPool.TaskPool<Tasks, Ending, Refusal> & SetsData, WorkerStartFailed, Scope.Scope> =>
   unopened(
     Effect.withFiber((fiber) => {
-      const given = check.fields("", options, [...localOptionNames, "handlers", "size", "data", "lend"])
+      const given = check.fields("", options, [...localOptionNames, "handlers", "size", "data", "lend", "keepResults"])
       const settings = localSettings(given.size, given, { minSize: 1, idleTimeout: undefined })
       if (!Layer.isLayer(given.handlers))
         check.invalid("handlers", `a Layer from ${oneLine(group.name)}.toLayer`, given.handlers)

@@ -160,10 +160,12 @@ export class Connection {
     if (this.isCorked) return
     this.isCorked = true
     stream.cork()
-    process.nextTick(() => {
+    const uncork = () => {
       this.isCorked = false
       stream.uncork()
-    })
+    }
+    // The second turn takes in the commands that wait for the end of the tick themselves.
+    process.nextTick(() => process.nextTick(uncork))
   }
 
   private refusedSince(now: number): number {

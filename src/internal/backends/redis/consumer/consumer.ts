@@ -7,15 +7,16 @@ import type * as Pool from "../../../api/pool.ts"
 import type * as TaskGroup from "../../../api/taskGroup.ts"
 import { slotsMember } from "../../../model/origin.ts"
 import * as check from "../../../options/check.ts"
+import { keepResultsOf } from "../../../options/pool.ts"
 import { oneLine, quote } from "../../../util/text.ts"
 import { describeThrown } from "../../../util/thrown.ts"
 import { logWarning } from "../../../util/log.ts"
 import { calling, inRealTime } from "../connection/connections.ts"
 import { redisSettings, timerMillis } from "../connection/options.ts"
 import { isFinal } from "../connection/problems.ts"
-import { type Claim, Claims, type Next } from "../store/claims.ts"
+import { openStore } from "../engine/store.ts"
 import { jsonCodec } from "../store/exits.ts"
-import { openStore, type Store } from "../store/store.ts"
+import type { Claim, Claims, Next, Ref, Store } from "../store/store.ts"
 import { Delivery, type DeliveryContext } from "./delivery.ts"
 import { Health } from "./health.ts"
 import { Intake, type Receiver } from "./intake.ts"
@@ -35,7 +36,7 @@ const settingsOf = (given: check.Fields) => ({
   lockDuration: check.optional("lockDuration", given.lockDuration, timerMillis) ?? 30_000,
   stalledInterval: check.optional("stalledInterval", given.stalledInterval, timerMillis) ?? 10_000,
   maxStalls: check.optional("maxStalls", given.maxStalls, check.naturalNumber) ?? 2,
-  keepResults: check.optional("keepResults", given.keepResults, check.positiveMillis) ?? 3_600_000,
+  keepResults: keepResultsOf(given.keepResults, check.positiveMillis),
   gracePeriod: check.optional("gracePeriod", given.gracePeriod, check.millis) ?? 25_000,
   waitForTask: check.optional("waitForTask", given.waitForTask, timerMillis) ?? 30_000
 })
@@ -95,7 +96,7 @@ class Consumer implements Receiver {
       else if (this.isolation.isNeeded(claim)) await this.isolation.begin(delivery)
       return await delivery.run()
     } catch (error) {
-      this.warn(`job ${quote(delivery.id)} was not recorded, and will run again. ${describeThrown(error)}`)
+      this.warn(`job ${quote(claim.id)} was not recorded, and will run again. ${describeThrown(error)}`)
       return Infinity
     } finally {
       this.deliveries.delete(delivery)
@@ -114,7 +115,7 @@ class Consumer implements Receiver {
     const announce = store.call(async () => {
       const { offered } = this
       await Promise.all([claims.register(offered, this.leaving !== "no"), claims.sweep(), store.heartbeat()])
-      this.shared.health.hasPeers = store.slots > offered
+      this.shared.health.hasPeers = store.group.slots > offered
       this.lastWarning = undefined
     })
     return pool.stats.pipe(
@@ -125,15 +126,13 @@ class Consumer implements Receiver {
     )
   })
 
-  readonly expire: Effect.Effect<void, BackendError> = Effect.suspend(() =>
-    this.store.call(() => this.claims.expire(this.settings.keepResults))
-  )
+  readonly expire: Effect.Effect<void, BackendError> = Effect.suspend(() => this.store.call(() => this.claims.expire()))
 
   /** A lock that ran out while Redis was in trouble says nothing about its consumer, which must get to renew it first. */
   readonly requeueStalled: Effect.Effect<unknown> = Effect.suspend(() => {
     const { connection } = this.store
     if (performance.now() - connection.unavailableAt < RECOVERY_MILLIS) return Effect.void
-    const once = this.store.call(() => this.claims.requeueStalled(this.settings.maxStalls), 0)
+    const once = this.store.call(() => this.claims.requeueStalled(), 0)
     return Effect.catch(once, (error) => Effect.sync(() => this.failed(error)))
   })
 
@@ -149,7 +148,7 @@ class Consumer implements Receiver {
       onSuccess: (answers) => {
         this.renewedAt = sent
         answers.forEach((answer, at) => {
-          if (answer !== "") deliveries[at]!.stop(answer === "lost" ? answer : { failedReason: answer })
+          if (answer !== undefined) deliveries[at]!.stop(answer)
         })
       },
       // A Redis that refuses commands gives the job to no other consumer. An unreachable one may, once the lock expires.
@@ -181,8 +180,8 @@ class Consumer implements Receiver {
     )
   })
 
-  has(id: string): boolean {
-    return Array.from(this.deliveries).some(({ claim }) => claim.id === id)
+  has(ref: Ref): boolean {
+    return Array.from(this.deliveries).some(({ claim }) => claim.ref === ref)
   }
 
   /** Logs a problem once, and not at each try. */
@@ -206,8 +205,9 @@ class Consumer implements Receiver {
       const locks = await claims.locks()
       // Lets the jobs of earlier replies, which are still passing through promises, reach `deliveries`.
       await new Promise((resolve) => setImmediate(resolve))
-      const known = new Set(Array.from(this.deliveries, ({ claim }) => `${claim.id} ${claim.token}`))
-      for (const lock of locks) if (!known.has(`${lock.id} ${lock.token}`)) await claims.putBack(lock, { begun: false })
+      const known = new Set(Array.from(this.deliveries, ({ claim }) => `${claim.ref} ${claim.token}`))
+      for (const lock of locks)
+        if (!known.has(`${lock.ref} ${lock.token}`)) await claims.putBack(lock, { begun: false })
       this.reclaimedAt = began
     })
   })
@@ -231,17 +231,18 @@ const start = (group: TaskGroup.Any, pool: LocalPool, options: unknown) =>
   Effect.gen(function* () {
     const [redis, given] = redisSettings(options, Object.keys(settingsOf({})))
     const settings = settingsOf(given)
-    const { keepResults, lockDuration, maxStalls, stalledInterval } = settings
+    const { lockDuration, stalledInterval } = settings
+    const keepResults = Math.min(settings.keepResults.succeeded, settings.keepResults.failed)
     if (!(slotsMember in pool)) {
       const expected = "a pool on this machine, from TaskPool, ThreadPool or ProcessPool"
       return yield* Effect.die(new InvalidOption({ option: `${group.name}.Pool`, expected, received: "another pool" }))
     }
-    const store = yield* openStore(redis, group, { lockDuration, stalledInterval, maxStalledCount: maxStalls })
+    const store = yield* openStore(redis, group, settings)
     const codecs = new Map(group.tasks.filter((task) => !task.stream).map((task) => [task.name, jsonCodec(task)]))
-    const claims = new Claims(store, [...codecs.keys()], lockDuration)
+    const claims = store.claims([...codecs.keys()], settings)
     const context = yield* Effect.context<never>()
     const consumer = new Consumer({ group: group.name, store, claims, codecs, context }, pool, settings)
-    yield* calling(() => claims.onStopRequest((id) => consumer.has(id) && consumer.renewalDue.openUnsafe()))
+    yield* calling(() => claims.onStopRequest((ref) => consumer.has(ref) && consumer.renewalDue.openUnsafe()))
 
     const repeat = (task: Effect.Effect<unknown, BackendError>, wait: Effect.Effect<unknown>) =>
       Effect.catch(task, (error) => Effect.sync(() => consumer.warn(error.message))).pipe(

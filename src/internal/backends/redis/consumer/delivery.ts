@@ -25,20 +25,9 @@ import { toMicros } from "../../../model/outcome.ts"
 import type { Codec, TaskCodec } from "../../../codec/codec.ts"
 import { isOfHandler } from "../../../codec/exit.ts"
 import { quote } from "../../../util/text.ts"
-import type { Claim, Claims, Next, Result } from "../store/claims.ts"
-import { shortStack } from "../store/defects.ts"
 import { loadExit, storeExit, storeProgress, storeRefusal } from "../store/exits.ts"
-import {
-  failedReason,
-  type JobData,
-  parseOutcome,
-  readJobData,
-  readOutcome,
-  type StoredOutcome,
-  VERSION
-} from "../store/format.ts"
-import { publicId } from "../store/names.ts"
-import type { Store } from "../store/store.ts"
+import { type JobData, type StoredOutcome, VERSION } from "../store/format.ts"
+import type { Claim, Claims, End, Next, Result, Store } from "../store/store.ts"
 import type { Health } from "./health.ts"
 
 /** What a consumer gives to each of its deliveries. */
@@ -57,17 +46,17 @@ export interface DeliveryContext {
   sendUntilAccepted<A>(claim: Claim, send: () => Promise<A>): Promise<A>
 }
 
-/** Why a delivery is cut short: its lock is lost, its consumer cannot keep it, or this `failedReason` was asked for. */
-export type StopRequest = "lost" | "handBack" | { readonly failedReason: string }
+/** Why a delivery is cut short: its lock is lost, its consumer cannot keep it, or this end was asked for. */
+export type StopRequest = "lost" | "handBack" | End
 
 /** What a delivery resolves with: the consumer's next job, if its last command asked for one. */
-type End = Promise<Next | undefined>
+type Done = Promise<Next | undefined>
 
 /** How long a job stays away from a consumer whose local pool had no room for it. */
 const NO_ROOM_MILLIS = 250
 
-/** A retry that comes early by less than this waits in its slot. */
-const NEARLY_DUE_MILLIS = 100
+/** How often a retry that the group's limits hold back asks again, as they may be lifted at any time. */
+const ASK_AGAIN_MILLIS = 250
 
 /** A year. A back-off that grows without a `max` would in the end not fit in Redis. */
 const MAX_BACKOFF = 365 * 24 * 3_600_000
@@ -85,12 +74,9 @@ const poolError = (exit: AnyExit): unknown => {
 /** One delivery of a job to a consumer: from its being taken to a result, a back-off or its return to the queue. */
 export class Delivery {
   readonly claim: Claim
-  readonly id: string
   private readonly shared: DeliveryContext
   private readonly wantsNext: () => boolean
   private readonly data: JobData | BackendError
-  /** When the job's delay or back-off ends, on Redis's clock. */
-  private readonly due: number | undefined
   private outcome: StoredOutcome
   private stopRequest: StopRequest | undefined = undefined
   private cancel: (() => void) | undefined = undefined
@@ -104,19 +90,10 @@ export class Delivery {
   constructor(shared: DeliveryContext, claim: Claim, wantsNext: () => boolean) {
     this.shared = shared
     this.claim = claim
-    this.id = publicId(claim.id)
     this.wantsNext = wantsNext
-    this.data = readJobData(claim.data)
-    const { delay } = this.data as Partial<JobData>
-    const earlier = typeof claim.lastOutcome === "object" ? readOutcome(claim.lastOutcome) : undefined
-    const {
-      due,
-      queuedFor = Math.max(this.age(), delay ?? 0),
-      ranFor = 0,
-      retries = 0,
-      workerId
-    } = earlier instanceof Error ? {} : (earlier ?? {})
-    this.due = due ?? (delay === undefined ? undefined : claim.timestamp + delay)
+    const data = claim.data as Partial<JobData>
+    this.data = data.tickDeadline === undefined ? claim.data : { ...(data as JobData), deadline: data.tickDeadline }
+    const { queuedFor = this.age(), ranFor = 0, retries = 0, workerId } = claim.lastOutcome ?? {}
     this.outcome = { v: VERSION, task: claim.task, attempts: claim.starts - 1, retries, workerId, queuedFor, ranFor }
   }
 
@@ -136,29 +113,25 @@ export class Delivery {
     })
   }
 
-  async run(): End {
+  async run(): Done {
     const { claim, data, shared } = this
-    if (claim.failedReason !== undefined) return this.store({ failedReason: claim.failedReason, stack: "" })
+    if (claim.mustFail !== undefined) return this.store("asMarked")
     if (data instanceof BackendError) return this.refuse(data)
-    // BullMQ ends a delay early if any consumer's clock is ahead.
-    const early = this.due === undefined ? 0 : this.due - shared.store.now()
-    if (early > NEARLY_DUE_MILLIS) return this.putBack(early)
-    if (early > 0) await this.wait(early)
     if (this.stopRequest !== undefined) return this.putBack()
     if (this.timeLeft(data) <= 0) return this.refuse(firstError(timedOut("deadline", "queued", data.deadline!).exit))
     const codec = shared.codecs.get(claim.task)
-    if (codec === undefined) return this.park(data)
+    if (codec === undefined) return this.park(data, "task", () => this.missingTask())
     let payload: unknown
     try {
       payload = codec.payload.decode(data.payload)
     } catch (error) {
-      return this.refuse(error)
+      return this.park(data, "payload", () => error)
     }
     return this.conclude(codec, data, await this.attempt(codec, data, payload))
   }
 
   private age(): number {
-    return Math.max(0, this.shared.store.now() - this.claim.timestamp)
+    return Math.max(0, this.shared.store.now() - this.claim.submittedAt)
   }
 
   private timeLeft({ deadline }: JobData): number {
@@ -168,12 +141,15 @@ export class Delivery {
   /** Resolves once the job has really stopped. */
   private attempt({ progress, task }: TaskCodec, data: JobData, payload: unknown): Promise<AnyExit> {
     const { shared } = this
-    const { announce, deadline, key, name, retry, timeout, trace } = data
-    const origin: Origin = { id: this.id, attempts: this.outcome.attempts, span: trace }
+    const { announce, cost, deadline, key, name, retry, tenant, timeout, trace } = data
+    const beforeRetry = (attempt: number) => this.untilAdmitted(attempt)
+    const origin: Origin = { id: this.claim.id, attempts: this.outcome.attempts, span: trace, beforeRetry }
     const submitted = shared.submit(task, payload, {
       [originOption]: origin,
       name,
       key,
+      tenant,
+      cost: cost || undefined,
       timeout,
       deadline: deadline === undefined ? undefined : Math.max(0, this.timeLeft(data)),
       retry: retry && noRetry,
@@ -189,6 +165,17 @@ export class Delivery {
       return Effect.flatMap(local.await, (outcome) => this.record(outcome))
     })
     return Effect.runPromiseExitWith(context)(ended)
+  }
+
+  /** Waits until the group's pause and rate limit admit a retry by the local pool. */
+  private untilAdmitted(attempt: number): Effect.Effect<void> {
+    const { claims, sendUntilAccepted, store } = this.shared
+    const ask = () => sendUntilAccepted(this.claim, () => claims.startAgain(this.claim, attempt)).catch(() => Infinity)
+    return Effect.flatMap(Effect.promise(ask), (left) =>
+      left === 0
+        ? Effect.void
+        : Effect.flatMap(store.connections.sleep(Math.min(left, ASK_AGAIN_MILLIS)), () => this.untilAdmitted(attempt))
+    )
   }
 
   private announce({ attempt, workerId }: Job.Info): void {
@@ -226,20 +213,23 @@ export class Delivery {
     return exit
   }
 
-  /** Leaves a job whose task this consumer lacks to one that has it. */
-  private async park(data: JobData): End {
-    const { claims, group, sendUntilAccepted, waitForTask } = this.shared
+  /** Leaves a job that this consumer cannot run to one that can. If none comes, it fails with what `error` gives. */
+  private async park(data: JobData, lacks: "task" | "payload", error: () => unknown): Done {
+    const { claims, sendUntilAccepted } = this.shared
     const { claim } = this
-    const wait = await sendUntilAccepted(claim, () => claims.park(claim, waitForTask))
-    if (wait === null) return undefined
-    if (wait > 0) return this.putBack(Math.min(wait, this.timeLeft(data) + 1))
-    const detail =
-      `A consumer of the group ${quote(group)} has no task ${quote(claim.task)}, and none that has it has come in ` +
-      `${Duration.format(Duration.millis(waitForTask))}. Deploy the consumers before the submitters, or raise waitForTask.`
-    return this.refuse(new BackendError({ reason: "missingTask", detail }))
+    const isParked = await sendUntilAccepted(claim, () => claims.park(claim, lacks, this.timeLeft(data) + 1))
+    return isParked ? undefined : this.refuse(error())
   }
 
-  private async conclude(codec: TaskCodec, data: JobData, exit: AnyExit): End {
+  private missingTask(): BackendError {
+    const { group, waitForTask } = this.shared
+    const detail =
+      `A consumer of the group ${quote(group)} has no task ${quote(this.claim.task)}, and none that has it has come in ` +
+      `${Duration.format(Duration.millis(waitForTask))}. Deploy the consumers before the submitters, or raise waitForTask.`
+    return new BackendError({ reason: "missingTask", detail })
+  }
+
+  private async conclude(codec: TaskCodec, data: JobData, exit: AnyExit): Done {
     const { outcome, stopRequest } = this
     const { health } = this.shared
     // Another consumer has the job, or soon will.
@@ -247,11 +237,11 @@ export class Delivery {
     const error = poolError(exit)
     if (error instanceof PoolClosed) this.shared.poolClosed()
     else if (error instanceof WorkerStartFailed) health.startFailed(error)
-    else if (error instanceof WorkerCrashed && error.reason !== "killed") health.crashed(this.id, error)
+    else if (error instanceof WorkerCrashed && error.reason !== "killed") health.crashed(this.claim.id, error)
     else if (this.begun && !(error instanceof JobTimeout || error instanceof JobCancelled)) health.ran()
     if (this.badProgress !== undefined) return this.refuse(this.badProgress)
     if (exit._tag === "Success") return this.finish(codec, exit)
-    if (typeof stopRequest === "object") return this.finish(codec, stopped(codec, stopRequest.failedReason, exit.cause))
+    if (typeof stopRequest === "object") return this.finish(codec, stopped(codec, stopRequest, exit.cause))
     // If this consumer has not cancelled the job, its pool has been cleared.
     if (error instanceof PoolClosed || error instanceof JobCancelled) return this.putBack()
     // The fault is this consumer's and not the job's, so another may well run it.
@@ -277,7 +267,7 @@ export class Delivery {
   }
 
   /** Returns the job to the front of the queue, or to its back after `delay`. `failed` is the attempt that is retried. */
-  private async putBack(delay?: number, failed?: StoredOutcome): End {
+  private async putBack(delay?: number, failed?: StoredOutcome): Done {
     const { begun, claim } = this
     const { claims, sendUntilAccepted, store } = this.shared
     const due = delay === undefined ? undefined : store.now() + Math.ceil(Math.max(0, delay))
@@ -286,7 +276,7 @@ export class Delivery {
   }
 
   /** Calls `use` with the outcome to store for this exit. If the exit cannot be stored, it fails the job instead. */
-  private withOutcome(codec: TaskCodec, exit: AnyExit, use: (outcome: StoredOutcome) => End): End {
+  private withOutcome(codec: TaskCodec, exit: AnyExit, use: (outcome: StoredOutcome) => Done): Done {
     let outcome: StoredOutcome
     try {
       outcome = { ...this.outcome, ...storeExit(codec, exit) }
@@ -296,32 +286,31 @@ export class Delivery {
     return use(outcome)
   }
 
-  private finish(codec: TaskCodec, exit: AnyExit): End {
+  private finish(codec: TaskCodec, exit: AnyExit): Done {
     return this.withOutcome(codec, exit, (outcome) =>
-      exit._tag === "Success" ? this.store({ outcome }) : this.fail(firstError(exit), outcome)
+      exit._tag === "Success" ? this.store({ success: outcome }) : this.fail(firstError(exit), outcome)
     )
   }
 
-  private refuse(error: unknown): End {
+  private refuse(error: unknown): Done {
     return this.fail(error, { ...this.outcome, ...storeRefusal(error) })
   }
 
-  private async fail(error: unknown, outcome: StoredOutcome): End {
+  private async fail(error: unknown, outcome: StoredOutcome): Done {
     const { claims, sendUntilAccepted } = this.shared
     if (!this.begun) await sendUntilAccepted(this.claim, () => claims.unstart(this.claim))
-    return this.store({ failedReason: failedReason(error, outcome), stack: shortStack(error) })
+    return this.store({ error, outcome })
   }
 
-  private store(result: Result): End {
+  private store(result: Result): Done {
     const { claims, sendUntilAccepted } = this.shared
     return sendUntilAccepted(this.claim, () => claims.finish(this.claim, result, this.wantsNext()))
   }
 }
 
 /** The exit of a job that was asked to stop: the requested failure, and any defects that it met as it stopped. */
-const stopped = (codec: TaskCodec, asked: string, cause: Cause.Cause<unknown>): AnyExit => {
-  const outcome = parseOutcome(asked)
-  const exit = outcome instanceof BackendError || !outcome.exit ? undefined : loadExit(codec, outcome.exit)
+const stopped = (codec: TaskCodec, asked: End, cause: Cause.Cause<unknown>): AnyExit => {
+  const exit = asked instanceof BackendError || !asked.exit ? undefined : loadExit(codec, asked.exit)
   const reasons = exit?._tag === "Failure" ? exit.cause.reasons : [Cause.makeFailReason(new JobCancelled())]
   return Exit.failCause(Cause.fromReasons([...reasons, ...cause.reasons.filter(Cause.isDieReason)]))
 }

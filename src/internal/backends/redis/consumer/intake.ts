@@ -3,7 +3,7 @@ import * as Latch from "effect/Latch"
 import type { BackendError } from "../../../api/errors.ts"
 import { BLOCK_MILLIS } from "../connection/connections.ts"
 import type { Connection } from "../connection/connection.ts"
-import type { Claim, Claims, Next } from "../store/claims.ts"
+import type { Claim, Claims, Next } from "../store/store.ts"
 
 /** What the intake needs of its consumer. */
 export interface Receiver {

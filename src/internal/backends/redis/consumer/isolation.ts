@@ -1,5 +1,4 @@
-import type { Claim } from "../store/claims.ts"
-import { STALLED } from "../store/format.ts"
+import type { Claim } from "../store/store.ts"
 import type { Delivery, DeliveryContext } from "./delivery.ts"
 import type { Intake } from "./intake.ts"
 
@@ -37,24 +36,22 @@ export class Isolation {
     return this.current !== undefined && performance.now() < this.until
   }
 
-  /** Whether BullMQ has marked the job to fail as stalled. With a `maxStalls` of 0 that is final: it gets no run alone. */
-  mayRequeue({ failedReason }: Claim): boolean {
-    return failedReason === STALLED && this.maxStalls > 0
+  /** Whether the job is marked to fail as stalled. With a `maxStalls` of 0 that is final: it gets no run alone. */
+  mayRequeue({ mustFail }: Claim): boolean {
+    return mustFail === "stalled" && this.maxStalls > 0
   }
 
-  isNeeded({ failedReason, stalls }: Claim): boolean {
-    return stalls > 0 && stalls >= this.maxStalls && failedReason === undefined
+  isNeeded({ mustFail, stalls }: Claim): boolean {
+    return stalls > 0 && stalls >= this.maxStalls && mustFail === undefined
   }
 
   /**
-   * BullMQ also counts the death of a consumer that had only taken the job, and had yet to run it alone. This hands such
+   * A stall is also counted for the death of a consumer that had only taken the job, and had yet to run it alone. This hands such
    * a job back for that run, and says whether it has.
    */
-  async requeue(claim: Claim): Promise<boolean> {
+  requeue(claim: Claim): Promise<boolean> {
     const { claims, sendUntilAccepted } = this.shared
-    if (!(await sendUntilAccepted(claim, () => claims.clearStalledFailure(claim)))) return false
-    await sendUntilAccepted(claim, () => claims.putBack(claim, { begun: false }))
-    return true
+    return sendUntilAccepted(claim, () => claims.requeueForRunAlone(claim))
   }
 
   /** Resolves when the job may start. */

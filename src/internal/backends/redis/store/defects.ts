@@ -71,11 +71,12 @@ export const summaryOf = (defect: unknown): unknown => ({
   [ERROR]: { name: "Error", message: `${describeThrown(defect)} (the rest was too large to store)` }
 })
 
-/** What a dashboard shows of an error beside the stored outcome, which has all of it. */
-export const shortStack = (error: unknown): string => {
+/** The lines of an error's stack that name its frames. */
+export const framesOf = (error: unknown): string => {
   const stored = storeDefect(error)
   const hidden = Predicate.isObject(stored) ? stored[ERROR] : undefined
-  return Predicate.isObject(hidden) && typeof hidden.stack === "string" ? hidden.stack.slice(0, 2 * LONG_MESSAGE) : ""
+  const stack = Predicate.isObject(hidden) && typeof hidden.stack === "string" ? hidden.stack : ""
+  return (stack.match(/^ +at .*/gm) ?? []).join("\n")
 }
 
 export const loadDefect = (stored: unknown): unknown => decodeThrown(fromJson(stored))

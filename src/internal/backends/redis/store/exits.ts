@@ -4,6 +4,7 @@
 import * as Cause from "effect/Cause"
 import * as Duration from "effect/Duration"
 import * as Exit from "effect/Exit"
+import { identity } from "effect/Function"
 import * as Schema from "effect/Schema"
 import * as Errors from "../../../api/errors.ts"
 import type * as Task from "../../../api/task.ts"
@@ -198,7 +199,7 @@ export const storeRefusal = (error: unknown): { readonly exit: StoredExit } => {
   return { exit: { failure: [clipReason(reason, CLIP_TO[0]!)] } }
 }
 
-const loadReason = (codec: TaskCodec, reason: Reason): Cause.Reason<unknown> => {
+const loadReason = (codec: typeof asStored, reason: Reason): Cause.Reason<unknown> => {
   if (reason.kind === "interrupt") return Cause.makeInterruptReason()
   if (reason.kind === "defect") return Cause.makeDieReason(loadDefect(reason.value))
   if (reason.kind !== "pool")
@@ -212,8 +213,14 @@ const loadReason = (codec: TaskCodec, reason: Reason): Cause.Reason<unknown> => 
   )
 }
 
+/** Stands in for the codec of a task that this side lacks. It leaves values as they are stored. */
+export const asStored: Pick<TaskCodec, "success" | "error"> = {
+  success: { decode: identity } as Codec,
+  error: { decode: identity } as Codec
+}
+
 /** Decodes a stored exit. A value that does not fit this side's schema becomes a failure. */
-export const loadExit = (codec: TaskCodec, exit: StoredExit): AnyExit => {
+export const loadExit = (codec: typeof asStored, exit: StoredExit): AnyExit => {
   try {
     return "success" in exit
       ? Exit.succeed(codec.success.decode(exit.success))

@@ -6,8 +6,6 @@ import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import { BackendError } from "../../../api/errors.ts"
-import { quote } from "../../../util/text.ts"
-import { describeThrown } from "../../../util/thrown.ts"
 
 export const VERSION = 1
 
@@ -17,16 +15,20 @@ export const MAX_BYTES: number = 1024 * 1024
 /** The most arrays and objects that may be within each other in a value. `JSON.stringify` overflows at about 4,150. */
 export const MAX_DEPTH = 4000
 
-/** A BullMQ job's `data`. Its `name` is the task's. Times are in milliseconds. */
+/** What a submitter stores of a job, beside its task's name. Times are in milliseconds. */
 export interface JobData {
   readonly v: 1
   readonly payload: unknown
   readonly name?: string | undefined
   readonly key?: string | number | undefined
+  readonly tenant?: string | number | undefined
+  readonly cost?: number | undefined
   readonly timeout?: number | undefined
-  /** From the BullMQ job's `timestamp`, which is on Redis's clock. */
+  /** From the job's submission, on Redis's clock. */
   readonly deadline?: number | undefined
-  /** Also from `timestamp`. No consumer is given the job sooner, unless its clock is ahead. */
+  /** The deadline of a schedule's job. An earlier release would count `deadline` from the tick before. */
+  readonly tickDeadline?: number | undefined
+  /** For consumers of earlier releases, which check that the delay has passed. */
   readonly delay?: number | undefined
   /** `null` is no limit. */
   readonly retry?:
@@ -50,7 +52,7 @@ export type Reason =
 
 export type StoredExit = { readonly success: unknown } | { readonly failure: ReadonlyArray<Reason> }
 
-/** What has become of a job so far. It is a BullMQ job's `progress`, its `returnvalue` or its `failedReason`. */
+/** What has become of a job so far. */
 export interface StoredOutcome {
   readonly v: 1
   readonly task: string
@@ -74,8 +76,11 @@ const JobDataSchema = Struct({
   payload: Unknown,
   name: optional(Text),
   key: optional(Union([Text, Schema.Finite])),
+  tenant: optional(Union([Text, Schema.Finite])),
+  cost: optional(Amount),
   timeout: optional(Amount),
   deadline: optional(Amount),
+  tickDeadline: optional(Amount),
   delay: optional(Amount),
   retry: optional(
     Struct({ times: NullOr(Amount), initial: Amount, factor: Amount, max: NullOr(Amount), jitter: optional(Amount) })
@@ -186,21 +191,9 @@ export const readProgress: (record: unknown) => StoredProgress | BackendError = 
   Struct({ v: Literal(VERSION), attempt: Amount, workerId: Amount, number: Amount, value: Unknown })
 )
 
-/** Reads an outcome from JSON, or from the last line of a `failedReason`. */
-export const parseOutcome = (text: string): StoredOutcome | BackendError => {
-  try {
-    return readOutcome(JSON.parse(text.slice(text.lastIndexOf("\n") + 1)))
-  } catch {
-    return new BackendError({
-      reason: "format",
-      detail: `BullMQ ended the job, with ${quote(text, 200)}.`
-    })
-  }
-}
+export const parseJson = (text: string | null): unknown =>
+  Result.getOrUndefined(Result.try((): unknown => JSON.parse(text ?? "")))
 
-/** The text that BullMQ keeps of a failure: a line for people at a dashboard, then `outcome`, which must be sealed. */
-export const failedReason = (error: unknown, outcome: StoredOutcome): string =>
-  `${describeThrown(error).replace(/\s+/g, " ").toWellFormed()}\n${JSON.stringify(outcome)}`
-
-/** The `failedReason` that BullMQ gives a job that has lost its consumer too often. */
-export const STALLED = "job stalled more than allowable limit"
+/** Adds `trace` to the JSON of a `JobData`. */
+export const withTrace = (json: string, { sampled, spanId, traceId }: NonNullable<JobData["trace"]>): string =>
+  `${json.slice(0, -1)},"trace":${JSON.stringify({ traceId, spanId, sampled })}}`

@@ -1,201 +1,239 @@
-import { Queue, type WorkerOptions } from "bullmq"
-import * as Effect from "effect/Effect"
-import * as Result from "effect/Result"
-import type * as Scope from "effect/Scope"
-import type { Redis } from "ioredis"
-import { BackendError } from "../../../api/errors.ts"
-import type * as TaskGroup from "../../../api/taskGroup.ts"
-import { calling, type Connections, openConnections } from "../connection/connections.ts"
+/**
+ * All that a submitter and a consumer know of where jobs are kept. `../engine` implements it with BullMQ.
+ *
+ * Times are in milliseconds, on Redis's clock. Each method that gives a promise is harmless to repeat, and is meant to be
+ * given to `call`.
+ */
+import type * as Effect from "effect/Effect"
+import type { BackendError } from "../../../api/errors.ts"
+import type * as Job from "../../../api/job.ts"
+import type { KeepResults, Rate } from "../../../model/settings.ts"
 import type { Connection } from "../connection/connection.ts"
-import type { RedisSettings } from "../connection/options.ts"
-import { type JobData, readJobData } from "./format.ts"
-import { type Keys, keysOf, lineName } from "./names.ts"
-import { type Script, scripts } from "./scripts.ts"
-import { checkVersion } from "./version.ts"
-import { logWarning } from "../../../util/log.ts"
+import type { Connections } from "../connection/connections.ts"
+import type { JobData, StoredOutcome, StoredProgress } from "./format.ts"
 
-export interface NewJob {
-  readonly id: string
+/** The store's own name for a job. */
+export type Ref = string
+
+/** How a job or an attempt ended. It is an error if that was not this package's doing, or cannot be read. */
+export type End = StoredOutcome | BackendError
+
+/** A job's failure, to be stored. `error` is what people are shown of it. */
+export interface Failure {
+  readonly error: unknown
+  readonly outcome: StoredOutcome
+}
+
+/** What a job is, and what decides when it starts. */
+export interface Template {
   readonly task: string
   /** A `JobData`, as JSON. */
   readonly data: string
-  readonly key: JobData["key"]
+  readonly key: Job.Key | undefined
+  readonly tenant: Job.Key | undefined
+  readonly cost: number | undefined
   readonly priority: number
-  readonly timestamp: number
+}
+
+export interface NewJob extends Template {
+  readonly ref: Ref
+  readonly submittedAt: number
   readonly delay: number
 }
 
-/** Which jobs a request to end applies to: the `end` script says what each means. */
+/** What a request to end a job does if a consumer holds it: nothing, allow it no further attempt, or stop it. */
 export type Reach = "queued" | "unstarted" | "running"
 
-export interface Ending {
-  readonly id: string
-  readonly failedReason: string
+export interface Ending extends Failure {
+  readonly ref: Ref
   readonly reach: Reach
-  readonly timestamp: number
+  /** With the reach `"queued"`, a job that was submitted at another time is left alone. */
+  readonly submittedAt: number
 }
 
-/** `outcome` is the latest `StoredOutcome` and `progress` the latest `StoredProgress`, as JSON. Either may be "". */
-export type JobStatus = readonly [
-  state: "gone" | "queued" | "running" | "retrying" | "finished",
-  task: string,
-  attempts: number,
-  outcome: string,
-  progress: string
-]
-
-export interface RateLimit {
-  readonly limit: number
-  readonly per: number
+export interface StoredJob {
+  readonly ref: Ref
+  readonly id: string
+  readonly task: string
+  readonly state: Job.State
+  readonly attempts: number
+  /** The job's end or, until it has one, what was last stored of an attempt. */
+  readonly outcome: End | undefined
+  readonly progress: StoredProgress | undefined
+  /** Only if it was asked for, and can be read. */
+  readonly data: JobData | undefined
+  readonly consumer: string | undefined
 }
 
-/** What BullMQ needs to know of a consumer. */
-export type LockOptions = Pick<WorkerOptions, "lockDuration" | "stalledInterval" | "maxStalledCount">
+/** Events may be late, repeated or missing. */
+export type JobEvent =
+  /** `"released"`: a consumer has let go of the job, which is not queued yet. */
+  | { readonly kind: "taken" | "queued" | "released" | "removed" }
+  /** A consumer took the job and did not begin it. `attempts` is the corrected count. */
+  | { readonly kind: "unstarted"; readonly attempts: number }
+  /** An attempt has started, or has failed and will be retried. */
+  | { readonly kind: "attempted"; readonly outcome: End }
+  /** Unless the outcome `isWhole`, `read` gives more of it. */
+  | { readonly kind: "finished"; readonly outcome: End; readonly isWhole: boolean }
+  | { readonly kind: "reported"; readonly progress: StoredProgress | undefined }
 
-/** How long events are kept. A submitter that misses one finds the result by its periodic check. */
-const KEEP_EVENTS_MILLIS = 5000
-
-const command = (script: Script) => `workpool:${script}`
-
-/** Rethrows all but BullMQ's errors for a job that is gone or is not the caller's, which have a numeric code. */
-export const unlessGone = (error: unknown): undefined => {
-  if (typeof Reflect.get(error as object, "code") !== "number") throw error
+export interface Listener {
+  follows(ref: Ref): boolean
+  /** Called with the events of one read. */
+  heard(events: ReadonlyArray<readonly [Ref, JobEvent]>): void
 }
 
-/** One group's queue in Redis. Every method is harmless to repeat, and is meant to be given to `call`. */
-export class Store {
+export type Counts = Readonly<Record<Job.State | "oldestQueuedFor", number>>
+
+/** One step of work that may be too long for one. */
+export type Pages<A> = () => Promise<{ readonly found: A; readonly next: Pages<A> | undefined }>
+
+export type Ticks = { readonly cron: string; readonly timeZone: string } | { readonly every: number }
+
+export interface ConsumerSettings {
+  readonly lockDuration: number
+  readonly stalledInterval: number
+  readonly maxStalls: number
+  readonly keepResults: KeepResults
+  readonly waitForTask: number
+}
+
+/** The group as of the latest `heartbeat`. */
+export interface Group {
+  /** The slots of all live consumers. */
+  readonly slots: number
+  readonly isPaused: boolean
+  readonly rateLimit: Rate | undefined
+}
+
+/** One group's queue. */
+export interface Store {
   readonly connections: Connections
   readonly connection: Connection
-  readonly keys: Keys
-  /** BullMQ's queue, made anew for each client of the connection. */
-  queue!: Queue
-  /** The slots of all live consumers, as of the latest `heartbeat`. */
-  slots = 0
-  private paused = false
-  private pausedUntil = 0
-  private rateLimit: ReadonlyArray<string> = ["", ""]
-  private client!: Redis
-  private readonly firstArgs: ReadonlyArray<string>
-  private clockOffset = 0
+  readonly group: Group
+  call<A>(send: () => Promise<A>, retryFor?: number): Effect.Effect<A, BackendError>
+  now(): number
+  /** Reads the group's state, and does a little of the queue's upkeep. Each process calls it twice a second. */
+  heartbeat(): Promise<void>
 
-  constructor(connections: Connections, keys: Keys, locks: LockOptions) {
-    this.connections = connections
-    this.keys = keys
-    // A cluster runs a script only where all the keys that it declares are. These two never exist, so none runs while the
-    // slot is being moved, and could find half of its keys. A node that was given as a plain server refuses them too.
-    this.firstArgs = [`${keys.ours}none`, `${keys.ours}nor`, keys.bull, keys.ours]
-    const prepare = (client: Redis) => {
-      for (const [script, lua] of scripts()) client.defineCommand(command(script), { numberOfKeys: 2, lua })
-      this.client = client
-      // The connection is all that a queue holds. Its check of the server's version needs the right to INFO.
-      this.queue = new Queue(keys.queue, { ...locks, connection: client, prefix: keys.prefix, skipVersionCheck: true })
-      return this.queue.on("error", () => {}).waitUntilReady()
-    }
-    this.connection = connections.open({ prepare })
-  }
+  /** The name that a new job with this id gets. */
+  refOf(id: string): Ref
+  has(refs: ReadonlyArray<Ref>): Promise<Array<boolean>>
+  /** Stores the jobs whose names are free. */
+  add(jobs: ReadonlyArray<NewJob>): Promise<unknown>
+  /** Ends these jobs in one step, so that no consumer takes one that is about to be ended. */
+  end(endings: ReadonlyArray<Ending>): Promise<unknown>
+  setPriority(ref: Ref, priority: number): Promise<unknown>
+  read(refs: ReadonlyArray<Ref>): Promise<Array<StoredJob | undefined>>
+  /** `withData` says when the job is to have its `data`. */
+  find(id: string, withData: "always" | "onceFinished"): Promise<StoredJob | undefined>
+  /** Gives the Effect that tells a listener of all that happens from now on. */
+  listen(): Effect.Effect<(listener: Listener) => Effect.Effect<never>, BackendError>
 
-  call<A>(send: () => Promise<A>, retryFor?: number): Effect.Effect<A, BackendError> {
-    return calling(() => this.connection.call(send, retryFor))
-  }
+  counts(): Promise<Counts>
+  list(state: Job.State, task: string | undefined): Pages<ReadonlyArray<StoredJob>>
+  retryFailed(task: string | undefined, id: string | undefined): Pages<number>
+  /** Fails every job that waits, with this error. */
+  clear(error: unknown): Pages<number>
+  /** Throws `InvalidOption` for ticks that it cannot follow. */
+  checkTicks(ticks: Ticks): void
+  schedule(name: string, ticks: Ticks, job: Template): Promise<unknown>
+  unschedule(name: string): Promise<boolean>
 
-  /** The time on Redis's clock, so that machines whose clocks differ agree on a deadline. */
-  now(): number {
-    return Math.round(performance.now() + this.clockOffset)
-  }
+  /** For `Infinity`, until `resume`. */
+  pauseFor(millis: number): Promise<void>
+  resume(): Promise<void>
+  setRateLimit(rate: Rate | undefined): Promise<void>
+  setTenantConcurrency(concurrency: number): Promise<void>
 
-  get isPaused(): boolean {
-    return this.paused || this.now() < this.pausedUntil
-  }
-
-  run<A = unknown>(script: Script, args: ReadonlyArray<string | number> = []): Promise<A> {
-    const send = Reflect.get(this.client, command(script)) as (args: ReadonlyArray<unknown>) => Promise<A>
-    return send.call(this.client, [...this.firstArgs, ...args])
-  }
-
-  async heartbeat(): Promise<void> {
-    const sent = performance.now()
-    const [time, paused, pausedUntil, slots, ...rateLimit] = await this.run<
-      [number, number, number, number, string, string]
-    >("heartbeat", [...this.rateLimit, KEEP_EVENTS_MILLIS])
-    // Redis read its clock at some time during the call. An estimate that fits that is kept, so a slow call spoils none.
-    this.clockOffset = Math.min(Math.max(this.clockOffset, time - performance.now()), time + 1 - sent)
-    this.paused = paused === 1
-    this.pausedUntil = pausedUntil
-    this.slots = slots
-    this.rateLimit = rateLimit
-  }
-
-  add(jobs: ReadonlyArray<NewJob>): Promise<unknown> {
-    const args: Array<string | number> = [...this.rateLimit]
-    for (const { data, delay, id, key, priority, task, timestamp } of jobs) {
-      args.push(id, task, data, priority, timestamp, key === undefined ? "" : lineName(key), delay)
-    }
-    return this.run("add", args)
-  }
-
-  /** Ends these jobs in one script, so that no consumer takes one that is about to be ended. */
-  end(endings: ReadonlyArray<Ending>): Promise<unknown> {
-    const args = endings.flatMap(({ failedReason, id, reach, timestamp }) => [id, failedReason, reach, timestamp])
-    return this.run("end", args)
-  }
-
-  statuses(ids: ReadonlyArray<string>): Promise<Array<JobStatus>> {
-    return this.run("statuses", ids)
-  }
-
-  /** The name and key of a stored job, if they can be read. */
-  async labels(id: string): Promise<Pick<JobData, "name" | "key"> | undefined> {
-    const data = readJobData(parseJson(await this.client.hget(this.queue.toKey(id), "data")))
-    return data instanceof BackendError ? undefined : data
-  }
-
-  setPriority(id: string, priority: number): Promise<void> {
-    return this.queue.getBackend().changePriority(id, priority).catch(unlessGone)
-  }
-
-  async pause(): Promise<void> {
-    await this.queue.pause()
-    this.paused = true
-  }
-
-  async pauseFor(millis: number): Promise<void> {
-    this.pausedUntil = await this.run<number>("pauseFor", [millis])
-  }
-
-  async resume(): Promise<void> {
-    await this.run("endPause")
-    await this.queue.resume()
-    this.paused = false
-    this.pausedUntil = 0
-  }
-
-  async setRateLimit(rate: RateLimit | undefined): Promise<void> {
-    await this.run("setRateLimit", rate === undefined ? [] : [rate.limit, rate.per])
-    await this.heartbeat()
-  }
-
-  /** The server's `maxmemory-policy`, or nothing if the user may not run INFO. */
-  async evictionPolicy(): Promise<string | undefined> {
-    return /^maxmemory_policy:([\w-]+)/m.exec(await this.client.info("memory").catch(() => ""))?.[1]
-  }
+  /** Joins as a consumer of these tasks. */
+  claims(tasks: ReadonlyArray<string>, settings: ConsumerSettings): Claims
 }
 
-export const parseJson = (text: string | null): unknown =>
-  Result.getOrUndefined(Result.try((): unknown => JSON.parse(text ?? "")))
+/** A consumer's hold on a job. */
+export interface Lock {
+  readonly ref: Ref
+  readonly token: string
+  /** The count of the job's starts, the latest included. */
+  starts: number
+  /** From `performance.now`. */
+  readonly takenAt: number
+}
 
-/** Connects, and fails if Redis cannot be reached. */
-export const openStore = (
-  settings: RedisSettings,
-  group: TaskGroup.Any,
-  locks: LockOptions = {}
-): Effect.Effect<Store, BackendError, Scope.Scope> =>
-  Effect.gen(function* () {
-    const keys = keysOf(group, settings)
-    yield* checkVersion
-    const store = new Store(yield* openConnections(settings, keys.bull), keys, locks)
-    const [policy = "noeviction"] = yield* store.call(() => Promise.all([store.evictionPolicy(), store.heartbeat()]))
-    if (policy !== "noeviction") {
-      yield* logWarning(`Redis has the maxmemory-policy ${policy}, and may drop jobs. Set it to noeviction.`)
-    }
-    return store
-  })
+export interface Claim extends Lock {
+  readonly id: string
+  readonly task: string
+  readonly data: JobData | BackendError
+  readonly lastOutcome: StoredOutcome | undefined
+  /** For a schedule's job, the time of its tick. */
+  readonly submittedAt: number
+  /** How often the job has lost its consumer. */
+  readonly stalls: number
+  /** Set if the job must fail and not run: it was asked to end, or has stalled too often. */
+  readonly mustFail: "asked" | "stalled" | undefined
+}
+
+/** The answer to a request for a job: one, or how many milliseconds it is until there may be one. */
+export type Next = Claim | number
+
+/** `"asMarked"` is for a job that has `mustFail`. */
+export type Result = { readonly success: StoredOutcome } | Failure | "asMarked"
+
+/** How a job goes back to the queue. */
+export interface PutBack {
+  readonly begun: boolean
+  /** When the job may be taken again. Without this it is first in the queue. */
+  readonly due?: number | undefined
+  readonly outcome?: StoredOutcome | undefined
+}
+
+/** What one consumer does. */
+export interface Claims {
+  /** Whether others have parked jobs that this consumer may be able to run. */
+  readonly hasParked: boolean
+  /**
+   * Subscribes to requests to stop a job, which `renew` would find later. It makes its own calls, and resolves once
+   * subscribed, or at once if Redis is too full for that.
+   */
+  onStopRequest(listener: (ref: Ref) => void): Promise<void>
+  /** Waits a short while for a job to be queued, and says whether one was. It makes its own call, and never rejects. */
+  waitForJob(): Promise<boolean>
+  /** Passes on a wake-up that this consumer has no use for. */
+  wakeAnother(): Promise<unknown>
+
+  take(): Promise<Next>
+  /** Records how a job ended, unless it is no longer this consumer's. With `takesNext`, it takes the next in the same trip. */
+  finish(claim: Claim, result: Result, takesNext: boolean): Promise<Next>
+  /** Undoes the start that taking a job counted. */
+  unstart(lock: Lock): Promise<unknown>
+  putBack(lock: Lock, how: PutBack): Promise<unknown>
+  /**
+   * Leaves a job to the consumers that have what this one lacks, for at most `millis` at a time. Gives false, and keeps the
+   * job, if none has come in `waitForTask`.
+   */
+  park(lock: Lock, lacks: "task" | "payload", millis: number): Promise<boolean>
+  /** Counts a further attempt against the group's limits. Gives 0, or how long they make it wait. */
+  startAgain(lock: Lock, attempt: number): Promise<number>
+  markAlone(lock: Lock): Promise<unknown>
+  /** Queues a job again that has stalled too often, unless it was running alone. Says whether it has. */
+  requeueForRunAlone(lock: Lock): Promise<boolean>
+  /** Stores the outcome of an unfinished job. */
+  storeOutcome(lock: Lock, outcome: StoredOutcome): Promise<unknown>
+  /** `json` is a `StoredProgress`. */
+  storeProgress(lock: Lock, json: string): Promise<unknown>
+
+  /** Whether Redis may have let this lock run out through no fault of its consumer. */
+  mayHaveLapsed(lock: Lock): boolean
+  /** Gives, for each job, nothing to carry on, `"lost"` for a lost lock, or the end that it has been asked to come to. */
+  renew(locks: ReadonlyArray<Lock>): Promise<Array<End | "lost" | undefined>>
+  /** The locks that Redis says this consumer holds. That includes the jobs in replies that were lost. */
+  locks(): Promise<Array<Lock>>
+  /** Registers how many jobs this consumer can run. A consumer that is leaving no longer counts as having its tasks. */
+  register(slots: number, isLeaving: boolean): Promise<void>
+  /** Frees the keys and tenants' slots that no job holds any more. */
+  sweep(): Promise<void>
+  /** Queues again the jobs whose lock has run out. */
+  requeueStalled(): Promise<unknown>
+  /** Drops the jobs that finished longer ago than `keepResults`. */
+  expire(): Promise<void>
+}

@@ -3,14 +3,16 @@
  */
 import * as Cause from "effect/Cause"
 import { InvalidOption } from "../../../api/errors.ts"
+import type * as Job from "../../../api/job.ts"
 import * as check from "../../../options/check.ts"
 import type { Rate, RetryPolicy } from "../../../model/settings.ts"
-import type { StopReason, JobRecord } from "../../../model/job.ts"
+import { costOf, type JobRecord, type StopReason } from "../../../model/job.ts"
 import type { TaskCodec } from "../../../codec/codec.ts"
+import { checkCost } from "../../../scheduler/limits/costs.ts"
 import { storeExit, storeJobData, toJson } from "../store/exits.ts"
-import { failedReason, type JobData, VERSION } from "../store/format.ts"
-import { checkLength, redisPriority } from "../store/names.ts"
-import type { RateLimit } from "../store/store.ts"
+import { type JobData, type StoredOutcome, VERSION } from "../store/format.ts"
+import { checkLength, checkPriority } from "../store/names.ts"
+import type { Failure, Template } from "../store/store.ts"
 
 export const codecOf = (job: JobRecord): TaskCodec => job.spec.work as TaskCodec
 
@@ -33,7 +35,7 @@ export const storedRetry = (retry: RetryPolicy | undefined): JobData["retry"] =>
 const MAX_WINDOW_MILLIS = 100 * 365 * 24 * 3_600_000
 
 /** Throws `InvalidOption`. */
-export const storedRateLimit = ([rate, ...others]: ReadonlyArray<Rate>): RateLimit | undefined => {
+export const storedRateLimit = ([rate, ...others]: ReadonlyArray<Rate>): Rate | undefined => {
   if (rate === undefined) return undefined
   if (others.length > 0) {
     const expected =
@@ -41,11 +43,11 @@ export const storedRateLimit = ([rate, ...others]: ReadonlyArray<Rate>): RateLim
     throw new InvalidOption({ option: "rateLimit", expected, received: `a list of ${others.length + 1}` })
   }
   return rate.per <= MAX_WINDOW_MILLIS
-    ? { limit: rate.limit, per: Math.ceil(rate.per) }
+    ? { ...rate, per: Math.ceil(rate.per) }
     : check.invalid("rateLimit.per", "a duration of at most 100 years, which Redis can store", rate.per)
 }
 
-/** BullMQ keeps a delay's end, times 4,096, in a double. That is exact until 2039, and right to a millisecond long after. */
+/** The store keeps a delay's end, times 4,096, in a double. That is exact until 2039, and right to a millisecond long after. */
 const MAX_DELAY_MILLIS = 10 * 365 * 24 * 3_600_000
 
 /** Throws `InvalidOption`. */
@@ -56,55 +58,50 @@ export const storedDelay = (option: string, millis: number): number =>
 
 export const delayOf = (job: JobRecord): number => storedDelay("delay", job.extras?.delay ?? 0)
 
-const localOnly = {
-  tenant: "none on Redis, where tenants take no turns (give a tenant a group of its own, or a priority)",
-  cost: "none on Redis, whose rate limit counts jobs (set a budget on a local pool)",
-  dedupe: "none on Redis (use id, which run and submit take)"
+const checkLabel = (option: string, label: Job.Key | undefined): void => {
+  if (typeof label === "string") checkLength(option, label)
+  else if (label !== undefined && !Number.isFinite(label)) check.invalid(option, "a string or a finite number", label)
 }
 
-/** Throws `InvalidOption` for an option that only a local pool has. */
-export const refuseLocalOptions = (options: object): void => {
-  for (const [option, expected] of Object.entries(localOnly)) {
-    const value: unknown = Reflect.get(options, option)
-    if (value !== undefined) check.invalid(option, expected, value)
-  }
-}
-
-/** Throws `InvalidOption` for what only a local pool can do. */
-export const checkStorable = (job: JobRecord): void => {
-  const { key, name, priority, publicId, spec } = job
+/** Throws `InvalidOption` for what only a local pool can do, and for a cost that `rateLimit` could never admit. */
+export const checkStorable = (job: JobRecord, rateLimit: Rate | undefined): void => {
+  const { extras, key, name, priority, publicId, spec } = job
   delayOf(job)
   storedRetry(spec.retry)
-  redisPriority(priority)
-  if (typeof key === "number" && !Number.isFinite(key)) check.invalid("key", "a string or a finite number", key)
+  checkPriority(priority)
   checkLength("id", publicId)
-  if (typeof key === "string") checkLength("key", key)
+  checkLabel("key", key)
+  checkLabel("tenant", extras?.tenantName)
+  if (rateLimit !== undefined && !rateLimit.countsStarts) checkCost(job, "rateLimit", rateLimit.limit)
   if (name !== undefined && name !== spec.task) checkLength("name", name, (text) => JSON.stringify(text).slice(1, -1))
 }
 
-/** Gives JSON. Throws `CodecError`. */
-export const jobDataOf = (job: JobRecord, announce: boolean): string => {
-  const { extras, key, name, spec } = job
+/** `more` is laid over the job's data. Throws `CodecError`. */
+export const templateOf = (job: JobRecord, more: Partial<JobData>): Template => {
+  const { extras, key, name, priority, spec } = job
   const codec = codecOf(job).payload
-  const span = extras?.span
-  return storeJobData(codec, {
+  const tenant = extras?.tenantName
+  const cost = costOf(job) === 1 ? undefined : costOf(job)
+  const data = storeJobData(codec, {
     v: VERSION,
     payload: toJson(codec, job.input),
     name: name === spec.task ? undefined : name,
     key,
+    tenant,
+    cost,
     timeout: spec.timeout,
     deadline: spec.deadline,
     delay: delayOf(job) || undefined,
     retry: storedRetry(spec.retry),
-    trace: span && { traceId: span.traceId, spanId: span.spanId, sampled: span.sampled },
-    announce: announce || undefined
+    ...more
   })
+  return { task: spec.task!, data, key, tenant, cost, priority }
 }
 
-/** The `failedReason` of a job that its submitter ends. */
-export const stopReason = (job: JobRecord, { exit }: StopReason, now: number): string => {
+/** The failure of a job that its submitter ends. */
+export const failureOf = (job: JobRecord, { exit }: StopReason, now: number): Failure => {
   const attempt = job.attempt
-  return failedReason(exit._tag === "Failure" ? Cause.squash(exit.cause) : undefined, {
+  const outcome: StoredOutcome = {
     v: VERSION,
     task: job.spec.task!,
     attempts: attempt?.number ?? 0,
@@ -113,5 +110,6 @@ export const stopReason = (job: JobRecord, { exit }: StopReason, now: number): s
     queuedFor: job.waitMicros === undefined ? Math.max(0, now - job.submittedAt) : job.waitMicros / 1000,
     ranFor: attempt?.runTime ?? 0,
     ...storeExit(codecOf(job), exit)
-  })
+  }
+  return { error: exit._tag === "Failure" ? Cause.squash(exit.cause) : undefined, outcome }
 }

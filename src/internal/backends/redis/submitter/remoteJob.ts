@@ -10,14 +10,17 @@ import type { JobRegistry } from "../../../scheduler/registry.ts"
 import type { Timer, Timers } from "../../../util/clock.ts"
 import { quote } from "../../../util/text.ts"
 import { loadExit } from "../store/exits.ts"
-import { parseOutcome, readProgress, type StoredOutcome, STALLED, type StoredProgress } from "../store/format.ts"
+import type { StoredOutcome, StoredProgress } from "../store/format.ts"
+import type { End, Reach, Ref, StoredJob } from "../store/store.ts"
 import { codecOf } from "./jobData.ts"
-import { type JobStatus, parseJson, type Reach } from "../store/store.ts"
+
+/** Where a job is counted, and whose observers hear of it. */
+export type Registry = Pick<JobRegistry, "accept" | "start" | "requeue" | "backOff" | "settle" | "observers">
 
 /** What a remote job needs of the pool that follows it. */
 export interface RemoteJobs {
   readonly loop: Pick<Timers, "now">
-  readonly registry: Pick<JobRegistry, "start" | "requeue" | "backOff" | "settle" | "observers">
+  readonly registry: Registry
   settled(remote: RemoteJob): void
   /** Called when an attempt has failed, and the job waits for the next. */
   retrying(remote: RemoteJob, exit: AnyExit): void
@@ -29,6 +32,8 @@ const finalStateOf = (exit: AnyExit): FinalState => {
   const isCancelled = first instanceof JobCancelled || first instanceof PoolClosed
   return isCancelled || Cause.hasInterruptsOnly(exit.cause) ? "cancelled" : "failed"
 }
+
+export const isFinished = (job: StoredJob | undefined): boolean => job?.state === "succeeded" || job?.state === "failed"
 
 const seenErrors = new WeakSet<BackendError>()
 
@@ -44,7 +49,9 @@ export const otherTask = (id: string, stored: string, asked: string | undefined)
  */
 export class RemoteJob {
   readonly job: CallJob
-  readonly id: string
+  readonly ref: Ref
+  /** Nothing until it is known whether the job is this pool's own, or one that Redis had already. */
+  registry: Registry | undefined = undefined
   /** When the job was submitted here, on Redis's clock. */
   readonly timestamp: number
   /** Whether Redis has stored the job. If so, not finding it there means that it was removed. */
@@ -54,18 +61,23 @@ export class RemoteJob {
   /** A request to end the job, which is sent again until the job settles. */
   ending: { readonly stop: StopReason; readonly reach: Reach } | undefined = undefined
   /** The outcome from the job's last event, kept while its status is read once more. */
-  finalOutcome: string | undefined = undefined
+  finalOutcome: End | undefined = undefined
   deadline: Timer | undefined = undefined
   /** Called once, when the job has been stored or never will be. */
   onStored: ((stored: boolean) => void) | undefined = undefined
   private readonly pool: RemoteJobs
   private lastProgress: Pick<StoredProgress, "attempt" | "number"> = { attempt: 0, number: 0 }
 
-  constructor(job: CallJob, pool: RemoteJobs, id: string, timestamp: number) {
+  constructor(job: CallJob, pool: RemoteJobs, ref: Ref, timestamp: number) {
     this.timestamp = timestamp
     this.job = job
-    this.id = id
+    this.ref = ref
     this.pool = pool
+  }
+
+  accept(registry: Registry): void {
+    this.registry = registry
+    registry.accept(this.job)
   }
 
   /** Called when a consumer has taken the job. */
@@ -78,7 +90,7 @@ export class RemoteJob {
   /** Called when the job is in the queue again, after a back-off or the loss of its consumer. */
   queued(): void {
     const { state } = this.job
-    if (state === "running" || state === "retrying") this.pool.registry.requeue(this.job)
+    if (state === "running" || state === "retrying") this.registry!.requeue(this.job)
   }
 
   /** Called when a consumer took the job and did not begin it. `attempts` is the corrected count. */
@@ -92,13 +104,12 @@ export class RemoteJob {
   }
 
   /** Called with the `StoredOutcome` of an attempt that has started, or has failed and will be retried. */
-  attemptChanged(text: string): void {
-    const outcome = parseOutcome(text)
+  attemptChanged(outcome: End): void {
     const job = this.job
     if (outcome instanceof BackendError || outcome.task !== job.spec.task) return
     this.countAttempt(outcome.attempts, outcome.workerId ?? 0)
     if (outcome.exit === undefined || job.state !== "running" || job.attempt!.number !== outcome.attempts) return
-    const { registry } = this.pool
+    const registry = this.registry!
     const exit = loadExit(codecOf(job), outcome.exit)
     this.adopt(outcome)
     registry.backOff(job)
@@ -107,31 +118,23 @@ export class RemoteJob {
   }
 
   /** Called with a progress report from the job's handler. */
-  reported(text: string): void {
+  reported(progress: StoredProgress | undefined): void {
     const { job, lastProgress: last } = this
     const codec = codecOf(job).progress
-    const progress = codec && readProgress(parseJson(text))
-    if (codec === undefined || progress === undefined || progress instanceof BackendError) return
+    if (codec === undefined || progress === undefined) return
     const { attempt, number, value, workerId } = progress
     if (attempt < last.attempt || (attempt === last.attempt && number <= last.number)) return
     this.lastProgress = { attempt, number }
     this.countAttempt(attempt, workerId)
     const decoded = Result.try(() => codec.decode(value))
     if (Result.isFailure(decoded)) return this.fail(decoded.failure)
-    this.pool.registry.observers.tell("progressed", new Attempt(job, attempt, workerId, 0), decoded.success)
+    this.registry!.observers.tell("progressed", new Attempt(job, attempt, workerId, 0), decoded.success)
   }
 
-  finished(text: string): void {
+  finished(outcome: End): void {
     const job = this.job
     // The event of the job's end may arrive before the reply to `add`.
     this.stored = true
-    if (text === STALLED) {
-      const detail =
-        "The job's consumers died or lost its lock more often than maxStalls allows. " +
-        "Look for a handler that crashes its process, or blocks it for longer than lockDuration."
-      return this.fail(new BackendError({ reason: "stalled", detail }))
-    }
-    const outcome = parseOutcome(text)
     if (outcome instanceof BackendError) return this.fail(outcome)
     if (outcome.task !== job.spec.task) return this.belongsTo(outcome.task)
     this.countAttempt(outcome.attempts, outcome.workerId ?? 0)
@@ -140,20 +143,22 @@ export class RemoteJob {
   }
 
   /** Brings the job up to date with a status that was read from Redis. */
-  applyStatus([state, task, attempts, text, progress]: JobStatus): void {
+  applyStatus(stored: StoredJob | undefined): void {
     const job = this.job
-    if (state === "gone" && this.finalOutcome !== undefined) return this.finished(this.finalOutcome)
-    if (state === "gone") {
+    // Since its last event the job may have expired, or been retried on request.
+    if (!isFinished(stored) && this.finalOutcome !== undefined) return this.finished(this.finalOutcome)
+    if (stored === undefined) {
       const detail =
         `Job ${quote(job.publicId)} is no longer in Redis: someone removed it, Redis lost its data, ` +
         "or its result was older than keepResults. Submit it again if it is still needed."
       return this.fail(new BackendError({ reason: "lost", detail }))
     }
+    const { attempts, outcome, progress, state, task } = stored
     if (task !== job.spec.task) return this.belongsTo(task)
-    if (progress !== "") this.reported(progress)
+    this.reported(progress)
     if (job.isSettled) return
-    if (state === "finished") return this.finished(text)
-    if (text !== "") this.attemptChanged(text)
+    if (isFinished(stored)) return this.finished(outcome!)
+    if (outcome !== undefined) this.attemptChanged(outcome)
     if (state === "running" && !this.announced) this.countAttempt(attempts, 0)
     else if (state === "queued" && attempts === job.attempt?.number) this.queued()
   }
@@ -172,7 +177,8 @@ export class RemoteJob {
     if (this.job.isSettled) return
     this.deadline?.cancel()
     this.pool.settled(this)
-    this.pool.registry.settle(this.job, exit, finalStateOf(exit))
+    if (this.registry === undefined) this.accept(this.pool.registry)
+    this.registry!.settle(this.job, exit, finalStateOf(exit))
     this.notifyStored(this.stored)
   }
 
@@ -191,9 +197,8 @@ export class RemoteJob {
   private countAttempt(number: number, workerId: number): void {
     const job = this.job
     if (number <= (job.attempt?.number ?? 0)) return
-    const { registry, loop } = this.pool
     this.queued()
-    registry.start(new Attempt(job, number, workerId, loop.now()))
+    this.registry!.start(new Attempt(job, number, workerId, this.pool.loop.now()))
   }
 
   /** Takes the figures from a stored outcome, in place of those that were inferred. */

@@ -16,6 +16,7 @@ const otherMembers = [
   "submit",
   "map",
   "settle",
+  "status",
   "mapStream",
   "pause",
   "pauseFor",

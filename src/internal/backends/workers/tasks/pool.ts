@@ -38,7 +38,7 @@ export const workerPool = <Tasks extends Task.Any, Ending, Refusal>(
 ): Effect.Effect<TaskPool.TaskPool<Tasks, Ending, Refusal> & SetsData, WorkerStartFailed, Scope.Scope> =>
   unopened(
     Effect.gen(function* () {
-      const given = ownFields("", options, optionNamesOn(platform.host))
+      const given = ownFields("", options, [...optionNamesOn(platform.host), "keepResults"])
       const context = yield* Effect.context<never>()
       const works = group.tasks.map((task, index) => ({ ...taskCodec(task), index }))
       const packData = (data: unknown) => startData(encodeData(group, data).codec, data, dataRoute(platform.host))
