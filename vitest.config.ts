@@ -49,9 +49,11 @@ const long = [
   // Faults, which wait for real time limits or start many workers
   "test/bullmq/badConsumers.test.ts",
   "test/bullmq/badJobs.test.ts",
+  "test/bullmq/changedSchemas.test.ts",
   "test/bullmq/clocks.test.ts",
   "test/bullmq/consumer.test.ts",
   "test/bullmq/failovers.test.ts",
+  "test/bullmq/groupLimits.test.ts",
   "test/bullmq/handingBack.test.ts",
   "test/bullmq/lostConsumers.test.ts",
   "test/bullmq/lostRedis.test.ts",
@@ -84,6 +86,8 @@ const long = [
   // Set-ups, and the example programs other than the main one
   "test/bullmq/access.test.ts",
   "test/bullmq/example.test.ts",
+  "test/bullmq/otherBullMQ.test.ts",
+  "test/bullmq/schedules.test.ts",
   "test/bullmq/waiting.test.ts",
   "test/bullmq/versions.test.ts",
   "test/examples/minify.test.ts",

@@ -11,7 +11,7 @@ import { TaskGroup } from "effect-workpool"
 import { captureLogs } from "../support/logs.ts"
 import { endOf } from "../support/rig.ts"
 import { temporaryFolder } from "../workers/support.ts"
-import { adminOf, clusterOn, describeAtOnce, describeWithRedis, ownRedis, pollUntil, test } from "./cluster.ts"
+import { adminOf, clusterOn, describeAtOnce, describeWithRedis, listed, ownRedis, pollUntil, test } from "./cluster.ts"
 import { freePort } from "./redisServer.js"
 import { Step, Text, Work, working } from "./work.js"
 
@@ -26,6 +26,11 @@ const useEverything = (connection) =>
     yield* Effect.all([pool.pause, waiting.setPriority(1), pool.resume, pool.run(Text, 1), pool.job(Step, waiting.id)])
     const consumer = yield* start({ keepResults: "1 second", lockDuration: "2 seconds", stalledInterval: 100 })
     expect(yield* waiting.join).toBe(1)
+    const tenants = yield* cluster.submitter({ tenants: { concurrency: 1 } }, Work)
+    yield* tenants.settle(Text, [1, -1], { tenant: "a", key: "k", delay: 1, cost: 0.5 })
+    yield* Effect.all([tenants.schedule("s", Text, 1, { every: 50 }), pool.retryFailed(), listed(pool, "failed")])
+    yield* pollUntil(listed(pool, "succeeded"), (jobs) => jobs.filter(({ id }) => id.startsWith("repeat")).length > 1)
+    yield* Effect.all([pool.unschedule("s"), pool.counts, pool.status(Step, "a"), pool.clear])
     const running = yield* pool.submit(Step, { n: 2, millis: 3_600_000 })
     yield* pollUntil(consumer.pool.stats, (stats) => stats.running === 1)
     yield* pollUntil(pool.job(Step, waiting.id), ({ _tag }) => _tag === "None")

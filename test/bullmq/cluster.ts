@@ -3,11 +3,12 @@ import { once } from "node:events"
 import { fileURLToPath } from "node:url"
 import { afterAll, beforeAll, describe, it } from "@effect/vitest"
 import { Queue } from "bullmq"
-import { Effect, Exit, Layer, Option, References, Scope } from "effect"
+import { Effect, Exit, Layer, Option, References, Scope, Stream } from "effect"
 import { TaskPool } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { Redis } from "ioredis"
 import { Common, CommonLive } from "../conformance/tasks.js"
+import { pollUntil, problemOf } from "../workers/support.ts"
 import { hasRedis, startRedis } from "./redisServer.js"
 
 /** A suite that needs redis-server. Without one, `redisInstalled.test.ts` says so. */
@@ -102,7 +103,7 @@ export const sharedRedis = () => {
   return (shared = {}) => clusterOn(server.connection, shared)
 }
 
-export { pollUntil, problemOf } from "../workers/support.ts"
+export { pollUntil, problemOf }
 
 /** The job with this id, which Redis must have. */
 export const found = (pool, task, id) => Effect.map(pool.job(task, id), Option.getOrThrow)
@@ -112,3 +113,10 @@ export const test = (name, body) => it.live(name, () => Effect.gen(body))
 /** A test of faults, about which consumers warn. */
 export const quietTest = (name, body, timeout = undefined) =>
   it.live(name, () => Effect.provideService(Effect.gen(body), References.MinimumLogLevel, "Error"), timeout)
+
+/** The jobs that `list` gives. */
+export const listed = (pool, state, task = undefined) => Stream.runCollect(pool.list({ state, task }))
+
+/** Waits until the group's counts include these. */
+export const untilCounts = (pool, expected) =>
+  pollUntil(pool.counts, (counts) => Object.entries(expected).every(([state, count]) => counts[state] === count))

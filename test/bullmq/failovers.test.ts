@@ -16,9 +16,11 @@ const keyOf = ({ n }) => (n % 4 === 0 ? n % KEYS : undefined)
  */
 const underLoad = Effect.fnUntraced(function* (connection, primary, fault) {
   const cluster = clusterOn(connection, { prefix: "app", unreachableAfter: "1 minute" })
-  const pool = yield* cluster.submitter({ retry: { times: 1 } }, Work)
+  const pool = yield* cluster.submitter({ retry: { times: 1 }, tenants: { concurrency: 2 } }, Work)
   const payloads = steps(JOBS, { millis: 5 }).map((step) => ({ ...step, failures: step.n % 10 === 0 ? 1 : 0 }))
-  const jobs = yield* Effect.forEach(payloads, (step) => pool.submit(Step, step, { key: keyOf(step) }))
+  const jobs = yield* Effect.forEach(payloads, (step) =>
+    pool.submit(Step, step, { key: keyOf(step), tenant: step.n % 3 || undefined })
+  )
   yield* replicated(primary)
 
   const [begun, starts] = [Latch.makeUnsafe(), []]

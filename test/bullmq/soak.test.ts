@@ -2,9 +2,9 @@ import { expect } from "@effect/vitest"
 import { Effect, Exit, Fiber } from "effect"
 import { endOf, range } from "../support/rig.ts"
 import { makeRandom } from "../workers/fixtures/random.js"
-import { adminOf, clusterOn, describeWithRedis, ownRedis, pollUntil, quietTest } from "./cluster.ts"
+import { adminOf, clusterOn, describeWithRedis, listed, ownRedis, pollUntil, quietTest } from "./cluster.ts"
 import { relayTo } from "./relay.ts"
-import { Step, Work, working } from "./work.js"
+import { Step, Text, Work, working } from "./work.js"
 
 const SEED = Number(process.env.SEED ?? 1)
 /** `SOAK_WAVES=20 npx vitest run test/bullmq/soak` is a long run. A wave has each fault once. */
@@ -15,7 +15,10 @@ const plan = (random, n) => ({
   payload: { n, millis: random.below(4) === 0 ? random.below(40) : 0, failures: random.below(8) === 0 ? 2 : 0 },
   options: {
     key: random.below(8) === 0 ? random.below(KEYS) : undefined,
-    priority: random.below(8) === 0 ? random.below(3) : undefined
+    priority: random.below(8) === 0 ? random.below(3) : undefined,
+    tenant: random.below(2) === 0 ? random.below(5) : undefined,
+    delay: random.below(10) === 0 ? random.below(200) : undefined,
+    id: random.below(4) === 0 ? `soak ${n}` : undefined
   },
   isCancelled: random.below(25) === 0
 })
@@ -34,7 +37,12 @@ describeWithRedis("under kills, refusals and dropped connections", () => {
       // This one outlives all the faults, and sees a share of each key's jobs.
       const starts = []
       yield* cluster.consumer(working(({ n }, { key }) => starts.push({ key, n }), options))
-      const pool = yield* cluster.submitter({ retry: { times: 2, backoff: 10 } }, Work)
+      const pool = yield* cluster.submitter({ retry: { times: 2, backoff: 10 }, tenants: { concurrency: 2 } }, Work)
+      const operator = yield* cluster.submitter({}, Work)
+      yield* operator.schedule("ticks", Text, 1, { every: 100 })
+      yield* Effect.exit(operator.run(Text, -1))
+      const operate = Effect.all([operator.counts, listed(operator, "queued"), operator.retryFailed({ task: Text })])
+      const operating = yield* Effect.forkChild(Effect.forever(Effect.delay(operate, 100)))
 
       const pause = Effect.suspend(() => Effect.sleep(100 + random.below(400)))
       const refuse = (name) => Effect.all([admin("CONFIG", "SET", name, 1), pause, admin("CONFIG", "SET", name, 0)])
@@ -82,9 +90,16 @@ describeWithRedis("under kills, refusals and dropped connections", () => {
         const order = starts.filter((start) => start.key === key).map(({ n }) => n)
         expect(order).toEqual(order.toSorted((a, b) => a - b))
       }
+      // The schedule has come through every fault.
+      const ticks = Effect.map(listed(operator, "succeeded", Text), ({ length }) => length)
+      const before = yield* ticks
+      yield* pollUntil(ticks, (count) => count > before + 1)
+      expect(operating.pollUnsafe()).toBeUndefined()
+      yield* Effect.andThen(Fiber.interrupt(operating), operator.unschedule("ticks"))
       const { cancelled, succeeded, ...stats } = yield* pool.stats
       expect([cancelled + succeeded, stats]).toMatchObject([accepted.length, { queued: 0, running: 0, retrying: 0 }])
-      const unfinished = /:(wait|active|delayed|prioritized|waiting-children|lock|lines|line:.*)$/
+      const unfinished =
+        /:(wait|active|delayed|prioritized|waiting-children|lock|lines|line:.*|held|turns|tenant:.*|running|busy|paused)$/
       yield* pollUntil(admin("KEYS", "*"), (keys) => !keys.some((key) => unfinished.test(key)))
     },
     WAVES * 60_000

@@ -37,4 +37,14 @@ describeWithRedis("a trace", () => {
       expect(Object.fromEntries(here.spans[1].attributes)).toMatchObject({ "job.id": "a", "job.attempts": 1 })
     })
   }
+
+  test("has no failed span for a job whose submitter leaves, and none at all for one that is found", function* () {
+    const [cluster, { record, spans }] = [newCluster(), recorder()]
+    const visit = (use) => record(Effect.scoped(Effect.flatMap(cluster.submitter({ tracing: true }, group), use)))
+    yield* visit((pool) => pool.submit(Play, "nested", { id: "a" }))
+    yield* visit((pool) => Effect.andThen(pool.job(Play, "a"), pool.submit(Play, "nested", { id: "a" })))
+    expect(spans.map(({ attributes, status }) => [status.exit._tag, attributes.get("job.handed_over")])).toEqual([
+      ["Success", true]
+    ])
+  })
 })

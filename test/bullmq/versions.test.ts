@@ -3,8 +3,9 @@ import { Cause, Effect, Exit, Latch, Layer, Schema } from "effect"
 import { Task, TaskGroup } from "effect-workpool"
 import { Boom } from "../fixtures/controlled.js"
 import { endOf, errorOf, range } from "../support/rig.ts"
-import { describeAtOnce, found, pollUntil, sharedRedis, test } from "./cluster.ts"
-import * as Released from "./format/release-0.1.0.min.js"
+import { describeAtOnce, found, listed, pollUntil, sharedRedis, test, untilCounts } from "./cluster.ts"
+import * as First from "./format/release-0.1.0.min.js"
+import * as Second from "./format/release-0.2.0.min.js"
 
 const schemas = {
   payload: Schema.Struct({ action: Schema.String, n: Schema.Number }),
@@ -19,9 +20,9 @@ const actions = {
   wait: () => Effect.never
 }
 
-/** The same group, submitters and consumers in each release. */
-const releases = {
-  "0.1.0": (cluster, given = schemas) => {
+const released =
+  (Released) =>
+  (cluster, given = schemas) => {
     const { BullPool, BullWorker, TaskPool } = Released
     const Do = Released.Task.make("Do", given)
     const group = Released.TaskGroup.make("Both: {1}", [Do])
@@ -34,7 +35,12 @@ const releases = {
           Layer.build
         )
     }
-  },
+  }
+
+/** The same group, submitters and consumers in each release. */
+const releases = {
+  "0.1.0": released(First),
+  "0.2.0": released(Second),
   "this release": (cluster, given = schemas) => {
     const Do = Task.make("Do", given)
     const group = TaskGroup.make("Both: {1}", [Do])
@@ -48,11 +54,12 @@ const releases = {
 
 const perform = ({ action, n }) => actions[action](n)
 
-describeAtOnce("beside an earlier release", () => {
-  const newCluster = sharedRedis()
-  const [earlier, later] = Object.keys(releases)
+const later = "this release"
 
-  test("a consumer of 0.1.0 obeys a delay, behind a key too, and a pause with an end", function* () {
+const beside = (earlier) => () => {
+  const newCluster = sharedRedis()
+
+  test("its consumer obeys a delay, behind a key too, and a pause with an end", function* () {
     const cluster = newCluster()
     const current = releases[later](cluster)
     const starts = []
@@ -70,7 +77,7 @@ describeAtOnce("beside an earlier release", () => {
     expect(starts.at(-1)[1] - pausedAt).toBeGreaterThan(297)
   })
 
-  test("a submitter of 0.1.0 gets the result of a job that reports progress", function* () {
+  test("its submitter gets the result of a job that reports progress", function* () {
     const cluster = newCluster()
     const old = releases[earlier](cluster)
     const reporting = ({ n }, { report }) => Effect.sync(() => (report(1), n))
@@ -135,34 +142,35 @@ describeAtOnce("beside an earlier release", () => {
     })
   }
 
-  test(`what ${earlier} has stored beyond today's limits is read whole`, function* () {
-    const cluster = newCluster()
-    const loose = { payload: Schema.Any, success: Schema.Any }
-    const [writer, reader] = [releases[earlier](cluster, loose), releases[later](cluster, loose)]
-    const deep = range(4020).reduce((inner) => [inner], 0)
-    const zeros = Array(50_000).fill(-0)
-    const [longId, key] = ["i".repeat(1_100_000), "é".repeat(210_000)]
-    yield* Effect.gen(function* () {
-      yield* writer.consumer((payload) => Effect.succeed(payload === "zeros" ? zeros : payload))
-      const pool = yield* writer.submitter()
-      yield* pool.run(writer.Do, deep, { id: `${longId}1` })
-      yield* pool.run(writer.Do, "zeros", { id: "zeros" })
-      yield* pool.pause
-      yield* pool.submit(writer.Do, deep, { id: `${longId}2`, key })
-    }).pipe(Effect.scoped)
+  if (earlier === "0.1.0")
+    test(`what ${earlier} has stored beyond today's limits is read whole`, function* () {
+      const cluster = newCluster()
+      const loose = { payload: Schema.Any, success: Schema.Any }
+      const [writer, reader] = [releases[earlier](cluster, loose), releases[later](cluster, loose)]
+      const deep = range(4020).reduce((inner) => [inner], 0)
+      const zeros = Array(50_000).fill(-0)
+      const [longId, key] = ["i".repeat(1_100_000), "é".repeat(210_000)]
+      yield* Effect.gen(function* () {
+        yield* writer.consumer((payload) => Effect.succeed(payload === "zeros" ? zeros : payload))
+        const pool = yield* writer.submitter()
+        yield* pool.run(writer.Do, deep, { id: `${longId}1` })
+        yield* pool.run(writer.Do, "zeros", { id: "zeros" })
+        yield* pool.pause
+        yield* pool.submit(writer.Do, deep, { id: `${longId}2`, key })
+      }).pipe(Effect.scoped)
 
-    yield* reader.consumer((payload) => Effect.succeed(JSON.stringify(payload)))
-    const pool = yield* reader.submitter()
-    yield* pool.resume
-    const result = (id) => Effect.flatMap(found(pool, reader.Do, id), (job) => job.join)
-    expect(JSON.stringify(yield* result(`${longId}1`))).toBe(JSON.stringify(deep))
-    expect(yield* result("zeros")).toStrictEqual(zeros)
-    expect(yield* result(`${longId}2`)).toBe(JSON.stringify(deep))
-  })
+      yield* reader.consumer((payload) => Effect.succeed(JSON.stringify(payload)))
+      const pool = yield* reader.submitter()
+      yield* pool.resume
+      const result = (id) => Effect.flatMap(found(pool, reader.Do, id), (job) => job.join)
+      expect(JSON.stringify(yield* result(`${longId}1`))).toBe(JSON.stringify(deep))
+      expect(yield* result("zeros")).toStrictEqual(zeros)
+      expect(yield* result(`${longId}2`)).toBe(JSON.stringify(deep))
+    })
 
   test("submitters and consumers of both share a queue, its keys and its retries", function* () {
     const cluster = newCluster()
-    const sides = Object.values(releases).map((release) => release(cluster))
+    const sides = [earlier, later].map((name) => releases[name](cluster))
     const [counts, running, overlaps] = [[0, 0], new Set(), []]
     const handler = (side) =>
       Effect.fnUntraced(function* (payload) {
@@ -187,4 +195,92 @@ describeAtOnce("beside an earlier release", () => {
     }
     expect([overlaps, counts[0] + counts[1], Math.min(...counts) > 0]).toEqual([[], 2 * 280, true])
   })
-})
+
+  test("its consumer loses no job that has a tenant, a cost or a schedule, or was retried on request", function* () {
+    const cluster = newCluster()
+    const current = releases[later](cluster)
+    const pool = yield* current.submitter({ tenants: { concurrency: 1 }, rateLimit: { limit: 999, per: "1 hour" } })
+    const options = [
+      { tenant: "a" },
+      { tenant: "a", priority: 1 },
+      { tenant: "b", key: "k" },
+      { key: "k", cost: 2.5 },
+      {}
+    ]
+    const submit = (each, n) => pool.submit(current.Do, { action: "echo", n }, each)
+    yield* Effect.forEach(options, submit)
+    expect([yield* pool.clear, yield* pool.retryFailed()]).toEqual([5, 5])
+    yield* pool.schedule("s", current.Do, { action: "echo", n: 9 }, { every: 300, deadline: "1 minute", tenant: "a" })
+    const numbers = Effect.map(listed(pool, "succeeded"), (jobs) => jobs.map(({ payload }) => payload.n).toSorted())
+    yield* Effect.gen(function* () {
+      yield* releases[earlier](cluster).consumer(perform)
+      yield* pollUntil(numbers, (all) => all.length >= 7)
+      yield* Effect.andThen(pool.unschedule("s"), untilCounts(pool, { queued: 0, running: 0 }))
+    }).pipe(Effect.scoped)
+    expect((yield* numbers).slice(0, 7)).toEqual([0, 1, 2, 3, 4, 9, 9])
+    yield* current.consumer(perform)
+    expect(yield* pool.run(current.Do, { action: "echo", n: 5 }, { tenant: "a" })).toBe(5)
+  })
+
+  test("the jobs that it has left are counted, listed, spared by the sweep for orphans, retried and drained", function* () {
+    const cluster = newCluster()
+    const [old, current] = [releases[earlier](cluster), releases[later](cluster)]
+    const delayed = earlier === "0.1.0" ? [] : [{ delay: "1 hour" }, { key: "k", delay: "1 hour" }]
+    yield* Effect.gen(function* () {
+      yield* old.consumer(perform)
+      const pool = yield* old.submitter()
+      yield* pool.settle(old.Do, [
+        { action: "echo", n: 0 },
+        { action: "fail", n: 1 }
+      ])
+      yield* pool.pause
+      yield* Effect.forEach([{ key: "k" }, { key: "k" }, ...delayed], (each, n) =>
+        pool.submit(old.Do, { action: "echo", n }, each)
+      )
+    }).pipe(Effect.scoped)
+
+    const [pool, queue] = [yield* current.submitter(), yield* cluster.queue("Both%003a%0020%007b1%007d")]
+    expect(yield* Effect.promise(() => queue.removeOrphanedJobs())).toBe(0)
+    expect(yield* pool.counts).toMatchObject({ queued: 2, delayed: delayed.length, succeeded: 1, failed: 1 })
+    const [failed] = yield* listed(pool, "failed")
+    expect([failed.payload, errorOf(failed.outcome)]).toStrictEqual([
+      { action: "fail", n: 1 },
+      new Boom({ label: "1" })
+    ])
+    expect(yield* pool.retryFailed()).toBe(1)
+    yield* Effect.promise(() => queue.drain(true))
+    yield* untilCounts(pool, { queued: 0, delayed: 0, failed: 0 })
+  })
+
+  if (earlier === "0.2.0") {
+    for (const [first, second] of [
+      [earlier, later],
+      [later, earlier]
+    ]) {
+      test(`delays behind a key that ${first} has stored are ended by ${second} alone`, function* () {
+        const [cluster, starts] = [newCluster(), []]
+        const [writer, reader] = [releases[first](cluster), releases[second](cluster)]
+        const began = Date.now()
+        const delays = [300, 0, 900, 10]
+        const store = (pool) =>
+          Effect.forEach(delays, (n) => pool.submit(writer.Do, { action: "echo", n }, { key: "k", delay: n }))
+        yield* Effect.scoped(Effect.flatMap(writer.submitter(), store))
+        yield* reader.consumer(({ n }) => Effect.sync(() => (starts.push([n, Date.now() - began >= n - 2]), n)))
+        yield* pollUntil(() => starts.length === delays.length)
+        expect(starts).toEqual(delays.map((n) => [n, true]))
+        yield* untilCounts(yield* releases[later](cluster).submitter(), { succeeded: 4, delayed: 0, queued: 0 })
+      })
+    }
+  }
+
+  test("its consumer gets a job whose payload only it can decode", function* () {
+    const cluster = newCluster()
+    const old = releases[earlier](cluster, { payload: Schema.String, success: Schema.String })
+    yield* releases[later](cluster).consumer(perform)
+    yield* old.consumer(Effect.succeed)
+    const texts = range(20).map(String)
+    expect(yield* (yield* old.submitter()).map(old.Do, texts)).toEqual(texts)
+  })
+}
+
+for (const earlier of ["0.1.0", "0.2.0"]) describeAtOnce(`beside release ${earlier}`, beside(earlier))

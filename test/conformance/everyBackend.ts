@@ -1,5 +1,6 @@
 import { describe } from "@effect/vitest"
 import { control } from "./control.ts"
+import { ids } from "./ids.ts"
 import { policies } from "./policies.ts"
 import { progress } from "./progress.ts"
 import { results } from "./results.ts"
@@ -18,4 +19,5 @@ export const conformance = (backend) =>
     policies(make)
     control(make)
     progress(make)
+    ids(make)
   })

@@ -114,7 +114,8 @@ const exchangeJobs = async (engine: Engine): Promise<void> => {
 
 /** What `exchangeJobs` leaves, whether or not BullMQ's `obliterate` finds it. */
 const leftovers = ({ keys: { bull, ours } }: Engine): Array<string> => [
-  ...`first first:lock second second:lock third fourth blocked later meta id pc marker events prioritized delayed waiting-children
+  ...["first", "second", "third", "fourth", "blocked", "later"].flatMap((id) => [bull + id, `${bull}${id}:lock`]),
+  ...`meta id pc marker events prioritized delayed waiting-children
     active completed failed paused 0:workpool`
     .split(/\s+/)
     .map((name) => bull + name),
