@@ -160,12 +160,10 @@ export class Connection {
     if (this.isCorked) return
     this.isCorked = true
     stream.cork()
-    const uncork = () => {
+    process.nextTick(() => {
       this.isCorked = false
       stream.uncork()
-    }
-    // The second turn takes in the commands that wait for the end of the tick themselves.
-    process.nextTick(() => process.nextTick(uncork))
+    })
   }
 
   private refusedSince(now: number): number {

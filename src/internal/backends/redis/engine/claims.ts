@@ -108,12 +108,9 @@ export class BullClaims implements Claims {
     const { needsTidying, ref, token } = claim as BullClaim
     const isSkewed = Math.abs(Date.now() - this.store.now()) > MAX_SKEW_MILLIS
     const tidies = needsTidying || isSkewed || (claim.data as { announce?: boolean }).announce === true
-    const moved = this.move(claim as BullClaim, result).catch(unlessGone)
-    if (!takes && !tidies) return moved.then(() => Infinity)
-    const request = { token, finished: ref, tidies, takes }
-    const [, answer] = await Promise.all([moved, this.requests.ask(request)])
-    // BullMQ's command is sent a second time, and so comes later, if Redis has forgotten its script.
-    return this.read(answer === "early" ? await this.requests.ask(request) : answer, token)
+    const finish = async () => this.move(claim as BullClaim, result).catch(unlessGone)
+    if (!takes && !tidies) return finish().then(() => Infinity)
+    return this.read(await this.requests.ask({ token, takes, last: { ref, tidies, finish } }), token)
   }
 
   unstart(lock: Lock): Promise<unknown> {
@@ -210,7 +207,7 @@ export class BullClaims implements Claims {
   }
 
   private read(answer: Answer, token: string): BullClaim | number {
-    if (typeof answer !== "object") return answer === "early" ? Infinity : answer
+    if (typeof answer !== "object") return answer
     const [ref, task, data, starts, timestamp, lastOutcome, stalls, markedReason, schedule, needsTidying] = answer
     // If this fails, a heartbeat makes the next job.
     if (schedule !== null) makeNext(this.engine, schedule, ref).catch(constVoid)

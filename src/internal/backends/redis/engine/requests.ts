@@ -1,3 +1,4 @@
+import { constVoid } from "effect/Function"
 import type { Engine } from "./engine.ts"
 
 type Field = string | null
@@ -19,21 +20,27 @@ export type Taken = [
 /** What one slot asks of the `take` script. */
 export interface Request {
   readonly token: string
-  /** The job that the slot has just had BullMQ finish. */
-  readonly finished?: string
-  readonly tidies?: boolean
   readonly takes: boolean
+  /** The slot's last job, and the call by which BullMQ finishes it. */
+  readonly last?: { readonly ref: string; readonly tidies: boolean; finish(): Promise<unknown> }
 }
 
-/** A job, or the milliseconds until there may be one. `"early"`: BullMQ had yet to finish the slot's last job. */
-export type Answer = Taken | number | "early"
+/** A job, or the milliseconds until there may be one. */
+export type Answer = Taken | number
 
 type Reply = [millis: number, hasParked: number, lastUndecoded: string, ...answers: Array<Taken | 0 | 1>]
 
-/** Redis does nothing else while it serves a batch. */
-const MAX_BATCH = 128
+interface Pending extends Request {
+  resolve(answer: Promise<Answer>): void
+}
 
-/** Sends the requests that a consumer's slots make in one tick as one script. */
+/** Redis answers a batch only as a whole. With small ones, it serves one while this process works on another. */
+const MAX_BATCH = 16
+
+/** Resolves when all that promises can do without I/O is done. */
+const endOfTick = () => new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)))
+
+/** Sends the requests of a consumer's slots in batches: BullMQ's command for each job that has ended, and then one script. */
 export class Requests {
   hasParked = false
   /** How far this consumer has come through the jobs that others could not decode. */
@@ -41,7 +48,8 @@ export class Requests {
   private readonly engine: Engine
   private readonly firstArgs: ReadonlyArray<string | number>
   private readonly tasks: string
-  private batch: { readonly args: Array<string | number>; readonly reply: Promise<Reply> } | undefined = undefined
+  private readonly pending: Array<Pending> = []
+  private isSending = false
 
   constructor(engine: Engine, consumer: string, lockDuration: number, tasks: ReadonlyArray<string>) {
     this.engine = engine
@@ -49,33 +57,50 @@ export class Requests {
     this.tasks = JSON.stringify(tasks)
   }
 
-  async ask({ finished = "", takes, tidies = false, token }: Request): Promise<Answer> {
-    if (this.batch === undefined || this.batch.args.length === 4 * MAX_BATCH) this.batch = this.open()
-    const { args, reply } = this.batch
-    const at = args.push(token, finished, Number(tidies), Number(takes)) / 4 - 1
-    const answers = await reply
-    const answer = answers[3 + at] as Taken | 0 | 1
-    return answer === 1 ? "early" : answer === 0 ? (answers[0] < 0 ? Infinity : answers[0]) : answer
+  ask(request: Request): Promise<Answer> {
+    return new Promise((resolve) => {
+      this.pending.push({ ...request, resolve })
+      if (!this.isSending) void this.sendAll()
+    })
   }
 
-  private open(): NonNullable<typeof this.batch> {
-    const args: Array<string | number> = []
-    // By then BullMQ has sent the commands that it was given in this tick, and this one is right behind them.
-    const ticked = new Promise<Reply>((resolve) =>
-      queueMicrotask(() => process.nextTick(() => resolve(this.send(args))))
-    )
-    return { args, reply: ticked }
+  private async sendAll(): Promise<void> {
+    this.isSending = true
+    await endOfTick()
+    while (this.pending.length > 0) {
+      const batch = this.pending.splice(0, MAX_BATCH)
+      const { stream } = this.engine.client
+      stream.cork()
+      const finished = batch.map(({ last }) => last?.finish())
+      for (const each of finished) each?.catch(constVoid)
+      // BullMQ sends a command some promises later.
+      await endOfTick()
+      const reply = this.take(batch)
+      stream.uncork()
+      batch.forEach((request, at) => request.resolve(this.answer(request, finished[at], reply, at)))
+    }
+    this.isSending = false
   }
 
-  private async send(args: ReadonlyArray<string | number>): Promise<Reply> {
-    if (this.batch?.args === args) this.batch = undefined
-    const { hasParked, lastUndecoded } = this
-    const reply = await this.engine.run<Reply>("take", [
-      ...this.firstArgs,
-      hasParked ? this.tasks : "",
-      lastUndecoded,
-      ...args
-    ])
+  private async answer(
+    request: Request,
+    finished: Promise<unknown> | undefined,
+    batch: Promise<Reply>,
+    at: number
+  ): Promise<Answer> {
+    const [reply] = await Promise.all([batch, finished])
+    const answer = reply[3 + at] as Taken | 0 | 1
+    if (typeof answer === "object") return answer
+    // BullMQ's command is sent a second time, and so comes later, if Redis has forgotten its script.
+    if (answer === 1 && finished !== undefined) return this.answer(request, undefined, this.take([request]), 0)
+    return reply[0] < 0 ? Infinity : reply[0]
+  }
+
+  private async take(batch: ReadonlyArray<Request>): Promise<Reply> {
+    const { hasParked } = this
+    const args = [...this.firstArgs, hasParked ? this.tasks : "", this.lastUndecoded]
+    for (const { last, takes, token } of batch) args.push(token, last?.ref ?? "", last?.tidies ? 1 : 0, Number(takes))
+    const reply = await this.engine.run<Reply>("take", args)
     if (hasParked) [this.hasParked, this.lastUndecoded] = [reply[1] === 1, reply[2]]
     return reply
   }

@@ -32,7 +32,7 @@ end
 
 local maxEvents
 local function emit(event, id, ...)
-  maxEvents = maxEvents or call("HGET", meta, "opts.maxLenEvents") or 10000
+  maxEvents = maxEvents or call("HGET", meta, "opts.maxLenEvents") or "10000"
   call("XADD", bull .. "events", "MAXLEN", "~", maxEvents, "*", "event", event, "jobId", id, ...)
 end
 

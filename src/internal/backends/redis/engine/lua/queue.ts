@@ -35,9 +35,9 @@ local function offer(tenant, priority)
   call("ZADD", turns, "LT", whole(priority * PLACES + nextTurn()), tenant)
 end
 
--- Puts a job last among those of its priority and tenant, or first.
-local function file(id, priority, tenant, isFirst)
-  local place = isFirst and 0 or call("INCR", bull .. "pc")
+-- Puts a job among those of its priority and tenant: last, unless it is given a place. Place 0 is the first.
+local function file(id, priority, tenant, place)
+  place = place or call("INCR", bull .. "pc")
   priority = tonumber(priority) or 0
   if not tenant then return call("ZADD", prioritized, whole(priority * PLACES + place % PLACES), id) end
   -- Up there a score is exact only as a multiple of four.
@@ -49,7 +49,7 @@ end
 
 local function enqueue(id, from, isFirst)
   local job = call("HMGET", bull .. id, "priority", "workpool.tenant")
-  file(id, job[1], job[2], isFirst)
+  file(id, job[1], job[2], isFirst and 0)
   emit("waiting", id, "prev", from)
   wake()
 end

@@ -5,7 +5,9 @@ export const submittingScripts: Record<"add" | "end" | "setPriority", string> = 
    * whose ids are free, as BullMQ's `add` would. That takes a call for each job, and knows no lines or tenants.
    */
   add: `
+local place = call("INCRBY", bull .. "pc", #given / 9) - #given / 9
 for at = 1, #given, 9 do
+  place = place + 1
   local id, task, data, priority, timestamp, millis, line, tenant, cost = unpack(given, at, at + 8)
   local key = bull .. id
   if call("EXISTS", key) == 0 then
@@ -20,7 +22,7 @@ for at = 1, #given, 9 do
     elseif isBehind then
       block(id, timestamp)
     else
-      file(id, priority, tenant ~= "" and tenant)
+      file(id, priority, tenant ~= "" and tenant, place)
       emit("waiting", id)
     end
     if isBehind then advance(line) end

@@ -44,6 +44,16 @@ end
 const choosing = `
 local steps, isWaitEmpty, hasTurns = 0, false, true
 
+-- The first jobs that have no tenant, each followed by its score. "firstAt" is that of the first that is still queued.
+local firsts, firstAt = nil, 1
+
+local function firstPlain()
+  if not firsts or firstAt > 32 then
+    firsts, firstAt = call("ZRANGEBYSCORE", prioritized, "-inf", "(" .. whole(TENANTS), "WITHSCORES", "LIMIT", "0", "16"), 1
+  end
+  return firsts[firstAt], tonumber(firsts[firstAt + 1])
+end
+
 -- Gives the first job of the tenant whose turn it is. If it gives nothing, it has mended "turns" or the tenant's set.
 local function firstOf(tenant, turn, concurrency)
   local own = ours .. "tenant:" .. tenant
@@ -69,11 +79,11 @@ local function choose(set)
       if id then return id, "wait" end
       isWaitEmpty = true
     end
-    local plain = call("ZRANGEBYSCORE", prioritized, "-inf", "(" .. whole(TENANTS), "WITHSCORES", "LIMIT", 0, 1)
-    local score, tenant, turn = tonumber(plain[2])
+    local plain, score = firstPlain()
+    local tenant, turn
     if hasTurns then tenant, turn = member(turns) end
     hasTurns = tenant ~= nil
-    if score and (not tenant or precedes(score, turn)) then return plain[1], score % PLACES == 0 and "first" or "last" end
+    if score and (not tenant or precedes(score, turn)) then return plain, score % PLACES == 0 and "first" or "last" end
     if not tenant then
       -- With no tenant at its limit, what is left has lost its entry in its tenant's set.
       local id = call("EXISTS", busy) == 0 and member(prioritized)
@@ -90,23 +100,22 @@ local function remove(id, from, tenant)
   if from == "turn" then
     call("ZREM", ours .. "tenant:" .. tenant, id)
     call("ZREM", turns, tenant)
-    offer(tenant)
-  elseif hasTurns then
-    call("HSET", ours .. "turn", "others", nextTurn())
+    return offer(tenant)
   end
+  firstAt = firstAt + 2
+  if hasTurns then call("HSET", ours .. "turn", "others", nextTurn()) end
 end
 `
 
 /** Checks that job, and starts it. */
 const starting = `
-local FIELDS = { "name", "data", "ats", "timestamp", "progress", "stc", "defa", "rjk", "workpool.line", "workpool.tenant",
-  "workpool.cost", "priority", "stacktrace", "atm", "processedOn", "workpool.parked" }
-
 local function read(id)
-  local values, job = call("HMGET", bull .. id, unpack(FIELDS)), {}
-  for at, name in ipairs(FIELDS) do job[name] = values[at] end
-  job.line, job.tenant, job.cost = job["workpool.line"], job["workpool.tenant"], job["workpool.cost"]
-  return job
+  local job = call("HMGET", bull .. id, "name", "data", "ats", "timestamp", "progress", "stc", "defa", "rjk", "priority",
+    "stacktrace", "atm", "processedOn", "workpool.line", "workpool.tenant", "workpool.cost", "workpool.parked")
+  return {
+    fields = job, name = job[1], ats = job[3], progress = job[5], defa = job[7], rjk = job[8], priority = job[9],
+    isRetried = job[10] or job[11] and not job[12], line = job[13], tenant = job[14], cost = job[15], wasParked = job[16]
+  }
 end
 
 -- A schedule's job is made by BullMQ, and has its line, tenant and cost only in its options.
@@ -119,7 +128,7 @@ end
 
 -- Says whether a job may start. One that BullMQ's tools have queued is first put where it belongs.
 local function isInPlace(id, job, from)
-  local isRetried = job.stacktrace or job.atm and not job.processedOn
+  local isRetried = job.isRetried
   local isBehind = job.line and member(ours .. "line:" .. job.line) ~= id
   if job.name and not isRetried and not isBehind and (from == "turn" or not job.tenant) then return true end
   if isRetried then revive(id) end
@@ -135,27 +144,28 @@ local function isInPlace(id, job, from)
     block(id, whole(now()))
     advance(job.line)
   elseif job.name then
-    file(id, job.priority, job.tenant, from ~= "last")
+    file(id, job.priority, job.tenant, from ~= "last" and 0)
   elseif id == MARKER and call("EXISTS", blocked) == 1 then
     watchForDrain()
   end
-  hasTurns = true
+  hasTurns, firsts = true, nil
   return false
 end
 
+local startedAt = whole(now())
 local function start(id, job, token, consumer, lockDuration)
   local attempt = (job.ats or 0) + 1
   call("LPUSH", active, id)
   call("SET", bull .. id .. ":lock", token, "PX", lockDuration)
-  call("HSET", bull .. id, "processedOn", whole(now()), "ats", attempt, "pb", consumer)
+  call("HSET", bull .. id, "processedOn", startedAt, "ats", attempt == 1 and "1" or attempt, "pb", consumer)
   emit("active", id, "prev", "waiting")
   if job.tenant and call("HSETNX", running, id, job.tenant) == 1 then call("HINCRBY", busy, job.tenant, 1) end
-  if job["workpool.parked"] then
+  if job.wasParked then
     call("ZREM", ours .. "parked:" .. job.name, id)
     call("ZREM", undecoded, id)
   end
   local needsTidying = (job.line or job.tenant or job.progress) and 1 or 0
-  return { id, job.name, job.data, attempt, job.timestamp, job.progress, job.stc, job.defa, job.rjk, needsTidying }
+  return { id, job.name, job.fields[2], attempt, job.fields[4], job.progress, job.fields[6], job.defa, job.rjk, needsTidying }
 end
 
 -- Gives a job that it has started, or how many milliseconds it is until there may be one, or nothing.
