@@ -90,6 +90,7 @@ const long = [
   "test/bullmq/schedules.test.ts",
   "test/bullmq/waiting.test.ts",
   "test/bullmq/versions.test.ts",
+  "test/examples/documents.test.ts",
   "test/examples/minify.test.ts",
   "test/examples/programs.test.ts",
   "test/examples/server.test.ts",
