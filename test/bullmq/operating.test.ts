@@ -69,6 +69,7 @@ describeAtOnce("operating a queue", () => {
     test(`oldestQueuedFor is that of a job ${where}, and leaves out a delay`, function* () {
       const pool = yield* newCluster().submitter({}, Work)
       yield* pool.submit(Step, { n: 0 }, { key: "k", delay: "1 hour" })
+      const due = Date.now() + 150
       yield* pool.submit(Step, { n: 0 }, { delay: 150 })
       yield* Effect.sleep(100)
       const before = Date.now()
@@ -79,7 +80,7 @@ describeAtOnce("operating a queue", () => {
         yield* pool.submit(Step, { n: 2 }, { priority, tenant: priority % 2 ? "a" : undefined })
       const least = Date.now() - after
       const millis = Duration.toMillis((yield* pool.counts).oldestQueuedFor)
-      expect([millis >= least - 5, millis <= Math.max(Date.now() - before + 5, 0)]).toEqual([true, true])
+      expect([millis >= least - 5, millis <= Date.now() - Math.min(before, due) + 5]).toEqual([true, true])
     })
   }
 
