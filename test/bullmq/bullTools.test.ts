@@ -1,8 +1,12 @@
 import { expect } from "@effect/vitest"
-import { Effect, Latch, Option } from "effect"
+import { Effect, Latch, Option, Schema } from "effect"
+import { Task, TaskGroup } from "effect-workpool"
 import { endOf, errorOf, range } from "../support/rig.ts"
-import { describeAtOnce, found, pollUntil, quietTest as test, sharedRedis, untilCounts } from "./cluster.ts"
+import { describeAtOnce, found, listed, pollUntil, quietTest as test, sharedRedis, untilCounts } from "./cluster.ts"
 import { Step, steps, Text, Work, working } from "./work.js"
+
+/** Takes the failures of the jobs that a tool has removed, which would be logged. */
+const quiet = { onError: () => {} }
 
 const call = (send) => Effect.promise(send)
 
@@ -23,7 +27,7 @@ describeAtOnce("BullMQ's own tools", () => {
 
   const setUp = Effect.fnUntraced(function* () {
     const [cluster, starts] = [newCluster(), []]
-    const [pool, queue] = [yield* cluster.submitter({}, Work), yield* cluster.queue("Work")]
+    const [pool, queue] = [yield* cluster.submitter(quiet, Work), yield* cluster.queue("Work")]
     const consume = (more = () => {}) => cluster.consumer(working(({ n }) => (starts.push(n), more(n)), { size: 2 }))
     const fill = (into = pool) =>
       Effect.forEach(ways, ([options], n) => into.submit(Step, { n }, { ...options, id: `${n}` }))
@@ -64,10 +68,10 @@ describeAtOnce("BullMQ's own tools", () => {
     for (const isLive of [true, false]) {
       test(`${name} removes the jobs behind a key too, with ${isLive ? "a" : "no"} process running`, function* () {
         const { cluster, consume, fill, queue, starts } = yield* setUp()
-        const submitted = Effect.flatMap(cluster.submitter({}, Work), fill)
+        const submitted = Effect.flatMap(cluster.submitter(quiet, Work), fill)
         const jobs = yield* isLive ? submitted : Effect.scoped(submitted)
         yield* call(() => empty(queue))
-        const pool = yield* cluster.submitter({}, Work)
+        const pool = yield* cluster.submitter(quiet, Work)
         const kept = yield* Effect.filter(jobs, ({ id }) => Effect.map(pool.status(Step, id), Option.isSome))
         expect([kept.map(({ id }) => id), yield* call(() => queue.count())]).toEqual([left, left.length])
         if (isLive) expect(errorOf(yield* jobs[3].await)).toMatchObject({ reason: "lost" })
@@ -112,6 +116,35 @@ describeAtOnce("BullMQ's own tools", () => {
     expect([yield* retried.join, starts]).toEqual([2, [0, 2, 2]])
     yield* Effect.andThen(gate.open, pool.awaitIdle)
     expect(starts).toEqual([0, 2, 2, 1])
+  })
+
+  test("promoteJobs leaves each job in one state, however long it then waits for a consumer", function* () {
+    const { cluster, consume, pool, queue, starts } = yield* setUp()
+    for (const step of steps(3)) yield* pool.submit(Step, step, { key: "k", delay: "1 hour" })
+    yield* call(() => queue.promoteJobs())
+    yield* (yield* found(pool, Step, (yield* listed(pool, "queued")).find(({ payload }) => payload.n === 0).id)).cancel
+    // A process that starts does the queue's upkeep.
+    expect(yield* (yield* cluster.submitter(quiet, Work)).counts).toMatchObject({ queued: 2, delayed: 0 })
+    yield* Effect.andThen(consume(), pool.awaitIdle)
+    expect([starts, yield* call(() => queue.count())]).toEqual([[1, 2], 0])
+    const [cancelled] = yield* call(() => queue.getFailed())
+    expect(cancelled).toMatchObject({
+      processedOn: cancelled.finishedOn,
+      stacktrace: [expect.stringMatching(/^JobCancelled: .*$/)]
+    })
+  })
+
+  test("show a progress that is a number", function* () {
+    const cluster = newCluster()
+    const Render = Task.make("Render", { progress: Schema.Number })
+    const group = TaskGroup.make("Pages", [Render])
+    yield* cluster.consumer({
+      group,
+      handlers: group.toLayer({ Render: (_, { report }) => Effect.sync(() => report(40.5)) })
+    })
+    yield* (yield* cluster.submitter(quiet, group)).run(Render, undefined)
+    const queue = yield* cluster.queue("Pages")
+    expect(yield* call(() => queue.getCompleted())).toMatchObject([{ progress: 40.5 }])
   })
 
   for (const [name, retry] of Object.entries({

@@ -26,8 +26,15 @@ describeAtOnce("waiting and progress, through Redis", () => {
     ]) {
       expect(yield* defectOf(cluster.submitter({ tenants }))).toMatchObject({ option })
     }
-    const { message } = yield* defectOf(pool.run(Double, 1, { somethingElse: 1 }))
-    expect([/tenant, cost/.test(message), /dedupe/.test(message)]).toEqual([true, false])
+    const mistakes = [
+      { somethingElse: 1 },
+      { concurrency: 2 },
+      { transferList: [] },
+      { retry: 3 },
+      { retry: { other: 1 } }
+    ]
+    for (const call of mistakes.flatMap((options) => [pool.run(Double, 1, options), cluster.submitter(options)]))
+      expect((yield* defectOf(call)).message).not.toMatch(/dedupe|pool\.group|transferred|while|a Schedule, or/)
   })
 
   test("a delay and a pause outlive their submitter, and hold for the whole group", function* () {

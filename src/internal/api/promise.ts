@@ -263,11 +263,12 @@ export interface PromiseData<in Data> {
 /** A part of a `PromiseTaskPool`. */
 export interface PromiseTaskGroup<in out Tasks extends Task.Any> extends LocalTaskSubmitter<Tasks>, GroupControl {}
 
-type Stored = { readonly retry?: BullPool.Retry | undefined; readonly dedupe?: undefined }
-
 /** What `open` makes of a `BullPool`. */
 export interface PromiseBullPool<in out Tasks extends Task.Any>
-  extends TaskSubmitter<Tasks, Stored>, HasStatus<Tasks>, Control {
+  extends
+    TaskSubmitter<Tasks, { readonly retry?: BullPool.Retry | undefined; readonly dedupe?: undefined }>,
+    HasStatus<Tasks>,
+    Control {
   /** Counts the whole group's jobs in each state. */
   readonly counts: () => Promise<BullPool.Counts>
   /** Reads the group's jobs that are in one state, a page at a time. */

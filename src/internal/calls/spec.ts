@@ -55,6 +55,7 @@ export const baseSpec = (
 
 /** The spec of the jobs of a call that is being made with these options. Throws `InvalidOption`. */
 export const specWith = (base: CallSpec, given: Fields): CallSpec => {
+  if (given !== noOptions) base.executor.checkOptions?.(given)
   const spec = given === noOptions ? base : specOf(base, given)
   const asyncContext = currentAsyncContext()
   if (spec.hooks !== undefined) spec.observed.useHooks()

@@ -5,7 +5,7 @@
 /**
  * Names from piscina, tinypool, p-queue, workerpool, poolifier, bottleneck and BullMQ, and our own in the wrong place.
  * The first row counts that has the name, and whose first word is an option of the call. So `perWorker` stands for
- * `Pool.make`, `routing` for any local pool, and `priority` for a job.
+ * `Pool.make`, `routing` for any local pool, `priority` for a job, and `dedupe` for a job on a local pool.
  */
 const SIZES = "size concurrency maxThreads maxWorkers maxConcurrent max maximum workers threads"
 const QUEUE = "capacity maxQueue maxQueueSize highWater tasksQueueOptions enableTasksQueue"
@@ -44,19 +44,21 @@ const meant: ReadonlyArray<readonly [where: string, names: string, advice?: stri
   ["keepResults", "removeOnComplete removeOnFail"],
   ["connection", "keepResults", "give it to BullWorker, as consumers drop the finished jobs"],
   ["id", "jobId deduplication dedupe"],
-  ["dedupe", "id jobId", "only a task's job has an id: label this one with name, or share it with dedupe"],
+  ["dedupe", "id jobId", "use name to label the job or dedupe to share it, as only a task's job has an id"],
   ["dedupe", "deduplication"],
   ["cost", "weight"],
   ["tenant", "group"],
-  ["tenants", "tenant weight"],
+  ["tenants", "tenant"],
+  ["routing", "weight", "use tenants"],
   ["priority", "lifo"],
   ["priority", "signal abortSignal", "interrupt the caller, or give the signal to Effect.runPromise"],
   [
-    "priority",
+    "dedupe",
     "transfer transferList",
     "declare what is transferred in the task's schema, or for a module mark the argument with transfer(value, buffers)"
   ],
-  ["priority", SIZES, "set the pool's size, or use pool.group(size)"],
+  ["dedupe", SIZES, "set the pool's size, or use pool.group(size)"],
+  ["priority", SIZES, "set the size of each consumer's pool"],
   // Inside `queue`, `rateLimit`, `retry` and `retry.backoff`
   ["capacity", `size max limit ${QUEUE}`],
   ["whenFull", "strategy"],

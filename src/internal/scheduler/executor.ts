@@ -28,6 +28,8 @@ export interface Executor {
   readonly isUnbounded?: boolean
   /** The job options that it takes, if they are not those of a local pool. */
   readonly optionNames?: ReadonlyArray<string>
+  /** Throws `InvalidOption` for a form of an option that only a local pool takes. */
+  checkOptions?(options: Readonly<Record<string, unknown>>): void
   /** What it measures besides what every pool does. */
   readonly gauges?: ReadonlyArray<Gauge> | undefined
   /** How many unsettled jobs a batch should hold to keep every worker busy. */

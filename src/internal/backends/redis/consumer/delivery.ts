@@ -195,7 +195,7 @@ export class Delivery {
       this.badProgress ??= error
       return this.cancel?.()
     }
-    await sendUntilAccepted(this.claim, () => claims.storeProgress(this.claim, json)).catch(constVoid)
+    await sendUntilAccepted(this.claim, () => claims.storeProgress(this.claim, json, value)).catch(constVoid)
   }
 
   private record({ attempts, exit, ranFor, workerId }: Job.Outcome): AnyExit {

@@ -11,7 +11,7 @@ import { escape } from "../store/names.ts"
 import type { Claim, Claims, ConsumerSettings, End, Lock, Next, PutBack, Ref, Result, Store } from "../store/store.ts"
 import { type Engine, unlessGone } from "./engine.ts"
 import { publicId } from "./keys.ts"
-import { failedReason, failureFields, ifReadable, parseEnd, STALLED } from "./records.ts"
+import { failedReason, failureFields, ifReadable, parseEnd, shownAs, STALLED } from "./records.ts"
 import { type Answer, Requests } from "./requests.ts"
 import { makeNext } from "./schedules.ts"
 
@@ -144,8 +144,8 @@ export class BullClaims implements Claims {
     return this.engine.backend.updateProgress(ref, outcome).catch(unlessGone)
   }
 
-  storeProgress({ ref, token }: Lock, json: string): Promise<unknown> {
-    return this.engine.run("progress", [ref, token, json])
+  storeProgress({ ref, token }: Lock, json: string, value: unknown): Promise<unknown> {
+    return this.engine.run("progress", [ref, token, json, Number.isFinite(value) ? String(value) : ""])
   }
 
   mayHaveLapsed({ takenAt }: Lock): boolean {
@@ -201,7 +201,7 @@ export class BullClaims implements Claims {
     const { backend, queue } = this.engine
     const job = new Job(queue, task, undefined, {}, ref)
     if (result === "asMarked")
-      return backend.moveToFailed(job, markedReason!, false, token, false, { stacktrace: "[]" })
+      return backend.moveToFailed(job, markedReason!, false, token, false, shownAs(markedReason!))
     if ("success" in result) return backend.moveToCompleted(job, result.success, false, token, false)
     return backend.moveToFailed(job, failedReason(result), false, token, false, failureFields(result))
   }

@@ -25,7 +25,8 @@ export const STALLED = "job stalled more than allowable limit"
 /** The most that a dashboard is given of an error's fields, and of its stack. The outcome has all of both. */
 const MAX_SHOWN = 1500
 
-export const lineForPeople = (error: unknown): string => describeThrown(error).replace(/\s+/g, " ").toWellFormed()
+export const lineForPeople = (error: unknown, max?: number): string =>
+  describeThrown(error, max).replace(/\s+/g, " ").toWellFormed()
 
 const reasonsOf = (end: End): ReadonlyArray<Reason> =>
   !(end instanceof BackendError) && end.exit !== undefined && "failure" in end.exit ? end.exit.failure : []
@@ -44,8 +45,13 @@ export const failedReason = ({ error, outcome }: Failure): string =>
 
 /** The other fields of a failed job. Dashboards show `stacktrace` in place of `failedReason`, so it has the error's fields too. */
 export const failureFields = ({ error, outcome }: Failure): Record<string, string> => ({
-  stacktrace: JSON.stringify([`${describeThrown(error, MAX_SHOWN)}\n${framesOf(error).slice(0, MAX_SHOWN)}`.trimEnd()]),
+  stacktrace: JSON.stringify([`${lineForPeople(error, MAX_SHOWN)}\n${framesOf(error).slice(0, MAX_SHOWN)}`.trimEnd()]),
   "workpool.stacks": JSON.stringify(reasonsOf(outcome).map((reason) => ("stacks" in reason ? reason.stacks : [])))
+})
+
+/** As `failureFields`, for a job that has only a `failedReason`. */
+export const shownAs = (reason: string): Record<string, string> => ({
+  stacktrace: JSON.stringify(reason.split("\n", 1))
 })
 
 const isStacks = Schema.is(Schema.Array(Schema.Array(Schema.String)))

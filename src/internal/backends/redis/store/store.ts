@@ -219,8 +219,8 @@ export interface Claims {
   requeueForRunAlone(lock: Lock): Promise<boolean>
   /** Stores the outcome of an unfinished job. */
   storeOutcome(lock: Lock, outcome: StoredOutcome): Promise<unknown>
-  /** `json` is a `StoredProgress`. */
-  storeProgress(lock: Lock, json: string): Promise<unknown>
+  /** `json` is the `StoredProgress` of the report `value`. */
+  storeProgress(lock: Lock, json: string, value: unknown): Promise<unknown>
 
   /** Whether Redis may have let this lock run out through no fault of its consumer. */
   mayHaveLapsed(lock: Lock): boolean

@@ -2,6 +2,8 @@
  * Turns a submitter's options and jobs into what is stored.
  */
 import * as Cause from "effect/Cause"
+import * as Predicate from "effect/Predicate"
+import * as Schedule from "effect/Schedule"
 import { InvalidOption } from "../../../api/errors.ts"
 import type * as Job from "../../../api/job.ts"
 import * as check from "../../../options/check.ts"
@@ -18,15 +20,25 @@ export const codecOf = (job: JobRecord): TaskCodec => job.spec.work as TaskCodec
 
 const finite = (amount: number) => (amount === Infinity ? null : amount)
 
-/** Throws `InvalidOption` for a policy that holds code. */
+const notStorable = (): never => {
+  const expected =
+    '{ times, backoff }, such as { times: 3, backoff: "1 second" } or { times: 3, backoff: { initial: "1 second" } }, ' +
+    "as a Schedule or a function cannot be stored in Redis"
+  throw new InvalidOption({ option: "retry", expected, received: "another kind of policy" })
+}
+
+/** Goes before the check that local pools share, whose errors would offer the forms of `retry` that hold code. */
+export const checkRetryForm = ({ retry }: check.Fields): void => {
+  if (retry === undefined) return
+  if (!Predicate.isObject(retry) || Schedule.isSchedule(retry)) return notStorable()
+  if ([retry.schedule, retry.while, retry.until].some(Predicate.isNotUndefined)) notStorable()
+  check.fields("retry", retry, ["times", "backoff"])
+}
+
+/** Throws `InvalidOption` for a policy that has no `times`. */
 export const storedRetry = (retry: RetryPolicy | undefined): JobData["retry"] => {
   if (retry === undefined) return undefined
-  if (retry.plain === undefined || retry.plain.initial === Infinity) {
-    const expected =
-      '{ times, backoff }, such as { times: 3, backoff: "1 second" } or { times: 3, backoff: { initial: "1 second" } }, ' +
-      "as a Schedule or a function cannot be stored in Redis"
-    throw new InvalidOption({ option: "retry", expected, received: "another kind of policy" })
-  }
+  if (retry.plain === undefined || retry.plain.initial === Infinity) return notStorable()
   const { factor, initial, jitter, max, times } = retry.plain
   return { times: finite(times), initial, factor, max: finite(max), jitter: jitter || undefined }
 }

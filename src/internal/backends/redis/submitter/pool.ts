@@ -21,7 +21,7 @@ import { redisSettings } from "../connection/options.ts"
 import { openStore } from "../engine/store.ts"
 import { jsonCodec } from "../store/exits.ts"
 import { GroupGauges } from "./gauges.ts"
-import { storedRateLimit, storedRetry } from "./jobData.ts"
+import { checkRetryForm, storedRateLimit, storedRetry } from "./jobData.ts"
 import { operations, steering } from "./operations.ts"
 import { otherTask } from "./remoteJob.ts"
 import { Submitter } from "./submitter.ts"
@@ -68,6 +68,7 @@ export const bullPool = <Tasks extends Task.Any>(
   unopened(
     Effect.gen(function* () {
       const [redis, given] = redisSettings(options, [...commonOptionNames, "tenants"])
+      checkRetryForm(given)
       const settings = commonSettings({ ...given, rateLimit: given.rateLimit === false ? undefined : given.rateLimit })
       const rateLimit = storedRateLimit(settings.rateLimits)
       const concurrency = check.optional("tenants", given.tenants, tenantConcurrency)

@@ -21,7 +21,7 @@ import { withTrace } from "../store/format.ts"
 import { checkPriority } from "../store/names.ts"
 import type { Listener, NewJob, Reach, Ref, Store, StoredJob } from "../store/store.ts"
 import type { GroupGauges } from "./gauges.ts"
-import { checkStorable, delayOf, templateOf } from "./jobData.ts"
+import { checkRetryForm, checkStorable, delayOf, templateOf } from "./jobData.ts"
 import { type Request, Outbox } from "./outbox.ts"
 import { type RemoteJobs, RemoteJob } from "./remoteJob.ts"
 import { Tracker } from "./tracker.ts"
@@ -55,6 +55,7 @@ export class Submitter implements Executor, RemoteJobs {
   readonly outbox: Outbox
   readonly acceptsAtOnce = true
   readonly optionNames: ReadonlyArray<string> = taskJobOptionNames.filter((name) => name !== "dedupe")
+  readonly checkOptions: typeof checkRetryForm = checkRetryForm
   readonly gauges: GroupGauges["all"] | undefined
   /** The jobs that were found by their id, or that Redis had already. No count, hook or span comes of them. */
   private readonly found: JobRegistry

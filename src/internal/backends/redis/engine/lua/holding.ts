@@ -92,10 +92,14 @@ if not left then call("HSET", key, "ats", given[3]) end
 return left or 0
 `,
 
-  /** `id, token, progress`. Stores a handler's latest progress report, and emits it for the submitters. */
+  /**
+   * `id, token, progress, number or ""`. Stores a handler's latest progress report, and emits it for the submitters. Dashboards show
+   * BullMQ's own field, so a number goes there too, unless that holds an outcome.
+   */
   progress: `${holding}
 call("HSET", key, "workpool.progress", given[3])
 emit("workpool.progress", id, "data", given[3])
+if given[4] ~= "" and tonumber(call("HGET", key, "progress") or 0) then call("HSET", key, "progress", given[4]) end
 `,
 
   /** `id, token`. Marks a job as about to run alone on its consumer. The mark goes when the job is put back. */

@@ -59,6 +59,7 @@ local function block(id, since)
 end
 
 local function hold(id, due)
+  call("HSET", bull .. id, "workpool.held", 1)
   call("ZADD", held, whole(due), id)
   call("ZADD", delayed, "NX", whole((FAR + due) * 0x1000), id)
 end
@@ -74,7 +75,7 @@ local function join(id, line)
 end
 
 -- Ends the wait of a line's head. Gives false if the job is no more.
-local function letIn(id, hasDelay)
+local function letIn(id, wasInDelayed)
   if call("ZSCORE", blocked, id) then
     if dropIfDrained(id) then return false end
     call("ZREM", blocked, id)
@@ -85,7 +86,7 @@ local function letIn(id, hasDelay)
   if not due then return true end
   call("ZREM", held, id)
   -- BullMQ's "promote" or "changeDelay" may have moved it already.
-  if hasDelay and tonumber(call("ZSCORE", delayed, id) or 2 ^ 62) >= FAR * 0x1000 then delay(id, tonumber(due)) end
+  if not wasInDelayed or tonumber(call("ZSCORE", delayed, id) or 0) >= FAR * 0x1000 then delay(id, tonumber(due)) end
   return true
 end
 
@@ -95,8 +96,8 @@ local function advance(line)
   for _ = 1, 1000 do
     local id = member(members)
     if not id then return call("SREM", ours .. "lines", line) end
-    local job = call("HMGET", bull .. id, "workpool.line", "finishedOn", "delay")
-    if job[1] == line and not job[2] and letIn(id, job[3] ~= "0") then return end
+    local job = call("HMGET", bull .. id, "workpool.line", "finishedOn", "workpool.held")
+    if job[1] == line and not job[2] and letIn(id, job[3]) then return end
     call("ZREM", members, id)
   end
 end
@@ -111,7 +112,7 @@ end
 -- Gives a job that had finished what a new one has, but for its count of attempts.
 local function revive(id)
   call("HSET", bull .. id, "timestamp", whole(now()), "delay", 0)
-  call("HDEL", bull .. id, "finishedOn", "failedReason", "stacktrace", "atm", "stc", "defa", "progress", "workpool.stop",
+  call("HDEL", bull .. id, "processedOn", "finishedOn", "failedReason", "stacktrace", "atm", "stc", "defa", "progress", "workpool.stop",
     "workpool.stacks", "workpool.progress", "workpool.since", "workpool.alone", "workpool.parked", "workpool.refused")
 end
 
@@ -131,7 +132,9 @@ local function fail(id, reason)
   local found = call("ZREM", prioritized, id) + call("ZREM", delayed, id) + call("ZREM", blocked, id) + call("ZREM", held, id)
   if found == 0 and call("LREM", wait, 1, id) == 0 then call("LREM", active, 1, id) end
   dateEnd(id, bull .. "failed")
-  call("HSET", bull .. id, "failedReason", reason, "stacktrace", "[]")
+  call("HSET", bull .. id, "failedReason", reason, "stacktrace", cjson.encode({ string.match(reason, "^[^\\n]*") }))
+  -- Dashboards work a duration out from this.
+  call("HSETNX", bull .. id, "processedOn", whole(now()))
   call("HDEL", bull .. id, "defa", "workpool.stop")
   emit("failed", id, "failedReason", reason)
   if job[2] then

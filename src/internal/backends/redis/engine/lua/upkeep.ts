@@ -25,8 +25,8 @@ local function checkHeld()
   for at = 1, #found, 2 do
     local id = found[at]
     if not call("ZSCORE", delayed, id) then
-      local job = call("HMGET", bull .. id, "delay", "finishedOn")
-      if job[1] and job[1] ~= "0" and not job[2] then hold(id, found[at + 1]) else call("ZREM", held, id) end
+      local job = call("HMGET", bull .. id, "name", "finishedOn", "workpool.held")
+      if job[1] and not job[2] and not job[3] then hold(id, found[at + 1]) else call("ZREM", held, id) end
       hasMended = true
     end
   end
