@@ -67,20 +67,21 @@ describeAtOnce("operating a queue", () => {
     "behind its key": { key: "k" }
   })) {
     test(`oldestQueuedFor is that of a job ${where}, and leaves out a delay`, function* () {
-      const pool = yield* newCluster().submitter({}, Work)
-      yield* pool.submit(Step, { n: 0 }, { key: "k", delay: "1 hour" })
-      const due = Date.now() + 150
-      yield* pool.submit(Step, { n: 0 }, { delay: 150 })
-      yield* Effect.sleep(100)
-      const before = Date.now()
-      yield* pool.submit(Step, { n: 1 }, options)
-      const after = Date.now()
-      yield* Effect.sleep(200)
-      for (const priority of range(40))
-        yield* pool.submit(Step, { n: 2 }, { priority, tenant: priority % 2 ? "a" : undefined })
-      const least = Date.now() - after
-      const millis = Duration.toMillis((yield* pool.counts).oldestQueuedFor)
-      expect([millis >= least - 5, millis <= Date.now() - Math.min(before, due) + 5]).toEqual([true, true])
+      const cluster = newCluster()
+      const [pool, queue, redis] = [
+        yield* cluster.submitter({}, Work),
+        yield* cluster.queue("Work"),
+        yield* cluster.client
+      ]
+      const submitAgo = (minutes, given) =>
+        Effect.flatMap(pool.submit(Step, { n: 0 }, given), ({ id }) =>
+          Effect.promise(() => redis.hincrby(queue.toKey(`job-${id}`), "timestamp", -60_000 * minutes))
+        )
+      yield* submitAgo(99, { key: "k", delay: "1 hour" })
+      yield* Effect.andThen(submitAgo(99, { delay: 1 }), untilCounts(pool, { queued: 1 }))
+      yield* submitAgo(10, options)
+      for (const priority of range(40)) yield* submitAgo(5, { priority, tenant: priority % 2 ? "a" : undefined })
+      expect(Math.round(Duration.toMinutes((yield* pool.counts).oldestQueuedFor))).toBe(10)
     })
   }
 
