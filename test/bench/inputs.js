@@ -103,3 +103,47 @@ export const orders = (count, length) => {
   }
   return range(count, () => JSON.parse(JSON.stringify(range(length, order))))
 }
+
+/** Lists of 60 events of three kinds, with dates, optional keys, a record and text that is not Latin. */
+export const events = () => {
+  const below = seeded()
+  const words = (count) => detached(range(count, () => WORDS[below(WORDS.length)]).join(" "))
+  const kinds = [
+    () => ({ _tag: "Viewed", page: detached(`/products/${below(1e4)}`), millis: below(9000) }),
+    () => ({
+      _tag: "Searched",
+      words: words(1 + below(4)),
+      filters: Object.fromEntries(range(below(4), (at) => [["brand", "colour", "size"][at], words(1)]))
+    }),
+    () => ({
+      _tag: "Bought",
+      sku: detached(`SKU-${below(1e6)}`),
+      price: below(20_000) / 100,
+      ...(below(4) === 0 && { coupon: "WINTER" })
+    })
+  ]
+  const event = () => ({
+    ...kinds[below(3)](),
+    at: new Date(1.7e12 + below(1e9)),
+    user: detached(`user-${below(1e5)}`),
+    ...(below(2) === 0 && { session: detached(below(2e9).toString(36)) })
+  })
+  return range(64, () => range(60, event))
+}
+
+/** Trees of 364 nodes, in which each node but a leaf has three children. */
+export const trees = () => {
+  const below = seeded()
+  const tree = (depth) => ({
+    name: `node-${below(1e4)}`,
+    weight: below(1000) / 8,
+    children: range(depth && 3, () => tree(depth - 1))
+  })
+  return range(32, () => JSON.parse(JSON.stringify(tree(5))))
+}
+
+/** Embeddings of 1,536 dimensions. */
+export const vectors = () => {
+  const below = seeded()
+  return range(128, () => Float32Array.from({ length: 1536 }, () => below(2000) / 1000 - 1))
+}

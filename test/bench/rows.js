@@ -132,6 +132,10 @@ export const rows = [
   real("non-latin", "The same, in non-Latin scripts", "nonLatinWords", largePeers),
   real("orders-20", "Summarize 20 nested orders", "fewOrders", middlingPeers),
   real("orders-500", "Summarize 500 nested orders", "manyOrders", largePeers),
+  real("events", "60 events of a tagged union, there and back", "events", middlingPeers),
+  real("trees", "A tree of 364 nodes, there and back", "trees", middlingPeers),
+  real("manifests", "`package.json` documents under `Schema.Unknown`, there and back", "manifests", middlingPeers),
+  real("vectors", "A `Float32Array` of 1,536, there and back", "vectors", middlingPeers),
   real("copied-64k", "64 kB there and back, copied", "copiedSmall", largePeers),
   real("copied", "1 MB there and back, copied", "copied", largePeers),
   real("transferred", "1 MB there and back, transferred", "transferred", largePeers),
@@ -141,6 +145,10 @@ export const rows = [
   ofModule("copied-64k", "64 kB there and back, copied", "copiedSmall", largePeers),
   ofModule("copied", "1 MB there and back, copied", "copied", largePeers),
   ofModule("transferred", "1 MB there and back, transferred", "transferred", largePeers),
+  rate(MODULE, "module-transferred-8", "The same, with `concurrency: 8`", "transferred", [
+    ours({ module: true, concurrency: 8 }),
+    ...largePeers
+  ]),
   cost(
     "A module's pool at its start",
     "module-program",

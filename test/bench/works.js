@@ -4,7 +4,7 @@ import assert from "node:assert/strict"
 import { monitorEventLoopDelay } from "node:perf_hooks"
 import { isDeepStrictEqual } from "node:util"
 import pools from "./contenders/pools.js"
-import { manifests, nonLatinTexts, orders, pages, paragraphs, range, texts } from "./inputs.js"
+import { events, manifests, nonLatinTexts, orders, pages, paragraphs, range, texts, trees, vectors } from "./inputs.js"
 import * as jobs from "./workers/jobs.js"
 
 const ROUND_MILLIS = 300
@@ -155,6 +155,9 @@ export default {
   nonLatinWords: onWorkers("countWords", nonLatinTexts, 16),
   fewOrders: onWorkers("summarize", () => orders(128, 20), 64),
   manyOrders: onWorkers("summarize", () => orders(32, 500), 16),
+  events: onWorkers("reverse", events, 64),
+  trees: onWorkers("mirror", trees, 64),
+  vectors: onWorkers("halve", vectors, 64),
   manifests: onWorkers("bump", manifests, 64),
   copiedSmall: bytes("copy", 64 << 10, 25),
   copied: bytes("copy", 1 << 20, 5),

@@ -20,3 +20,9 @@ export const summarize = (orders) =>
   }))
 
 export const bump = (manifest) => ({ ...manifest, version: `${manifest.version}-next` })
+
+export const reverse = (events) => events.toReversed()
+
+export const mirror = (tree) => ({ ...tree, children: tree.children.toReversed() })
+
+export const halve = (vector) => vector.map((value) => value / 2)

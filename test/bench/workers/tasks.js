@@ -27,12 +27,43 @@ const Summary = Schema.Struct({
   paid: Schema.Boolean
 })
 
+const event = (tag, fields) =>
+  Schema.TaggedStruct(tag, {
+    at: Schema.Date,
+    user: Schema.NonEmptyString,
+    session: Schema.optionalKey(Schema.String),
+    ...fields
+  })
+
+const Events = Schema.Array(
+  Schema.Union([
+    event("Viewed", { page: Schema.String, millis: Schema.Int.check(Schema.isGreaterThanOrEqualTo(0)) }),
+    event("Searched", {
+      words: Schema.String.check(Schema.isMaxLength(200)),
+      filters: Schema.Record(Schema.String, Schema.String)
+    }),
+    event("Bought", { sku: Schema.String, price: Schema.Finite, coupon: Schema.optionalKey(Schema.String) })
+  ])
+)
+
+const Tree = Schema.Struct({
+  name: Schema.String,
+  weight: Schema.Number,
+  children: Schema.Array(Schema.suspend(() => Tree))
+})
+
+const thereAndBack = (name, schema) => Task.make(name, { payload: schema, success: schema })
+
 export const tasks = {
   ...one,
   addAsync: Task.make("addAsync", { payload: one.add.payload, success: Schema.Number }),
   render: Task.make("render", { payload: Schema.String, success: Schema.String }),
   countWords: Task.make("countWords", { payload: Schema.String, success: Schema.Number }),
   summarize: Task.make("summarize", { payload: Schema.Array(Order), success: Schema.Array(Summary) }),
+  reverse: thereAndBack("reverse", Events),
+  mirror: thereAndBack("mirror", Tree),
+  bump: thereAndBack("bump", Schema.Unknown),
+  halve: thereAndBack("halve", Schema.instanceOf(Float32Array)),
   crunch: Task.make("crunch", {
     payload: Schema.Struct({ seed: Schema.Number, steps: Schema.Number }),
     success: Schema.Number

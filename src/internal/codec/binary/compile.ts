@@ -9,6 +9,7 @@ import { type Coder, UNSUPPORTED } from "./cursor.ts"
 import type { Layout } from "./layout.ts"
 import { passesChecks, runParser } from "./parser.ts"
 import { bigint, choice, number, string } from "./primitives.ts"
+import { isDate } from "./schemaFacts.ts"
 import { struct } from "./struct.ts"
 import { tagged } from "./tagged.ts"
 
@@ -46,6 +47,20 @@ const encodeBefore = (ast: AST.AST, inner: Coder): Coder["write"] => {
   }
 }
 
+/** Schema's parser costs more than the rest of a date does, so a valid one passes without it. `parsed` has the verdict on any other. */
+const date = (ast: AST.AST, parsed: Coder): Coder => {
+  const passes = passesChecks(ast)
+  const isValid = (value: unknown) => value instanceof Date && !Number.isNaN(value.getTime()) && passes(value)
+  return {
+    write: (value, cursor) => (isValid(value) ? tagged : parsed).write(value, cursor),
+    read: (cursor) => {
+      const value = tagged.read(cursor)
+      if (cursor.raw || isValid(value)) return value
+      throw REFUSED
+    }
+  }
+}
+
 const decodeAfter = (ast: AST.AST, inner: Coder): Coder["read"] => {
   const decoder = SchemaParser.decodeUnknownEffect(schemaOf(ast))
   return (cursor) => {
@@ -72,7 +87,7 @@ const make = (layout: Layout): Coder => {
     case "struct":
       return struct(layout.fields.map((field) => ({ ...field, coder: compile(field.layout) })))
     case "record":
-      return record(passesChecks(layout.key), compile(layout.value))
+      return record(layout.key.checks && passesChecks(layout.key), compile(layout.value))
     case "array":
       return array(layout.elements.map(compile), layout.rest.map(compile), layout.minLength)
     case "collection":
@@ -85,7 +100,8 @@ const make = (layout: Layout): Coder => {
       return checked(layout.ast, compile(layout.inner))
     case "parsed": {
       const inner = compile(layout.inner)
-      return { write: encodeBefore(layout.ast, inner), read: decodeAfter(layout.ast, inner) }
+      const parsed = { write: encodeBefore(layout.ast, inner), read: decodeAfter(layout.ast, inner) }
+      return isDate(layout.ast) ? date(layout.ast, parsed) : parsed
     }
     case "decoded": {
       const inner = compile(layout.inner)

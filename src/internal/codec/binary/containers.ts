@@ -2,9 +2,10 @@
 import type { Collection } from "../transport/exactForms.ts"
 import { envelope } from "../transport/schema.ts"
 import { type Coder, DAMAGED, listFor } from "./cursor.ts"
+import { readKey } from "./keys.ts"
 import type { Tag } from "./schemaFacts.ts"
 import { type Fields, isFields, setField } from "./struct.ts"
-import { readText, writeText } from "./text.ts"
+import { writeText } from "./text.ts"
 
 /** Arrays and tuples: the length, and then the items. */
 export const array = (elements: ReadonlyArray<Coder>, rest: ReadonlyArray<Coder>, minLength: number): Coder => {
@@ -48,10 +49,10 @@ export const collection = ({ add, key, type }: Collection, item: Coder): Coder =
 }
 
 /** Schema drops the keys that fail their checks, and reports nothing. */
-export const record = (isKey: (key: string) => boolean, coder: Coder): Coder => ({
+export const record = (isKey: ((key: string) => boolean) | undefined, coder: Coder): Coder => ({
   write: (value, cursor) => {
     if (!isFields(value)) return false
-    const keys = Object.keys(value).filter(isKey)
+    const keys = isKey === undefined ? Object.keys(value) : Object.keys(value).filter(isKey)
     cursor.writeCount(keys.length)
     for (const key of keys) {
       writeText(key, cursor)
@@ -62,9 +63,9 @@ export const record = (isKey: (key: string) => boolean, coder: Coder): Coder => 
   read: (cursor) => {
     const fields: Fields = {}
     for (let left = cursor.readCount(); left > 0; left--) {
-      const key = readText(cursor)
+      const key = readKey(cursor)
       const value = coder.read(cursor)
-      if (cursor.raw || isKey(key)) setField(fields, key, value)
+      if (cursor.raw || isKey === undefined || isKey(key)) setField(fields, key, value)
     }
     return fields
   }
@@ -84,12 +85,24 @@ const hasTags = (value: unknown, tags: ReadonlyArray<Tag>): boolean => {
   return true
 }
 
+/** Gives the position of the first member that may take a value. A tagged union finds it by one look at the tag. */
+const firstCandidate = (members: ReadonlyArray<Member>): ((value: unknown) => number) => {
+  const literals = members.map(({ tags }) => tags.find(({ name }) => name === "_tag")?.literal)
+  if (literals.includes(undefined)) return () => 0
+  const positions = new Map<unknown, number>(literals.map((literal) => [literal, literals.indexOf(literal)]))
+  return (value) => positions.get((value as Fields | null | undefined)?._tag) ?? members.length
+}
+
 /** The position of the first member that takes the value, and then the value. */
-export const union = (members: ReadonlyArray<Member>, enveloped: boolean): Coder => ({
+export const union = (
+  members: ReadonlyArray<Member>,
+  enveloped: boolean,
+  first: (value: unknown) => number = firstCandidate(members)
+): Coder => ({
   write: (value, cursor) => {
     const start = cursor.at
     const seen = cursor.seen.count
-    for (let position = 0; position < members.length; position++) {
+    for (let position = first(value); position < members.length; position++) {
       const { coder, tags } = members[position]!
       if (!hasTags(value, tags)) continue
       cursor.writeCount(position)

@@ -77,6 +77,7 @@ const inheritsFields = (): boolean => {
 
 /** Writes a value after `tag` if it is a document. Its objects take their numbers as they would a field at a time. */
 export const writeDocument = (tag: number, value: object, cursor: Cursor): boolean => {
+  if (Object.getPrototypeOf(value) !== Object.prototype && !Array.isArray(value)) return false
   const { seen } = cursor
   const before = seen.count
   let text: string | undefined

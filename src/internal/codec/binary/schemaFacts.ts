@@ -90,3 +90,10 @@ export const isAmbiguous = (members: ReadonlyArray<AST.AST>): boolean => {
   const objects = members.filter((member) => !isPrimitive(member))
   return objects.some((member, position) => objects.slice(0, position).some((earlier) => !areApart(earlier, member)))
 }
+
+/** Whether this is `Schema.Date`, perhaps with checks. */
+export const isDate = (ast: AST.AST): boolean =>
+  ast._tag === "Declaration" &&
+  ast.encoding === undefined &&
+  ast.encodingChecks === undefined &&
+  (ast.annotations?.representation as { readonly id?: unknown } | undefined)?.id === "effect/schema/Date"
