@@ -40,6 +40,7 @@ describeAtOnce("BullMQ's own tools", () => {
     expect(yield* call(() => queue.removeOrphanedJobs())).toBe(0)
     yield* call(() => queue.pause().then(() => queue.clean(60_000, 0, "paused")))
     yield* call(() => queue.resume().then(() => queue.clean(60_000, 0, "wait")))
+    expect(yield* call(() => queue.remove("0:workpool"))).toBe(0)
     expect(yield* Effect.forEach(ways, (_, n) => call(() => queue.getJobState(`job-${n}`)))).toEqual(
       ways.map(([, state]) => state)
     )
@@ -132,6 +133,23 @@ describeAtOnce("BullMQ's own tools", () => {
       processedOn: cancelled.finishedOn,
       stacktrace: [expect.stringMatching(/^JobCancelled: .*$/)]
     })
+  })
+
+  test("obliterate ends a pause, and leaves the group its limits", function* () {
+    const { cluster, consume, pool, queue } = yield* setUp()
+    const limited = yield* cluster.submitter({ ...quiet, rateLimit: { limit: 2, per: "1 hour" } }, Work)
+    yield* Effect.all([limited.pauseFor("1 hour"), call(() => queue.obliterate()), limited.counts, consume()])
+    expect(yield* pool.map(Step, steps(2))).toEqual([0, 1])
+    expect(endOf(yield* Effect.exit(pool.run(Step, { n: 2 }, { deadline: 200 })))).toBe("JobTimeout")
+  })
+
+  test("add jobs that status finds by their own ids", function* () {
+    const { pool, queue } = yield* setUp()
+    for (const jobId of [undefined, "named"])
+      yield* call(() => queue.add("Step", { v: 1, payload: { n: 1 } }, { jobId }))
+    const ids = (yield* listed(pool, "queued")).map(({ id }) => id)
+    const isFound = (id) => Effect.map(pool.status(Step, id), Option.isSome)
+    expect(yield* Effect.filter([...ids, ...Object.keys(queue.keys), "0:workpool"], isFound)).toEqual(["named", "1"])
   })
 
   test("show a progress that is a number", function* () {

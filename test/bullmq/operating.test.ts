@@ -151,6 +151,23 @@ describeAtOnce("operating a queue", () => {
     expect(starts).toEqual([...range(30), 100, 101, ...range(30)])
   })
 
+  for (const [how, count, cancel] of [
+    ["clear", 450, (pool) => pool.clear],
+    ["close", 12, (pool) => pool.close("interrupt")]
+  ]) {
+    test(`a key's jobs keep their order through ${how} and retryFailed`, function* () {
+      const [cluster, starts] = [newCluster(), []]
+      const [pool, other] = [yield* cluster.submitter({}, Work), yield* cluster.submitter({}, Work)]
+      yield* Effect.forEach(steps(count), (step) => pool.submit(Step, step, { key: "k" }), { concurrency: "unbounded" })
+      expect(yield* Effect.andThen(cancel(pool), other.retryFailed())).toBe(count)
+      yield* Effect.andThen(
+        cluster.consumer(working(({ n }) => starts.push(n), { size: 2 })),
+        untilCounts(other, { succeeded: count })
+      )
+      expect(starts).toEqual(range(count))
+    })
+  }
+
   test("clear cancels all that has not started, and leaves what runs and what is scheduled", function* () {
     const cluster = newCluster()
     const { running, waiting } = yield* mixed(cluster)

@@ -160,6 +160,17 @@ describeAtOnce("Redis's memory", () => {
     expect(yield* Effect.forEach(behind, (job) => job.join)).toEqual(range(3))
   })
 
+  quietTest("can be read, paused and cleared when it is full, by a pool whose own job is being refused", function* () {
+    const { admin, cluster } = yield* setUp({ unreachableAfter: "1 hour" })
+    const pool = yield* cluster.submitter({}, Work)
+    const { id } = yield* pool.submit(Step, { n: 1 })
+    yield* Effect.andThen(refusals.OOM.begin(admin), pool.pause)
+    const refused = yield* Effect.forkChild(pool.submit(Step, { n: 2 }), { startImmediately: true })
+    const read = [(yield* pool.counts).queued, Option.isSome(yield* pool.status(Step, id)), yield* pool.clear]
+    expect([read, (yield* pool.stats).state, refused.pollUnsafe()]).toEqual([[1, true, 1], "paused", undefined])
+    yield* Effect.andThen(refusals.OOM.end(admin), Fiber.join(refused))
+  })
+
   quietTest("is freed of the events when the last consumer has left, however soon that is", function* () {
     const { admin, cluster } = yield* setUp()
     const consumer = yield* cluster.consumer(working())

@@ -1,8 +1,8 @@
 import { expect } from "@effect/vitest"
 import { Effect, Latch, Option } from "effect"
-import { range } from "../support/rig.ts"
+import { errorOf, range } from "../support/rig.ts"
 import { describeAtOnce, found, listed, pollUntil, sharedRedis, test, untilCounts } from "./cluster.ts"
-import { Step, Work, working } from "./work.js"
+import { Fatal, Step, Work, working } from "./work.js"
 
 const tickOf = ({ id }) => Number(id.split(":").at(-1))
 
@@ -82,6 +82,35 @@ describeAtOnce("a schedule", () => {
     })
   }
 
+  test("whose job kills its consumers fails that job, as any other", function* () {
+    const cluster = newCluster()
+    const pool = yield* cluster.submitter({}, Work)
+    yield* pool.schedule("s", Fatal, undefined, { every: "1 hour" })
+    const options = { maxStalls: 1, lockDuration: 1000, stalledInterval: 100 }
+    const life = Effect.flatMap(cluster.consumerProcess({ ...options, work: true }), ({ exited }) => exited)
+    yield* Effect.all([
+      life,
+      life,
+      cluster.consumerProcess({ ...options, work: true }),
+      untilCounts(pool, { failed: 1, delayed: 1 })
+    ])
+    expect(errorOf((yield* listed(pool, "failed"))[0].outcome)).toMatchObject({ reason: "stalled" })
+  })
+
+  test("gives its tenant a turn, however many jobs with none are queued", function* () {
+    const [cluster, starts] = [newCluster(), []]
+    const pool = yield* cluster.submitter({}, Work)
+    for (const _ of range(20)) yield* pool.submit(Step, { n: 0 })
+    yield* pool.schedule("s", Step, { n: 1 }, { cron: "*/2 * * * * *", tenant: "t" })
+    yield* Effect.andThen(untilCounts(pool, { queued: 21 }), cluster.consumer(working(({ n }) => starts.push(n))))
+    expect(
+      yield* pollUntil(
+        () => starts,
+        ({ length }) => length > 1
+      )
+    ).toSatisfy(([first, second]) => first + second === 1)
+  })
+
   test("that BullMQ's own API has made keeps firing, up to its limit", function* () {
     const cluster = newCluster()
     const [pool, queue] = [yield* cluster.submitter({}, Work), yield* cluster.queue("Work")]
@@ -95,7 +124,7 @@ describeAtOnce("a schedule", () => {
     const cluster = newCluster()
     const [pool, queue] = [yield* cluster.submitter({}, Work), yield* cluster.queue("Work")]
     const wrong = [
-      ...["", "* * *", "61 * * * *", "0 0 30 2 *", "every day", 5].map((cron) => ["cron", { cron }]),
+      ...["", "* * *", "61 * * * *", "0 0 30 2 *", "H H * * *", "every day", 5].map((cron) => ["cron", { cron }]),
       ...["Mars/Olympus", "", 1].map((timeZone) => ["timeZone", { cron: "* * * * *", timeZone }]),
       ...[0, -1, Infinity, "soon"].map((every) => ["every", { every }]),
       ["timeZone", { every: 1, timeZone: "UTC" }],

@@ -88,6 +88,12 @@ export const ids = (make) =>
       expect(seen).toEqual([1])
     })
 
+    test("a payload that does not fit leaves its id free", function* () {
+      const pool = yield* make({ size: 1 })
+      expect(endOf(yield* Effect.exit(pool.run(Double, "text", { id: "x" })))).toBe("CodecError")
+      expect(yield* pool.run(Double, 1, { id: "x" })).toBe(2)
+    })
+
     test("any caller's cancel ends the job for all, and its id stays taken", function* () {
       const [controller, pool] = [yield* makeJobController, yield* make({ size: 1 })]
       const submit = (label) => pool.submit(Controlled, controller.job(label), { id: "x" })
@@ -98,6 +104,12 @@ export const ids = (make) =>
         "JobCancelled",
         "JobCancelled"
       ])
+
+      for (const call of [
+        pool.run(Controlled, controller.job("f"), { id: "x" }),
+        pool.map(Controlled, [controller.job("g")], { id: () => "x" })
+      ])
+        expect(yield* Effect.flip(call)).toMatchObject({ _tag: "JobCancelled" })
 
       const other = yield* pool.submit(Controlled, controller.job("d"), { id: "y" })
       yield* controller.started("d")

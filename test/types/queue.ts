@@ -1,5 +1,5 @@
 import { type Duration, type Effect, type Option, Schedule, type Stream } from "effect"
-import { type BackendError, type InvalidOption, type Job, TaskPool } from "effect-workpool"
+import { type BackendError, type InvalidOption, type Job, type JobCancelled, TaskPool } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { threads } from "effect-workpool/module"
 import { open } from "effect-workpool/promise"
@@ -11,8 +11,8 @@ const local = successOf(TaskPool.make(Files, { handlers: FilesLive, keepResults:
 const redis = successOf(BullPool.make(Files, { connection, tenants: { concurrency: 2 } }))
 void BullWorker.layer(Files, { connection, keepResults: { succeeded: 1, failed: "1 day" } })
 
-// An id adds no error to a call.
-typeOf(errorOf(local.run(Size, file, { id: "a" }))).is<Effect.Error<ReturnType<typeof withoutId>>>()
+// Whoever has a job's id may cancel it.
+typeOf(errorOf(local.run(Size, file, { id: "a" }))).is<Effect.Error<ReturnType<typeof withoutId>> | JobCancelled>()
 const withoutId = () => local.run(Size, file)
 void service.map(Size, [file], { id: ({ path }, index) => `${path}${index}` })
 // @ts-expect-error A stream has no id.

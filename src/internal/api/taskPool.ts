@@ -41,7 +41,11 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
     task: K,
     payload: T.PayloadFor<K>,
     options?: T.InferOptions<O, TaskJobOptions<Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>>
-  ) => Effect.Effect<Task.Success<K>, Err<K, Ending> | Refusal | T.TimeoutOf<O>, T.PolicyNeeds<O>>
+  ) => Effect.Effect<
+    Task.Success<K>,
+    Err<K, Ending> | Refusal | T.TimeoutOf<O> | T.IfGiven<O, "id", Errors.JobCancelled>,
+    T.PolicyNeeds<O>
+  >
   /**
    * Gives a `Job` as soon as the pool has accepted it. Use it to start work now, and to wait for it, cancel it or
    * forget it later. A failure that nobody takes is logged.
@@ -101,7 +105,11 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
       BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>> &
         BatchId<T.PayloadFor<K>>
     >
-  ) => Effect.Effect<Array<Task.Success<K>>, Err<K, Ending> | T.TimeoutOf<O>, T.PolicyNeeds<O>>
+  ) => Effect.Effect<
+    Array<Task.Success<K>>,
+    Err<K, Ending> | T.TimeoutOf<O> | T.IfGiven<O, "id", Errors.JobCancelled>,
+    T.PolicyNeeds<O>
+  >
   /**
    * Runs a job for each payload, and gives an outcome for each, in the order of the input. Use it when one failure must
    * not stop the rest.
@@ -166,7 +174,11 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
       StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>> &
         BatchId<T.PayloadFor<K>>
     >
-  ) => Stream.Stream<Task.Success<K>, Err<K, Ending> | InputError | T.TimeoutOf<O>, InputServices | T.PolicyNeeds<O>>
+  ) => Stream.Stream<
+    Task.Success<K>,
+    Err<K, Ending> | InputError | T.TimeoutOf<O> | T.IfGiven<O, "id", Errors.JobCancelled>,
+    InputServices | T.PolicyNeeds<O>
+  >
 }
 
 /** The members that take jobs, where the workers are on this machine. */

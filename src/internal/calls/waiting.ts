@@ -5,7 +5,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { isInHook } from "../model/execution.ts"
-import { type AnyExit, extrasOf, type JobRecord } from "../model/job.ts"
+import { type AnyExit, extrasOf, type JobRecord, ownIdOf } from "../model/job.ts"
 import { interruptionFor } from "../model/stopReasons.ts"
 import { afterReports } from "../observers/progress.ts"
 import { Condition } from "../scheduler/condition.ts"
@@ -13,12 +13,13 @@ import type { Loop } from "../scheduler/loop.ts"
 import type { CallJob } from "./spec.ts"
 
 /**
- * What `run`, `map` or a stream gives for a settled job. Only a group's have `JobCancelled` in their type, so the others
- * are interrupted if someone else has cancelled the job.
+ * What `run`, `map` or a stream gives for a settled job. Only those of a group or with an `id` have `JobCancelled` in their
+ * type, so the others are interrupted if someone else has cancelled the job.
  */
 export const exitFor = (job: CallJob): AnyExit => {
   const { exit, spec } = job
   if (job.state !== "cancelled" || exit._tag === "Success" || spec.group !== undefined) return exit
+  if (ownIdOf(job) !== undefined) return exit
   const [first, ...others] = exit.cause.reasons
   if (first?._tag !== "Fail" || !spec.executor.reasons.isCancellation(first.error)) return exit
   return Exit.failCause(Cause.fromReasons([interruptionFor(first.error), ...others]))

@@ -1,12 +1,15 @@
 /**
  * The jobs that have an `id`: each while it is unsettled, and then what became of it, for `keepResults`.
  */
+import * as Cause from "effect/Cause"
+import { CodecError } from "../api/errors.ts"
 import type * as Job from "../api/job.ts"
 import type { JobRecord } from "../model/job.ts"
 import { outcomeOf } from "../model/outcome.ts"
 import type { KeepResults } from "../model/settings.ts"
 import type { FinalState } from "../model/state.ts"
 import { ROUNDING, type Timer, type Timers } from "../util/clock.ts"
+import { isInstance } from "../util/isInstance.ts"
 
 /** What is kept of a job. Its record would keep its submitter's hooks and stores too. */
 export interface Finished {
@@ -15,6 +18,11 @@ export interface Finished {
   readonly outcome: Job.Outcome
   readonly report: { readonly value: unknown } | undefined
   readonly expiresAt: number
+}
+
+const hasBadPayload = ({ exit, spec }: JobRecord): boolean => {
+  const error = exit._tag === "Failure" ? exit.cause.reasons.find(Cause.isFailReason)?.error : undefined
+  return isInstance(error, CodecError) && error.part === "payload" && error.task === spec.task
 }
 
 /** Finished jobs that are all kept equally long, and so expire in the order that they came. */
@@ -65,10 +73,10 @@ export class Ids {
     return this.kept.succeeded.jobs.get(id) ?? this.kept.failed.jobs.get(id)
   }
 
-  /** A job that was turned away leaves its id free. */
+  /** A job that was turned away leaves its id free, and so does one with a bad payload, which Redis would never have been given. */
   settled(job: JobRecord): void {
     this.unsettled.delete(job.publicId)
-    if (job.state === "rejected") return
+    if (job.state === "rejected" || hasBadPayload(job)) return
     const end = job.state === "succeeded" ? "succeeded" : "failed"
     this.kept[end].add({
       task: job.spec.task,

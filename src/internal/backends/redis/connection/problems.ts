@@ -24,6 +24,10 @@ export const isReply = (error: unknown): error is Error => error instanceof Erro
 
 export const isFull = (error: unknown): boolean => isReply(error) && /\bOOM command not allowed/.test(error.message)
 
+export const unlessFull = (error: unknown): undefined => {
+  if (!isFull(error)) throw error
+}
+
 const isClusterNode = ({ kind }: RedisSettings, error: unknown) =>
   kind !== "cluster" && isReply(error) && OF_A_CLUSTER.test(error.message)
 

@@ -5,7 +5,7 @@ import { constVoid } from "effect/Function"
 import type { Redis } from "ioredis"
 import type { Connection } from "../connection/connection.ts"
 import { BLOCK_MILLIS } from "../connection/connections.ts"
-import { isFull } from "../connection/problems.ts"
+import { isFull, unlessFull } from "../connection/problems.ts"
 import { parseJson, readJobData, type StoredOutcome } from "../store/format.ts"
 import { escape } from "../store/names.ts"
 import type { Claim, Claims, ConsumerSettings, End, Lock, Next, PutBack, Ref, Result, Store } from "../store/store.ts"
@@ -29,10 +29,6 @@ const REGISTRATION_MILLIS = 5000
 const MAX_SKEW_MILLIS = 250
 
 const EXPIRE_LIMIT = 1000
-
-const unlessFull = (error: unknown): undefined => {
-  if (!isFull(error)) throw error
-}
 
 /** The first arguments of a script that may undo the job's start. */
 const releasing = ({ ref, starts, takenAt, token }: Lock, begun: boolean) => [
@@ -208,7 +204,11 @@ export class BullClaims implements Claims {
 
   private read(answer: Answer, token: string): BullClaim | number {
     if (typeof answer !== "object") return answer
-    const [ref, task, data, starts, timestamp, lastOutcome, stalls, markedReason, schedule, needsTidying] = answer
+    const [ref, task, data, starts, timestamp, lastOutcome, stalls, marked, schedule, needsTidying, ranAlone] = answer
+    // BullMQ never marks a schedule's job as stalled, and one that kills its consumers would go on doing so.
+    const { maxStalls } = this.settings
+    const isFatal = schedule !== null && Number(stalls) > maxStalls && (ranAlone !== null || maxStalls === 0)
+    const markedReason = marked ?? (isFatal ? STALLED : null)
     // If this fails, a heartbeat makes the next job.
     if (schedule !== null) makeNext(this.engine, schedule, ref).catch(constVoid)
     const tick = schedule === null ? 0 : Number(/\d*$/.exec(ref)![0])

@@ -114,12 +114,15 @@ const exchangeJobs = async (engine: Engine): Promise<void> => {
 
 /** What `exchangeJobs` leaves, whether or not BullMQ's `obliterate` finds it. */
 const leftovers = ({ keys: { bull, ours } }: Engine): Array<string> => [
-  ...["first", "second", "third", "fourth", "blocked", "later"].flatMap((id) => [bull + id, `${bull}${id}:lock`]),
+  ...["first", "second", "third", "fourth", "blocked", "later", "0:workpool"].flatMap((id) => [
+    bull + id,
+    `${bull}${id}:lock`
+  ]),
   ...`meta id pc marker events prioritized delayed waiting-children
-    active completed failed paused 0:workpool`
+    active completed failed paused`
     .split(/\s+/)
     .map((name) => bull + name),
-  ...["lines", "line:s-k", "watching"].map((name) => ours + name)
+  ...["lines", "line:s-k"].map((name) => ours + name)
 ]
 
 let isLayoutChecked = false
@@ -136,7 +139,9 @@ export const checkLayout = async ({ client, keys }: Engine): Promise<void> => {
     await exchangeJobs(engine)
     isLayoutChecked = true
   } catch (error) {
-    if (client.status !== "ready" || (isReply(error) && !error.message.includes("WRONGTYPE"))) throw error
+    if (isReply(error) && !error.message.includes("WRONGTYPE")) throw error
+    // This rejects if it was the connection that failed.
+    await client.time()
     await engine.queue?.obliterate({ force: true }).catch(constVoid)
     const detail =
       `BullMQ ${bullVersion()} keeps jobs in a way that this release of effect-workpool does not know, so no job was ` +

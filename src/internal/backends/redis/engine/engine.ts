@@ -1,6 +1,6 @@
 import { createRedisBackend, Queue, type WorkerOptions } from "bullmq"
 import type { Redis } from "ioredis"
-import type { Keys } from "./keys.ts"
+import { type Keys, redisId } from "./keys.ts"
 import { type Script, scripts } from "./lua/scripts.ts"
 
 /** What BullMQ needs to know of a consumer. */
@@ -43,6 +43,12 @@ export class Engine {
     this.client = client
     this.queue = new Queue(queue, options, createRedisBackend)
     return this.queue.on("error", () => {}).waitUntilReady()
+  }
+
+  /** The ids that a job with this public id may have. One that BullMQ has made, as for a schedule, has its id as it is. */
+  storedIds(id: string): Array<string> {
+    const mayBeOwn = /^repeat:.+:\d+$|^(?!job-)[^:]+$/s.test(id) && !Object.hasOwn(this.queue.keys, id)
+    return mayBeOwn ? [redisId(id), id] : [redisId(id)]
   }
 
   run<A = unknown>(script: Script, args: ReadonlyArray<string | number> = []): Promise<A> {

@@ -53,10 +53,6 @@ export const publicId = (stored: string): string =>
     ? stored.slice(JOB.length).replace(/%([\da-f]{4})/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
     : stored
 
-/** The ids that a job with this public id may have. BullMQ names a schedule's jobs itself, and numbers those of its `add`. */
-export const storedIds = (id: string): Array<string> =>
-  /^(repeat:.+:)?\d+$/s.test(id) ? [redisId(id), id] : [redisId(id)]
-
 /** The name of a key's line, or of a tenant. It is "" for none. */
 export const labelOf = (key: Job.Key | undefined): string =>
   key === undefined ? "" : typeof key === "number" ? `n-${key}` : `s-${escape(key)}`

@@ -6,7 +6,6 @@ import type * as Job from "../../../api/job.ts"
 import { storeRefusal } from "../store/exits.ts"
 import type { Pages, StoredJob } from "../store/store.ts"
 import type { Engine } from "./engine.ts"
-import { storedIds } from "./keys.ts"
 import { type Described, lineForPeople, storedJob } from "./records.ts"
 
 /** Where BullMQ keeps the jobs in each state. */
@@ -56,10 +55,13 @@ const counting = (engine: Engine, script: "retryFailed" | "clear", args: Readonl
 export const retryFailed = (engine: Engine, task: string | undefined, id: string | undefined): Pages<number> => {
   const args = [filterOf(task), randomUUID()]
   if (id === undefined) return through(places.failed, counting(engine, "retryFailed", args))
-  return async () => ({ found: await engine.run<number>("retryJobs", [...args, ...storedIds(id)]), next: undefined })
+  return async () => ({
+    found: await engine.run<number>("retryJobs", [...args, ...engine.storedIds(id)]),
+    next: undefined
+  })
 }
 
-/** The blocked jobs go first, so that none is let in. A job may move to a place that has been passed, so it goes round until none has. */
+/** A job may move to a place that has been passed, so it goes round until none has. */
 export const clear = (engine: Engine, error: unknown): Pages<number> => {
   const read = counting(engine, "clear", [lineForPeople(error), JSON.stringify(storeRefusal(error).exit)])
   const round = (): Pages<number> => {

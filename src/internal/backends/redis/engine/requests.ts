@@ -14,7 +14,8 @@ export type Taken = [
   stalls: Field,
   failedReason: Field,
   schedule: Field,
-  needsTidying: number
+  needsTidying: number,
+  ranAlone: Field
 ]
 
 /** What one slot asks of the `take` script. */

@@ -21,6 +21,8 @@ export const checkTicks = (ticks: Ticks): void => {
     check.invalid("timeZone", 'an IANA time zone, such as "Europe/Paris"', timeZone)
   // BullMQ's parser would make up the fields that are missing.
   if (!/^\s*(@\w+|\S+(\s+\S+){4,5})\s*$/.test(cron)) check.invalid("cron", CRON, cron)
+  // Its "H" is drawn anew for each tick, so a daily job could run twice in a day.
+  if (/(^|[\s,])H/i.test(cron)) check.invalid("cron", `${CRON}, with no H`, cron)
   const next = Result.try(() => defaultRepeatStrategy(Date.now(), { pattern: cron, tz: timeZone }))
   if (Result.isFailure(next)) check.invalid("cron", `${CRON} (${describeThrown(next.failure)})`, cron)
   else if (next.success === undefined) check.invalid("cron", CRON, cron)

@@ -9,13 +9,13 @@ import { logWarning } from "../../../util/log.ts"
 import type { Connection } from "../connection/connection.ts"
 import { calling, type Connections, openConnections } from "../connection/connections.ts"
 import type { RedisSettings } from "../connection/options.ts"
-import { isFull } from "../connection/problems.ts"
+import { unlessFull } from "../connection/problems.ts"
 import type * as S from "../store/store.ts"
 import { BullClaims } from "./claims.ts"
 import { checkLayout, checkVersions } from "./compatibility.ts"
 import { defineScripts, Engine, type StallOptions } from "./engine.ts"
 import { openEvents } from "./events.ts"
-import { type Keys, keysOf, redisId, redisPriority, storedIds } from "./keys.ts"
+import { type Keys, keysOf, redisId, redisPriority } from "./keys.ts"
 import * as Pages from "./pages.ts"
 import { addArguments, type Described, failedReason, storedJob } from "./records.ts"
 import * as Schedules from "./schedules.ts"
@@ -92,7 +92,7 @@ class BullStore implements S.Store {
   }
 
   async find(id: string, withData: "always" | "onceFinished"): Promise<S.StoredJob | undefined> {
-    return (await this.read(storedIds(id), withData)).find(Boolean)
+    return (await this.read(this.engine.storedIds(id), withData)).find(Boolean)
   }
 
   listen(): ReturnType<S.Store["listen"]> {
@@ -126,8 +126,9 @@ class BullStore implements S.Store {
   }
 
   async pauseFor(millis: number): Promise<void> {
-    await this.engine.run("pauseFor", [millis === Infinity ? 0 : millis])
-    if (millis === Infinity) await this.engine.queue.pause()
+    await this.engine.run("pauseFor", [millis === Infinity ? "" : millis])
+    // BullMQ tells its own listeners of the pause, unless Redis is full.
+    if (millis === Infinity) await this.engine.queue.pause().catch(unlessFull)
     await this.beat()
   }
 
@@ -194,7 +195,7 @@ export const openStore = (
       // A server that wants a password takes a script for an attack, and would not say what it lacks.
       await store.engine.client.time()
       // A full Redis needs its consumers, to free memory.
-      await checkLayout(store.engine).catch((error: unknown) => (isFull(error) ? undefined : Promise.reject(error)))
+      await checkLayout(store.engine).catch(unlessFull)
       return (await Promise.all([evictionPolicy(store.engine), store.heartbeat()]))[0]
     })
     if (policy !== undefined && policy !== "noeviction") {

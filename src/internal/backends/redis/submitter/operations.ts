@@ -22,15 +22,26 @@ import { checkStorable, storedDelay, storedRateLimit, templateOf } from "./jobDa
 import { listed, statusOf } from "./statuses.ts"
 import type { Submitter } from "./submitter.ts"
 
-/** Sends a command after all that the submitter has sent, so that it sees those jobs. */
-const request = <A>(submitter: Submitter, send: () => Promise<A>): Effect.Effect<A, BackendError> =>
+const whileOpen = <A>(
+  { lifecycle }: Submitter,
+  call: () => Effect.Effect<A, BackendError>
+): Effect.Effect<A, BackendError> =>
   Effect.suspend(() => {
-    const { lifecycle, outbox } = submitter
-    if (lifecycle.phase !== "releasing" && lifecycle.phase !== "closed") return outbox.request(send)
+    if (lifecycle.phase !== "releasing" && lifecycle.phase !== "closed") return call()
     const detail =
       "The pool is closed, so it can no longer read, pause, resume or limit the group. Use a pool that is open."
     return Effect.fail(new BackendError({ reason: "closed", detail }))
   })
+
+/** Sends a command after all that the submitter has sent. */
+const steer = (submitter: Submitter, send: () => Promise<void>) =>
+  whileOpen(submitter, () => submitter.outbox.request(send))
+
+/** Sends a command at once. A full Redis holds the submitter's new jobs up, and an operator must still be able to clear it. */
+const request = <A>(submitter: Submitter, send: () => Promise<A>) =>
+  whileOpen(submitter, () =>
+    Effect.catch(submitter.store.call(send), (error) => whileOpen(submitter, () => Effect.fail(error)))
+  )
 
 const paged = <A>(submitter: Submitter, first: Pages<A>): Stream.Stream<A, BackendError> =>
   Stream.paginate(first, (page) =>
@@ -41,7 +52,7 @@ const total = (submitter: Submitter, first: Pages<number>) => Stream.runSum(page
 
 export const steering = (submitter: Submitter): Pick<BullPool<never>, StartControls> => {
   const { store } = submitter
-  const pauseFor = (millis: number) => request(submitter, () => store.pauseFor(millis))
+  const pauseFor = (millis: number) => steer(submitter, () => store.pauseFor(millis))
   return {
     pause: pauseFor(Infinity),
     pauseFor: (duration) =>
@@ -49,11 +60,11 @@ export const steering = (submitter: Submitter): Pick<BullPool<never>, StartContr
         const millis = check.millis("duration", duration)
         return pauseFor(millis === Infinity ? millis : storedDelay("duration", millis))
       }),
-    resume: request(submitter, () => store.resume()),
+    resume: steer(submitter, () => store.resume()),
     setRateLimit: (limit) =>
       Effect.flatMap(
         check.typed(() => storedRateLimit(rateLimitsOf(limit))),
-        (rate) => request(submitter, () => store.setRateLimit(rate))
+        (rate) => steer(submitter, () => store.setRateLimit(rate))
       )
   }
 }
@@ -133,7 +144,7 @@ export const operations = <Tasks extends Task.Any>(
       }),
     unschedule: (name) =>
       Effect.suspend(() => {
-        const checked = scheduleName(name)
+        const checked = check.string("name", name)
         return request(submitter, () => store.unschedule(checked))
       })
   }

@@ -5,9 +5,9 @@
  * no process is left to end it. A group that has no rate limit is given one that nothing reaches, for as long. The hash
  * "pause" has the pause's end, and the count and the end of the window that it has interrupted.
  *
- * Each process remembers the limits from its last heartbeat, and sends them with every script. The hash "limits" says
- * `since` when Redis has had its data. If that is not what the process remembers, the data was lost, and the script first
- * puts the limits back. For each limit the hash also says how recent its value is, so that the latest memory wins.
+ * Each process remembers the limits from its last heartbeat, and sends them with every script. BullMQ's "meta" says
+ * since when it has existed. If that is not what the process remembers, Redis has lost its data or the queue was obliterated,
+ * and the script first puts the limits back. The hash "limits" says how recent each value is, so that the latest memory wins.
  */
 export const limits = `
 local pause, limiter, limits, NO_LIMIT = ours .. "pause", bull .. "limiter", ours .. "limits", "9007199254740992"
@@ -81,7 +81,17 @@ local function markSet(name)
   call("HSET", limits, name, NO_LIMIT)
 end
 
-if ARGV[3] ~= "" and call("HGET", limits, "since") ~= ARGV[3] then restore(unpack(cjson.decode(ARGV[4]))) end
+-- BullMQ's "obliterate" pauses the queue as it works, so no pause is put back after it.
+local function forgetIfObliterated()
+  if call("HEXISTS", meta, "workpool.since") == 1 or call("HEXISTS", limits, "begun") == 0 then return end
+  call("DEL", limits, pause, limiter)
+  markSet("pause")
+end
+
+if ARGV[3] ~= "" and call("HGET", meta, "workpool.since") ~= ARGV[3] then
+  forgetIfObliterated()
+  restore(unpack(cjson.decode(ARGV[4])))
+end
 
 local function readLimits()
   local found = call("HMGET", meta, "paused", "max", "duration", "workpool.starts", "workpool.tenants", "concurrency")
@@ -131,11 +141,11 @@ for _, tenant in ipairs(call("HKEYS", busy)) do offer(tenant) end
 wake()
 `,
 
-  /** `millis`. Pauses the group for that long, unless it is paused for longer. With 0 it only goes before BullMQ's pause. */
+  /** `millis`. Pauses the group for that long, unless it is paused for longer. With "" it is until `resume`. */
   pauseFor: `
 evenIfFull()
 markSet("pause")
-beginPause(math.max(now() + given[1], endPause()))
+if given[1] == "" then call("HSET", meta, "paused", 1) else beginPause(math.max(now() + given[1], endPause())) end
 `,
 
   endPause: `

@@ -9,11 +9,13 @@
  * BullMQ's `drain` and `obliterate` pass over "waiting-children". But they empty the list "paused", which BullMQ no longer
  * uses, and where it takes an id that begins with "0:" for no job. So while any job is blocked, such a marker is in that
  * list, and the loss of the marker's hash shows that the queue was drained. Each blocked job has the number of drains before
- * it, and is deleted once there has been another. The marker's timestamp is far ahead, so that `clean` spares it.
+ * it, and is deleted once there has been another. The marker's timestamp is far ahead, so that `clean` spares it, and it
+ * has a lock, so that `remove` does.
  */
 export const lines = `
 local held, FAR = ours .. "held", 2 ^ 42
-local MARKER, watching = "0:workpool", ours .. "watching"
+local MARKER = "0:workpool"
+local watching = bull .. MARKER .. ":lock"
 
 local drainCount
 local function drains()
@@ -42,8 +44,9 @@ end
 
 -- Deletes a blocked job if the queue has been drained since, and says whether it has.
 local function dropIfDrained(id)
-  local job = call("HMGET", bull .. id, "workpool.drains", "workpool.line")
-  if not job[1] or job[1] == drains() then return false end
+  local job = call("HMGET", bull .. id, "workpool.drains", "workpool.line", "rjk")
+  -- BullMQ's drain spares a schedule's job too.
+  if not job[1] or job[1] == drains() or job[3] and call("EXISTS", bull .. "repeat:" .. job[3]) == 1 then return false end
   call("ZREM", blocked, id)
   call("ZREM", ours .. "line:" .. job[2], id)
   call("DEL", bull .. id, bull .. id .. ":logs")
@@ -54,6 +57,7 @@ end
 local function block(id, since)
   watchForDrain()
   call("HSET", bull .. id, "workpool.drains", drains())
+  call("ZREM", delayed, id)
   call("ZADD", blocked, since, id)
   emit("waiting-children", id)
 end
@@ -90,16 +94,18 @@ local function letIn(id, wasInDelayed)
   return true
 end
 
--- Drops the jobs that are over from the front of a line, and lets the next one in. What is left over waits for the sweep.
+-- Drops the jobs that are over from the front of a line, and lets the next one in. Past a budget, the rest waits for a sweep.
+local dropsLeft = 1000
 local function advance(line)
   local members = ours .. "line:" .. line
-  for _ = 1, 1000 do
+  repeat
     local id = member(members)
     if not id then return call("SREM", ours .. "lines", line) end
     local job = call("HMGET", bull .. id, "workpool.line", "finishedOn", "workpool.held")
     if job[1] == line and not job[2] and letIn(id, job[3]) then return end
     call("ZREM", members, id)
-  end
+    dropsLeft = dropsLeft - 1
+  until dropsLeft <= 0
 end
 
 -- Queues a job, or blocks it behind its key.
@@ -126,8 +132,8 @@ local function dateEnd(id, set)
   call("HDEL", bull .. id, "progress")
 end
 
--- Fails a job that no consumer holds.
-local function fail(id, reason)
+-- Fails a job that no consumer holds. With "holdsLine", the next of its key is not let in.
+local function fail(id, reason, holdsLine)
   local job = call("HMGET", bull .. id, "workpool.line", "workpool.tenant")
   local found = call("ZREM", prioritized, id) + call("ZREM", delayed, id) + call("ZREM", blocked, id) + call("ZREM", held, id)
   if found == 0 and call("LREM", wait, 1, id) == 0 then call("LREM", active, 1, id) end
@@ -143,6 +149,6 @@ local function fail(id, reason)
   end
   if not job[1] then return end
   call("ZREM", ours .. "line:" .. job[1], id)
-  advance(job[1])
+  if not holdsLine then advance(job[1]) end
 end
 `

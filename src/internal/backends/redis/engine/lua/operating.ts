@@ -130,12 +130,16 @@ return { cursor, jobs }
    */
   retryFailed: `${paging}${retrying}
 local last = given[4] ~= "" and given[4] or call("ZRANGE", bull .. "failed", -1, -1, "WITHSCORES")[2] or "0"
-local count, isOver = 0, false
+local count, isOver, keyed = 0, false, {}
 local cursor = walk(function(id, score)
   isOver = score > tonumber(last)
-  if not isOver then count = count + retry(id, given[5], given[6]) end
-  return isOver
+  if isOver then return true end
+  local job = call("HMGET", bull .. id, "workpool.line", "workpool.order")
+  if job[1] then keyed[#keyed + 1] = { id, tonumber(job[2]) or score } else count = count + retry(id, given[5], given[6]) end
 end)
+-- A key's jobs may have been cancelled in any order.
+table.sort(keyed, function(a, b) return a[2] < b[2] end)
+for _, job in ipairs(keyed) do count = count + retry(job[1], given[5], given[6]) end
 return { isOver and {} or cursor, count, last }
 `,
 
@@ -154,13 +158,30 @@ return count
   clear: `${paging}
 -- A timestamp is its submitter's estimate of this clock, and may be a little ahead.
 local last, count = given[4] ~= "" and given[4] or whole(now() + 2), 0
-local cursor = walk(function(id)
+
+local function isCleared(id)
   local job = call("HMGET", bull .. id, "name", "timestamp", "ats", "rjk", "finishedOn")
-  local isNextTick = job[4] and not job[3] and given[1] == "delayed"
-  if not job[1] or job[5] or tonumber(job[2]) > tonumber(last) or isNextTick then return end
-  if given[1] == "waiting-children" and dropIfDrained(id) then return end
+  local isNextTick = job[4] and not job[3] and call("ZSCORE", delayed, id)
+  local isWaiting = job[1] and not job[5] and not isNextTick and call("EXISTS", bull .. id .. ":lock") == 0
+  return isWaiting and tonumber(job[2]) <= tonumber(last) and job
+end
+
+local function firstClearedIn(line)
+  for _, id in ipairs(call("ZRANGE", ours .. "line:" .. line, 0, 1)) do
+    if isCleared(id) then return id end
+  end
+end
+
+local cursor = walk(function(id)
+  if not isCleared(id) then return end
+  -- A line's jobs fail from the front, so that "retryFailed" finds them in their order.
+  local line = call("HGET", bull .. id, "workpool.line")
+  id = line and firstClearedIn(line) or id
+  if call("ZSCORE", blocked, id) and dropIfDrained(id) then return end
+  local job = isCleared(id)
   fail(id, string.format('%s\\n{"v":1,"task":', given[5]) .. cjson.encode(job[1]) .. string.format(
-    ',"attempts":%d,"retries":0,"queuedFor":%d,"ranFor":0,"exit":%s}', job[3] or 0, math.max(0, now() - job[2]), given[6]))
+    ',"attempts":%d,"retries":0,"queuedFor":%d,"ranFor":0,"exit":%s}', job[3] or 0, math.max(0, now() - job[2]), given[6]), true)
+  if line and not firstClearedIn(line) then advance(line) end
   count = count + 1
 end)
 return { cursor, count, last }

@@ -72,8 +72,18 @@ local function delay(id, due)
   wake()
 end
 
+-- A schedule's job is made by BullMQ, and has its line, tenant and cost only in its options.
+local function labelScheduled(id)
+  local isRead, options = pcall(cjson.decode, call("HGET", bull .. id, "opts"))
+  for name, value in pairs(isRead and type(options.workpool) == "table" and options.workpool or {}) do
+    call("HSET", bull .. id, "workpool." .. name, value)
+  end
+end
+
 local function undelay(id, isFirst, since)
-  if call("ZREM", delayed, id) == 0 or call("EXISTS", bull .. id) == 0 then return false end
+  local job = call("HMGET", bull .. id, "name", "rjk")
+  if call("ZREM", delayed, id) == 0 or not job[1] then return false end
+  if job[2] then labelScheduled(id) end
   call("HSET", bull .. id, "delay", 0, "workpool.since", whole(since or now()))
   enqueue(id, "delayed", isFirst)
   return true

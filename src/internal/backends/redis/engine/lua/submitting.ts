@@ -13,7 +13,7 @@ for at = 1, #given, 9 do
   if call("EXISTS", key) == 0 then
     call("HSET", key, "name", task, "data", data, "timestamp", timestamp, "delay", millis, "priority", priority,
       "opts", '{"attempts":0,"priority":' .. priority .. (millis == "0" and "" or ',"delay":' .. millis) .. "}")
-    if line ~= "" then call("HSET", key, "workpool.line", line) end
+    if line ~= "" then call("HSET", key, "workpool.line", line, "workpool.order", whole(micros() + (at - 1) / 9)) end
     if tenant ~= "" then call("HSET", key, "workpool.tenant", tenant) end
     if cost ~= "" then call("HSET", key, "workpool.cost", cost) end
     local isBehind = line ~= "" and join(id, line)

@@ -118,14 +118,6 @@ local function read(id)
   }
 end
 
--- A schedule's job is made by BullMQ, and has its line, tenant and cost only in its options.
-local function labelScheduled(id)
-  local isRead, options = pcall(cjson.decode, call("HGET", bull .. id, "opts"))
-  for name, value in pairs(isRead and type(options.workpool) == "table" and options.workpool or {}) do
-    call("HSET", bull .. id, "workpool." .. name, value)
-  end
-end
-
 -- Says whether a job may start. One that BullMQ's tools have queued is first put where it belongs.
 local function isInPlace(id, job, from)
   local isRetried = job.isRetried
@@ -144,7 +136,8 @@ local function isInPlace(id, job, from)
     block(id, whole(now()))
     advance(job.line)
   elseif job.name then
-    file(id, job.priority, job.tenant, from ~= "last" and 0)
+    -- BullMQ's "wait" has the jobs that have stalled, which go first, and those that its tools have queued in bulk.
+    file(id, job.priority, job.tenant, (from == "first" or from == "wait" and job.fields[6]) and 0)
   elseif id == MARKER and call("EXISTS", blocked) == 1 then
     watchForDrain()
   end
@@ -160,12 +153,16 @@ local function start(id, job, token, consumer, lockDuration)
   call("HSET", bull .. id, "processedOn", startedAt, "ats", attempt == 1 and "1" or attempt, "pb", consumer)
   emit("active", id, "prev", "waiting")
   if job.tenant and call("HSETNX", running, id, job.tenant) == 1 then call("HINCRBY", busy, job.tenant, 1) end
+  -- Release 0.2.0 leaves a job in "delayed" as it ends a hold.
+  if job.line then call("ZREM", delayed, id) end
   if job.wasParked then
     call("ZREM", ours .. "parked:" .. job.name, id)
     call("ZREM", undecoded, id)
   end
   local needsTidying = (job.line or job.tenant or job.progress) and 1 or 0
-  return { id, job.name, job.fields[2], attempt, job.fields[4], job.progress, job.fields[6], job.defa, job.rjk, needsTidying }
+  local ranAlone = job.rjk and call("HGET", bull .. id, "workpool.alone")
+  return { id, job.name, job.fields[2], attempt, job.fields[4], job.progress, job.fields[6], job.defa, job.rjk, needsTidying,
+    ranAlone }
 end
 
 -- Gives a job that it has started, or how many milliseconds it is until there may be one, or nothing.

@@ -19,12 +19,13 @@ local function endHolds()
   return #due == 1000
 end
 
--- Release 0.2.0 keeps a held job in none of BullMQ's states. BullMQ leaves in "held" what it has promoted or removed.
+-- Release 0.2.0 keeps a held job in none of BullMQ's states. BullMQ leaves in "held" what it has moved or removed.
 local function checkHeld()
   local found, hasMended = nextMembers(held, 200), false
   for at = 1, #found, 2 do
     local id = found[at]
-    if not call("ZSCORE", delayed, id) then
+    local score = tonumber(call("ZSCORE", delayed, id))
+    if not score or score < FAR * 0x1000 then
       local job = call("HMGET", bull .. id, "name", "finishedOn", "workpool.held")
       if job[1] and not job[2] and not job[3] then hold(id, found[at + 1]) else call("ZREM", held, id) end
       hasMended = true
@@ -44,6 +45,22 @@ local function checkBlocked()
     hasMended = isUnwatched or dropIfDrained(found[at]) or hasMended
   end
   return hasMended
+end
+
+-- Drops from the tenants' sets the jobs that have left the queue in another way, as when an earlier release takes them.
+local function pruneTenants()
+  local found, left = nextMembers(turns, 20), 500
+  for at = 1, #found, 2 do
+    local own = ours .. "tenant:" .. found[at]
+    local id, score = member(own)
+    while id and left > 0 and tonumber(call("ZSCORE", prioritized, id)) ~= score do
+      call("ZREM", own, id)
+      left = left - 1
+      id, score = member(own)
+    end
+    if not id then call("ZREM", turns, found[at]) end
+  end
+  return left < 500
 end
 
 -- Gives the schedules whose last job has been taken or removed without making the next, each with that job's id.
@@ -66,11 +83,12 @@ export const upkeepScripts: Record<"heartbeat" | "register" | "sweep" | "requeue
    */
   heartbeat: `${chores}
 evenIfFull()
-call("HSETNX", limits, "since", whole(micros()))
+forgetIfObliterated()
+if call("HSETNX", meta, "workpool.since", whole(micros())) == 1 then call("HSET", limits, "begun", 1) end
 local pausedUntil = tonumber(call("HGET", pause, "until"))
 if pausedUntil and pausedUntil <= now() then endPause() end
 local hasMore = false
-for _, chore in ipairs({ checkHeld, endHolds, promote, checkBlocked }) do hasMore = chore() or hasMore end
+for _, chore in ipairs({ checkHeld, endHolds, promote, checkBlocked, pruneTenants }) do hasMore = chore() or hasMore end
 call("XTRIM", bull .. "events", "MINID", whole(now() - given[1]))
 call("PEXPIRE", bull .. "events", whole(2 * given[1]))
 local consumers, slots = call("HGETALL", ours .. "consumers"), 0
@@ -80,7 +98,7 @@ for at = 1, #consumers, 2 do
 end
 local set = call("HMGET", meta, "max", "duration", "workpool.starts", "paused", "workpool.tenants")
 local rate = set[1] and set[1] ~= NO_LIMIT and { set[1], set[2] or "", set[3] or "" } or { "", "", "" }
-return { now(), call("HGET", limits, "since"), slots, hasMore and 1 or 0, stoppedSchedules(), rate,
+return { now(), call("HGET", meta, "workpool.since"), slots, hasMore and 1 or 0, stoppedSchedules(), rate,
   { set[4] or "", call("HGET", pause, "until") or "" }, { set[5] or "" } }
 `,
 
