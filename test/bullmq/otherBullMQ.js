@@ -1,5 +1,5 @@
 // Starts a submitter and a consumer, and prints a job's result or why each did not start. Their options are the first argument.
-import { setDefaultBackendFactory } from "bullmq"
+import * as BullMQ from "bullmq"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
@@ -7,7 +7,7 @@ import * as Task from "effect-workpool/Task"
 import * as TaskGroup from "effect-workpool/TaskGroup"
 import * as TaskPool from "effect-workpool/TaskPool"
 
-setDefaultBackendFactory(() => {
+BullMQ.setDefaultBackendFactory?.(() => {
   throw new Error("The program's own queues are elsewhere.")
 })
 

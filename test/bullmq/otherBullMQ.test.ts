@@ -51,7 +51,7 @@ describeWithRedis("beside another BullMQ", () => {
   for (const version of ["6.2.9", "7.0.0"]) {
     test(`version ${version} is refused by name, and nothing is written`, function* () {
       const line = expect.stringContaining(
-        `BullMQ ${version} is installed, and this release of effect-workpool works with BullMQ ^6.3.0.`
+        `BullMQ ${version} is installed, and this release of effect-workpool works with BullMQ >=6.3.0 <7.`
       )
       expect(yield* runWith(version)).toEqual({ lines: [line, line], keys: [] })
     })

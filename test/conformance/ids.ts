@@ -1,11 +1,11 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Exit, Fiber, Option, Tracer } from "effect"
+import { Effect, Exit, Fiber, Option, Schedule, Tracer } from "effect"
 import { Boom, Controlled, Double } from "../fixtures/controlled.js"
 import { makeJobController } from "../support/jobController.ts"
 import { defectOf, endOf, range, start } from "../support/rig.ts"
-import { pollUntil } from "../workers/support.ts"
 import { FailOdd, Point, Report, Whoami } from "./tasks.js"
 
+const pollUntil = (ask, until) => Effect.repeat(ask, { until, schedule: Schedule.spaced(5) })
 const statusOf = (pool, task, id) => Effect.map(pool.status(task, id), Option.getOrUndefined)
 const inState = (pool, task, id, state) => pollUntil(statusOf(pool, task, id), (status) => status?.state === state)
 

@@ -46,7 +46,7 @@ it.each([
   ["a tenant runs one job too many", "limits/concurrency.js", "tenant.concurrency", "tenant.concurrency + 1"],
   ["a tenant's rate ignores costs", "limits/tenantRate.js", "startedAt, costOf(job)", "startedAt, 1"],
   ["a cheap job passes its tenant's costly one", "limits/tenantRate.js", "precedes(first, job)", "false"],
-  ["a tenant is forgotten too soon", "limits/tenantRate.js", "startedAt + tenant.rateLimit.per", "startedAt"],
+  ["a tenant is forgotten too soon", "limits/tenantRate.js", "startedAt + per", "startedAt"],
   ["a tenant queues one job too many", "tenantQueues.js", "overtaken >= this.capacity", "overtaken > this.capacity"],
   ["the budget counts jobs", "limits/budget.js", "job, this.held.cost,", "job, this.held.jobs,"],
   ["a delay is cut short", "limits/delay.js", "job.submittedAt + delayOf(job)", "job.submittedAt + delayOf(job) - 1"],
@@ -54,8 +54,8 @@ it.each([
   [
     "a new rate limit forgets earlier starts",
     "limits/startLog.js",
-    "this.total = this.costs",
-    "this.times = []; this.costs = []; this.total = this.costs"
+    "this.windows = (rates",
+    "this.times = []; this.costs = []; this.starts = []; this.windows = (rates"
   ],
   ["a costly job never starts under a lowered limit", "limits/costs.js", "used === 0 ? 1 : 0", "0"],
   ["a duplicate starts beside a job that is stopping", "dedupe.js", "this.room(job) > 0", "true"],

@@ -29,7 +29,7 @@ const bullVersion = (): string =>
   installedVersion("bullmq") ?? String(Reflect.get(Queue.prototype, "metaValues", {})?.version).replace(/^.*:/, "")
 
 const peers = [
-  { name: "BullMQ", range: "^6.3.0", works: /^6\.([3-9]|\d\d+)\./, version: bullVersion },
+  { name: "BullMQ", range: ">=6.3.0 <7", works: /^6\.([3-9]|\d\d+)\./, version: bullVersion },
   { name: "ioredis", range: "^6.2.0", works: /^6\.([2-9]|\d\d+)\./, version: () => installedVersion("ioredis") }
 ]
 

@@ -1,4 +1,6 @@
-import { createRedisBackend, Queue, type WorkerOptions } from "bullmq"
+// A named import that BullMQ 5 lacks would fail before the version is checked.
+import * as BullMQ from "bullmq"
+import type { Queue, WorkerOptions } from "bullmq"
 import type { Redis } from "ioredis"
 import { type Keys, redisId } from "./keys.ts"
 import { type Script, scripts } from "./lua/scripts.ts"
@@ -41,7 +43,7 @@ export class Engine {
     // BullMQ's check of the server's version needs the right to INFO, and its default backend is the program's to set.
     const options = { ...this.stalls, connection: client, prefix, skipVersionCheck: true }
     this.client = client
-    this.queue = new Queue(queue, options, createRedisBackend)
+    this.queue = new BullMQ.Queue(queue, options, BullMQ.createRedisBackend)
     return this.queue.on("error", () => {}).waitUntilReady()
   }
 

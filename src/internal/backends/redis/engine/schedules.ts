@@ -2,7 +2,8 @@
  * Schedules, which are BullMQ's job schedulers. Each has one job in the queue, which makes the next when it is taken.
  */
 import { isDeepStrictEqual } from "node:util"
-import { defaultRepeatStrategy, type JobSchedulerTemplateOptions, type RepeatOptions } from "bullmq"
+import * as BullMQ from "bullmq"
+import type { JobSchedulerTemplateOptions, RepeatOptions } from "bullmq"
 import * as Result from "effect/Result"
 import * as check from "../../../options/check.ts"
 import { describeThrown } from "../../../util/thrown.ts"
@@ -23,7 +24,7 @@ export const checkTicks = (ticks: Ticks): void => {
   if (!/^\s*(@\w+|\S+(\s+\S+){4,5})\s*$/.test(cron)) check.invalid("cron", CRON, cron)
   // Its "H" is drawn anew for each tick, so a daily job could run twice in a day.
   if (/(^|[\s,])H/i.test(cron)) check.invalid("cron", `${CRON}, with no H`, cron)
-  const next = Result.try(() => defaultRepeatStrategy(Date.now(), { pattern: cron, tz: timeZone }))
+  const next = Result.try(() => BullMQ.defaultRepeatStrategy(Date.now(), { pattern: cron, tz: timeZone }))
   if (Result.isFailure(next)) check.invalid("cron", `${CRON} (${describeThrown(next.failure)})`, cron)
   else if (next.success === undefined) check.invalid("cron", CRON, cron)
 }
