@@ -2,18 +2,10 @@
 import { cpSync, existsSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { fileURLToPath } from "node:url"
-import { build } from "esbuild"
 
 export const root = fileURLToPath(new URL("../..", import.meta.url))
 
-/** `bench` is a folder of the benchmark's code in which `effect-workpool` means `checkout`. */
-const prepare = async (checkout, bench, bundle) => {
-  const entryPoints = [join(bench, "workers/oursOneTask.js")]
-  await build({ entryPoints, outfile: bundle, bundle: true, minify: true, platform: "node", format: "esm" })
-  return { checkout, bundle, program: join(bench, "contender.js") }
-}
-
-export const thisCheckout = (folder) => prepare(root, join(root, "test/bench"), join(folder, "worker.mjs"))
+export const thisCheckout = { checkout: root, program: join(root, "test/bench/contender.js") }
 
 /**
  * Copies this benchmark into a project that has `checkout` installed. Workers then find it as the contender does, with
@@ -36,5 +28,5 @@ export const otherCheckout = (folder, checkout) => {
       if (!existsSync(installed(name))) symlinkSync(join(packages, name), installed(name))
     }
   }
-  return prepare(checkout, join(project, "test/bench"), join(project, "worker.mjs"))
+  return { checkout, program: join(project, "test/bench/contender.js") }
 }

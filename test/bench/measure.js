@@ -1,14 +1,16 @@
 import { fork } from "node:child_process"
 import { once } from "node:events"
 import { pin } from "./cores.js"
+import { median } from "./figures.js"
 
 /** After a round, a contender's threads may still be collecting garbage. The next waits for that. */
 const SETTLE_MILLIS = 30
-const TRIAL_ROUNDS = 3
+const TRIAL_WARM_UPS = 1
+const TRIAL_ROUNDS = 2
+/** A trial is short, and may rank two peers wrongly. So this many go on to be measured in full. */
+const FINALISTS = 2
 
-export const median = (figures) => figures.toSorted((a, b) => a - b)[figures.length >> 1]
-
-const launch = async (row, contender, settings, machine) => {
+const launch = async (row, contender, machine) => {
   const { program, ...paths } = contender.from ?? machine.here
   const child = fork(program, { execArgv: ["--expose-gc"], serialization: "advanced" })
   const exited = once(child, "exit")
@@ -22,14 +24,14 @@ const launch = async (row, contender, settings, machine) => {
   await ask({
     work: row.work,
     name: contender.runs ?? contender.name,
-    settings: { ...settings, ...row.settings },
+    settings: { ...contender.settings, ...row.settings },
     machine: { ...machine, ...paths }
   })
   const stop = () => {
     child.disconnect()
     return exited
   }
-  return { pid: child.pid, settings, round: () => ask("round"), stop }
+  return { pid: child.pid, round: () => ask("round"), stop }
 }
 
 /** The processes take turns, a round each, and each round starts with a different one. Gives the figures of each. */
@@ -45,42 +47,35 @@ const takeTurns = async (running, rounds, pinned) => {
   return figures
 }
 
-/** Lets a contender's settings take turns, and keeps the process with the best. */
-const launchBest = async (row, contender, tries, machine) => {
+/** Gives each contender a new process, and the figures of its rounds there. */
+const measureLaunch = async (row, contenders, machine, { rounds, warmUps } = row) => {
   const running = []
-  for (const settings of tries) running.push(await launch(row, contender, settings, machine))
-  // With one setting there is nothing to choose, but it must be as warm as the others of its row.
-  if (!row.hasTrials) return running[0]
-  const trials = await takeTurns(running, TRIAL_ROUNDS)
-  const scores = trials.map((figures) => (row.lowerIsBetter ? -1 : 1) * median(figures))
-  const [best] = running.splice(scores.indexOf(Math.max(...scores)), 1)
+  for (const contender of contenders) running.push(await launch(row, contender, machine))
+  await takeTurns(running, warmUps)
+  const figures = await takeTurns(running, rounds, row.isPinned)
   await Promise.all(running.map(({ stop }) => stop()))
-  return best
+  return figures
 }
 
-/** Two contenders with the same identity would do the same thing, whatever their rows call them. */
-const identity = ({ from, name, runs = name, tries }) => JSON.stringify([runs, tries, from?.checkout])
+/** The contenders of a row: each entrant with one of its settings, and of the peers only the best. */
+export const choose = async (row, machine) => {
+  const all = row.entrants.flatMap(({ tries, ...entrant }) => tries.map((settings) => ({ ...entrant, settings })))
+  const peers = all.filter(({ isPeer }) => isPeer)
+  if (peers.length <= FINALISTS) return all
+  const trials = await measureLaunch(row, peers, machine, { warmUps: TRIAL_WARM_UPS, rounds: TRIAL_ROUNDS })
+  const score = (each) => (row.lowerIsBetter ? -1 : 1) * median(trials[peers.indexOf(each)])
+  const finalists = peers.toSorted((a, b) => score(b) - score(a)).slice(0, FINALISTS)
+  return all.filter((each) => !each.isPeer || finalists.includes(each))
+}
 
-/** Measures rows that have the same work. A contender that is in several of them runs once. */
-export const measure = async (rows, machine, earlier) => {
-  const [first] = rows
-  const chosen = earlier.find(({ id }) => id === first.settingsOf)?.results
-  const contenders = new Map(rows.flatMap((row) => row.contenders).map((each) => [identity(each), each]))
-  const hasTrials = !chosen && [...contenders.values()].some(({ tries }) => tries.length > 1)
-  const running = []
-  for (const contender of contenders.values()) {
-    const settings = chosen?.find(({ name }) => name === contender.name).settings
-    running.push(await launchBest({ ...first, hasTrials }, contender, settings ? [settings] : contender.tries, machine))
-  }
-  // The warm-up comes last: trying the others' settings takes long enough for a pool to retire an idle worker.
-  await takeTurns(running, first.warmUps)
-  const figures = await takeTurns(running, first.rounds, first.oneThread)
-  await Promise.all(running.map(({ stop }) => stop()))
-
-  const resultOf = (contender) => {
-    const at = [...contenders.keys()].indexOf(identity(contender))
-    const { name, peer } = contender
-    return { name, peer, settings: running[at].settings, figure: median(figures[at]), figures: figures[at] }
-  }
-  return rows.map((row) => ({ ...row, results: row.contenders.map(resultOf) }))
+/** Gives each contender its `launches`, which are lists of figures with one for each round. */
+export const measure = async (row, contenders, machine) => {
+  const launches = []
+  while (launches.length < row.launches) launches.push(await measureLaunch(row, contenders, machine))
+  return contenders.map(({ isPeer, name, settings }, at) => ({
+    name,
+    isPeer,
+    settings,
+    launches: launches.map((figures) => figures[at])
+  }))
 }

@@ -4,7 +4,7 @@ import { Task, TaskGroup, TaskPool } from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { Redis } from "ioredis"
 import { startRedis } from "../bullmq/redisServer.js"
-import { median } from "./measure.js"
+import { median } from "./figures.js"
 
 const LARGE = Number(process.argv[2] ?? 1_000_000)
 const BACKLOG = 20_000

@@ -4,69 +4,40 @@ import { availableParallelism, cpus, totalmem, type } from "node:os"
 import { fileURLToPath } from "node:url"
 import { inspect } from "node:util"
 import { chart } from "./chart.js"
-import { compare, format } from "./figures.js"
-
-const KEY =
-  '"Times as good" is above 1 where this package is ahead, and below 1 where it is behind: our rate over the ' +
-  "other's, or the other's time or memory over ours."
+import { compare, figureOf, format, showRatio } from "./figures.js"
 
 const inRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url))
 const show = (settings) => inspect(settings, { breakLength: Infinity, depth: 3, compact: true })
-const spread = ({ figures }) => `${format(Math.min(...figures))} to ${format(Math.max(...figures))}`
 
-export const summary = (row) =>
-  [
-    `[${row.id}] ${row.section}: ${row.title} (${row.unit}) ${compare(row).ratio ?? ""}`,
-    ...row.results.map(
-      (result) =>
-        `  ${result.name.padEnd(36)} ${format(result.figure).padStart(10)}  (${spread(result)})  ${show(result.settings)}`
-    )
-  ].join("\n")
+const resultLine = (result) => {
+  const figures = result.launches.flat()
+  const range = `${format(Math.min(...figures))} to ${format(Math.max(...figures))}`
+  return `  ${result.name.padEnd(20)} ${format(figureOf(result)).padStart(10)}  (${range})  ${show(result.settings)}`
+}
+
+export const summary = (row) => {
+  const { ratio, verdict } = compare(row)
+  const head = `[${row.id}] ${row.section}: ${row.title}, in ${row.unit}`
+  return [ratio ? `${head}: ${showRatio(ratio)}, ${verdict}` : head, ...row.results.map(resultLine)].join("\n")
+}
 
 const table = (head, lines) =>
   [head, head.map(() => "---"), ...lines].map((cells) => `| ${cells.join(" | ")} |`).join("\n")
 
 const section = (name, rows) => {
   const lines = rows.map((row) => {
-    const { best, others, ours, ratio = "" } = compare(row)
-    const named = ({ figure, name }) => `${name} ${format(figure)}`
-    const rest = others.filter((other) => other !== best).map(named)
-    return [
-      row.title,
-      row.unit,
-      `**${format(ours.figure)}** (${spread(ours)})`,
-      best ? named(best) : "",
-      ratio,
-      rest.join("; ")
-    ]
+    const { best, ours, ratio, verdict } = compare(row)
+    const figure = (result) => `${format(figureOf(result))} ${row.unit}`
+    return [row.title, figure(ours), `${best.name}, ${figure(best)}`, showRatio(ratio), verdict]
   })
-  const head = ["Work", "Unit", "effect-workpool (range)", rows[0].rival ?? "Best peer", "Times as good", "Others"]
-  const used = (_, column) => lines.some((cells) => cells[column] !== "")
-  return `### ${name}\n\n${table(
-    head.filter(used),
-    lines.map((cells) => cells.filter(used))
-  )}`
+  return table([name, "Ours", "Best peer", "Ours over theirs", "Verdict"], lines)
 }
 
-const chosenSettings = (rows) => {
-  const names = ["piscina", "tinypool", "poolifier", "workerpool"]
-  const tried = rows
-    .filter((row) => !row.lowerIsBetter && row.contenders.some(({ tries }) => tries.length > 1))
-    .filter((row, at, all) => !row.group || at === all.findIndex(({ group }) => group === row.group))
-  const settingsOf = (row, name) => {
-    const result = row.results.find((each) => each.name === name)
-    return result
-      ? show(result.settings)
-          .replace(/^\{ (.*) \}$/, "`$1`")
-          .replace("{}", "defaults")
-      : ""
-  }
-  const title = (row) =>
-    `${row.title}${row.settings?.processes ? ", on processes" : ""}${row.group ? ", and the rows measured with it" : ""}`
-  return table(
-    ["Work", ...names],
-    tried.map((row) => [title(row), ...names.map((name) => settingsOf(row, name))])
-  )
+const bestSettings = (rows) => {
+  const lines = rows
+    .filter(({ entrants }) => entrants.some(({ tries }) => tries.length > 1))
+    .map((row) => [`\`${row.id}\``, compare(row).best.name, `\`${show(compare(row).best.settings)}\``])
+  return table(["Row", "Best peer", "Its settings"], lines)
 }
 
 const redisVersion = () => {
@@ -94,25 +65,21 @@ export const describeSetup = () => {
   return `Measured on ${hardware}, ${type()}, Node ${process.versions.node} and Redis ${redisVersion()}, with ${versions.join(", ")}.`
 }
 
-/** Rewrites the part of the performance page that lies between its two markers, and the chart. */
+const rewrite = (path, ...paragraphs) => {
+  const between = /(?<=<!-- figures -->)[^]*(?=<!-- \/figures -->)/
+  const page = readFileSync(inRoot(path), "utf8")
+  writeFileSync(
+    inRoot(path),
+    page.replace(between, () => `\n\n${paragraphs.join("\n\n")}\n\n`)
+  )
+  execFileSync(inRoot("node_modules/.bin/oxfmt"), [inRoot(path)])
+}
+
+/** Rewrites the chart, and what lies between the two markers of each page. */
 export const publish = (rows) => {
-  const sections = [...new Set(rows.map((row) => row.section))].map((name) =>
-    section(
-      name,
-      rows.filter((row) => row.section === name)
-    )
-  )
-  const figures = [rows[0].setup, KEY, ...sections, `### The peers' best settings\n\n${chosenSettings(rows)}`].join(
-    "\n\n"
-  )
-  const page = inRoot("docs/performance.md")
-  writeFileSync(
-    page,
-    readFileSync(page, "utf8").replace(/(?<=<!-- figures -->)[^]*(?=<!-- \/figures -->)/, () => `\n\n${figures}\n\n`)
-  )
-  writeFileSync(
-    inRoot("docs/benchmark.svg"),
-    chart(rows.filter((row) => !row.lowerIsBetter && !row.rival && compare(row).best))
-  )
-  execFileSync(inRoot("node_modules/.bin/oxfmt"), [page])
+  const names = [...new Set(rows.map((row) => row.section))]
+  const rowsOf = (name) => rows.filter((row) => row.section === name)
+  rewrite("docs/performance.md", ...names.map((name) => section(name, rowsOf(name))), rows[0].setup)
+  rewrite("test/bench/README.md", bestSettings(rows))
+  writeFileSync(inRoot("docs/benchmark.svg"), chart(rows))
 }

@@ -8,10 +8,9 @@ const file = join(root, ".tmp/bench.json")
 const read = () => (existsSync(file) ? JSON.parse(readFileSync(file, "utf8")) : {})
 
 /** `setup` is the sentence that names the machine and the versions. */
-export const save = (rows, setup) => {
-  const latest = rows.map(({ id, results }) => [id, { setup, measuredAt: new Date(), results }])
+export const save = ({ id, results }, setup) => {
   mkdirSync(dirname(file), { recursive: true })
-  writeFileSync(file, JSON.stringify({ ...read(), ...Object.fromEntries(latest) }, undefined, 2))
+  writeFileSync(file, JSON.stringify({ ...read(), [id]: { setup, results } }, undefined, 2))
 }
 
 /** Gives each row its saved figures. Throws unless all have some, and from one setup. */

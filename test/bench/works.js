@@ -49,7 +49,7 @@ const sized = async (jobsPerPass, roundMillis, run) => {
 
 /** Opens a pool, and gives a function that runs some passes over the inputs and checks them. */
 const openPasses = async (job, inputs, name, settings) => {
-  const expected = await Promise.all(inputs.map({ ...jobs }[job]))
+  const expected = await Promise.all(inputs.map((input) => ({ ...jobs })[job](structuredClone(input))))
   const { close, many } = await pools[name](settings)
   const run = async (passes, callers, watch = timed) => {
     const all = range(passes * inputs.length, (at) => inputs[at % inputs.length])
@@ -107,25 +107,6 @@ const loopDelay = async (name, settings) => {
   return { close, round: () => round().then(() => delays.percentile(99) / 1e6) }
 }
 
-/** From making a pool of one thread to its first result. */
-const startUp = async (name, { bundled, compileCache, ...settings }, { bundle }) => ({
-  async round() {
-    const [pool, millis] = await timed(async () => {
-      const opened = await pools[name]({
-        ...settings,
-        ...(bundled && { entry: bundle }),
-        ...(compileCache && { env: { NODE_COMPILE_CACHE: `${bundle}.cache` } }),
-        oneTask: true,
-        size: 1
-      })
-      assert.deepEqual(await opened.many("add", [{ a: 1, b: 2 }], 1), [3])
-      return opened
-    })
-    await pool.close()
-    return millis
-  }
-})
-
 const onFibers = async (name, { via = name, ...options }) => {
   const run = await (await import("./contenders/fibers.js")).default[via](options)
   const items = range(100_000)
@@ -159,6 +140,7 @@ export default {
   trees: onWorkers("mirror", trees, 64),
   vectors: onWorkers("halve", vectors, 64),
   manifests: onWorkers("bump", manifests, 64),
+  kept: onWorkers("copy", () => range(64, (seed) => new Uint8Array(64 << 10).map((_, at) => at * seed)), 16),
   copiedSmall: bytes("copy", 64 << 10, 25),
   copied: bytes("copy", 1 << 20, 5),
   transferred: bytes("move", 1 << 20, 25),
@@ -171,7 +153,7 @@ export default {
     range(8008, (seed) => ({ seed, steps: seed % 200 === 100 || seed >= 8000 ? 20 * stepsPerMilli : 1 }))
   ),
   loopDelay,
-  startUp,
+  streamed: async (...contender) => (await import("./contenders/streams.js")).default(...contender),
   program: measuredIn("./programs.js"),
   onFibers,
   onRedis,

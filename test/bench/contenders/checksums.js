@@ -1,17 +1,13 @@
 // The checksum example as a user runs it, beside the shell's tools. A round is one run from start to exit, in ms.
 import assert from "node:assert/strict"
 import { execFile } from "node:child_process"
-import { readFileSync } from "node:fs"
 import { delimiter, dirname, join } from "node:path"
 import { promisify } from "node:util"
 
 const FILES = 'find "$DIR" -type f -print0'
 
 const commands = {
-  "effect-workpool": ({ withoutNpm }, checkout) =>
-    withoutNpm
-      ? `${JSON.parse(readFileSync(join(checkout, "package.json"))).scripts.start} "$DIR"`
-      : 'npm start --silent -- "$DIR"',
+  "effect-workpool": () => 'npm start --silent -- "$DIR"',
   "sha256sum and gzip": ({ filesPerCommand }) =>
     `${FILES} | xargs -0 -P2 -n${filesPerCommand} sh -c 'sha256sum "$@" && gzip -c "$@" > /dev/null' sh`
 }
@@ -22,7 +18,7 @@ export default async (name, settings, { checkout, packages }) => {
   const shell = async (command) => (await promisify(execFile)("sh", ["-c", command], options)).stdout
   const sortedLines = (output) => output.split("\n").sort()
   const expected = sortedLines(await shell(`${FILES} | xargs -0 sha256sum`))
-  const command = commands[name](settings, checkout)
+  const command = commands[name](settings)
   return {
     async round() {
       const began = performance.now()

@@ -44,11 +44,14 @@ export default {
   ),
   map: withPool((pool, items, labels) => pool.map(items, job, labels?.many)),
   run: withPool((pool, items) => Effect.forEach(items, (item) => pool.run(job(item)), { concurrency: "unbounded" })),
-  async promises() {
+  async promises({ takesSignal, ...options }) {
     const { open } = await import("effect-workpool/promise")
     return async (items) => {
-      const pool = await open(Pool.make(SIZE))
-      return Promise.all(items.map((item) => pool.run(() => noop(item)))).finally(pool.close)
+      const pool = await open(Pool.make(SIZE, options))
+      const run = takesSignal
+        ? (item) => pool.run((signal) => noop(item, signal))
+        : (item) => pool.run(() => noop(item))
+      return Promise.all(items.map(run)).finally(pool.close)
     }
   },
   "Effect.forEach": () => (items) => Effect.runPromise(Effect.forEach(items, job, { concurrency: SIZE })),

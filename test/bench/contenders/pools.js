@@ -51,12 +51,12 @@ const effectful = (Effect, run, close, map) => ({
 
 const piscinaLike =
   (name, fixed) =>
-  async ({ oneTask, processes, size = 2, ...settings }) => {
+  async ({ processes, ...settings }) => {
     const { default: Pool } = await import(name)
     const pool = new Pool({
-      filename: url(oneTask ? "work" : name).href,
-      minThreads: size,
-      maxThreads: size,
+      filename: url(name).href,
+      minThreads: 2,
+      maxThreads: 2,
       ...(processes && { runtime: "child_process", serialization: "advanced" }),
       ...fixed,
       ...settings
@@ -83,16 +83,14 @@ const ofModule = async (options) => {
 
 export default {
   /** `groupSize` submits the jobs through a group. */
-  async "effect-workpool"({ costs, groupSize, keys, module, oneTask, processes, promises, tenants, ...options }) {
+  async "effect-workpool"({ costs, groupSize, keys, module, processes, promises, tenants, ...options }) {
     const labels = labelsFor({ costs, keys, tenants })
     if (module) return ofModule(options)
     if (promises) return throughPromises()
     const [Effect, { ProcessPool, ThreadPool }, { Bench, tasks }, { openScoped }] = await Promise.all(
-      ["effect/Effect", "effect-workpool/node", url(oneTask ? "oneTask" : "tasks"), "./scoped.js"].map(
-        (name) => import(name)
-      )
+      ["effect/Effect", "effect-workpool/node", url("tasks"), "./scoped.js"].map((name) => import(name))
     )
-    const entry = url(oneTask ? "oursOneTask" : "ours")
+    const entry = url("ours")
     const made = (processes ? ProcessPool : ThreadPool).make(Bench, { entry, size: 2, ...options })
     const [pool, close] = await openScoped(groupSize ? Effect.flatMap(made, (whole) => whole.group(groupSize)) : made)
     return effectful(
@@ -159,15 +157,5 @@ export default {
       },
       close: () => Promise.all(workers.map((worker) => worker.terminate()))
     }
-  },
-  async "bare worker with Effect and Schema"() {
-    const worker = new Worker(url("bareEffect"))
-    return promised(
-      async (_, input) => {
-        worker.postMessage(input)
-        return (await once(worker, "message"))[0]
-      },
-      () => worker.terminate()
-    )
   }
 }
