@@ -133,7 +133,7 @@ it.live.each([true, false])("the pool leaves V8's --expose-gc as it was (%s)", (
     const body = function* ({ argument, make, run }) {
       if (argument) load("node:v8").setFlagsFromString("--expose-gc")
       const pool = yield* make()
-      for (let n = 0; n < 50; n++) yield* run(pool, (bytes) => bytes, new Uint8Array(100_000))
+      for (let n = 0; n < 50; n++) yield* run(pool, (bytes) => bytes, new Uint8Array(400_000))
       return [load("node:vm").runInNewContext("typeof gc"), typeof gc]
     }
     const results = yield* resultsOf(body, { argument: isSet ? "set" : "", on: "threads" })

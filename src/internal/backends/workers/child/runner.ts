@@ -2,7 +2,7 @@ import type * as Job from "../../../api/job.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
 import { codecFailure, type Packed, type TaskCodecs } from "../../../codec/wire.ts"
 import { processTime } from "../../../util/hostTime.ts"
-import { countWorkerBuffers } from "../../../util/minorGc.ts"
+import { countBuffers } from "../../../util/minorGc.ts"
 import type { Failure, FromWorker, Init, JobRequest, StopCause, ToWorker, WireExit } from "../protocol/messages.ts"
 import { routeFrom, sendFailure, sendPacked } from "../protocol/packing.ts"
 import type { ParentPort } from "../protocol/ports.ts"
@@ -79,7 +79,7 @@ export class Runner {
     cursor.arrayBytesRead = 0
     try {
       const payload = this.handlers.codecs[task]!.payload.read(cursor)
-      countWorkerBuffers(cursor.arrayBytesRead)
+      this.countBuffers(cursor.arrayBytesRead)
       return payload
     } catch (error) {
       return new BadPayload(error)
@@ -173,12 +173,17 @@ export class Runner {
   }
 
   private unpack(task: number, payload: Packed): unknown {
-    countWorkerBuffers(payload.copiedBytes ?? 0)
+    this.countBuffers(payload.copiedBytes ?? 0)
     try {
       return this.handlers.codecs[task]!.payload.unpack(payload)[0]
     } catch (error) {
       return new BadPayload(error)
     }
+  }
+
+  /** Counting makes garbage, for which a worker that is recycled by its heap would be recycled. */
+  private countBuffers(bytes: number): void {
+    if (this.init.afterHeapBytes === Infinity) countBuffers(bytes)
   }
 
   private beforeResult({ ref, task }: JobRequest): void {

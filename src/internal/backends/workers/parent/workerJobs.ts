@@ -125,6 +125,7 @@ export class WorkerJobs {
 
   done(ref: number, at: number, exit: WireExit): void {
     const attempt = this.take(ref)
+    if (exit._tag === "Success") countBuffers(exit.value?.copiedBytes ?? 0)
     this.finish(attempt, decodeExit(workOf(attempt.job), exit, attempt.job.context), at)
   }
 
