@@ -20,7 +20,7 @@ class Reader implements Owner, Sink {
   hasTakenExit = false
   private readonly loop: Loop
   private readonly changed: Condition
-  private chunk: { readonly elements: ReadonlyArray<unknown>; readonly more: () => void } | undefined = undefined
+  private chunk: { readonly elements: Array<unknown>; readonly more: () => void } | undefined = undefined
   private ended: JobRecord | undefined = undefined
 
   constructor(loop: Loop) {
@@ -28,10 +28,12 @@ class Reader implements Owner, Sink {
     this.changed = new Condition(loop)
   }
 
-  push(elements: ReadonlyArray<unknown>, more: () => void): void {
+  push(elements: Array<unknown>, more: () => void): void {
     this.loop.step(() => {
+      const held = this.chunk?.elements
+      if (held !== undefined) for (const element of elements) held.push(element)
       this.used = true
-      this.chunk = { elements, more }
+      this.chunk = { elements: held ?? elements, more }
       this.changed.notifyAll()
     })
   }
@@ -59,7 +61,7 @@ class Reader implements Owner, Sink {
       }
       this.chunk = undefined
       chunk.more()
-      return Arr.isReadonlyArrayNonEmpty(chunk.elements) ? Effect.succeed(chunk.elements) : this.pull
+      return Arr.isArrayNonEmpty(chunk.elements) ? Effect.succeed(chunk.elements) : this.pull
     })
   }
 }

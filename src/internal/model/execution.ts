@@ -7,6 +7,8 @@ export interface Execution {
   describe(): Job.Current | undefined
   /** The error of the pool that has told the attempt to stop, if it has. */
   readonly stopCause?: unknown
+  /** A worker's, for a stream. `append` gives the reader elements without a wait, or returns false. */
+  readonly writer?: { append(elements: ReadonlyArray<unknown>): boolean } | undefined
 }
 
 /** One call of a hook. */

@@ -69,10 +69,10 @@ export interface Owner {
   [onSettled](job: JobRecord): void
 }
 
-/** Where a streaming job's elements go. The job sends no more until `more` is called. */
+/** Where a streaming job's elements go. `more` is called once the reader has them, unless others have been pushed since. */
 export interface Sink {
   readonly used: boolean
-  push(elements: ReadonlyArray<unknown>, more: () => void): void
+  push(elements: Array<unknown>, more: () => void): void
 }
 
 /** Why a job is ended early, and what it settles with. */

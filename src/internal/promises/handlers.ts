@@ -17,7 +17,7 @@ import { beforeFiber, WorkerId } from "../model/execution.ts"
 import * as check from "../options/check.ts"
 import { quote } from "../util/text.ts"
 import { Invocation, logLateFailure, type ToFailure } from "./invocation.ts"
-import { isAsyncIterable, openIterator } from "../util/iterators.ts"
+import { isAsyncIterable, nextUnless, openIterator } from "../util/iterators.ts"
 
 type Handler = (payload: unknown, context: object) => unknown
 type AnyIterator = Iterator<unknown> | AsyncIterator<unknown>
@@ -128,14 +128,15 @@ const streamOf = (task: Task.Any, invocation: Invocation, start: () => unknown):
         invocation.abort()
         return Effect.orDie(invocation.call(close))
       })
-      const pull = Effect.flatMap(
-        invocation.call(() => iterator.next()),
-        (next) => {
-          const item = itemOf(next as IteratorResult<unknown>)
-          isDone = item === END
-          return isDone ? Cause.done() : Effect.succeed([item] as const)
-        }
-      )
+      const writer = invocation.execution?.writer
+      const isAppended = (next: IteratorResult<unknown> | undefined) =>
+        next?.done === false && !signal.aborted && writer!.append([next.value])
+      const advance = writer === undefined ? () => iterator.next() : () => nextUnless(iterator, isAppended)
+      const pull = Effect.flatMap(invocation.call(advance), (next) => {
+        const item = itemOf(next as IteratorResult<unknown>)
+        isDone = item === END
+        return isDone ? Cause.done() : Effect.succeed([item] as const)
+      })
       return Stream.fromPull(Effect.succeed(pull))
     })
   )

@@ -50,6 +50,9 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
   }
 
   next(): Promise<IteratorResult<A>> {
+    if (this.#at < this.#chunk.length && this.#pending.length === 0 && !this.#isStopping) {
+      return Promise.resolve({ done: false, value: this.#chunk[this.#at++]! })
+    }
     return new Promise((resolve) => {
       this.#pending.push(resolve)
       if (this.#isStarted) this.#answer()

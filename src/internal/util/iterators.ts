@@ -83,3 +83,14 @@ export const openIterator = (items: Items, onCloseError: (thrown: unknown) => vo
   if (hasProperty(items, "readableFlowing") && !isRequest) return ofNodeStream(items as Readable, onCloseError)
   return items[Symbol.asyncIterator]()
 }
+
+/** Gives the first result that `takes` does not take. */
+export const nextUnless = async (
+  iterator: Iterator<unknown> | AsyncIterator<unknown>,
+  takes: (next: IteratorResult<unknown>) => boolean
+): Promise<IteratorResult<unknown>> => {
+  for (;;) {
+    const next = await iterator.next()
+    if (!takes(next)) return next
+  }
+}

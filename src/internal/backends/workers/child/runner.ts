@@ -7,6 +7,7 @@ import type { Failure, FromWorker, Init, JobRequest, StopCause, ToWorker, WireEx
 import { routeFrom, sendFailure, sendPacked } from "../protocol/packing.ts"
 import type { ParentPort } from "../protocol/ports.ts"
 import type { Channel } from "./channel.ts"
+import { ChunkWriter } from "./chunkWriter.ts"
 import { Reports } from "./reports.ts"
 import { SideChannel } from "./sideChannel.ts"
 
@@ -146,10 +147,9 @@ export class Runner {
     this.afterResult(true)
   }
 
-  /** Sends a chunk of a stream, and calls `taken` once the reader has that. Gives its id. Throws the codec's error. */
-  emit({ ref, task }: JobRequest, elements: ReadonlyArray<unknown>, taken: () => void): number {
-    const { success } = this.handlers.codecs[task]!
-    return this.side.send({ kind: "chunk", ref }, success.pack(elements, this.side.route, "move"), success, taken)
+  /** For a job that streams. */
+  writerFor({ ref, task }: JobRequest): ChunkWriter {
+    return new ChunkWriter(this.side, ref, this.handlers.codecs[task]!.success)
   }
 
   stop(stop: Stop): void {

@@ -8,7 +8,7 @@ import type { ItemHead, Reply } from "../protocol/messages.ts"
 import { sendPacked } from "../protocol/packing.ts"
 import type { Channel } from "./channel.ts"
 
-export type OnReply = (exit: Reply["exit"]) => void
+export type OnReply = (reply: Reply) => void
 
 export class SideChannel {
   readonly route: Route
@@ -34,9 +34,9 @@ export class SideChannel {
     if (this.awaited.delete(id)) this.channel.send({ _tag: "Cancel", id })
   }
 
-  replied({ exit, id }: Reply): void {
-    const onReply = this.awaited.get(id)
-    this.awaited.delete(id)
-    onReply?.(exit)
+  replied(reply: Reply): void {
+    const onReply = this.awaited.get(reply.id)
+    this.awaited.delete(reply.id)
+    onReply?.(reply)
   }
 }

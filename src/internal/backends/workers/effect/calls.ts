@@ -37,7 +37,7 @@ const call = (side: SideChannel, group: string, codec: TaskCodec, value: unknown
     const head = { kind: "call", ref, group, task: codec.task.name, span: parent && idOf(parent) } as const
     // No fingerprint covers the tasks of another group.
     const payload = codec.payload.pack([value], { ...side.route, sharesLayouts: false }, "move")
-    const id = side.send(head, payload, codec.payload, (exit) => resume(decodeExit(codec, exit!, context)))
+    const id = side.send(head, payload, codec.payload, ({ exit }) => resume(decodeExit(codec, exit!, context)))
     return Effect.sync(() => side.cancel(id))
   })
 

@@ -7,6 +7,7 @@ import type * as Job from "../../../api/job.ts"
 import type { TaskCodec } from "../../../codec/codec.ts"
 import { beforeFiber, type Execution, withExecution } from "../../../model/execution.ts"
 import { asEffect, type Built, type Handler } from "../../handlers.ts"
+import type { ChunkWriter } from "../child/chunkWriter.ts"
 import type { Handlers, Runner, RunningJob } from "../child/runner.ts"
 import { decodeStopCause, encodeFailure } from "../protocol/exits.ts"
 import { type JobRequest, logLevels, type StopCause } from "../protocol/messages.ts"
@@ -30,6 +31,7 @@ export interface HandlerParts {
 class FiberJob implements Execution, RunningJob {
   fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   stopCause: unknown = undefined
+  writer: ChunkWriter | undefined = undefined
   readonly ref: number
   private readonly runner: Runner
   private readonly request: JobRequest
@@ -50,6 +52,18 @@ class FiberJob implements Execution, RunningJob {
     this.stopCause ??= cause && decodeStopCause(cause)
     this.fiber!.interruptUnsafe()
   }
+}
+
+const emit = (writer: ChunkWriter, elements: ReadonlyArray<unknown>): Effect.Effect<void, unknown> => {
+  if (writer.append(elements)) return Effect.void
+  return Effect.callback<void, unknown>((resume) => {
+    try {
+      writer.send(elements, () => resume(Effect.void))
+      return Effect.sync(() => writer.cancel())
+    } catch (error) {
+      return resume(Effect.fail(error))
+    }
+  })
 }
 
 /** Runs each job of a worker as the Effect or the Stream that its handler returns. */
@@ -73,7 +87,7 @@ export class EffectHandlers implements Handlers {
 
   start(request: JobRequest, payload: unknown): RunningJob | undefined {
     const job = (beforeFiber.execution = new FiberJob(this.runner, request))
-    const effect = this.effectOf(request, payload)
+    const effect = this.effectOf(job, request, payload)
     beforeFiber.execution = undefined
     if (Exit.isExit(effect)) return this.end(request, effect)
 
@@ -88,7 +102,7 @@ export class EffectHandlers implements Handlers {
     return job
   }
 
-  private effectOf(request: JobRequest, payload: unknown): Effect.Effect<unknown, unknown> {
+  private effectOf(job: FiberJob, request: JobRequest, payload: unknown): Effect.Effect<unknown, unknown> {
     const { progress, task } = this.codecs[request.task]!
     const handler = this.handlers[request.task]!
     try {
@@ -97,23 +111,11 @@ export class EffectHandlers implements Handlers {
           ? handler(payload)
           : handler(payload, { report: this.runner.reports.open(request.ref, progress) })
       if (!task.stream) return asEffect(task.name, result)
-      return this.drain!(task.name, result, (elements) => this.emit(request, elements))
+      const writer = (job.writer = this.runner.writerFor(request))
+      return this.drain!(task.name, result, (elements) => emit(writer, elements))
     } catch (thrown) {
       return Exit.die(thrown)
     }
-  }
-
-  /** Sends a chunk of a stream, and waits until the reader has taken it. */
-  private emit(request: JobRequest, elements: ReadonlyArray<unknown>): Effect.Effect<void, unknown> {
-    const { runner } = this
-    return Effect.callback<void, unknown>((resume) => {
-      try {
-        const id = runner.emit(request, elements, () => resume(Effect.void))
-        return Effect.sync(() => runner.side.cancel(id))
-      } catch (error) {
-        return resume(Effect.fail(error))
-      }
-    })
   }
 
   private end(request: JobRequest, exit: Exit.Exit<unknown, unknown>): undefined {

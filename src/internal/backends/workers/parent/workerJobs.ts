@@ -3,7 +3,6 @@ import type { WorkerCrashed } from "../../../api/errors.ts"
 import type { Cursor } from "../../../codec/binary/cursor.ts"
 import { transfersOf } from "../../../codec/binary/packed.ts"
 import type { AnyExit, Attempt, JobRecord } from "../../../model/job.ts"
-import { failure } from "../../../model/stopReasons.ts"
 import type { BackendContext } from "../../../scheduler/backend.ts"
 import { LATE_MILLIS } from "../../../util/clock.ts"
 import { countBuffers } from "../../../util/minorGc.ts"
@@ -12,6 +11,8 @@ import { nextCount } from "../protocol/memory.ts"
 import type { Item, WireExit } from "../protocol/messages.ts"
 import { routeFrom, sendPacked } from "../protocol/packing.ts"
 import type { WorkerPort } from "../protocol/ports.ts"
+import type { Spool } from "../protocol/spool.ts"
+import { ChunkReader } from "./chunkReader.ts"
 import { type ProgressMessage, ProgressReader } from "./progressReader.ts"
 import { labelsOf, levelOf, workOf } from "./requests.ts"
 import type { QueueFeed, Texts } from "./queueFeed.ts"
@@ -25,6 +26,11 @@ export interface WorkerJobParts extends Pick<BackendContext, "loop" | "attempts"
   took(): void
   /** An attempt that was asked to stop is over. */
   stopped(ref: number): void
+}
+
+const closeReader = (readers: Map<number, { close(): void }>, ref: number): void => {
+  readers.get(ref)?.close()
+  readers.delete(ref)
 }
 
 /**
@@ -44,6 +50,9 @@ export class WorkerJobs {
   private readonly unstarted = new Map<number, boolean>()
   /** For the attempts that have reported progress, by `ref`. */
   private readonly readers = new Map<number, ProgressReader>()
+  /** For those that have sent a chunk. */
+  private readonly streams = new Map<number, ChunkReader>()
+  private readonly spools: Array<Spool> = []
   private sent = 0
 
   constructor(parts: WorkerJobParts) {
@@ -129,20 +138,18 @@ export class WorkerJobs {
     this.finish(attempt, decodeExit(workOf(attempt.job), exit, attempt.job.context), at)
   }
 
-  /** The worker gets its reply once the reader has taken a chunk, and at once for a report. */
   item(item: Item<"chunk" | "progress">): void {
-    const { replyTo } = item
-    const reply = () => void (replyTo !== undefined && this.parts.port.send({ _tag: "Reply", id: replyTo }))
+    const { port } = this.parts
+    const { ref, replyTo } = item
     if (item.kind === "progress") {
-      reply()
+      if (replyTo !== undefined) port.send({ _tag: "Reply", id: replyTo })
       return this.progress(item)
     }
-    const attempt = this.get(item.ref)!
-    try {
-      attempt.job.owner!.sink!.push(workOf(attempt.job).success.unpack(item.value), reply)
-    } catch (error) {
-      this.parts.attempts.stop(attempt, failure(Exit.fail(error)))
-    }
+    const canSpool = this.sharesLayouts && port.transfers && port.takesText !== true
+    const reader =
+      this.streams.get(ref) ?? new ChunkReader(this.parts, this.get(ref)!, canSpool ? this.spools : undefined)
+    this.streams.set(ref, reader)
+    reader.receive(item)
   }
 
   progress(message: ProgressMessage): void {
@@ -192,10 +199,8 @@ export class WorkerJobs {
   }
 
   private take(ref: number): Attempt {
-    if (this.readers.size > 0) {
-      this.readers.get(ref)?.close()
-      this.readers.delete(ref)
-    }
+    if (this.readers.size > 0) closeReader(this.readers, ref)
+    if (this.streams.size > 0) closeReader(this.streams, ref)
     const attempt = this.get(ref)!
     if (attempt === this.newest) this.newest = undefined
     else this.attempts.delete(ref)

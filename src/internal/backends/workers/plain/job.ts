@@ -6,6 +6,7 @@ import { abortError } from "../../../util/abortError.ts"
 import { tagOf } from "../../../util/classes.ts"
 import { quote } from "../../../util/text.ts"
 import { toThrown } from "../../../util/thrownData.ts"
+import type { ChunkWriter } from "../child/chunkWriter.ts"
 import type { Runner, RunningJob } from "../child/runner.ts"
 import { type Failure, type JobRequest, ModuleTask, type StopCause } from "../protocol/messages.ts"
 import { logFailure } from "./log.ts"
@@ -118,10 +119,12 @@ export class PlainJob implements RunningJob {
       }
       const line = `The stream of ${quote(this.name)} failed as it was being closed.`
       const source = (this.source = new Source(items, (thrown) => logFailure(this.parts.runner, line, thrown)))
+      const writer = this.parts.runner.writerFor(this.request)
+      const append = (value: unknown) => this.stopped === undefined && writer.append([value])
       while (refused === undefined && this.stopped === undefined) {
-        const { done, value } = await source.next()
+        const { done, value } = await source.nextUnless(append)
         if (done) break
-        if (this.stopped === undefined) refused = await this.emit(value)
+        if (this.stopped === undefined) refused = await this.emit(writer, value)
         else takeMarks(value)
       }
       await source.close()
@@ -132,13 +135,12 @@ export class PlainJob implements RunningJob {
     else this.fail(refused ?? [["Interrupt"]])
   }
 
-  /** Waits until the reader has taken the element. Gives the failure if that cannot be sent. */
-  private emit(item: unknown): Promise<Failure | undefined> {
-    const { runner } = this.parts
+  /** Waits for the reader, if need be. Gives the failure if the element cannot be sent. */
+  private emit(writer: ChunkWriter, item: unknown): Promise<Failure | undefined> {
     return new Promise((resolve) => {
       try {
-        const id = runner.emit(this.request, [item], () => resolve(undefined))
-        this.giveUp = () => resolve(void runner.side.cancel(id))
+        writer.send([item], () => resolve(undefined))
+        this.giveUp = () => resolve(void writer.cancel())
       } catch (error) {
         resolve(codecFailure(error))
       }

@@ -1,4 +1,4 @@
-import { isAsyncIterable, openIterator } from "../../../util/iterators.ts"
+import { isAsyncIterable, nextUnless, openIterator } from "../../../util/iterators.ts"
 
 type Items = AsyncIterable<unknown> | Iterable<unknown>
 
@@ -27,9 +27,10 @@ export class Source {
     this.closed.catch(() => {})
   }
 
-  async next(): Promise<IteratorResult<unknown>> {
+  /** Gives the next element that `takes` does not take. */
+  async nextUnless(takes: (value: unknown) => boolean): Promise<IteratorResult<unknown>> {
     try {
-      const next = await this.iterator.next()
+      const next = await nextUnless(this.iterator, (each) => !each.done && takes(each.value))
       if (next.done) this.hasEnded = true
       return next
     } catch (thrown) {

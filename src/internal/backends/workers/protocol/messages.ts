@@ -138,11 +138,18 @@ export type Item<Kind extends ItemHead["kind"] = ItemHead["kind"]> = ItemHead & 
   readonly replyTo: number | undefined
 }
 
+/** How many elements a stream may send before it next waits for its reader. They go in the spool, if there is one. */
+export interface Credit {
+  readonly elements: number
+  readonly spool: SharedArrayBuffer | undefined
+}
+
 /** The reader has taken a chunk, the pool has read a report, or a call has ended with `exit`. */
 export interface Reply {
   readonly _tag: "Reply"
   readonly id: number
   readonly exit?: WireExit
+  readonly credit?: Credit | undefined
 }
 
 export interface Log {
