@@ -19,6 +19,8 @@ import { isEarlier, type Lane, type Tenant, type Turn } from "./tenant.ts"
 
 export type AnyExit = Exit.Exit<unknown, unknown>
 export type AnyFiber = Fiber.Fiber<unknown, unknown>
+/** The fiber of a job or a hook, or the `FiberlessRun` in its place. */
+export type JobFiber = Pick<AnyFiber, "context" | "interruptUnsafe" | "pollUnsafe">
 
 /** What the jobs of one call have in common. */
 export interface JobSpec extends JobPolicy {
@@ -253,7 +255,7 @@ export class Attempt implements Execution {
   /** The time that the job has run, in earlier attempts and, once it is over, in this one. */
   runTime: number
   /** `fiber` or `ref`, as the backend has it. */
-  private handle: AnyFiber | number | undefined = undefined
+  private handle: JobFiber | number | undefined = undefined
   stop: StopReason | undefined = undefined
   timeout: Timer | undefined = undefined
   /** The attempts that it shares its slot with: the one that waits for it, and the one that it waits for. */
@@ -269,11 +271,11 @@ export class Attempt implements Execution {
   }
 
   /** On a pool of fibers: the fiber that runs it, until it has stopped. */
-  get fiber(): AnyFiber | undefined {
-    return this.handle as AnyFiber | undefined
+  get fiber(): JobFiber | undefined {
+    return this.handle as JobFiber | undefined
   }
 
-  set fiber(fiber: AnyFiber | undefined) {
+  set fiber(fiber: JobFiber | undefined) {
     this.handle = fiber
   }
 

@@ -12,7 +12,7 @@ export const runCallback: RunCallback = (option, f, given) =>
     const running: Running = { fiber }
     const call = () => (takeOutcomes.includes(option) ? f(withStatus(given[0] as Job.Outcome)) : f(...given))
     return Effect.ensuring(
-      Effect.suspend(() => effectOf(runAs(running, call))),
+      Effect.suspend(() => effectOf(runAs(running, call, undefined))),
       Effect.sync(() => (running.fiber = undefined))
     )
   })

@@ -2,7 +2,7 @@
  * Tells which job a plain function's call to a pool comes from, so that a job may call its own pool as an Effect may.
  */
 import type { AsyncLocalStorage } from "node:async_hooks"
-import type { AnyFiber } from "../model/job.ts"
+import type { AnyFiber, JobFiber } from "../model/job.ts"
 import { mayWaitFor } from "../scheduler/lending/reach.ts"
 
 /**
@@ -10,7 +10,7 @@ import { mayWaitFor } from "../scheduler/lending/reach.ts"
  * holds nothing but the fiber, and lets go of that at the end.
  */
 export interface Running {
-  fiber: AnyFiber | undefined
+  fiber: JobFiber | undefined
 }
 
 const Storage = globalThis.process?.getBuiltinModule?.("node:async_hooks").AsyncLocalStorage
@@ -19,12 +19,12 @@ const storage: AsyncLocalStorage<Running> | undefined = Storage && new Storage()
 /** A browser has no such storage. There a job is known until its first `await`, and later by its signal. */
 let current: Running | undefined
 
-export const runAs = <A>(running: Running, f: () => A): A => {
-  if (storage !== undefined) return storage.run(running, f)
+export const runAs = <Argument, A>(running: Running, f: (argument: Argument) => A, argument: Argument): A => {
+  if (storage !== undefined) return storage.run(running, f, argument)
   const outer = current
   current = running
   try {
-    return f()
+    return f(argument)
   } finally {
     current = outer
   }
@@ -40,18 +40,18 @@ export const ownSignal = (running: Running, signal: OwnedSignal): void => {
 }
 
 /** The fiber of the running job whose own signal this is. */
-export const ownerOf = (signal: OwnedSignal | undefined): AnyFiber | undefined => signal?.[owner]?.fiber
+export const ownerOf = (signal: OwnedSignal | undefined): JobFiber | undefined => signal?.[owner]?.fiber
 
 /** The fiber of the job or hook that is making a call with this signal. */
-export const callingFiber = (signal: AbortSignal | undefined): AnyFiber | undefined =>
+export const callingFiber = (signal: AbortSignal | undefined): JobFiber | undefined =>
   (storage === undefined ? current : storage.getStore())?.fiber ?? ownerOf(signal)
 
 /** The promise of a job's call, or one in a chain from it. It tells the pool once anyone waits for its value. */
 export class NestedPromise<A> extends Promise<A> {
-  #job: AnyFiber | undefined
+  #job: JobFiber | undefined
   #call: AnyFiber | undefined
 
-  static of<A>(job: AnyFiber, call: AnyFiber, result: Promise<A>): Promise<A> {
+  static of<A>(job: JobFiber, call: AnyFiber, result: Promise<A>): Promise<A> {
     return new NestedPromise<A>((resolve) => resolve(result)).#follow(job, call)
   }
 
@@ -68,7 +68,7 @@ export class NestedPromise<A> extends Promise<A> {
     return (super.then(onValue, onError) as NestedPromise<B | C>).#follow(job, this.#call)
   }
 
-  #follow(job: AnyFiber | undefined, call: AnyFiber | undefined): this {
+  #follow(job: JobFiber | undefined, call: AnyFiber | undefined): this {
     this.#job = job
     this.#call = call
     return this

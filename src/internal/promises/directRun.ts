@@ -14,7 +14,10 @@ class PromiseOwner implements Owner {
     this.resolve = resolve
   }
 
-  [onSettled]({ exit, spec }: JobRecord): void {
+  [onSettled](job: JobRecord): void {
+    const { exit, extras, spec } = job
+    // Nobody else has the record. If it waited long it is in the old generation, and would take its attempt there too.
+    if (extras === undefined && spec.group === undefined) job.attempt = undefined
     this.resolve(
       exit._tag === "Success"
         ? exit.value

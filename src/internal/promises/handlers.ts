@@ -144,7 +144,7 @@ const streamOf = (task: Task.Any, invocation: Invocation, start: () => unknown):
 const adapt = (task: Task.Any, handler: Handler, worker: Worker) => {
   const toFailure = failureFor(task)
   return (payload: unknown, reporter?: TaskGroup.Reporter<unknown>) => {
-    const invocation = new Invocation(toFailure, undefined, beforeFiber.execution)
+    const invocation = new Invocation(toFailure, beforeFiber.execution)
     const start = () => handler(payload, new Context(invocation, worker, reporter))
     if (task.stream) return streamOf(task, invocation, start)
     // A call to another pool needs the services of the job, which only its fiber has.

@@ -29,23 +29,20 @@ export const logLateFailure = (thrown: unknown): Effect.Effect<void> =>
     return logFailure(`${job} failed as it was being stopped.`, Cause.die(thrown))
   })
 
-/** One attempt's use of a plain function. An interruption aborts its signal, and then waits for its promise. */
+/** One attempt's use of a task's plain handler. An interruption aborts its signal, and then waits for its promise. */
 export class Invocation {
   private readonly running: Running = { fiber: undefined }
   /** The job's services, kept because a generator may run between two calls, when it has no fiber. */
   private services: Context.Context<never> | undefined = undefined
   private calls: Set<AnyFiber> | undefined = undefined
   private readonly toFailure: ToFailure
-  /** The signal that the job's caller gave, whose reason the function may throw in place of its own signal's. */
-  private readonly callerSignal: AbortSignal | undefined
   private readonly given: Execution | undefined
   /** The controller, once something has needed it. It costs more than a small job does. */
   private made: AbortController | undefined = undefined
 
   /** `execution` is for a function that is called before its job has a fiber. */
-  constructor(toFailure: ToFailure, callerSignal?: AbortSignal, execution?: Execution) {
+  constructor(toFailure: ToFailure, execution: Execution | undefined) {
     this.given = execution
-    this.callerSignal = callerSignal
     this.toFailure = toFailure
   }
 
@@ -77,7 +74,7 @@ export class Invocation {
         resume(result)
       }
       try {
-        const result = runAs(this.running, f)
+        const result = runAs(this.running, f, undefined)
         return isPromiseLike(result) ? this.follow(result, end) : end(Exit.succeed(result))
       } catch (thrown) {
         return end(this.toFailure(thrown))
@@ -117,7 +114,7 @@ export class Invocation {
       this.abort()
       settled.then(
         () => stopped(Effect.void),
-        (thrown) => stopped(isAbort(thrown, this.callerSignal) ? Effect.void : logLateFailure(thrown))
+        (thrown) => stopped(isAbort(thrown, undefined) ? Effect.void : logLateFailure(thrown))
       )
     })
   }

@@ -2,7 +2,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import { withOwnSignal } from "../model/caller.ts"
-import type { AnyFiber } from "../model/job.ts"
+import type { AnyFiber, JobFiber } from "../model/job.ts"
 import { CallbackRunner } from "../options/callback.ts"
 import type { Executor } from "../scheduler/executor.ts"
 import { mayWaitFor } from "../scheduler/lending/reach.ts"
@@ -16,7 +16,7 @@ type Fork = <A>(effect: Effect.Effect<A, unknown>) => Fiber.Fiber<A, unknown>
 
 /** A call that is given its job's own signal is known to be waited for. */
 const forkFrom =
-  (job: AnyFiber, signal: AbortSignal | undefined): Fork =>
+  (job: JobFiber, signal: AbortSignal | undefined): Fork =>
   (effect) => {
     const hasOwnSignal = ownerOf(signal) === job
     const context = Context.add(hasOwnSignal ? withOwnSignal(job.context) : job.context, CallbackRunner, runCallback)
@@ -55,7 +55,7 @@ export class Runner {
   fork<A>(
     effect: Effect.Effect<A, unknown>,
     signal: AbortSignal | undefined,
-    job: AnyFiber | undefined
+    job: JobFiber | undefined
   ): Fiber.Fiber<A, unknown> {
     const fork = job === undefined ? this.forkOutside : forkFrom(job, signal)
     if (signal === undefined) return fork(effect)

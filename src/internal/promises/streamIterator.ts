@@ -3,7 +3,7 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { constVoid } from "effect/Function"
 import * as Pull from "effect/Pull"
-import type { AnyFiber } from "../model/job.ts"
+import type { AnyFiber, JobFiber } from "../model/job.ts"
 import type { Source } from "../model/source.ts"
 import { mayWaitFor } from "../scheduler/lending/reach.ts"
 import { callingFiber } from "./currentJob.ts"
@@ -31,7 +31,7 @@ export class StreamIterator<A> implements AsyncIterableIterator<A> {
   #pullMore: (() => void) | undefined = undefined
   #fiber: AnyFiber | undefined = undefined
   /** The job that runs the loop, if one does. */
-  #job: AnyFiber | undefined = undefined
+  #job: JobFiber | undefined = undefined
   /** How the source ended, once it has. A failure is replaced by a success when the loop has been told. */
   #exit: Exit.Exit<unknown, unknown> | undefined = undefined
   #isStarted = false

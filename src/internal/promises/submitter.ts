@@ -2,7 +2,6 @@
  * The members that take jobs, for plain code.
  */
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
@@ -17,7 +16,7 @@ import { AsyncInput } from "./asyncInput.ts"
 import { type CallOptions, callOptions, orRejection } from "./callOptions.ts"
 import { callingFiber } from "./currentJob.ts"
 import { directRun } from "./directRun.ts"
-import { Invocation } from "./invocation.ts"
+import { FunctionJob } from "./functionJob.ts"
 import { isAsyncIterable } from "../util/iterators.ts"
 import { withStatus } from "./outcomes.ts"
 import type { Runner } from "./runner.ts"
@@ -129,23 +128,15 @@ const streamed = (runner: Runner, items: unknown, options: unknown, make: MakeBa
 const checked = (f: unknown): ((...given: Array<unknown>) => unknown) =>
   typeof f === "function" ? (f as () => unknown) : check.invalid("job", "a function, such as () => fetch(url)", f)
 
-const attempt = (f: (signal: AbortSignal) => unknown, callerSignal: AbortSignal | undefined): Result => {
-  const invocation = new Invocation(Exit.fail, callerSignal)
-  return invocation.call(() => f(invocation.signal))
-}
-
-const forOne = (given: unknown, callerSignal: AbortSignal | undefined): Result => {
-  const f = checked(given)
-  return Effect.suspend(() => attempt(f, callerSignal))
-}
+const forOne = (f: unknown, callerSignal: AbortSignal | undefined) => new FunctionJob(checked(f), callerSignal)
 
 const forEach = (given: unknown, callerSignal: AbortSignal | undefined) => {
   const f = checked(given)
-  return (item: unknown, index: number) => attempt((signal) => f(item, index, signal), callerSignal)
+  return (item: unknown, index: number) => new FunctionJob((signal) => f(item, index, signal), callerSignal)
 }
 
 const runFunction = (runner: Runner, pool: AnySubmitter) => {
-  const spec = pool[specMember]!((f) => attempt(f, undefined))
+  const spec = pool[specMember]!((f) => new FunctionJob(f, undefined))
   return (f: unknown, options: unknown): Promise<unknown> =>
     orRejection(() => {
       const { others, signal } = callOptions(options)

@@ -23,12 +23,19 @@ const { bun, deno, node = "" } = host?.versions ?? {}
 /** Until a store has been seen, jobs keep nothing. Where there is no telling, they always do. */
 let isInUse = Resource !== undefined && (Boolean(bun ?? deno) || (frame === undefined && Number.parseInt(node) > 22))
 
+/** Node is known to keep stores in frames, and `noStores` has none. So a caller that has no frame needs to keep nothing. */
+let usesFrames = false
+
+const hasFrame = (resource: AsyncResource): boolean =>
+  frame !== undefined && (resource as AsyncResource & Record<symbol, unknown>)[frame] !== undefined
+
 const seesStores = (): boolean => {
   try {
     // Node refuses an empty type while any async hook is enabled, as one is for `AsyncLocalStorage` before Node 24.
     // A number in place of the options halves the cost.
-    const probe = new Resource("", 0) as AsyncResource & Record<symbol, unknown>
-    return frame !== undefined && probe[frame] !== undefined
+    if (!hasFrame(new Resource("", 0))) return false
+    usesFrames = !hasFrame(noStores)
+    return true
   } catch {
     return true
   }
@@ -39,18 +46,24 @@ const inUse = (): boolean => Resource !== undefined && (isInUse ||= seesStores()
 // If stores were in use as this module loaded, `noStores` has them, and no job may be left to fall back on it.
 inUse()
 
-export const currentAsyncContext = (): AsyncContext => (inUse() ? new Resource(TYPE) : undefined)
+export const currentAsyncContext = (): AsyncContext => {
+  if (!inUse()) return undefined
+  const resource = new Resource(TYPE)
+  return usesFrames && !hasFrame(resource) ? undefined : resource
+}
 
-/** Calls `f` with a caller's stores. It gets a resource of its own, as `enterWith` may change that. */
+/** Calls `f` with a caller's stores. Under async hooks it gets a resource of its own, as `enterWith` changes that. */
 export const callIn = <This, Argument, Result>(
   context: AsyncContext,
   f: (this: This, argument: Argument) => Result,
   self: This,
   argument: Argument
-): Result =>
-  inUse()
-    ? (context ?? noStores).runInAsyncScope(() => new Resource(TYPE).runInAsyncScope(f, self, argument))
-    : f.call(self, argument)
+): Result => {
+  if (!inUse()) return f.call(self, argument)
+  const resource = context ?? noStores
+  if (usesFrames) return resource.runInAsyncScope(f, self, argument)
+  return resource.runInAsyncScope(() => new Resource(TYPE).runInAsyncScope(f, self, argument))
+}
 
 /** Runs an effect with a caller's stores. */
 export const runIn = <A, E>(context: AsyncContext, effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>

@@ -5,7 +5,8 @@ import * as Exit from "effect/Exit"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { withExecution, WorkerId } from "../../model/execution.ts"
-import type { AnyExit, AnyFiber, Attempt, JobRecord } from "../../model/job.ts"
+import { type FiberlessHost, FiberlessWork } from "../../model/fiberless.ts"
+import type { AnyExit, Attempt, JobRecord } from "../../model/job.ts"
 import { show } from "../../options/check.ts"
 import type { Backend, BackendContext } from "../../scheduler/backend.ts"
 import { forkAttempt, supervised } from "../../scheduler/lending/supervisor.ts"
@@ -14,24 +15,26 @@ import { callIn } from "../../util/asyncContext.ts"
 import { logFailure } from "../../util/log.ts"
 import { buildFresh, perContext } from "../../util/services.ts"
 
+type Work = Effect.Effect<unknown, unknown> | FiberlessWork
+
 /** A worker that is only some state: its jobs run on fibers of this thread. */
 export interface FiberWorker {
   /** A job's services, given its submitter's. */
   contextFor(submitter: Context.Context<never>): Context.Context<never>
   /** May throw. */
-  effectOf(job: JobRecord, attempt: Attempt): Effect.Effect<unknown, unknown>
+  effectOf(job: JobRecord, attempt: Attempt): Work
 }
 
 const notAnEffect = (value: unknown): never => {
   throw new TypeError(`A job must be an Effect, got ${show(value)}. Wrap a promise with Effect.tryPromise.`)
 }
 
-const effectOf = ({ index, input, spec }: JobRecord): Effect.Effect<unknown, unknown> => {
+const effectOf = ({ index, input, spec }: JobRecord): Work => {
   const effect =
     spec.work === undefined ? input : (spec.work as (item: unknown, index: number) => unknown)(input, index)
   // `Effect.isEffect` asks the same through a lookup that every guard shares, which is several times slower.
   const isEffect = (effect as Partial<Effect.Effect<unknown>> | undefined)?.[Effect.TypeId] !== undefined
-  return isEffect ? (effect as Effect.Effect<unknown, unknown>) : notAnEffect(effect)
+  return isEffect || effect instanceof FiberlessWork ? (effect as Work) : notAnEffect(effect)
 }
 
 const jobContext = perContext((context) => supervised(withoutSyncScheduler(context)))
@@ -46,7 +49,7 @@ export const workerWith = (layer: Layer.Layer<never, unknown>): Effect.Effect<Fi
   }))
 
 /** Runs each attempt on a fiber of its own, so that its children and its interruption are its alone. */
-export class FiberBackend implements Backend {
+export class FiberBackend implements Backend, FiberlessHost {
   readonly remote = false
   readonly feed: undefined = undefined
   readonly open: Backend["open"]
@@ -70,14 +73,20 @@ export class FiberBackend implements Backend {
   }
 
   start(attempt: Attempt): void {
-    const { loop } = this.context
     try {
-      const fiber = callIn(attempt.job.spec.asyncContext, this.fork, this, attempt)
-      fiber.addObserver((exit) => loop.step(this.finish, attempt, exit))
+      callIn(attempt.job.spec.asyncContext, this.run, this, attempt)
     } catch (thrown) {
-      loop.step(this.finish, attempt, Exit.die(thrown))
+      this.ended(attempt, Exit.die(thrown))
     }
-    loop.forgetTime()
+    this.context.loop.forgetTime()
+  }
+
+  contextOf(attempt: Attempt): Context.Context<never> {
+    return withExecution(jobContext(this.worker(attempt.workerId).contextFor(attempt.job.context)), attempt)
+  }
+
+  ended(attempt: Attempt, exit: AnyExit): void {
+    this.context.loop.step(this.finish, attempt, exit)
   }
 
   stop(attempt: Attempt): void {
@@ -86,18 +95,17 @@ export class FiberBackend implements Backend {
       attempt.fiber!.interruptUnsafe()
     } catch (thrown) {
       // An observer that the job added to its own fiber has thrown, and kept the pool's from being called.
-      if (attempt.isRunning) loop.step(this.finish, attempt, Exit.die(thrown))
+      if (attempt.isRunning) this.ended(attempt, Exit.die(thrown))
       else loop.log(logFailure("An observer of a job's fiber threw.", Cause.die(thrown)))
     }
     loop.forgetTime()
   }
 
   /** Throws what the job's function or its `Supervisor` does. */
-  private fork(attempt: Attempt): AnyFiber {
-    const worker = this.worker(attempt.workerId)
-    const job = attempt.job
-    const effect = worker.effectOf(job, attempt)
-    return forkAttempt(attempt, withExecution(jobContext(worker.contextFor(job.context)), attempt), effect)
+  private run(attempt: Attempt): void {
+    const work = this.worker(attempt.workerId).effectOf(attempt.job, attempt)
+    if (work instanceof FiberlessWork) work.start(attempt, this)
+    else forkAttempt(attempt, this.contextOf(attempt), work).addObserver((exit) => this.ended(attempt, exit))
   }
 
   private worker(id: number): FiberWorker {

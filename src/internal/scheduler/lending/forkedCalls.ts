@@ -1,7 +1,7 @@
 import type * as Context from "effect/Context"
 import { callerOf, hasSignalOf } from "../../model/caller.ts"
 import { currentExecution } from "../../model/execution.ts"
-import { type AnyFiber, Attempt, type JobRecord, waiterOf } from "../../model/job.ts"
+import { type AnyFiber, Attempt, type JobFiber, type JobRecord, waiterOf } from "../../model/job.ts"
 import { Reach } from "./reach.ts"
 import { isUnforked, type Listener, listeners } from "./supervisor.ts"
 import type { Wait } from "./waitGraph.ts"
@@ -109,7 +109,7 @@ export class ForkedCalls implements Listener {
     }
   }
 
-  moved({ context }: AnyFiber, left: object | undefined): void {
+  moved({ context }: JobFiber, left: object | undefined): void {
     const attempt = this.attemptOf(context)
     const calls = attempt && this.byAttempt.get(attempt)
     if (calls === undefined || this.stale.has(attempt!)) return
@@ -121,7 +121,7 @@ export class ForkedCalls implements Listener {
   }
 
   /** Jobs that share the promise of one call, as those of a memoized recursion do, may each be waiting for it. */
-  awaited(job: AnyFiber, call: AnyFiber, caller: AnyFiber): void {
+  awaited(job: JobFiber, call: AnyFiber, caller: JobFiber): void {
     this.moved(job, undefined)
     if (job === caller) return
     const attempt = this.attemptOf(job.context)

@@ -3,14 +3,15 @@
  */
 import * as Fiber from "effect/Fiber"
 import * as Queue from "effect/Queue"
-import type { AnyFiber } from "../../model/job.ts"
+import { FiberlessRun } from "../../model/fiberless.ts"
+import type { AnyFiber, JobFiber } from "../../model/job.ts"
 import { blockedOn, listeners } from "./supervisor.ts"
 
 /** By the fiber that runs a plain function, the fibers of the unfinished calls that the function may be waiting for. */
-const promised = new WeakMap<AnyFiber, Set<AnyFiber>>()
+const promised = new WeakMap<JobFiber, Set<AnyFiber>>()
 
 /** The plain function that `job` runs may be waiting for `call`, which the function of `caller` made. */
-export const mayWaitFor = (job: AnyFiber, call: AnyFiber, caller: AnyFiber = job): void => {
+export const mayWaitFor = (job: JobFiber, call: AnyFiber, caller: JobFiber = job): void => {
   const calls = promised.get(job) ?? new Set()
   if (calls.has(call)) return
   promised.set(job, calls.add(call))
@@ -34,7 +35,7 @@ export class Reach {
       if (Fiber.isFiber(each)) awaited.add(blockedOn(each) ?? each)
       else if (Array.isArray(each) || each instanceof Set) for (const member of each) awaited.add(member)
       else if (Queue.isDequeue(each) || Queue.isEnqueue(each)) this.hasQueue = true
-      else this.hasDeferred = true
+      else if (!(each instanceof FiberlessRun)) this.hasDeferred = true
     }
   }
 
@@ -44,7 +45,7 @@ export class Reach {
 
   /** What lies behind the promises that the plain functions on these fibers may be waiting for. */
   get throughPromises(): Reach {
-    const callsOf = (each: unknown) => Array.from(promised.get(each as AnyFiber) ?? [])
+    const callsOf = (each: unknown) => Array.from(promised.get(each as JobFiber) ?? [])
     return (this.ofPromises ??= new Reach(Array.from(this.awaited).flatMap(callsOf)))
   }
 }

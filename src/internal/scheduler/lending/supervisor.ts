@@ -6,14 +6,14 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { Supervisor } from "effect/Supervisor"
-import type { AnyFiber, Attempt } from "../../model/job.ts"
+import type { AnyFiber, Attempt, JobFiber } from "../../model/job.ts"
 
 /** A listener must not act on any fiber. */
 export interface Listener {
   /** Called when a fiber blocks or, with what it `left`, when it goes on. */
-  moved(fiber: AnyFiber, left: object | undefined): void
+  moved(fiber: JobFiber, left: object | undefined): void
   /** Called when the plain function on `job` may have begun to wait for a call that the one on `caller` made. */
-  awaited(job: AnyFiber, call: AnyFiber, caller: AnyFiber): void
+  awaited(job: JobFiber, call: AnyFiber, caller: JobFiber): void
 }
 
 const Current = Context.Service<Supervisor | undefined>("effect/Supervisor")
@@ -89,7 +89,8 @@ export const forkAttempt = (
   starting = attempt
   const fiber = Effect.runForkWith(context)(effect)
   starting = undefined
-  return (attempt.fiber = fiber)
+  attempt.fiber = fiber
+  return fiber
 }
 
 /** Whether a fiber comes from `runPromiseWith` or the like inside a job, and not from a fork. Its job may await a promise of it. */
