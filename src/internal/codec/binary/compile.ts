@@ -4,30 +4,16 @@ import * as Schema from "effect/Schema"
 import type * as AST from "effect/SchemaAST"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
+import { checked, passesChecks, REFUSED } from "./checks.ts"
 import { array, collection, record, recursion, union } from "./containers.ts"
 import { type Coder, UNSUPPORTED } from "./cursor.ts"
 import type { Layout } from "./layout.ts"
-import { passesChecks, runParser } from "./parser.ts"
+import { runParser } from "./parser.ts"
 import { bigint, choice, number, string } from "./primitives.ts"
 import { isDate } from "./schemaFacts.ts"
+import { isPlainDate } from "./seenObjects.ts"
 import { struct } from "./struct.ts"
-import { tagged } from "./tagged.ts"
-
-/** Thrown where Schema is to go over the whole value, and say what is wrong with it. */
-const REFUSED = Symbol("refused")
-
-/** As in Schema, a check sees the value as it was given when encoding, and the finished one when decoding. */
-const checked = (ast: AST.AST, inner: Coder): Coder => {
-  const passes = passesChecks(ast)
-  return {
-    write: (value, cursor) => inner.write(value, cursor) && passes(value),
-    read: (cursor) => {
-      const value = inner.read(cursor)
-      if (cursor.raw || passes(value)) return value
-      throw REFUSED
-    }
-  }
-}
+import { tagged, writeDate } from "./tagged.ts"
 
 const schemaOf = (ast: AST.AST) => Schema.make<Schema.Codec<unknown, unknown>>(ast)
 
@@ -50,12 +36,16 @@ const encodeBefore = (ast: AST.AST, inner: Coder): Coder["write"] => {
 /** Schema's parser costs more than the rest of a date does, so a valid one passes without it. `parsed` has the verdict on any other. */
 const date = (ast: AST.AST, parsed: Coder): Coder => {
   const passes = passesChecks(ast)
-  const isValid = (value: unknown) => value instanceof Date && !Number.isNaN(value.getTime()) && passes(value)
+  const isValid = (date: Date) => !Number.isNaN(date.getTime()) && passes(date)
   return {
-    write: (value, cursor) => (isValid(value) ? tagged : parsed).write(value, cursor),
+    write: (value, cursor) => {
+      if (!isPlainDate(value) || !isValid(value)) return parsed.write(value, cursor)
+      writeDate(value, cursor)
+      return true
+    },
     read: (cursor) => {
       const value = tagged.read(cursor)
-      if (cursor.raw || isValid(value)) return value
+      if (cursor.raw || (value instanceof Date && isValid(value))) return value
       throw REFUSED
     }
   }

@@ -80,17 +80,28 @@ export interface Member {
 const hasTags = (value: unknown, tags: ReadonlyArray<Tag>): boolean => {
   for (let index = 0; index < tags.length; index++) {
     const { literal, name } = tags[index]!
-    if ((value as Record<PropertyKey, unknown> | null | undefined)?.[name] !== literal) return false
+    const fields = value as (Fields & Record<symbol, unknown>) | null | undefined
+    // A name that is in the source is read several times faster.
+    if ((name === "_tag" ? fields?._tag : fields?.[name]) !== literal) return false
   }
   return true
 }
 
+/** Up to this many members, a search is quicker than a map. */
+const FEW = 8
+
 /** Gives the position of the first member that may take a value. A tagged union finds it by one look at the tag. */
 const firstCandidate = (members: ReadonlyArray<Member>): ((value: unknown) => number) => {
-  const literals = members.map(({ tags }) => tags.find(({ name }) => name === "_tag")?.literal)
+  const literals: Array<unknown> = members.map(({ tags }) => tags.find(({ name }) => name === "_tag")?.literal)
   if (literals.includes(undefined)) return () => 0
-  const positions = new Map<unknown, number>(literals.map((literal) => [literal, literals.indexOf(literal)]))
-  return (value) => positions.get((value as Fields | null | undefined)?._tag) ?? members.length
+  const positions = new Map(literals.map((literal) => [literal, literals.indexOf(literal)]))
+  return (value) => {
+    const tag = (value as Fields | null | undefined)?._tag
+    if (literals.length > FEW) return positions.get(tag) ?? literals.length
+    let position = 0
+    while (position < literals.length && literals[position] !== tag) position++
+    return position
+  }
 }
 
 /** The position of the first member that takes the value, and then the value. */

@@ -1,8 +1,7 @@
-/** Runs Schema's parsers and checks, synchronously. */
+/** Runs Schema's parsers, synchronously. */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type * as AST from "effect/SchemaAST"
 import type * as SchemaIssue from "effect/SchemaIssue"
 import type * as Transferable from "effect/workers/Transferable"
 
@@ -28,20 +27,4 @@ const runCollecting = (parsed: ReturnType<Parser>, marked: Array<object> | undef
   }
   const addAll = (found: Iterable<object>) => Effect.sync(() => addAllUnsafe(found))
   return Effect.runSyncExitWith(Context.makeUnsafe(new Map([[COLLECTOR, { addAll, addAllUnsafe }]])))(parsed)
-}
-
-const DEFAULT_OPTIONS: AST.ParseOptions = {}
-
-const filtersOf = (check: AST.Check<unknown>): ReadonlyArray<AST.Filter<unknown>> =>
-  check._tag === "Filter" ? [check] : check.checks.flatMap(filtersOf)
-
-/** Whether a value of the right type passes the checks that `ast` itself has. */
-export const passesChecks = (ast: AST.AST): ((value: unknown) => boolean) => {
-  const filters = ast.checks?.flatMap(filtersOf) ?? []
-  return (value) => {
-    for (let index = 0; index < filters.length; index++) {
-      if (filters[index]!.run(value, ast, DEFAULT_OPTIONS) !== undefined) return false
-    }
-    return true
-  }
 }

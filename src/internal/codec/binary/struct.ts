@@ -1,12 +1,9 @@
 /**
  * Structs: their fields in the schema's order, with a byte before each optional one that says whether it is there.
- *
- * This is the only place that generates code. An engine is quick with a property whose name is in the source, and
- * several times slower with one whose name is in a variable. So the two loops below are unrolled for each struct, and
- * run as they are where that is forbidden.
  */
 import { defineField } from "../../util/classes.ts"
 import type { Coder } from "./cursor.ts"
+import { generate } from "./generate.ts"
 
 export type Fields = Record<string, unknown>
 
@@ -51,10 +48,8 @@ const looped = (fields: ReadonlyArray<Field>): Coder => {
   }
 }
 
-let serial = 0
-
-/** A name enters the source only through `JSON.stringify`, as a string literal. */
-const unrolled = (fields: ReadonlyArray<Field>): Coder => {
+/** Does what `looped` does. A name enters the source only through `JSON.stringify`, as a string literal. */
+const unrolled = (fields: ReadonlyArray<Field>): Coder | undefined => {
   const coders: Array<string> = []
   const writes: Array<string> = []
   // Fields up to the first optional one are read in an object literal, which is allocated in one step.
@@ -74,8 +69,7 @@ const unrolled = (fields: ReadonlyArray<Field>): Coder => {
     if (!optional && assignments.length === 0) literal.push(`${key}: ${read}`)
     else assignments.push(`${optional ? "if (cursor.readByte() !== 0) " : ""}value[${key}] = ${read}`)
   }
-  // V8 shares what it learns between functions with the same source, so the serial number keeps them apart.
-  const source = `"use strict" // ${serial++}
+  const source = `
     ${coders.join("\n")}
     return {
       write(value, cursor) {
@@ -89,19 +83,8 @@ const unrolled = (fields: ReadonlyArray<Field>): Coder => {
         return value
       }
     }`
-  return new Function("fields", "isFields", source)(fields, isFields) as Coder
+  return generate({ fields, isFields }, source)
 }
 
-/** A browser reports each refusal, so one is enough. */
-let mayGenerate = true
-
-export const struct = (fields: ReadonlyArray<Field>): Coder => {
-  if (mayGenerate && fields.every(({ name }) => name !== "__proto__")) {
-    try {
-      return unrolled(fields)
-    } catch {
-      mayGenerate = false
-    }
-  }
-  return looped(fields)
-}
+export const struct = (fields: ReadonlyArray<Field>): Coder =>
+  (fields.every(({ name }) => name !== "__proto__") ? unrolled(fields) : undefined) ?? looped(fields)

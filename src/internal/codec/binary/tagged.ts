@@ -13,6 +13,7 @@ import { builtIns, inheritsNothing, isList, isOnlyItsFields } from "./instances.
 import { readKey } from "./keys.ts"
 import { readBigInt, readNumber, writeBigInt, writeNumber } from "./numbers.ts"
 import { losesItsClass, Refusal } from "./refusal.ts"
+import { isPlainDate } from "./seenObjects.ts"
 import { type Fields, setField } from "./struct.ts"
 import { readText, writeText } from "./text.ts"
 
@@ -57,11 +58,12 @@ const at = (key: PropertyKey, writePart: () => void): void => {
 
 const write = (value: unknown, cursor: Cursor): void => {
   if (typeof value !== "object" || value === null) return writePrimitive(value, cursor)
+  const isPlain = Object.getPrototypeOf(value) === Object.prototype
+  if (!isPlain && isPlainDate(value)) return writeDate(value, cursor)
   const number = cursor.seen.visit(value)
   if (number >= 0) {
-    cursor.writeByte(REPEAT)
-    cursor.writeCount(number)
-  } else if (Object.getPrototypeOf(value) === Object.prototype) {
+    writeRepeat(number, cursor)
+  } else if (isPlain) {
     cursor.writeByte(OBJECT)
     writeFields(value, cursor)
   } else if (Array.isArray(value) && value.constructor === Array && isList(value)) {
@@ -70,6 +72,20 @@ const write = (value: unknown, cursor: Cursor): void => {
   } else {
     writeInstance(value, cursor)
   }
+}
+
+const writeRepeat = (number: number, cursor: Cursor): void => {
+  cursor.writeByte(REPEAT)
+  cursor.writeCount(number)
+}
+
+/** As `tagged` does, for a value that `isPlainDate`. */
+export const writeDate = (date: Date, cursor: Cursor): void => {
+  const number = cursor.seen.visitDate(date)
+  if (number >= 0) return writeRepeat(number, cursor)
+  if (Object.keys(date).length > 0) return writeInstance(date, cursor)
+  cursor.writeByte(DATE)
+  cursor.view.setFloat64(cursor.take(8), date.getTime(), true)
 }
 
 const writePrimitive = (value: unknown, cursor: Cursor): void => {
@@ -126,10 +142,6 @@ const keyIn = (fields: object, name: string): PropertyKey =>
   Array.isArray(fields) && String(Number(name)) === name ? Number(name) : name
 
 const writeInstance = (value: object, cursor: Cursor): void => {
-  if (value instanceof Date && value.constructor === Date && Object.keys(value).length === 0) {
-    cursor.writeByte(DATE)
-    return cursor.view.setFloat64(cursor.take(8), value.getTime(), true)
-  }
   const dropsClass = cursor.attachments?.route.dropsClasses === true
   const binaryType = binaryTypeOf(value, dropsClass)
   if (binaryType >= 0) {

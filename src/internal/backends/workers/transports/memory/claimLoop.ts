@@ -1,4 +1,4 @@
-import { processTime as now, setImmediate } from "../../../../util/hostTime.ts"
+import { processTime as now, setImmediate, setTimeout } from "../../../../util/hostTime.ts"
 import { readOffer } from "../../protocol/offers.ts"
 import * as M from "../../protocol/memory.ts"
 import { SPIN_MILLIS, SpinBackoff } from "./spinBackoff.ts"
@@ -8,6 +8,9 @@ import * as W from "./workerMemory.ts"
 
 /** How long a worker runs synchronous jobs before it lets its timers and messages in. */
 const SLICE_MILLIS = 10
+
+/** After this long a worker that has run out of jobs looks once more by itself. */
+const NAP_MILLIS = 1
 
 type Jobs = Pick<Runner, "isIdle" | "mayClaim" | "read" | "run">
 
@@ -24,6 +27,7 @@ export class ClaimLoop {
   private sent = 0
   private failures = 0
   private scheduled = false
+  private hasNapTimer = false
 
   /** `receiveNow` handles the next message, if one has come. */
   constructor(channel: SharedChannel, runner: Jobs, workerId: number, receiveNow: () => void) {
@@ -53,7 +57,7 @@ export class ClaimLoop {
   work(): void {
     const { channel, runner } = this
     if (!runner.mayClaim) return void Atomics.store(this.words, W.MODE, W.BUSY)
-    if (!this.peek() && !(runner.isIdle && this.spin())) return this.sleep()
+    if (!this.peek() && !(runner.isIdle && this.spin())) return this.sleep(W.NAPPING)
     if (!this.peek()) {
       this.workSoon()
       return this.isJobOnItsWay() ? this.receiveNow() : undefined
@@ -148,8 +152,17 @@ export class ClaimLoop {
   }
 
   /** The pool wakes a worker that it finds asleep after an offer, and the worker looks once more, so neither can miss the other. */
-  private sleep(): void {
-    Atomics.store(this.words, W.MODE, W.ASLEEP)
-    if (this.peek() && Atomics.compareExchange(this.words, W.MODE, W.ASLEEP, W.LOOKING) === W.ASLEEP) this.workSoon()
+  private sleep(mode: typeof W.NAPPING | typeof W.ASLEEP): void {
+    Atomics.store(this.words, W.MODE, mode)
+    if (this.peek() && Atomics.compareExchange(this.words, W.MODE, mode, W.LOOKING) === mode) this.workSoon()
+    else if (mode === W.NAPPING && !this.hasNapTimer) {
+      this.hasNapTimer = true
+      setTimeout(this.napped, NAP_MILLIS)
+    }
+  }
+
+  private readonly napped = (): void => {
+    this.hasNapTimer = false
+    if (Atomics.load(this.words, W.MODE) === W.NAPPING) this.sleep(W.ASLEEP)
   }
 }

@@ -19,6 +19,8 @@ export interface Polled {
   expectsEntries(): boolean
   /** If the workers have plenty to go on with, the offer at which they will need more. */
   napUntil(): number | undefined
+  /** Called when the pool has nothing to do for now. */
+  idle(): void
   /** Handles the workers' entries, as a step. */
   poll(): void
 }
@@ -89,13 +91,14 @@ export class Poller {
 
   private readonly check = (): void => {
     this.turn = undefined
-    const wakeAt = this.polled.napUntil()
-    if (wakeAt !== undefined) return this.startNap(wakeAt)
-    this.endNap()
     if (this.polled.hasEntries()) {
       this.heard()
       return this.poll()
     }
+    this.polled.idle()
+    const wakeAt = this.polled.napUntil()
+    if (wakeAt !== undefined) return this.startNap(wakeAt)
+    this.endNap()
     if (this.spinUntil === 0) {
       if (!this.polled.expectsEntries() || !this.backoff.maySpin()) return this.sleep()
       this.spinUntil = processTime() + SPIN_MILLIS

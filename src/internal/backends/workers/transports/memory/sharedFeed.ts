@@ -1,5 +1,6 @@
 import type { JobRecord } from "../../../../model/job.ts"
 import { availableCores } from "../../../../util/cores.ts"
+import { processTime } from "../../../../util/clock.ts"
 import { type FromWorker, WAKE } from "../../protocol/messages.ts"
 import type { WorkerPort } from "../../protocol/ports.ts"
 import { NAP_MILLIS, type Polled, Poller } from "./poller.ts"
@@ -11,6 +12,10 @@ import * as W from "./workerMemory.ts"
 const MIN_BACKLOG_MILLIS = 0.2
 /** Shorter jobs cost the pool more than they cost the workers, so it has no time for a nap. */
 const MIN_JOB_MILLIS = 0.008
+
+/** Jobs are light if they take less than this, and less than so many times what it takes the pool to offer one. */
+const MAX_LIGHT_MILLIS = 0.2
+const MAX_LIGHT_OFFERS = 4
 
 export const sharedFeed = (context: FeedContext): SharedFeed => new SharedFeed(context)
 
@@ -24,6 +29,8 @@ export class SharedFeed extends QueueFeed implements Polled {
   private collecting = false
   /** Jobs were to be taken back, and the step must read the starts of those that had been claimed. */
   private behind = false
+  /** An offer is waiting for a worker that was not woken. */
+  private leftNapping = false
 
   connect(workerId: number, slots: number, port: WorkerPort, listener: WorkerListener): FeedConnection {
     const { maySpin, poller, queue } = this
@@ -110,22 +117,43 @@ export class SharedFeed extends QueueFeed implements Polled {
     this.context.loop.step(this.collect)
   }
 
+  idle(): void {
+    if (this.leftNapping) this.wakeWorkers(false)
+  }
+
   protected announce(): void {
+    this.queue.publish()
+    this.wakeWorkers(true)
+  }
+
+  /** Workers keep up with a pool that is busy with light jobs, and each that it woke would take a core from it. */
+  private get areJobsLight(): boolean {
+    const { context, jobMillis } = this
+    return jobMillis < MAX_LIGHT_MILLIS && jobMillis < MAX_LIGHT_OFFERS * (processTime() - context.loop.now())
+  }
+
+  private wakeWorkers(isPoolBusy: boolean): void {
     const { queue, workers } = this
-    queue.publish()
+    this.leftNapping = false
     if (queue.size === 0) return
 
     // A worker that claims a job wakes the pool, so if these counts are out of date they are about to be taken again.
     let looking = 0
-    let asleep = 0
+    let resting = 0
     for (const worker of workers) {
       if (queue.size > queue.untargeted && (queue.targeted[worker.id] ?? 0) > 0) worker.wake()
       const mode = worker.mode
       if (mode === W.LOOKING) looking++
-      else if (mode === W.ASLEEP) asleep++
+      else if (mode !== W.BUSY) resting++
     }
-    const unclaimed = asleep === 0 ? 0 : queue.unclaimed(looking + asleep)
-    for (let at = 0; at < workers.length && looking < unclaimed; at++) if (workers[at]!.wake()) looking++
+    const unclaimed = resting === 0 ? 0 : queue.unclaimed(looking + resting)
+    for (let at = 0; at < workers.length && looking < unclaimed; at++) {
+      const worker = workers[at]!
+      const isAnyAwake = looking > 0 || resting < workers.length
+      if (isPoolBusy && isAnyAwake && worker.mode === W.NAPPING && this.areJobsLight) this.leftNapping = true
+      else if (worker.wake()) looking++
+    }
+    if (this.leftNapping) this.poller.pollSoon()
   }
 
   private collectSoon(): void {

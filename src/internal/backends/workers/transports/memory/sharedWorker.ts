@@ -64,10 +64,11 @@ export class SharedWorker {
     this.setExcluded(this.isExcluded)
   }
 
-  /** Wakes the worker. False unless it was asleep. */
+  /** Wakes the worker. False unless it was asleep or napping. */
   wake(): boolean {
-    if (this.mode !== W.ASLEEP) return false
-    if (Atomics.compareExchange(this.memory.words, W.MODE, W.ASLEEP, W.LOOKING) !== W.ASLEEP) return false
+    const { mode } = this
+    if (mode !== W.ASLEEP && mode !== W.NAPPING) return false
+    if (Atomics.compareExchange(this.memory.words, W.MODE, mode, W.LOOKING) !== mode) return false
     this.port.send(WAKE)
     return true
   }

@@ -20,7 +20,7 @@ export const STOPS: number = 4 * LINE
 const MAX_STOPS = 4096
 export const NO_JOB = 0x7fffffff
 
-/** Values of `MODE` and `POOL_MODE`. Only a worker is `BUSY`, and only the pool `NAPPING`. */
+/** Values of `MODE` and `POOL_MODE`. Only a worker is `BUSY`. */
 export const ASLEEP = 0
 export const LOOKING = 1
 export const BUSY = 2
