@@ -5,7 +5,7 @@
  */
 export type {
   Backoff,
-  BatchId,
+  TaskBatchOptions,
   BatchOptions,
   GroupOptions,
   JobOptions,

@@ -29,6 +29,11 @@ export interface Options<R = never> extends LocalOptions<R> {
    */
   readonly perWorker?: Layer.Layer<never, unknown, R> | undefined
   /**
+   * By default a job lends its slot to the calls that it waits for on its own pool, and the two share the worker's
+   * `perWorker` services. If a job may be waiting for a queued call, and no job starts or ends for a second, the pool warns
+   * and lets that call borrow too. In a pool that stays busy, it does so once the call's key, group or tenant has been
+   * stuck for five seconds.
+   *
    * With `false`, a job never lends its slot: a call from a job is like any other, and `size` is absolute. Jobs that wait
    * for their own pool may then deadlock.
    */

@@ -82,8 +82,8 @@ export const make = <
  * A schema with the type `T` that checks nothing, for a type that you do not own. Its values cross as under
  * `Schema.Unknown`, so through Redis they must be JSON.
  *
- * As a task's `error`, it takes whatever the handler throws or fails with. That arrives with its name, message, stack,
- * cause and own fields, but of your own class only with the name.
+ * As a task's `error`, it takes whatever an Effect handler fails with, or a plain handler throws. From a worker, an
+ * error arrives with its name, message, stack, cause and own fields, but keeps its class only if that is built in.
  *
  * @example
  * ```ts

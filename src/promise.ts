@@ -15,7 +15,7 @@ import type {
   OpenOptions,
   PlainHandlers,
   PromiseBullPool,
-  PromiseData,
+  HasData,
   PromisePool,
   PromiseTaskPool,
   SetUpContext
@@ -33,8 +33,7 @@ type Make<Made, Needs = never> = Effect.Effect<Made, unknown, Scope.Scope | Need
 
 type Local<Tasks extends Task.Any, Data> = TaskPool.TaskPool<Tasks, unknown, unknown> & Partial<TaskPool.HasData<Data>>
 
-type Opened<Tasks extends Task.Any, Data> = PromiseTaskPool<Tasks> &
-  ([Data] extends [never] ? unknown : PromiseData<Data>)
+type Opened<Tasks extends Task.Any, Data> = PromiseTaskPool<Tasks> & ([Data] extends [never] ? unknown : HasData<Data>)
 
 type OrSetUp<Handlers, Data> = Handlers | ((context: SetUpContext<Data>) => Handlers | PromiseLike<Handlers>)
 

@@ -27,8 +27,9 @@ export interface Options<R = never> extends RedisOptions, Omit<CommonOptions<R>,
   /** The policy of jobs that are given none. */
   readonly retry?: Retry | undefined
   /**
-   * At most `limit` starts in each fixed window of `per`, over all consumers, where a job counts as its `cost`. It is stored in Redis, and holds for
-   * every submitter's jobs until another replaces it, or `false` removes it.
+   * At most `limit` starts in each fixed window of `per`, over all consumers, where each attempt counts as its job's
+   * `cost`. A window opens with its first start. The limit is stored in Redis, and holds for every submitter's jobs until
+   * another replaces it, or `false` removes it. A window that is open keeps its count under a new limit.
    */
   readonly rateLimit?: RateLimit | false | undefined
   /**
@@ -43,7 +44,8 @@ export interface Options<R = never> extends RedisOptions, Omit<CommonOptions<R>,
  * this process, or need more than one machine.
  *
  * A job whose consumer dies is run again, so its handler must be safe to repeat. Closing the scope leaves the submitted
- * jobs to finish; to cancel them, call `close("interrupt")` first.
+ * jobs to finish: whoever still waits for one in this process gets `PoolClosed`, and hooks have one second to end. To
+ * cancel the jobs instead, call `close("interrupt")` first.
  *
  * @example
  * ```ts
@@ -68,7 +70,8 @@ export const make = <Name extends string, Tasks extends Task.Any, Data extends T
  * Provides the group's `Pool` service, on whichever machines consume its queue. Use it to move code that was written
  * for a local pool to many machines.
  *
- * Behind it, only the `{ times, backoff }` form of `retry` works. For `job`, `counts`, `list` and the other members that operate the queue, use `make`.
+ * The service refuses `dedupe`, and any `retry` but `{ times, backoff }`, as it runs. For `job`, `counts`, `list` and
+ * the other members that operate the queue, use `make`.
  *
  * @example
  * ```ts

@@ -23,8 +23,11 @@ export interface Options extends RedisOptions {
   /** How often to look for jobs whose lock has run out, and queue them again. The default is 10 seconds. */
   readonly stalledInterval?: Duration.Input | undefined
   /**
-   * How often a job may lose its consumer and be run again, before it fails with `BackendError`. The last of those runs
-   * has its consumer to itself, so that a job that kills consumers fails alone. The default is 2.
+   * How often a job may lose its consumer and be run again, before it fails with `BackendError`. Those runs use none of
+   * its `retry`. The default is 2.
+   *
+   * The last run has its consumer to itself, so that a job that kills consumers fails alone. The consumer waits for its
+   * other jobs first, and then takes no new ones, each for up to ten times `lockDuration` (from a minute to an hour).
    */
   readonly maxStalls?: number | undefined
   /** How long a finished job stays in Redis, where `status` finds it and its id is taken. The default is 1 hour. */
@@ -43,8 +46,12 @@ export interface Options extends RedisOptions {
 
 /**
  * Consumes the group's jobs for as long as the Layer lasts. Run it on each machine that should do the work, and provide
- * it with a local pool's `layer`: it takes no more jobs than that pool can run. With `Layer.launch` under
- * `NodeRuntime.runMain`, SIGTERM drains it.
+ * it with a local pool's `layer`. It takes no more jobs than that pool can run, and follows its `resize` and `pause`. With
+ * `Layer.launch` under `NodeRuntime.runMain`, SIGTERM drains it.
+ *
+ * A job that the local pool clears, or has no room for, goes back to Redis and uses no attempt. While that pool's workers
+ * cannot start, the consumer pauses for 1 to 30 seconds at a time. The pool's `timeout`, `deadline` and `retry` apply to
+ * jobs that bring none, and an infinite time counts as none.
  *
  * It fails if Redis cannot be reached at the start. Later it logs a warning, and waits for Redis to return.
  *

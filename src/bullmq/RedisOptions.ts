@@ -46,6 +46,9 @@ export interface RedisOptions {
   readonly connection: Connection
   /** The first part of every Redis key, to keep applications apart. The default is BullMQ's, `"bull"`. */
   readonly prefix?: string | undefined
-  /** How long Redis may fail to answer, or refuse to write, before that is a `BackendError`. The default is 15 seconds. */
+  /**
+   * How long Redis may fail to answer, or refuse to write, before that is a `BackendError`. The default is 15 seconds. A
+   * connection that is silent for a third of this is replaced. Time for which your event loop is blocked does not count.
+   */
   readonly unreachableAfter?: Duration.Input | undefined
 }

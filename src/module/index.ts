@@ -7,7 +7,7 @@
 
 // oxlint-disable-next-line typescript/triple-slash-reference
 /// <reference lib="esnext.disposable" preserve="true" />
-import type { AnyModule, ModulePool, PlainPoolOptions } from "../internal/api/module.ts"
+import type { AnyModule, ModulePool, ModulePoolOptions } from "../internal/api/module.ts"
 import { processes as ofProcesses } from "../internal/backends/workers/hosts/node/process.ts"
 import { threads as ofThreads } from "../internal/backends/workers/hosts/node/thread.ts"
 import { modulePool } from "../internal/backends/workers/modules/pool.ts"
@@ -33,18 +33,18 @@ export { transfer } from "./transfer.ts"
 
 /** The options of `threads`: those of `ThreadPool.make`, with plain functions as hooks. */
 export interface ThreadOptions
-  extends Omit<ThreadPool.Options, "entry" | "spawn" | "keepResults" | keyof PlainPoolOptions>, PlainPoolOptions {}
+  extends Omit<ThreadPool.Options, "entry" | "spawn" | "keepResults" | keyof ModulePoolOptions>, ModulePoolOptions {}
 
 /** The options of `processes`: those of `ProcessPool.make`, with plain functions as hooks. */
 export interface ProcessOptions
-  extends Omit<ProcessPool.Options, "entry" | "keepResults" | keyof PlainPoolOptions>, PlainPoolOptions {}
+  extends Omit<ProcessPool.Options, "entry" | "keepResults" | keyof ModulePoolOptions>, ModulePoolOptions {}
 
 /**
  * Makes a pool of threads, each of which imports `module`, and returns at once. A call waits for a thread, and a failure to
  * start one rejects it. A bad option throws `InvalidOption`.
  *
  * Arguments and results are copied as by a structured clone. An idle pool does not keep the program alive. In a program
- * that is bundled, give `{ spawn }` in place of the URL, and have the module call `expose`.
+ * that is bundled, the module must call `expose`. With webpack or Next.js, also give `{ spawn }` in place of the URL.
  *
  * @example
  * ```ts

@@ -5,7 +5,8 @@ import { markTransfer } from "../internal/codec/marks.ts"
  * the call on, and are empty to the caller. A `MessagePort` or a web stream may be among them, for a thread.
  *
  * A buffer is moved only if the argument holds all of it. Otherwise the part that it holds is copied. A mark
- * serves the first call that is given the buffer, and no later one.
+ * serves the first call that is given the buffer, and no later one. A process is sent a copy, but the buffer is
+ * emptied all the same.
  *
  * @example
  * ```ts

@@ -66,7 +66,8 @@ export const workerData = <Data = unknown>(): Data => worker.workerData() as Dat
 export const onClose = (f: () => unknown): void => worker.onClose(f)
 
 /**
- * Marks a result, or an element of a generator, whose `buffers` are then moved to the caller and not copied.
+ * Marks a result, or an element of a generator, whose `buffers` are then moved to the caller and not copied. A
+ * process copies them all the same.
  *
  * @example
  * ```ts

@@ -59,8 +59,7 @@ export const make = <
 > => workerPool(processes, group, options) as never
 
 /**
- * Provides the group's `Pool` service, on child processes. Use it to share one pool across an application, whose code
- * then stays the same on any backend.
+ * Provides the group's `Pool` service, on child processes. Use it to share one pool across an application.
  *
  * The service has only the members that every backend has. For `resize`, `group`, `broadcast` or `runStream`, use
  * `make`.

@@ -1,6 +1,6 @@
 // oxlint-disable-next-line typescript/triple-slash-reference
 /// <reference lib="esnext.disposable" preserve="true" />
-import type { AnyModule, ModulePool, PlainPoolOptions } from "../internal/api/module.ts"
+import type { AnyModule, ModulePool, ModulePoolOptions } from "../internal/api/module.ts"
 import { webWorkers as ofWebWorkers } from "../internal/backends/workers/hosts/web/web.ts"
 import { modulePool } from "../internal/backends/workers/modules/pool.ts"
 import type * as WebWorkerPool from "./WebWorkerPool.ts"
@@ -12,7 +12,7 @@ export type {} from "../promise.ts"
 
 /** The options of `webWorkers`: those of `WebWorkerPool.make`, with plain functions as hooks. */
 export interface WebWorkerOptions
-  extends Omit<WebWorkerPool.Options, "spawn" | "keepResults" | keyof PlainPoolOptions>, PlainPoolOptions {}
+  extends Omit<WebWorkerPool.Options, "spawn" | "keepResults" | keyof ModulePoolOptions>, ModulePoolOptions {}
 
 /**
  * Makes a pool of Web Workers for an ordinary module, as `threads` does on a server, and returns at once. The module must

@@ -1,5 +1,12 @@
 import { type Duration, type Effect, type Option, Schedule, type Stream } from "effect"
-import { type BackendError, type InvalidOption, type Job, type JobCancelled, TaskPool } from "effect-workpool"
+import {
+  type BackendError,
+  type InvalidOption,
+  type Job,
+  type JobCancelled,
+  type JobTimeout,
+  TaskPool
+} from "effect-workpool"
 import { BullPool, BullWorker } from "effect-workpool/bullmq"
 import { threads } from "effect-workpool/module"
 import { open } from "effect-workpool/promise"
@@ -11,8 +18,10 @@ const local = successOf(TaskPool.make(Files, { handlers: FilesLive, keepResults:
 const redis = successOf(BullPool.make(Files, { connection, tenants: { concurrency: 2 } }))
 void BullWorker.layer(Files, { connection, keepResults: { succeeded: 1, failed: "1 day" } })
 
-// Whoever has a job's id may cancel it.
-typeOf(errorOf(local.run(Size, file, { id: "a" }))).is<Effect.Error<ReturnType<typeof withoutId>> | JobCancelled>()
+// Whoever has a job's id may cancel it, and its first submitter may have given it a time limit.
+typeOf(errorOf(local.run(Size, file, { id: "a" }))).is<
+  Effect.Error<ReturnType<typeof withoutId>> | JobCancelled | JobTimeout
+>()
 const withoutId = () => local.run(Size, file)
 void service.map(Size, [file], { id: ({ path }, index) => `${path}${index}` })
 // @ts-expect-error A stream has no id.

@@ -1,5 +1,6 @@
-import { Schema } from "effect"
-import { Task, TaskGroup } from "effect-workpool"
+import * as Schema from "effect/Schema"
+import * as Task from "effect-workpool/Task"
+import * as TaskGroup from "effect-workpool/TaskGroup"
 
 export class TooManyRequests extends Schema.TaggedError<TooManyRequests>()("TooManyRequests", {
   seconds: Schema.Finite

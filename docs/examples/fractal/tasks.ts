@@ -1,6 +1,7 @@
 import * as Schema from "effect/Schema"
 import * as Transferable from "effect/workers/Transferable"
-import { Task, TaskGroup } from "effect-workpool"
+import * as Task from "effect-workpool/Task"
+import * as TaskGroup from "effect-workpool/TaskGroup"
 
 /** The side of a tile, in pixels. */
 export const TILE = 60

@@ -4,7 +4,7 @@ import type * as Option from "effect/Option"
 import type * as Stream from "effect/Stream"
 import type * as Errors from "./errors.ts"
 import type * as Job from "./job.ts"
-import type { Backoff, BatchId, BatchOptions, JobOptions, StreamOptions, TaskJobOptions } from "./options.ts"
+import type { Backoff, TaskBatchOptions, BatchOptions, JobOptions, StreamOptions, TaskJobOptions } from "./options.ts"
 import type * as Pool from "./pool.ts"
 import type * as Task from "./task.ts"
 import type { HasStatus } from "./taskPool.ts"
@@ -36,12 +36,15 @@ type Err<K extends Task.Any> = Task.Error<K> | Failure
 
 /** How many jobs the whole group has in each state. The finished ones are those that `keepResults` still keeps. */
 export interface Counts extends Readonly<Record<Job.State, number>> {
-  /** How long the oldest queued job has been queued, or zero if there is none. */
+  /**
+   * How long the oldest queued job has been queued, or zero if there is none. It looks only at the 16 highest and the 16
+   * lowest priorities, and may overlook a job that has just stopped waiting for its key.
+   */
   readonly oldestQueuedFor: Duration.Duration
 }
 
 /** A job from `list`. Its `task` tells the union apart. */
-export type Listed<K extends Task.Any> = K extends unknown
+export type ListedJob<K extends Task.Any> = K extends unknown
   ? Job.Status<Task.Success<K>, Err<K>, Task.Progress<K, unknown>> & {
       readonly task: K["name"]
       /** `undefined` if this side lacks the task, or the payload does not fit this side's schema. */
@@ -52,7 +55,7 @@ export type Listed<K extends Task.Any> = K extends unknown
   : never
 
 /** When a schedule's jobs start, and the options that each of them gets. */
-export type When = Storable<
+export type ScheduleOptions = Storable<
   Pick<JobOptions, "name" | "key" | "priority" | "tenant" | "cost" | "timeout" | "deadline">
 > &
   (
@@ -97,7 +100,7 @@ export interface Operations<in out Tasks extends Task.Any> {
   readonly list: <K extends T.NonStreaming<Tasks> = T.NonStreaming<Tasks>>(filter: {
     readonly state: Job.State
     readonly task?: K | undefined
-  }) => Stream.Stream<Listed<K>, Errors.InvalidOption | Errors.BackendError>
+  }) => Stream.Stream<ListedJob<K>, Errors.InvalidOption | Errors.BackendError>
   /**
    * Queues failed jobs again, and gives their number: all of them, those of a task, or the one with an id. Each gets its
    * retries and its deadline afresh, and goes behind the other jobs of its key. Its count of attempts carries on.
@@ -112,7 +115,8 @@ export interface Operations<in out Tasks extends Task.Any> {
    * Has Redis make a job of this task at each tick, until `unschedule`. Call it as each process starts: there is one job
    * for each tick however many do, and the same name replaces the schedule.
    *
-   * A tick's job makes the next when it starts, so ticks that pass while no consumer is free give one job in all.
+   * A tick's job makes the next when it starts, by its consumer's clock. So ticks that pass while no consumer is free
+   * give one job in all, and a slow job may overlap with the next unless the schedule has a `key`.
    *
    * @example
    * ```ts
@@ -131,7 +135,7 @@ export interface Operations<in out Tasks extends Task.Any> {
     name: string,
     task: K,
     payload: T.PayloadFor<K>,
-    when: When
+    when: ScheduleOptions
   ) => Effect.Effect<void, Errors.InvalidOption | Errors.CodecError | Errors.BackendError>
   /** Ends a schedule, and says whether there was one. A job whose tick has passed still runs. */
   readonly unschedule: (name: string) => Effect.Effect<boolean, Errors.BackendError>
@@ -140,6 +144,9 @@ export interface Operations<in out Tasks extends Task.Any> {
 /**
  * A submitter. `pause`, `pauseFor`, `resume` and `setRateLimit` act on the whole group; `awaitIdle`, `close`, `events` and the counts of
  * `stats` cover this submitter's jobs. `stats.size` is how many jobs the live consumers can run at once.
+ *
+ * A job's `workerId` names a worker in its consumer's pool. It is 0 in the `Started` event of a job that was submitted
+ * before anything listened.
  */
 export interface BullPool<in out Tasks extends Task.Any>
   extends Operations<Tasks>, HasStatus<Tasks, Failure, Errors.BackendError>, Pool.Control<Errors.BackendError> {
@@ -174,7 +181,7 @@ export interface BullPool<in out Tasks extends Task.Any>
     options?: T.InferOptions<
       O,
       Storable<BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>> &
-        BatchId<T.PayloadFor<K>>
+        TaskBatchOptions<T.PayloadFor<K>>
     >
   ) => Effect.Effect<Array<Task.Success<K>>, Err<K>, T.PolicyNeeds<O>>
   /** Gives an outcome for each payload, in the order of the input. No job's failure fails it. */
@@ -184,17 +191,20 @@ export interface BullPool<in out Tasks extends Task.Any>
     options?: T.InferOptions<
       O,
       Storable<BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>> &
-        BatchId<T.PayloadFor<K>>
+        TaskBatchOptions<T.PayloadFor<K>>
     >
   ) => Effect.Effect<Array<Job.Settled<Task.Payload<K>, Task.Success<K>, Err<K>>>, never, T.PolicyNeeds<O>>
-  /** As `map`, as a stream and in constant memory: a slow reader holds back the input. */
+  /**
+   * As `map`, as a stream and in constant memory: a slow reader holds back the input. Every batch call keeps only a window
+   * of its jobs in Redis, of 1,024 or four for each of the consumers' slots, whichever is more.
+   */
   readonly mapStream: <K extends T.NonStreaming<Tasks>, InputError = never, InputServices = never, O = {}>(
     task: K,
     payloads: Iterable<T.PayloadFor<K>> | Stream.Stream<T.PayloadFor<K>, InputError, InputServices>,
     options?: T.InferOptions<
       O,
       Storable<StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>>> &
-        BatchId<T.PayloadFor<K>>
+        TaskBatchOptions<T.PayloadFor<K>>
     >
   ) => Stream.Stream<Task.Success<K>, Err<K> | InputError, InputServices | T.PolicyNeeds<O>>
   /**

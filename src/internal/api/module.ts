@@ -3,7 +3,7 @@
  */
 import type * as Job from "./job.ts"
 import type { GroupOptions } from "./options.ts"
-import type { JobOptions, LocalControl, Log, PlainPolicy, PromiseData } from "./promise.ts"
+import type { JobOptions, LocalControl, Log, PromisePolicy, HasData } from "./promise.ts"
 
 type AnyFunction = (...args: never) => unknown
 
@@ -78,13 +78,16 @@ type IsStreamed<Result> = unknown extends Result
 
 type Name<M, K extends keyof M> = K extends "then" | "toJSON" | symbol ? never : M[K] extends AnyFunction ? K : never
 
-/** A module's functions, each of which gives a promise. */
-export type Calls<M> = {
+/**
+ * A module's functions, each of which gives a promise. A generic function keeps its type parameters only if it is
+ * `async`, and an overloaded one keeps its last six overloads.
+ */
+export type ModuleCalls<M> = {
   readonly [K in keyof M as true extends IsCalled<Awaited<ResultOf<M[K]>>> ? Name<M, K> : never]: Called<M[K]>
 }
 
 /** A module's generators, and its functions that give an iterable, async or not, that is no string. */
-export type Streams<M> = {
+export type ModuleStreams<M> = {
   readonly [K in keyof M as true extends IsStreamed<Awaited<ResultOf<M[K]>>> ? Name<M, K> : never]: Streamed<M[K]>
 }
 
@@ -97,9 +100,9 @@ export interface CallOptions extends Omit<JobOptions, "onProgress"> {
 /** The members that make calls. */
 export interface ModuleCaller<M> {
   /** Runs one of the module's functions on a worker. It rejects with what that throws, or with an error of the pool. */
-  readonly call: Calls<M>
+  readonly call: ModuleCalls<M>
   /** Runs one of its generators, from the first `next` on. A slow reader holds it back, and leaving the loop ends it. */
-  readonly stream: Streams<M>
+  readonly stream: ModuleStreams<M>
   /** Gives the same members, whose calls have these options: a `signal`, a `timeout`, a `priority` or a `key`, say. */
   readonly with: (options: CallOptions) => ModuleCaller<M>
 }
@@ -108,13 +111,13 @@ export interface ModuleCaller<M> {
 export interface ModuleGroup<M> extends ModuleCaller<M>, AsyncDisposable {}
 
 /** A pool whose workers run the functions of a module, whose type is `M`. */
-export interface ModulePool<M> extends ModuleCaller<M>, Omit<LocalControl<never>, "group">, PromiseData<unknown> {
+export interface ModulePool<M> extends ModuleCaller<M>, Omit<LocalControl<never>, "group">, HasData<unknown> {
   /** Opens a part of the pool with a limit of its own. */
   readonly group: (size?: number, options?: GroupOptions) => Promise<ModuleGroup<M>>
 }
 
 /** What the options of a module's pool have in place of those of a pool of tasks. */
-export interface PlainPoolOptions extends PlainPolicy<unknown, unknown> {
+export interface ModulePoolOptions extends PromisePolicy<unknown, unknown> {
   /** What `workerData()` gives in each worker. It is copied as by a structured clone. */
   readonly data?: unknown
   /** Called for a worker before each call is given to it, and awaited. Other workers carry on meanwhile. */

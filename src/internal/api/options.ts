@@ -16,7 +16,7 @@ export type Backoff =
       readonly initial: Duration.Input
       readonly factor?: number | undefined
       readonly max?: Duration.Input | undefined
-      /** From 0 to 1: each wait is shortened by a random share, up to this. It keeps jobs that failed together from returning so. */
+      /** From 0 to 1: each wait is shortened by a random share, up to this. Jobs that failed together then retry apart. */
       readonly jitter?: number | undefined
     }
 
@@ -46,21 +46,35 @@ type Ending = Exclude<Failure | JobCancelled, never>
 export interface JobOptions<A = unknown, E = unknown, R = never, P = never> extends JobPolicy<A, E | Ending, R, P> {
   /** A label for outcomes, spans and logs. A task's jobs have the task's name by default. */
   readonly name?: string | undefined
-  /** Jobs with one key run one at a time, in the order of their submission. */
+  /** Jobs with one key run one at a time, in the order of their submission, whatever their priority. A job keeps its key during back-off. */
   readonly key?: Job.Key | undefined
   /** Higher starts first. The default is 0. */
   readonly priority?: number | undefined
   /** Whose job this is. Within one priority tenants take turns, and jobs without one count as one more tenant. */
   readonly tenant?: Job.Key | undefined
-  /** What each attempt uses of the rate limits, and holds of the pool's `budget` while it runs. The default is 1. */
+  /**
+   * What each attempt uses of the rate limits, and holds of the pool's `budget` while it runs. The default is 1. A cost
+   * above the budget or a limit is an `InvalidOption` defect.
+   */
   readonly cost?: number | undefined
-  /** The job is accepted now, and starts no sooner than this. It keeps its place behind its `key`. */
+  /** The job is accepted now, and starts no sooner than this finite time. It counts as queued, and keeps its place in its key's order. */
   readonly delay?: Duration.Input | undefined
-  /** While a job with this string has not settled, this call joins it, and only its hooks and `onProgress` count. */
+  /**
+   * While a job with this string has not settled, this call joins it and shares its outcome. Of this call's options, only
+   * the hooks and `onProgress` count.
+   *
+   * A caller that is interrupted or aborted only leaves. The job is cancelled when no caller is left, unless it came from
+   * `submit`. It is a defect to join a job of another task, the caller's own job, or a job that waits for the caller.
+   */
   readonly dedupe?: string | undefined
 }
 
-/** The options of `map` and `settle`. Each label may be a function of the item; if it throws, that item's job dies. */
+/**
+ * The options of `map` and `settle`. If a function of the item throws, that item's job ends with a defect.
+ *
+ * A batch submits its items a few at a time, so these options order only the items that it has submitted, and another
+ * call's job with the same key may run between two of them. With a `delay`, `map` and `settle` submit every item at once.
+ */
 export interface BatchOptions<I = unknown, A = unknown, E = unknown, R = never, P = never> extends JobPolicy<
   A,
   E | Ending,
@@ -98,7 +112,7 @@ export interface TaskJobOptions<A = unknown, E = unknown, R = never, P = never> 
 }
 
 /** What a task pool's batch calls take besides. */
-export interface BatchId<in I> {
+export interface TaskBatchOptions<in I> {
   /** Gives each item's job its `id`, so that a batch that is run again repeats none of its work. */
   readonly id?: ((item: I, index: number) => string | undefined) | undefined
 }
@@ -114,9 +128,15 @@ export interface GroupOptions {
   readonly failFast?: boolean | undefined
 }
 
-/** The options that a job and a pool both have. A job's limits replace the pool's; the hooks of both run. A hook gives an Effect, or `Plain`. */
+/**
+ * The options that a job and a pool both have. A job's limits replace the pool's, and the hooks of both run. A hook gives an
+ * Effect, or `Plain`. A job's hooks and `retry` see its submitter's services, and a pool's see those of `make`.
+ */
 export interface Policy<A = unknown, E = unknown, R = never, Plain = never> {
-  /** For each attempt, from its start. Time in the queue does not count. */
+  /**
+   * For each attempt, from its start. Time in the queue does not count. On a thread or in a process, a job that ends in time
+   * keeps its result even if a blocked main thread hears of it late.
+   */
   readonly timeout?: Duration.Input | undefined
   /** For the whole job, from its submission: queue, attempts and back-off. Never retried. */
   readonly deadline?: Duration.Input | undefined
@@ -143,7 +163,10 @@ export interface JobPolicy<A, E, R, P> extends Policy<A, E, R> {
     | undefined
 }
 
-/** At most `limit` starts in any window of `per`, retries included. A job with a `cost` counts as that many. */
+/**
+ * At most `limit` starts in any window of `per`, retries included. A job with a `cost` counts as that many. On a thread or in
+ * a process, a job starts when the worker takes it up, which is before its payload is decoded.
+ */
 export interface RateLimit {
   readonly limit: number
   readonly per: Duration.Input
@@ -156,7 +179,10 @@ export interface TenantOptions {
   /** How many of its jobs run at once. */
   readonly concurrency?: number | undefined
   readonly rateLimit?: RateLimit | ReadonlyArray<RateLimit> | undefined
-  /** How many of its jobs may be queued. Beyond that it is treated as `queue.whenFull` says, and no other tenant is. */
+  /**
+   * How many of its jobs may be queued. Beyond that, `queue.whenFull` applies to this tenant's jobs alone. A job that waits
+   * for this room has no place in its key's order yet, so another tenant's job with that key may pass it.
+   */
   readonly capacity?: number | undefined
   /** Weight 3 gets three turns to weight 1's one. The default is 1. */
   readonly weight?: number | undefined
@@ -169,7 +195,10 @@ type NotAnEffect = void | null | string | number | boolean | (object & { readonl
 export interface CommonOptions<R = never> extends Policy<unknown, unknown, R, NotAnEffect> {
   /** Labels the pool's metrics and spans. */
   readonly name?: string | undefined
-  /** Records Effect `Metric`s, whose names start with the namespace and subsystem if they are given. */
+  /**
+   * Records Effect `Metric`s in the registry that `make` sees. Their names start with the namespace and subsystem if those are
+   * given, which may have letters, digits and underscores. Histogram buckets run from 0.1 ms to 30 minutes.
+   */
   readonly metrics?:
     | boolean
     | {
@@ -200,14 +229,17 @@ export interface LocalOptions<R = never> extends CommonOptions<R> {
     | undefined
   /**
    * The limits and the share of each tenant. A function is called when a tenant becomes active, with `undefined` for jobs
-   * that have none.
+   * that have none. It must answer at once. If it throws, that job ends with a defect.
    */
   readonly tenants?: TenantOptions | ((tenant: Job.Key | undefined) => TenantOptions) | undefined
   /** The most that the jobs which run at once may `cost` in all, beside the pool's size. */
   readonly budget?: number | undefined
-  /** Run for a worker before each job is given to it. Other workers carry on meanwhile. */
+  /** Run for a worker before each job is given to it. Other workers carry on meanwhile. Its failure is a `WorkerStartFailed`. */
   readonly whenReady?: Effect.Effect<unknown, unknown, R> | undefined
-  /** Which worker a job with a key runs on. `"sticky"` keeps a key on one worker while the size is unchanged. */
+  /**
+   * Which worker a job with a key runs on. `"sticky"` keeps a key on one worker while the size is unchanged. If a function
+   * throws, or gives no id from 0 to `size - 1`, that job ends with a defect.
+   */
   readonly routing?: "any" | "sticky" | ((key: Job.Key, size: number) => number) | undefined
   /** Releases a worker that has had no job for this long, down to `minSize`. */
   readonly idleTimeout?: Duration.Input | undefined

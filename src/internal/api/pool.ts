@@ -29,7 +29,7 @@ export interface WorkerStats {
 export interface Stats {
   readonly state: "running" | "paused" | "closing" | "closed"
   readonly size: number
-  /** Includes a job that has lent its worker to a job that it waits for. */
+  /** Includes a job that has lent its slot to a job that it waits for. */
   readonly queued: number
   readonly running: number
   /** In back-off between attempts. */
@@ -59,7 +59,8 @@ export interface Control<out E = never> {
   /**
    * Pauses the pool for this long, and returns at once. Use it to answer a `Retry-After`, from a job too.
    *
-   * Of overlapping calls the latest end wins. It never lifts a `pause`, and `resume` or `close` ends it early.
+   * Of overlapping calls the latest end wins. It never lifts a `pause`, and `resume` or `close` ends it early. A local pool that is
+   * closing ignores it.
    *
    * @example
    * ```ts
@@ -106,7 +107,8 @@ export interface Control<out E = never> {
    * Takes no more jobs, and waits until the jobs, the hooks and the workers have ended. Call it before a local pool's
    * scope ends, which would interrupt the jobs.
    *
-   * The default mode, `"drain"`, finishes every accepted job. A later, harder close escalates an earlier one.
+   * The default mode, `"drain"`, finishes every accepted job. A later, harder close escalates an earlier one. In every mode,
+   * submitters that wait for room in the queue get `PoolClosed`. Calling it from one of the pool's jobs or hooks is a defect.
    *
    * @example
    * ```ts
@@ -217,7 +219,8 @@ export interface Submitter<out Ending, out Refusal, in Provided> {
    * Runs a job for each item, and gives an outcome for each, in the order of the input. Use it when one failure must
    * not stop the rest.
    *
-   * No job's failure fails the call, so look at each outcome's `exit`.
+   * No job's failure fails the call, so look at each outcome's `exit`. An item that a closed pool refuses has `PoolClosed`
+   * there. If the input's iterator throws, the jobs are cancelled and the call ends with that defect.
    *
    * @example
    * ```ts
@@ -248,7 +251,7 @@ export interface Submitter<out Ending, out Refusal, in Provided> {
    * has no end.
    *
    * Results come in the order of the input, so one slow job holds up those behind it. With `ordered: false` they come
-   * as they are ready.
+   * as they are ready. If an input Stream fails, the results of its earlier items come before that failure.
    *
    * @example
    * ```ts
@@ -281,7 +284,10 @@ export interface Group<out Ending = Failure, out Refusal = QueueFull, in Provide
   Refusal,
   Provided
 > {
-  /** Waits for the jobs from this group's `submit`, gives their outcomes in that order, and forgets them. Never fails. */
+  /**
+   * Waits for the jobs from this group's `submit`, including those submitted meanwhile, and gives their outcomes in that
+   * order. The group keeps each outcome in memory until then. Never fails.
+   */
   readonly awaitAll: Effect.Effect<Array<Job.Outcome>>
 }
 

@@ -38,7 +38,7 @@ type Rejected = {
 export type Log = (level: "debug" | "info" | "warn" | "error", message: string) => void
 
 /** The retries and hooks of a call or a pool. Each function may be `async`. */
-export interface PlainPolicy<A, E> {
+export interface PromisePolicy<A, E> {
   /** Covers errors, timeouts and crashes, and never cancellation. The worker is free during back-off. */
   readonly retry?:
     | Schedule.Schedule<unknown, E>
@@ -62,8 +62,11 @@ export interface PlainPolicy<A, E> {
 }
 
 /** The options that differ from those of an Effect's call. */
-interface PlainOptions<A, E, P> extends PlainPolicy<A, E> {
-  /** An abort cancels the call's jobs. Once they have stopped, the call rejects with `signal.reason`. */
+interface PlainOptions<A, E, P> extends PromisePolicy<A, E> {
+  /**
+   * An abort cancels the call's jobs. Once they have stopped, the call rejects with `signal.reason`. A job that awaits a call
+   * to its own pool gives its own signal here, and so lends its slot to the call.
+   */
   readonly signal?: AbortSignal | undefined
   /** Called with each report of a task that declares `progress`. While it is busy only the latest is kept. */
   readonly onProgress?: ([P] extends [never] ? never : (value: P, job: Job.Info) => unknown) | undefined
@@ -134,7 +137,10 @@ interface GroupControl extends AsyncDisposable {
   readonly awaitAll: () => Promise<Array<PromiseOutcome>>
 }
 
-/** A timeout or a cancel aborts a function's `signal`. The job keeps its worker until its promise settles. */
+/**
+ * A timeout, a cancel or a close aborts a function's `signal`. The job keeps its worker until its promise settles. If it then
+ * rejects with anything but the abort, that error is logged.
+ */
 interface FunctionSubmitter {
   /** Waits for a worker, calls the function and gives its result. */
   readonly run: <A>(
@@ -158,7 +164,10 @@ interface FunctionSubmitter {
     f: (item: I, index: number, signal: AbortSignal) => MaybePromise<A>,
     options?: BatchOptions<NoInfer<I>, NoInfer<A>>
   ) => Promise<Array<Job.Settled<I, A, unknown>>>
-  /** As `map`, in constant memory: a slow reader holds back the input. Leaving the loop cancels its jobs. */
+  /**
+   * As `map`, in constant memory: a slow reader holds back the input. Leaving the loop cancels its jobs and closes the input.
+   * An async generator cannot be closed while it is in an `await`, so to have a quiet stream closed at once, pass the stream.
+   */
   readonly mapStream: <I, A>(
     items: Items<I>,
     f: (item: I, index: number, signal: AbortSignal) => MaybePromise<A>,
@@ -187,7 +196,7 @@ interface TaskSubmitter<in out Tasks extends Task.Any, in Narrower = unknown> {
     task: K,
     payloads: Items<PayloadFor<K>>,
     options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> &
-      Options.BatchId<PayloadFor<K>> &
+      Options.TaskBatchOptions<PayloadFor<K>> &
       Narrower
   ) => Promise<Array<Task.Success<K>>>
   /** Runs a job for each payload, and gives an outcome for each. No job's failure rejects it. */
@@ -195,7 +204,7 @@ interface TaskSubmitter<in out Tasks extends Task.Any, in Narrower = unknown> {
     task: K,
     payloads: Items<PayloadFor<K>>,
     options?: BatchOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> &
-      Options.BatchId<PayloadFor<K>> &
+      Options.TaskBatchOptions<PayloadFor<K>> &
       Narrower
   ) => Promise<Array<Job.Settled<Task.Payload<K>, Task.Success<K>, ErrorOf<K>>>>
   /** As `map`, in constant memory: a slow reader holds back the input. Leaving the loop cancels its jobs. */
@@ -203,7 +212,7 @@ interface TaskSubmitter<in out Tasks extends Task.Any, in Narrower = unknown> {
     task: K,
     payloads: Items<PayloadFor<K>>,
     options?: StreamOptions<PayloadFor<K>, Task.Success<K>, ErrorOf<K>, Task.Progress<K>> &
-      Options.BatchId<PayloadFor<K>> &
+      Options.TaskBatchOptions<PayloadFor<K>> &
       Narrower
   ) => AsyncIterable<Task.Success<K>>
 }
@@ -249,7 +258,7 @@ export interface PromiseTaskPool<in out Tasks extends Task.Any>
 }
 
 /** What a local pool has besides, if it has `data`. */
-export interface PromiseData<in Data> {
+export interface HasData<in Data> {
   /**
    * Replaces the pool's `data`. Every job that starts after it has resolved sees the new data: each worker finishes the
    * jobs that it is running, and is then replaced.
@@ -275,7 +284,7 @@ export interface PromiseBullPool<in out Tasks extends Task.Any>
   readonly list: <K extends NonStreaming<Tasks> = NonStreaming<Tasks>>(filter: {
     readonly state: Job.State
     readonly task?: K | undefined
-  }) => AsyncIterable<PromiseStatus<BullPool.Listed<K>>>
+  }) => AsyncIterable<PromiseStatus<BullPool.ListedJob<K>>>
   /** Queues failed jobs again, and gives their number: all of them, those of a task, or the one with an id. */
   readonly retryFailed: (...filter: Parameters<BullPool.Operations<Tasks>["retryFailed"]>) => Promise<number>
   /** Cancels every queued or delayed job of the group, and gives their number. */
@@ -285,7 +294,7 @@ export interface PromiseBullPool<in out Tasks extends Task.Any>
     name: string,
     task: K,
     payload: PayloadFor<K>,
-    when: BullPool.When
+    when: BullPool.ScheduleOptions
   ) => Promise<void>
   /** Ends a schedule, and says whether there was one. */
   readonly unschedule: (name: string) => Promise<boolean>

@@ -21,7 +21,7 @@ export interface Task<
   readonly stream: Streams
   /** The schema of what its handler reports while it runs, if it does. */
   readonly progress: Progress
-  /** What it says of each of its errors, before that is retried. */
+  /** Gives the wait before one of the task's errors is retried, or `"never"`. See `Task.make`. */
   readonly retryAfter?: ((error: never) => Duration.Input | "never" | undefined) | undefined
 }
 

@@ -25,7 +25,11 @@ export interface Data<out Name extends string> {
 
 /** The second argument of a handler whose task declares `progress`. */
 export interface Reporter<in Progress> {
-  /** Tells the submitter, even from within a synchronous loop. It never waits, and never throws. */
+  /**
+   * Sends progress to the submitter, even from within a synchronous loop. It never waits, and never throws. A slow
+   * reader misses some reports, but never the last. On a page that is not cross-origin isolated, the last of a burst
+   * may wait until the handler reports again, yields or ends.
+   */
   readonly report: (value: Progress) => void
 }
 

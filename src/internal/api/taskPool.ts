@@ -5,7 +5,14 @@ import type * as Stream from "effect/Stream"
 import type * as Errors from "./errors.ts"
 import type { Failure } from "./failure.ts"
 import type * as Job from "./job.ts"
-import type { BatchId, BatchOptions, GroupOptions, JobOptions, StreamOptions, TaskJobOptions } from "./options.ts"
+import type {
+  TaskBatchOptions,
+  BatchOptions,
+  GroupOptions,
+  JobOptions,
+  StreamOptions,
+  TaskJobOptions
+} from "./options.ts"
 import type * as Pool from "./pool.ts"
 import type * as Task from "./task.ts"
 import type * as T from "./types.ts"
@@ -103,7 +110,7 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
     options?: T.InferOptions<
       O,
       BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>> &
-        BatchId<T.PayloadFor<K>>
+        TaskBatchOptions<T.PayloadFor<K>>
     >
   ) => Effect.Effect<
     Array<Task.Success<K>>,
@@ -137,7 +144,7 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
     options?: T.InferOptions<
       O,
       BatchOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>> &
-        BatchId<T.PayloadFor<K>>
+        TaskBatchOptions<T.PayloadFor<K>>
     >
   ) => Effect.Effect<
     Array<Job.Settled<Task.Payload<K>, Task.Success<K>, Err<K, Ending> | Errors.JobCancelled | T.TimeoutOf<O>>>,
@@ -172,7 +179,7 @@ export interface Submitter<in out Tasks extends Task.Any, out Ending, out Refusa
     options?: T.InferOptions<
       O,
       StreamOptions<T.PayloadFor<K>, Task.Success<K>, Task.Error<K>, unknown, Task.Progress<K>> &
-        BatchId<T.PayloadFor<K>>
+        TaskBatchOptions<T.PayloadFor<K>>
     >
   ) => Stream.Stream<
     Task.Success<K>,
@@ -269,7 +276,7 @@ export interface Service<in out Tasks extends Task.Any>
 export interface Group<in out Tasks extends Task.Any, out Ending = Failure, out Refusal = Errors.QueueFull>
   extends LocalSubmitter<Tasks, Ending | Errors.JobCancelled, Refusal>, Pick<Pool.Group, "awaitAll"> {}
 
-/** A task pool whose workers are on this machine: fibers, threads or child processes. */
+/** A task pool whose workers are on this machine: fibers, threads, child processes or Web Workers. */
 export interface TaskPool<in out Tasks extends Task.Any, out Ending = Failure, out Refusal = Errors.QueueFull>
   extends
     LocalSubmitter<Tasks, Ending, Refusal>,
@@ -306,7 +313,8 @@ export interface TaskPool<in out Tasks extends Task.Any, out Ending = Failure, o
    * Runs a task once on each live worker, ahead of the queue, and gives the results in the order of worker ids. Use it
    * to read or reset what each worker holds, such as a cache.
    *
-   * A worker that starts later does not run it. Give what every worker needs as the pool's `data`.
+   * It takes no options, and waits while the pool is paused. A worker that starts later does not run it, so give what
+   * every worker needs as the pool's `data`.
    *
    * @example
    * ```ts

@@ -25,7 +25,7 @@ export type IfGiven<O, Name extends string, Then> = [Given<O, Name>] extends [ne
 type IfFull<O, Mode> = [Extract<Given<Given<O, "queue">, "whenFull">, Mode>] extends [never] ? never : QueueFull
 
 /** `JobTimeout`, if the options may have a time limit, or may join a job that has one. */
-export type TimeoutOf<O> = IfGiven<O, "timeout" | "deadline" | "dedupe", JobTimeout>
+export type TimeoutOf<O> = IfGiven<O, "timeout" | "deadline" | "dedupe" | "id", JobTimeout>
 
 /** What a pool of fibers may end an accepted job with. */
 export type FailureOf<O> = Expand<

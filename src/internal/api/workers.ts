@@ -9,7 +9,10 @@ export interface CommonWorkerOptions<R = never> extends LocalTaskOptions<R> {
   readonly size?: number | undefined
   /** Jobs that one worker runs at once, for handlers that mostly wait. The default is 1. */
   readonly concurrency?: number | undefined
-  /** How long a job has to stop after a cancel or a timeout, or an idle worker to answer, before the worker is killed. The default is 1 second. */
+  /**
+   * How long a job has to stop after a cancel or a timeout, before its worker is killed. The default is 1 second. A
+   * worker that is blocked between jobs is also killed after this long, but never in less than a second.
+   */
   readonly killAfter?: Duration.Input | undefined
   /** How long a worker has to become ready. The default is 30 seconds. */
   readonly startTimeout?: Duration.Input | undefined

@@ -1,10 +1,10 @@
-import type { ModulePool, PlainPoolOptions } from "effect-workpool/module"
+import type { ModulePool, ModulePoolOptions } from "effect-workpool/module"
 
 export type Functions = typeof import("./functions.ts")
 
 /** A pool, and the `transfer` of the entry point that it is from. */
 export interface ModuleKind {
-  make(options: PlainPoolOptions & { size: number; killAfter?: number }): ModulePool<Functions>
+  make(options: ModulePoolOptions & { size: number; killAfter?: number }): ModulePool<Functions>
   transfer<A>(value: A, buffers: Array<object>): A
 }
 

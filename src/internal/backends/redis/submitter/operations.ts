@@ -5,7 +5,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import type { BullPool, Listed, Operations } from "../../../api/bullPool.ts"
+import type { BullPool, ListedJob, Operations } from "../../../api/bullPool.ts"
 import { BackendError, type CodecError, type InvalidOption, JobCancelled } from "../../../api/errors.ts"
 import type * as Task from "../../../api/task.ts"
 import type { StartControls } from "../../../calls/control.ts"
@@ -117,7 +117,7 @@ export const operations = <Tasks extends Task.Any>(
         .pipe(
           Stream.unwrap,
           Stream.flattenIterable,
-          Stream.map((job) => listed(job, codecs.get(job.task)) as Listed<K>)
+          Stream.map((job) => listed(job, codecs.get(job.task)) as ListedJob<K>)
         ),
     retryFailed: (filter = {}) =>
       Effect.flatMap(
