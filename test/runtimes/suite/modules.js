@@ -25,6 +25,6 @@ export const modules = (workers, { file, make, transfer }) =>
       const pool = poolOf({ size: 1, log() {} }, "throwingWorker.js")
       const error = await pool.call.root(4).catch((error) => error)
       await pool.close()
-      expect(error).toMatchObject({ _tag: "WorkerStartFailed", message: expect.stringContaining("no good") })
+      expect(`${error._tag}: ${error.message}`).toMatch(/^WorkerStartFailed: .*no good/s)
     })
   })

@@ -97,6 +97,18 @@ const spawn = (options: ProcessOptions): ChildProcess => {
   })
 }
 
+/** Bun's `close` does not wait for a child's own sockets. The timer is for one that a detached subprocess has kept open. */
+const afterLastMessage = (socket: Socket | undefined, then: () => void): void => {
+  if (runtime !== "Bun" || socket === undefined || socket.readableEnded || socket.destroyed) return then()
+  const ended = () => {
+    clearTimeout(timer)
+    socket.off("end", ended).off("close", ended).destroy()
+    then()
+  }
+  const timer = setTimeout(ended, EXIT_MILLIS)
+  socket.on("end", ended).on("close", ended)
+}
+
 /** One child, from its launch until it and its subprocesses have gone. */
 const launchOnce = (
   options: ProcessOptions,
@@ -128,7 +140,10 @@ const launchOnce = (
   child.on("close", (code, signal) => {
     clearTimeout(exiting?.timer)
     const exitCode = code ?? exiting?.code
-    exited({ exitCode, signal: exitCode === undefined ? signal! : undefined, uncaught, began: child.pid !== undefined })
+    const began = child.pid !== undefined
+    afterLastMessage(began ? reading : undefined, () =>
+      exited({ exitCode, signal: exitCode === undefined ? signal! : undefined, uncaught, began })
+    )
   })
   if (options.isUnreferenced) for (const each of [child, child.channel, toChild, reading]) each?.unref?.()
   return { toChild, reader, kill: killChild }
