@@ -49,6 +49,8 @@ export const rate = (id, title, work, entrants, more) => ({
   ...more
 })
 
+export const withTasks = (id, title, work, peers, settings) => rate(id, title, work, [ours(settings), ...peers])
+
 export const cost = (id, title, work, unit, entrants, more) =>
   rate(id, title, work, entrants, { unit, lowerIsBetter: true, ...more })
 

@@ -14,10 +14,9 @@ import {
   reference,
   section,
   threadPeers,
-  tinyPeers
+  tinyPeers,
+  withTasks
 } from "./entrants.js"
-
-const besidePeers = (id, title, work, peers, settings) => rate(id, title, work, [ours(settings), ...peers])
 
 const plainPool = (settings) => asOurs(peer("a plain pool", settings))
 const besidePlain = (id, title, settings, work = "tinyCallers") =>
@@ -46,21 +45,19 @@ const streamed = (id, title, settings) =>
 
 export const otherRows = [
   ...section("Other work on threads", [
-    besidePeers("paragraphs", "Render a Markdown paragraph", "paragraphs", middlingPeers),
-    besidePeers("words", "Count the words of 32 kB of text", "words", largePeers),
-    besidePeers("non-latin", "The same, in non-Latin scripts", "nonLatinWords", largePeers),
-    besidePeers("orders-500", "Summarize 500 nested orders", "manyOrders", largePeers),
-    besidePeers("copied-64k", "64 kB copied there and back, and dropped", "copiedSmall", largePeers),
-    besidePeers("transferred-1", "1 MB transferred, one job on each thread", "transferred", largePeers),
-    besidePeers("map", "Add two numbers, with `map`", "tinyBatch", tinyPeers),
-    besidePeers("single", "Add two numbers, one job at a time", "tinySingle", threadPeers(1)),
-    besidePeers("async", "Add two numbers, in an async handler", "tinyAsync", tinyPeers),
-    besidePeers("promises", "Add two numbers, through promises", "tinyCallers", tinyPeers, { promises: true }),
-    besidePeers("rpc", "Add two numbers, beside Effect's RPC", "tinyCallers", [
-      peer("Effect RPC", { concurrency: 256 })
-    ]),
-    besidePeers("cpu", "2 ms of arithmetic", "cpu", [...threadPeers(2, 16), reference("two bare threads")]),
-    besidePeers("uneven", "Tiny jobs, of which one in 200 takes 20 ms", "uneven", tinyPeers),
+    withTasks("paragraphs", "Render a Markdown paragraph", "paragraphs", middlingPeers),
+    withTasks("words", "Count the words of 32 kB of text", "words", largePeers),
+    withTasks("non-latin", "The same, in non-Latin scripts", "nonLatinWords", largePeers),
+    withTasks("orders-500", "Summarize 500 nested orders", "manyOrders", largePeers),
+    withTasks("copied-64k", "64 kB copied there and back, and dropped", "copiedSmall", largePeers),
+    withTasks("transferred-1", "1 MB transferred, one job on each thread", "transferred", largePeers),
+    withTasks("map", "Add two numbers, with `map`", "tinyBatch", tinyPeers),
+    withTasks("single", "Add two numbers, one job at a time", "tinySingle", threadPeers(1)),
+    withTasks("async", "Add two numbers, in an async handler", "tinyAsync", tinyPeers),
+    withTasks("promises", "Add two numbers, through promises", "tinyCallers", tinyPeers, { promises: true }),
+    withTasks("rpc", "Add two numbers, beside Effect's RPC", "tinyCallers", [peer("Effect RPC", { concurrency: 256 })]),
+    withTasks("cpu", "2 ms of arithmetic", "cpu", [...threadPeers(2, 16), reference("two bare threads")]),
+    withTasks("uneven", "Tiny jobs, of which one in 200 takes 20 ms", "uneven", tinyPeers),
     cost("delay", "The event loop's delay in `map`, 99th percentile", "loopDelay", "ms", [ours(), ...tinyPeers])
   ]),
   ...section("Other work of a module", [

@@ -11,10 +11,9 @@ import {
   processPeers,
   rate,
   section,
-  tinyPeers
+  tinyPeers,
+  withTasks
 } from "./entrants.js"
-
-const withTasks = (id, title, work, peers, settings) => rate(id, title, work, [ours(settings), ...peers])
 
 const besidePiscina = (measure, of) => [ours({ measure, of }), peer("piscina", { measure, of: "piscina" })]
 const program = (id, title, of) => cost(id, title, "program", "ms", besidePiscina("time", of), { warmUps: 1 })

@@ -48,7 +48,7 @@ export const workerWith = (layer: Layer.Layer<never, unknown>): Effect.Effect<Fi
     effectOf
   }))
 
-/** Runs each attempt on a fiber of its own, so that its children and its interruption are its alone. */
+/** Runs each attempt of an Effect on a fiber of its own, so that its children and its interruption are its alone. */
 export class FiberBackend implements Backend, FiberlessHost {
   readonly remote = false
   readonly feed: undefined = undefined

@@ -82,15 +82,16 @@ export class ChunkReader {
   /** Under a test's clock there is none, as a slow reader takes no real time there. */
   private credit(): Credit | undefined {
     const { loop } = this.parts
-    if (--this.chunksToTime > 0 || !loop.onRealClock || loop.areFaked) return undefined
+    if (--this.chunksToTime > 0 || !loop.onRealClock) return undefined
     const now = processTime()
     const elements = Math.floor(
       Math.min(this.elements * Math.min(GROWTH, AHEAD_MILLIS / (now - this.since)), MAX_CREDIT)
     )
     this.since = now
     this.elements = 0
-    this.chunksToTime = elements >= MIN_CREDIT ? 1 : TRIAL_CHUNKS
-    if (!(elements >= MIN_CREDIT) || this.attempt.stop !== undefined) return undefined
+    const isQuick = elements >= MIN_CREDIT
+    this.chunksToTime = isQuick ? 1 : TRIAL_CHUNKS
+    if (!isQuick || this.attempt.stop !== undefined) return undefined
     if (this.freeSpools === undefined) return { elements, spool: undefined }
     const spool = (this.spool ??= this.freeSpools.pop() ?? new Spool())
     spool.open()
